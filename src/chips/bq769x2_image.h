@@ -1,0 +1,26 @@
+/* The data memory that a BQ769x2 must hold to enforce the config. Arithmetic only. */
+#pragma once
+
+#include "chips/protector.h"
+
+#define BQ_MAX_SETTINGS 64
+#define BQ_ALARM_MASK 0xE000 /* tripped faults of every group, and permanent failures */
+#define BQ_BALANCE_TIMEOUT_S 20
+
+struct bq_setting {
+        uint16_t address;
+        uint8_t length;
+        uint32_t value;
+};
+
+struct bq_image {
+        unsigned count;
+        struct bq_setting settings[BQ_MAX_SETTINGS]; /* by rising address */
+        unsigned cell_inputs;
+        double current_unit_a;
+        double limits[HARD_LIMIT_COUNT]; /* what those settings amount to */
+};
+
+void bq_image_build(struct bq_image *image, const struct protector_settings *settings, unsigned cells,
+                    unsigned part_inputs);
+bool bq_image_equal(const struct bq_image *a, const struct bq_image *b);

@@ -1,0 +1,42 @@
+/* What every driver has in common. */
+#pragma once
+
+#include "core/measurement.h"
+#include "io/io.h"
+
+/* How often a transfer is tried before the scan gives up on it. */
+#define BUS_TRIES 3
+
+/* The strings are static or live as long as the driver. */
+struct chip_problem {
+        int error; /* 0 when all is well */
+        const char *device;
+        const char *cause; /* NULL when errno says it all */
+};
+
+struct chip_health {
+        uint64_t errors; /* transfers that failed or came back corrupt */
+        uint64_t retries;
+        struct chip_problem problem; /* the latest one; it matters only if the driver's call then fails */
+};
+
+static inline int chip_fail(struct chip_health *health, int error, const char *device, const char *cause) {
+        health->problem = (struct chip_problem){ error, device, cause };
+        return error;
+}
+
+/* As chip_fail(), for a single transfer. */
+static inline int chip_bus_error(struct chip_health *health, int error, const char *device,
+                                 const char *cause) {
+        health->errors++;
+        return chip_fail(health, error, device, cause);
+}
+
+/* A set of chip inputs, bit 0 for input 1. */
+static inline unsigned input_count(unsigned inputs) {
+        return (unsigned) __builtin_popcount(inputs);
+}
+
+static inline bool has_input(unsigned inputs, unsigned index) {
+        return (inputs >> index) & 1U;
+}

@@ -1,0 +1,89 @@
+/* A protection IC: it measures, trips by itself on hard limits, and drives the pack's FETs. */
+#pragma once
+
+#include "chips/chip.h"
+#include "core/switching.h"
+
+enum hard_limit {
+        HARD_OVERVOLTAGE_V,
+        HARD_UNDERVOLTAGE_V,
+        HARD_VOLTAGE_DELAY_MS,
+        HARD_CHARGE_OVERCURRENT_A,
+        HARD_DISCHARGE_OVERCURRENT_A,
+        HARD_OVERCURRENT_DELAY_MS,
+        HARD_SHORT_CIRCUIT_A,
+        HARD_SHORT_CIRCUIT_DELAY_US,
+        HARD_CHARGE_OVERTEMPERATURE_C,
+        HARD_CHARGE_UNDERTEMPERATURE_C,
+        HARD_DISCHARGE_OVERTEMPERATURE_C,
+        HARD_DISCHARGE_UNDERTEMPERATURE_C,
+        HARD_TEMPERATURE_DELAY_MS,
+        HARD_LIMIT_COUNT,
+};
+
+struct protector_settings {
+        bool present;
+        unsigned driver; /* for protector_driver_at() */
+        char device[DEVICE_PATH_MAX];
+        unsigned address;
+        bool crc;
+        struct gpio_settings alert_gpio;
+        unsigned cell_inputs; /* set of inputs; none for the part's usual choice */
+        unsigned thermistors; /* set of inputs */
+        double shunt_mohm;
+        double current_range_a;
+        unsigned host_watchdog_s;
+        bool allow_interruption;
+        double limits[HARD_LIMIT_COUNT];
+};
+
+/* What a protector does when set up in a certain way. */
+struct protector_reach {
+        unsigned max_cells;
+        unsigned required_inputs; /* these must carry cells */
+        double max_current_a;
+        int64_t scan_us;
+        /* The nearest values on the safe side that the chip can hold; failing that, the nearest at all.
+         * NaN for a limit that it does not watch. */
+        double limits[HARD_LIMIT_COUNT];
+};
+
+/* Where a protector's readings go in the measurement. Its cell voltages are the witness's. */
+struct protector_role {
+        unsigned first_sensor;
+        bool measures_current;
+};
+
+struct protector {
+        const struct protector_driver *driver;
+};
+
+struct protector_driver {
+        const char *name;
+        struct protector_reach (*reach)(const struct protector_settings *settings, unsigned cells);
+        /* Whether going from one to the other opens the FETs for a moment. */
+        bool (*change_interrupts)(const struct protector_settings *from, const struct protector_settings *to,
+                                  unsigned cells);
+        /* settings and health must outlive the driver. Touches no hardware yet. */
+        int (*open)(struct io *io, const struct protector_settings *settings, unsigned cells,
+                    struct chip_health *health, struct protector **ret);
+        /* To be called after the limits in settings have changed. */
+        void (*settings_changed)(struct protector *protector);
+        /* First programs the chip, if it does not hold the settings. -EAGAIN while it restarts after that. */
+        int (*measure)(struct protector *protector, const struct protector_role *role,
+                       struct measurement *measurement);
+        /* The least that answers an ALERT edge. */
+        int (*read_trips)(struct protector *protector, struct chip_trips *trips);
+        /* Sends only what differs from the FETs as last measured, so call it on every scan. */
+        int (*drive)(struct protector *protector, const enum switch_command command[PATH_COUNT]);
+        int (*release_latch)(struct protector *protector);
+        int (*bleed)(struct protector *protector, const bool *cells);
+        /* Ends bleeding and, if asked, opens the FETs and sees that they are open. Programs nothing. */
+        int (*stop)(struct protector *protector, bool open_fets);
+        void (*close)(struct protector *protector);
+};
+
+/* NULL past the last one. */
+const struct protector_driver *protector_driver_at(unsigned index);
+
+extern const struct protector_driver bq76942_driver, bq76952_driver;

@@ -1,0 +1,21 @@
+/* Every supported chip. The config's driver names come from here. */
+#include "chips/frontend.h"
+#include "chips/protector.h"
+
+const struct adc_driver *adc_driver_at(unsigned index) {
+        static const struct adc_driver *const drivers[] = { &max11163_driver, NULL };
+
+        return index < COUNT_OF(drivers) ? drivers[index] : NULL;
+}
+
+const struct frontend_driver *frontend_driver_at(unsigned index) {
+        static const struct frontend_driver *const drivers[] = { &max14920_driver, &max14921_driver, NULL };
+
+        return index < COUNT_OF(drivers) ? drivers[index] : NULL;
+}
+
+const struct protector_driver *protector_driver_at(unsigned index) {
+        static const struct protector_driver *const drivers[] = { &bq76942_driver, &bq76952_driver, NULL };
+
+        return index < COUNT_OF(drivers) ? drivers[index] : NULL;
+}

@@ -1,0 +1,25 @@
+/* A D-Bus client of bmsd. Replies come as JSON, with names in snake_case and null for NaN. */
+#pragma once
+
+#include <jansson.h>
+#include <stdbool.h>
+#include <systemd/sd-bus.h>
+
+struct client {
+        sd_bus *bus;
+        sd_bus_error error; /* of the last call that failed */
+};
+
+/* Call client_done() either way. */
+int client_open(struct client *client, bool user_bus);
+void client_done(struct client *client);
+
+/* The caller owns what these return. NULL on failure. */
+json_t *client_get_status(struct client *client);
+json_t *client_get_events(struct client *client, unsigned count);
+
+/* A method with no arguments and no result. */
+int client_call(struct client *client, const char *method);
+
+/* The last failure, in words for a user. */
+const char *client_problem(const struct client *client);

@@ -1,0 +1,119 @@
+#include "config/config.h"
+
+#include <errno.h>
+#include <math.h>
+#include <stdio.h>
+
+#include "config/reader.h"
+
+enum fault config_hard_limit_fault(enum hard_limit limit) {
+        static const enum fault faults[HARD_LIMIT_COUNT] = {
+                [HARD_OVERVOLTAGE_V] = FAULT_CELL_OVERVOLTAGE,
+                [HARD_UNDERVOLTAGE_V] = FAULT_CELL_UNDERVOLTAGE,
+                [HARD_VOLTAGE_DELAY_MS] = FAULT_COUNT,
+                [HARD_CHARGE_OVERCURRENT_A] = FAULT_CHARGE_OVERCURRENT,
+                [HARD_DISCHARGE_OVERCURRENT_A] = FAULT_DISCHARGE_OVERCURRENT,
+                [HARD_OVERCURRENT_DELAY_MS] = FAULT_COUNT,
+                [HARD_SHORT_CIRCUIT_A] = FAULT_DISCHARGE_OVERCURRENT,
+                [HARD_SHORT_CIRCUIT_DELAY_US] = FAULT_COUNT,
+                [HARD_CHARGE_OVERTEMPERATURE_C] = FAULT_CHARGE_OVERTEMPERATURE,
+                [HARD_CHARGE_UNDERTEMPERATURE_C] = FAULT_CHARGE_UNDERTEMPERATURE,
+                [HARD_DISCHARGE_OVERTEMPERATURE_C] = FAULT_DISCHARGE_OVERTEMPERATURE,
+                [HARD_DISCHARGE_UNDERTEMPERATURE_C] = FAULT_DISCHARGE_UNDERTEMPERATURE,
+                [HARD_TEMPERATURE_DELAY_MS] = FAULT_COUNT,
+        };
+
+        return faults[limit];
+}
+
+static void default_to(double *setting, double value) {
+        if (isnan(*setting))
+                *setting = value;
+}
+
+static double shortest_delay_ms(const struct fault_settings *faults, enum fault first, enum fault last) {
+        double shortest_ms = INFINITY;
+
+        for (enum fault fault = first; fault <= last; fault++)
+                shortest_ms = fmin(shortest_ms, faults[fault].delay_ms);
+        return shortest_ms;
+}
+
+static void derive_hard_limits(double *limits, const struct fault_settings *faults) {
+        for (enum hard_limit limit = 0; limit < HARD_LIMIT_COUNT; limit++)
+                if (config_hard_limit_fault(limit) != FAULT_COUNT)
+                        default_to(&limits[limit], faults[config_hard_limit_fault(limit)].trip);
+        /* No protector is quicker than 10 ms, and that is still sooner than a scan. */
+        default_to(&limits[HARD_VOLTAGE_DELAY_MS],
+                   fmax(10, shortest_delay_ms(faults, FAULT_CELL_OVERVOLTAGE, FAULT_CELL_UNDERVOLTAGE)));
+        default_to(&limits[HARD_TEMPERATURE_DELAY_MS],
+                   shortest_delay_ms(faults, FAULT_CHARGE_OVERTEMPERATURE, FAULT_DISCHARGE_UNDERTEMPERATURE));
+}
+
+static void derive_defaults(const struct reader *reader, struct config *config) {
+        struct pack_settings *pack = &config->pack;
+        struct fault_settings *faults = pack->protection.faults;
+        char path[SETTING_PATH_MAX];
+
+        default_to(&pack->soc.rest_current_a, pack->capacity_ah / 100);
+        default_to(&pack->limits.tail_current_a, pack->capacity_ah / 20);
+        default_to(&pack->limits.rebulk_v, pack->limits.float_v - 0.1);
+        default_to(&faults[FAULT_CHARGE_LIMIT_IGNORED].trip, pack->capacity_ah / 50);
+        default_to(&faults[FAULT_CHARGE_SWITCH_STUCK].trip, pack->capacity_ah / 50);
+        default_to(&faults[FAULT_DISCHARGE_SWITCH_STUCK].trip, pack->capacity_ah / 50);
+        /* A tolerance whose trip level alone was changed keeps its default proportion. */
+        for (enum fault fault = 0; fault < FAULT_COUNT; fault++) {
+                const struct fault_settings *defaults = &fault_rules[fault].defaults;
+
+                if (!isnan(defaults->release) &&
+                    !reader_has(reader, config_level_path(fault, "release", path)))
+                        faults[fault].release = faults[fault].trip * defaults->release / defaults->trip;
+        }
+        derive_hard_limits(config->board.protector.limits, faults);
+}
+
+static void check_reload(struct reader *reader, const struct config *running, const struct config *config) {
+        const struct protector_settings *protector = &config->board.protector;
+        unsigned errors = reader->complaints->errors;
+
+        reader_refuse_restart_changes(reader, &config_root, running, config);
+        if (reader->complaints->errors > errors || !protector->present || protector->allow_interruption)
+                return;
+        if (protector_driver_at(protector->driver)
+                    ->change_interrupts(&running->board.protector, protector, config->pack.cells))
+                reader_error(reader, "protector.limits",
+                             "this changes the limits inside the protector, which opens its FETs for about a "
+                             "second; set protector.allow_interruption = true to accept that, or give "
+                             "protector.limits the values it has now");
+}
+
+int config_load(const char *path, const struct config *running, struct config *config,
+                struct complaints *complaints) {
+        CLEANUP(reader_done) struct reader reader;
+        unsigned errors = complaints->errors;
+
+        config_set_defaults(config);
+        if (reader_read(&reader, path, &config_root, config, complaints) < 0)
+                return -EINVAL;
+        derive_defaults(&reader, config);
+        config_check_pack(&reader, config);
+        config_check_board(&reader, config);
+        if (running && complaints->errors == errors)
+                check_reload(&reader, running, config);
+        return complaints->errors == errors ? 0 : -EINVAL;
+}
+
+int config_copy(const char *path, const char *copy_path) {
+        CLEANUP(complaints_done) struct complaints complaints = { 0 };
+        CLEANUP(source_done) struct source source;
+        int r = source_load(&source, path, &complaints);
+
+        if (r < 0)
+                return r;
+
+        FILE *copy = fopen(copy_path, "we");
+        if (!copy)
+                return -errno;
+        fputs(source.text, copy);
+        return fclose(copy) == 0 ? 0 : -errno;
+}

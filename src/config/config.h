@@ -1,0 +1,43 @@
+/* bmsd.conf, read and validated. */
+#pragma once
+
+#include "chips/board.h"
+#include "config/setting.h"
+#include "core/pack.h"
+#include "util/complaints.h"
+
+struct config {
+        struct pack_settings pack;
+        struct board_settings board;
+        unsigned scan_interval_ms;
+        unsigned realtime_priority;
+        unsigned record_interval_ms;
+        unsigned commit_interval_s;
+};
+
+/* With running, also refuses what cannot change while that config is in force.
+ * complaints may hold warnings after a success. */
+int config_load(const char *path, const struct config *running, struct config *config,
+                struct complaints *complaints);
+
+/* Writes a file that config_load() reads as it would read path now, with nothing left to include. */
+int config_copy(const char *path, const char *copy_path);
+
+/* Its key in protector.limits. */
+const char *config_hard_limit_name(enum hard_limit limit);
+
+/* The rest is shared within config/. */
+
+struct reader;
+
+extern const struct setting config_root;
+
+void config_set_defaults(struct config *config);
+void config_check_pack(struct reader *reader, const struct config *config);
+void config_check_board(struct reader *reader, const struct config *config);
+
+/* The key that holds that fault's trip, release or warn level, written into path. */
+const char *config_level_path(enum fault fault, const char *level, char *path);
+
+/* The fault that a hard limit backs up; FAULT_COUNT for a delay. */
+enum fault config_hard_limit_fault(enum hard_limit limit);

@@ -1,0 +1,213 @@
+#include "config/scenario_file.h"
+
+#include <errno.h>
+#include <math.h>
+#include <stdio.h>
+
+#include "config/reader.h"
+
+#define MAX_STEPS 10000
+#define YEAR_S 31622400.0
+
+struct cell_entry {
+        unsigned number;
+        struct scenario_cell cell;
+};
+
+struct step_entry {
+        double at_s;
+        double current_a, charger_v;
+        bool obey_limits;
+        double ambient_c;
+        unsigned cell, sensor;
+        double cell_v, sensor_c;
+        char inject[48], repair[48];
+        double clock_step_s;
+};
+
+struct file {
+        struct scenario scenario;
+        struct scenario_cell pack;
+        struct setting_list cells, steps;
+};
+
+static const struct cell_entry blank_cell = { .cell = { NAN, NAN, NAN, NAN } };
+static const struct step_entry blank_step = { .current_a = NAN,
+                                              .charger_v = NAN,
+                                              .ambient_c = NAN,
+                                              .cell_v = NAN,
+                                              .sensor_c = NAN,
+                                              .clock_step_s = NAN };
+
+// clang-format off
+#define CELL_STATE(type, field)                                                 \
+        REAL("soc_pct", type, field.soc_pct, -2, 102, 0),                       \
+        REAL("capacity_ah", type, field.capacity_ah, 0.01, 20000, 0),           \
+        REAL("resistance_mohm", type, field.resistance_mohm, 0.001, 10000, 0),  \
+        REAL("temperature_c", type, field.temperature_c, -45, 105, 0)
+
+static const struct setting pack[] = { CELL_STATE(struct file, pack), END };
+
+static const struct setting cell[] = {
+        WHOLE("cell", struct cell_entry, number, 1, MAX_CELLS, REQUIRED),
+        CELL_STATE(struct cell_entry, cell),
+        END,
+};
+
+static const struct setting board[] = {
+        REAL("bleed_ohm", struct scenario_board, bleed_ohm, 0.1, 10000, 0),
+        REAL("filter_ohm", struct scenario_board, filter_ohm, 0, 100000, 0),
+        REAL("leakage_ua", struct scenario_board, leakage_ua, 0, 100, 0),
+        REAL("noise_uv", struct scenario_board, noise_uv, 0, 100000, 0),
+        REAL("precharge_ms", struct scenario_board, precharge_ms, 1, 1000000, 0),
+        END,
+};
+
+static const struct setting step[] = {
+        REAL("at_s", struct step_entry, at_s, 0, 10 * YEAR_S, REQUIRED),
+        REAL("current_a", struct step_entry, current_a, -SIM_MAX_CURRENT_A, SIM_MAX_CURRENT_A, 0),
+        REAL("charger_v", struct step_entry, charger_v, 0, 2000, 0),
+        BOOL("obey_limits", struct step_entry, obey_limits, 0),
+        REAL("ambient_c", struct step_entry, ambient_c, -45, 105, 0),
+        WHOLE("cell", struct step_entry, cell, 1, MAX_CELLS, 0),
+        REAL("cell_v", struct step_entry, cell_v, 0, SIM_MAX_CELL_V, 0),
+        WHOLE("sensor", struct step_entry, sensor, 1, MAX_SENSORS, 0),
+        REAL("sensor_c", struct step_entry, sensor_c, SIM_MIN_SENSOR_C, SIM_MAX_SENSOR_C, 0),
+        TEXT("inject", struct step_entry, inject, 0),
+        TEXT("repair", struct step_entry, repair, 0),
+        REAL("clock_step_s", struct step_entry, clock_step_s, -10 * YEAR_S, 10 * YEAR_S, 0),
+        END,
+};
+
+static const struct setting root[] = {
+        WHOLE("seed", struct file, scenario.seed, 0, UINT32_MAX, 0),
+        REAL("repeat_s", struct file, scenario.repeat_s, 1, 10 * YEAR_S, 0),
+        SECTION("pack", pack, 0),
+        LIST("cells", struct file, cells, cell, blank_cell, MAX_CELLS),
+        GROUP("board", struct file, scenario.board, board, 0),
+        LIST("steps", struct file, steps, step, blank_step, MAX_STEPS),
+        END,
+};
+
+const struct setting scenario_root = SECTION("", root, 0);
+// clang-format on
+
+static void overlay(struct scenario_cell *onto, const struct scenario_cell *given) {
+        if (!isnan(given->soc_pct))
+                onto->soc_pct = given->soc_pct;
+        if (!isnan(given->capacity_ah))
+                onto->capacity_ah = given->capacity_ah;
+        if (!isnan(given->resistance_mohm))
+                onto->resistance_mohm = given->resistance_mohm;
+        if (!isnan(given->temperature_c))
+                onto->temperature_c = given->temperature_c;
+}
+
+static void take_cells(struct reader *reader, const struct file *file, unsigned cells,
+                       struct scenario *scenario) {
+        const struct cell_entry *entries = file->cells.items;
+        char path[SETTING_PATH_MAX];
+
+        for (unsigned i = 0; i < cells; i++)
+                overlay(&scenario->cells[i], &file->pack);
+        if (!isnan(file->pack.temperature_c))
+                scenario->ambient_c = file->pack.temperature_c;
+        for (size_t i = 0; i < file->cells.count; i++) {
+                snprintf(path, sizeof(path), "cells.[%zu].cell", i);
+                if (entries[i].number > cells)
+                        reader_error(reader, path, "there is no cell %u: the config has %u",
+                                     entries[i].number, cells);
+                else if (entries[i].number > 0)
+                        overlay(&scenario->cells[entries[i].number - 1], &entries[i].cell);
+        }
+}
+
+static void add(struct reader *reader, const char *path, const struct config *config,
+                struct scenario *scenario, double at_s, struct sim_action action) {
+        const char *problem = sim_action_problem(&action, &config->board, config->pack.cells);
+
+        if (problem)
+                reader_error(reader, path, "%s", problem);
+        else if (scenario_add(scenario, at_s, action) < 0)
+                reader_error(reader, path, "out of memory");
+}
+
+static void add_defect(struct reader *reader, const char *path, const struct config *config,
+                       struct scenario *scenario, double at_s, enum sim_action_kind kind, const char *name) {
+        struct sim_action action = { .kind = kind };
+
+        if (!name[0])
+                return;
+        if (defect_parse(name, &action.defect, &action.number) < 0)
+                reader_error(reader, path, "\"%s\" is not a hardware fault; bmsd-scenario(5) lists them",
+                             name);
+        else
+                add(reader, path, config, scenario, at_s, action);
+}
+
+static void take_step(struct reader *reader, const char *path, const struct step_entry *entry,
+                      const struct config *config, struct scenario *scenario) {
+        const struct {
+                bool given;
+                struct sim_action action;
+        } actions[] = {
+                { !isnan(entry->current_a),
+                  { .kind = SIM_SET_LOAD,
+                    .value = entry->current_a,
+                    .charger_v = isnan(entry->charger_v) ? 0 : entry->charger_v,
+                    .obey_limits = entry->obey_limits } },
+                { !isnan(entry->ambient_c), { .kind = SIM_SET_AMBIENT, .value = entry->ambient_c } },
+                { entry->cell || !isnan(entry->cell_v),
+                  { .kind = SIM_FORCE_CELL, .number = entry->cell, .value = entry->cell_v } },
+                { entry->sensor || !isnan(entry->sensor_c),
+                  { .kind = SIM_FORCE_SENSOR, .number = entry->sensor, .value = entry->sensor_c } },
+                { !isnan(entry->clock_step_s), { .kind = SIM_STEP_CLOCK, .value = entry->clock_step_s } },
+        };
+
+        if (isnan(entry->current_a) && (entry->obey_limits || !isnan(entry->charger_v)))
+                reader_error(reader, path, "obey_limits and charger_v describe a load; add its current_a");
+        for (size_t i = 0; i < COUNT_OF(actions); i++)
+                if (actions[i].given)
+                        add(reader, path, config, scenario, entry->at_s, actions[i].action);
+        add_defect(reader, path, config, scenario, entry->at_s, SIM_REPAIR, entry->repair);
+        add_defect(reader, path, config, scenario, entry->at_s, SIM_INJECT, entry->inject);
+}
+
+static void take_steps(struct reader *reader, const struct file *file, const struct config *config,
+                       struct scenario *scenario) {
+        const struct step_entry *entries = file->steps.items;
+        char path[SETTING_PATH_MAX];
+
+        for (size_t i = 0; i < file->steps.count; i++) {
+                snprintf(path, sizeof(path), "steps.[%zu]", i);
+                if (!reader_is_sound(reader, path))
+                        continue;
+                if (i > 0 && entries[i].at_s < entries[i - 1].at_s)
+                        reader_error(reader, path,
+                                     "at_s = %g comes before the step above; put the steps in order",
+                                     entries[i].at_s);
+                else if (scenario->repeat_s > 0 && entries[i].at_s >= scenario->repeat_s)
+                        reader_error(reader, path, "at_s = %g is never reached, since repeat_s = %g",
+                                     entries[i].at_s, scenario->repeat_s);
+                else
+                        take_step(reader, path, &entries[i], config, scenario);
+        }
+}
+
+int scenario_load(const char *path, const struct config *config, struct scenario *scenario,
+                  struct complaints *complaints) {
+        CLEANUP(reader_done) struct reader reader;
+        struct file file = { .pack = blank_cell.cell };
+        unsigned errors = complaints->errors;
+
+        scenario_init(&file.scenario, &config->pack);
+        int r = reader_read(&reader, path, &scenario_root, &file, complaints);
+        *scenario = file.scenario;
+        if (r == 0) {
+                take_cells(&reader, &file, config->pack.cells, scenario);
+                take_steps(&reader, &file, config, scenario);
+        }
+        free(file.cells.items);
+        free(file.steps.items);
+        return complaints->errors == errors ? 0 : -EINVAL;
+}

@@ -1,0 +1,41 @@
+#include "core/measurement.h"
+
+#include <math.h>
+
+void measurement_reset(struct measurement *measurement, unsigned cells, unsigned sensors) {
+        measurement->cells = cells;
+        measurement->sensors = sensors;
+        for (unsigned i = 0; i < cells; i++)
+                measurement->cell_v[i] = measurement->witness_cell_v[i] = NAN;
+        for (unsigned i = 0; i < sensors; i++) {
+                measurement->temperature_c[i] = NAN;
+                measurement->wiring[i] = WIRING_UNKNOWN;
+        }
+        measurement->cell_full_scale_v = INFINITY;
+        measurement->stack_v = measurement->load_v = measurement->die_c = NAN;
+        measurement->current_a = measurement->charge_moved_ah = NAN;
+        measurement->contact[PATH_CHARGE] = measurement->contact[PATH_DISCHARGE] = CONTACT_UNKNOWN;
+        measurement->interlock = CONTACT_UNKNOWN;
+        measurement->trips = (struct chip_trips){ 0 };
+        measurement->observed = 0;
+}
+
+struct extremes extremes_of(const double *values, unsigned count) {
+        struct extremes found = { .lowest = NAN, .highest = NAN };
+
+        for (unsigned i = 0; i < count; i++) {
+                found.sum += values[i];
+                if (isnan(values[i]))
+                        continue;
+                if (found.lowest_number == 0 || values[i] < found.lowest) {
+                        found.lowest = values[i];
+                        found.lowest_number = i + 1;
+                }
+                if (found.highest_number == 0 || values[i] > found.highest) {
+                        found.highest = values[i];
+                        found.highest_number = i + 1;
+                }
+        }
+        found.complete = !isnan(found.sum);
+        return found;
+}

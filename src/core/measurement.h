@@ -1,0 +1,58 @@
+/* What one scan learned from the hardware. A number that it did not learn is NaN. */
+#pragma once
+
+#include <stdbool.h>
+
+#include "core/fault.h"
+#include "core/units.h"
+
+enum contact {
+        CONTACT_UNKNOWN,
+        CONTACT_OPEN,
+        CONTACT_CLOSED
+};
+
+enum sensor_wiring {
+        WIRING_UNKNOWN,
+        WIRING_GOOD,
+        WIRING_OPEN,
+        WIRING_SHORTED
+};
+
+/* The faults that the chips hold by themselves. */
+struct chip_trips {
+        bool known;
+        fault_set live;
+        fault_set latched; /* held until the host releases them */
+};
+
+struct measurement {
+        unsigned cells;
+        unsigned sensors;
+        double cell_v[MAX_CELLS];
+        double witness_cell_v[MAX_CELLS]; /* a second chip's view of the same cells */
+        double cell_full_scale_v;         /* a cell that reads this is at or beyond it */
+        double stack_v;
+        double load_v;
+        double current_a;
+        double charge_moved_ah; /* by a hardware counter, since the scan before */
+        double temperature_c[MAX_SENSORS];
+        enum sensor_wiring wiring[MAX_SENSORS];
+        double die_c;
+        enum contact contact[PATH_COUNT];
+        enum contact interlock;
+        struct chip_trips trips;
+        fault_set observed; /* conditions that only a driver can see, such as a silent chip */
+};
+
+struct extremes {
+        double lowest, highest;                 /* NaN when there is no valid value */
+        unsigned lowest_number, highest_number; /* counted from 1 */
+        double sum;                             /* NaN unless complete */
+        bool complete;
+};
+
+/* Marks everything as unknown. */
+void measurement_reset(struct measurement *measurement, unsigned cells, unsigned sensors);
+
+struct extremes extremes_of(const double *values, unsigned count);

@@ -1,0 +1,146 @@
+#include "core/pack.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "core/diagnosis.h"
+
+/* After a stall this long, the current of the moment says nothing about the time between. */
+#define LONGEST_INTEGRATION_S 10.0
+
+void pack_init(struct pack *pack, const struct pack_settings *settings, const struct pack_memory *memory,
+               double downtime_s, int64_t now_us) {
+        *pack = (struct pack){
+                .settings = *settings,
+                .limits = { .stage = memory->stage, .absorbed_s = memory->absorbed_s },
+                .soc = { .known = memory->soc_cells == settings->cells, .rested_s = fmax(downtime_s, 0) },
+                .stepped_at_us = now_us,
+        };
+        memcpy(pack->forbidden, memory->forbidden, sizeof(pack->forbidden));
+        memcpy(pack->soc.cell_pct, memory->cell_soc_pct, sizeof(pack->soc.cell_pct));
+        protection_init(&pack->protection, memory->faults, now_us);
+}
+
+static unsigned blocked_paths(const struct pack *pack) {
+        unsigned blocked = fault_set_opens(pack->protection.active);
+
+        for (enum path path = 0; path < PATH_COUNT; path++)
+                if (pack->forbidden[path])
+                        blocked |= 1U << path;
+        return blocked;
+}
+
+static double moved_ah(const struct measurement *measurement, double elapsed_s) {
+        if (!isnan(measurement->charge_moved_ah))
+                return measurement->charge_moved_ah;
+        return isnan(measurement->current_a) ? 0 : measurement->current_a * elapsed_s / S_PER_H;
+}
+
+static struct symptom ignored_limit_symptom(const struct pack *pack, double current_a) {
+        if (!pack->limits.charge_refused)
+                return symptom_if(false, 0, current_a);
+        if (isnan(current_a))
+                return symptom_unknown();
+        if (current_a > pack->settings.protection.faults[FAULT_CHARGE_LIMIT_IGNORED].trip)
+                return symptom_if(true, 0, current_a);
+        return (struct symptom){ .trip = VERDICT_HOLD, .value = current_a };
+}
+
+static bool may_balance(const struct pack *pack, double current_a) {
+        const struct protection *protection = &pack->protection;
+
+        /* Under load the highest cells are the least resistive ones, not the fullest. */
+        return current_a >= -pack->settings.soc.rest_current_a &&
+               !fault_set_has_flag(protection->active | protection->pending |
+                                           (protection->warnings & FAULT_BIT(FAULT_CELL_IMBALANCE)),
+                                   STOPS_BALANCING);
+}
+
+static bool switches_have_settled(const struct switching *switching, const struct measurement *measurement) {
+        for (enum path path = 0; path < PATH_COUNT; path++) {
+                enum switch_command command = switching->command[path];
+
+                if (command == SWITCH_LEAVE ||
+                    (command == SWITCH_CLOSE && measurement->contact[path] != CONTACT_CLOSED))
+                        return false;
+        }
+        return !switching->precharge;
+}
+
+static enum pack_state next_state(const struct pack *pack, const struct measurement *measurement) {
+        double rest_a = pack->settings.soc.rest_current_a;
+
+        if (pack->protection.active)
+                return PACK_FAULT;
+        if (pack->state == PACK_STARTING && !switches_have_settled(&pack->switching, measurement))
+                return PACK_STARTING;
+        if (isnan(measurement->current_a) && pack->state != PACK_FAULT)
+                return pack->state;
+        if (measurement->current_a > rest_a)
+                return PACK_CHARGING;
+        return measurement->current_a < -rest_a ? PACK_DISCHARGING : PACK_IDLE;
+}
+
+/* An open wire fools the protector too, and that is no second fault. */
+static void discount_chip_trips(const struct protection *protection, struct chip_trips *trips) {
+        if ((protection->active | protection->pending) & FAULT_BIT(FAULT_OPEN_WIRE))
+                trips->live &= ~(FAULT_BIT(FAULT_CELL_OVERVOLTAGE) | FAULT_BIT(FAULT_CELL_UNDERVOLTAGE));
+}
+
+void pack_step(struct pack *pack, struct measurement *measurement, int64_t now_us,
+               struct fault_events *events) {
+        const struct pack_settings *settings = &pack->settings;
+        double elapsed_s = fmin(seconds_from_us(now_us - pack->stepped_at_us), LONGEST_INTEGRATION_S);
+        double moved_pct = 100 * moved_ah(measurement, elapsed_s) / settings->capacity_ah;
+        struct symptom open_wire = diagnose_open_wire(measurement, &settings->protection);
+        struct symptom symptoms[FAULT_COUNT];
+
+        pack->stepped_at_us = now_us;
+        events->count = 0;
+        discount_chip_trips(&pack->protection, &measurement->trips);
+        diagnose(measurement, &settings->protection, settings->soc.rest_current_a, symptoms);
+        symptoms[FAULT_OPEN_WIRE] = open_wire;
+        symptoms[FAULT_CHARGE_LIMIT_IGNORED] = ignored_limit_symptom(pack, measurement->current_a);
+        switching_diagnose(&pack->switching, &settings->precharge, &settings->protection, measurement, now_us,
+                           symptoms);
+        protection_step(&pack->protection, &settings->protection, symptoms, moved_pct, now_us, events);
+        switching_step(&pack->switching, &settings->precharge, measurement, blocked_paths(pack),
+                       fault_set_opens(pack->protection.pending), now_us);
+
+        soc_step(&pack->soc, &settings->soc, cell_model_at(settings->cell_model), measurement, moved_pct,
+                 elapsed_s);
+        limits_step(&pack->limits, &settings->limits, &settings->protection, measurement, &pack->switching,
+                    soc_pack_pct(&pack->soc, settings->cells), elapsed_s);
+
+        struct balancing_settings balancing = settings->balancing;
+        balancing.floor_v =
+                fmax(balancing.floor_v, settings->protection.faults[FAULT_CELL_UNDERVOLTAGE].release);
+        balancing_step(pack->bleeding, &balancing, measurement, may_balance(pack, measurement->current_a));
+        pack->state = next_state(pack, measurement);
+}
+
+void pack_interrupt(struct pack *pack, struct measurement *measurement, int64_t now_us,
+                    struct fault_events *events) {
+        struct symptom symptoms[FAULT_COUNT];
+
+        events->count = 0;
+        discount_chip_trips(&pack->protection, &measurement->trips);
+        diagnose(measurement, &pack->settings.protection, pack->settings.soc.rest_current_a, symptoms);
+        protection_interrupt(&pack->protection, &pack->settings.protection, symptoms, now_us, events);
+        switching_open(&pack->switching, blocked_paths(pack));
+}
+
+void pack_remember(const struct pack *pack, struct pack_memory *memory) {
+        memory->soc_cells = pack->soc.known ? pack->settings.cells : 0;
+        memcpy(memory->cell_soc_pct, pack->soc.cell_pct, memory->soc_cells * sizeof(double));
+        protection_remember(&pack->protection, memory->faults);
+        memcpy(memory->forbidden, pack->forbidden, sizeof(memory->forbidden));
+        memory->stage = pack->limits.stage;
+        memory->absorbed_s = pack->limits.absorbed_s;
+}
+
+const char *pack_state_name(enum pack_state state) {
+        static const char *const names[] = { "starting", "fault", "idle", "charging", "discharging" };
+
+        return names[state];
+}

@@ -1,0 +1,65 @@
+/* Every decision about one pack: a measurement goes in, commands and status come out. */
+#pragma once
+
+#include "core/balancing.h"
+#include "core/limits.h"
+#include "core/protection.h"
+#include "core/soc.h"
+#include "core/switching.h"
+
+struct pack_settings {
+        unsigned cells;
+        double capacity_ah;
+        unsigned cell_model; /* for cell_model_at() */
+        struct protection_settings protection;
+        struct precharge_settings precharge;
+        struct limits_settings limits;
+        struct balancing_settings balancing;
+        struct soc_settings soc;
+};
+
+/* What a restart keeps. All zero is a first start. */
+struct pack_memory {
+        unsigned soc_cells; /* how many of cell_soc_pct are known */
+        double cell_soc_pct[MAX_CELLS];
+        struct fault_memory faults[FAULT_COUNT];
+        bool forbidden[PATH_COUNT];
+        enum charge_stage stage;
+        double absorbed_s;
+};
+
+enum pack_state {
+        PACK_STARTING,
+        PACK_FAULT,
+        PACK_IDLE,
+        PACK_CHARGING,
+        PACK_DISCHARGING
+};
+
+struct pack {
+        struct pack_settings settings; /* may be replaced between steps, except for the cell count */
+        bool forbidden[PATH_COUNT];    /* by the owner */
+        enum pack_state state;
+        struct protection protection;
+        struct switching switching;
+        struct limits limits;
+        struct soc soc;
+        bool bleeding[MAX_CELLS];
+        int64_t stepped_at_us;
+};
+
+/* downtime_s is how long no bmsd watched the pack; it counts as rest if the pack is found resting. */
+void pack_init(struct pack *pack, const struct pack_settings *settings, const struct pack_memory *memory,
+               double downtime_s, int64_t now_us);
+
+/* One scan. Readings found to be spoilt become NaN in the measurement. Overwrites events. */
+void pack_step(struct pack *pack, struct measurement *measurement, int64_t now_us,
+               struct fault_events *events);
+
+/* Acts at once on the measurement's chip trips, between two scans. Overwrites events. */
+void pack_interrupt(struct pack *pack, struct measurement *measurement, int64_t now_us,
+                    struct fault_events *events);
+
+void pack_remember(const struct pack *pack, struct pack_memory *memory);
+
+const char *pack_state_name(enum pack_state state);

@@ -1,0 +1,59 @@
+/* The control thread. It runs the scanner, and meets the other threads only through lock-free queues. */
+#pragma once
+
+#include <pthread.h>
+
+#include "daemon/snapshot.h"
+#include "store/store.h"
+#include "util/doorbell.h"
+#include "util/mailbox.h"
+#include "util/ring.h"
+
+#define MAX_COMMANDS 16
+
+enum command_kind {
+        COMMAND_RELOAD,
+        COMMAND_CLEAR_FAULTS,
+        COMMAND_ALLOW,
+        COMMAND_SIMULATE
+};
+
+/* Carried out before a scan, and handed back after it. */
+struct command {
+        enum command_kind kind;
+        struct config *config; /* the sender's, to free when it comes back */
+        enum path path;
+        bool allow;
+        struct sim_action action;
+        void *caller;
+        fault_set still_present; /* the answer to COMMAND_CLEAR_FAULTS */
+};
+
+struct simulation {
+        struct simulator *simulator; /* NULL on hardware */
+        double speed;                /* INFINITY for as fast as the store keeps up */
+        int64_t ends_at_us;
+};
+
+struct control {
+        struct scanner scanner;
+        struct store *store;
+        struct simulation simulation;
+        int64_t started_at_us, record_due_us;
+        fault_set unrecorded_trips;
+        pthread_t thread;
+        bool started;
+
+        struct ring commands, answers, events;
+        struct mailbox snapshots;
+        struct doorbell news; /* rung for the main thread after each scan */
+        atomic_bool stopping, finished;
+        int stop_result;
+};
+
+/* The scanner must be open already. */
+int control_start(struct control *control, struct store *store, const struct simulation *simulation);
+
+/* Lets the scan in hand finish, applies the stop policy and joins the thread. */
+void control_stop(struct control *control);
+void control_done(struct control *control);

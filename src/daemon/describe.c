@@ -1,0 +1,78 @@
+#include "daemon/describe.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "util/text_file.h"
+
+void text_append(char *text, size_t size, const char *format, ...) {
+        size_t used = strlen(text);
+        va_list arguments;
+
+        va_start(arguments, format);
+        vsnprintf(text + used, size - used, format, arguments);
+        va_end(arguments);
+        text_make_valid(text);
+}
+
+static void append_reading(char *text, size_t size, const struct fault_event *fault) {
+        const struct fault_rule *rule = &fault_rules[fault->fault];
+        bool has_number = fault->number > 0 && rule->subject, has_value = !isnan(fault->value);
+
+        if (!has_number && !has_value)
+                return;
+        text_append(text, size, " (");
+        if (has_number)
+                text_append(text, size, "%s %u%s", rule->subject, fault->number, has_value ? ", " : "");
+        if (has_value)
+                text_append(text, size, "%.*f %s", strcmp(rule->unit, "V") == 0 ? 3 : 1, fault->value + 0.0,
+                            rule->unit);
+        text_append(text, size, ")");
+}
+
+void describe_fault_event(const struct timed_event *from, struct event *event) {
+        static const char *const kinds[] = { "fault_raised", "fault_cleared", "warning_raised",
+                                             "warning_cleared" };
+        static const char *const paths[] = { [OPENS_CHARGE] = "the charge path opens",
+                                             [OPENS_DISCHARGE] = "the discharge path opens",
+                                             [OPENS_BOTH] = "both paths open" };
+        const struct fault_event *fault = &from->fault;
+        const struct fault_rule *rule = &fault_rules[fault->fault];
+        char *message = event->message;
+        size_t size = sizeof(event->message);
+
+        *event = (struct event){ .time_ms = from->time_ms, .cell = fault->number, .value = fault->value };
+        text_append(event->kind, sizeof(event->kind), "%s", kinds[fault->kind]);
+        text_append(event->name, sizeof(event->name), "%s", rule->name);
+        if (fault->kind == EVENT_FAULT_CLEARED)
+                text_append(message, size, "cleared");
+        else if (fault->kind == EVENT_WARNING_CLEARED)
+                text_append(message, size, "warning over");
+        else
+                text_append(message, size, "%s%s", fault->kind == EVENT_WARNING_RAISED ? "warning: " : "",
+                            rule->meaning);
+        append_reading(message, size, fault);
+        if (fault->kind != EVENT_FAULT_RAISED)
+                return;
+        text_append(message, size, "%s; %s%s", fault->by_chip ? ", tripped by the chip itself" : "",
+                    paths[rule->opens], fault->latched ? "; latched until bmsctl clear-faults" : "");
+}
+
+const char *describe_problem(const struct chip_problem *problem, char text[PROBLEM_TEXT_MAX]) {
+        const char *hint = problem->cause ? NULL : io_hint(problem->device, problem->error);
+
+        text[0] = '\0';
+        text_append(text, PROBLEM_TEXT_MAX, "%s: %s%s%s", problem->device,
+                    problem->cause ? problem->cause : strerror(-problem->error), hint ? "; " : "",
+                    hint ? hint : "");
+        return text;
+}
+
+const char *describe_faults(fault_set faults, char *text, size_t size) {
+        text[0] = '\0';
+        for (enum fault fault = 0; fault < FAULT_COUNT; fault++)
+                if (faults & FAULT_BIT(fault))
+                        text_append(text, size, "%s%s", text[0] ? ", " : "", fault_rules[fault].name);
+        return text;
+}

@@ -1,0 +1,111 @@
+#include <malloc.h>
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "config/scenario_file.h"
+#include "daemon/manager.h"
+#include "daemon/safe_state.h"
+#include "io/kernel.h"
+#include "util/usage.h"
+
+struct inputs {
+        struct config config;
+        struct scenario scenario;
+        struct cell_log log;
+};
+
+static void inputs_done(struct inputs *inputs) {
+        scenario_done(&inputs->scenario);
+        cell_log_done(&inputs->log);
+}
+
+static int read_inputs(const struct options *options, struct inputs *inputs) {
+        CLEANUP(complaints_done) struct complaints complaints = { 0 };
+        CLEANUP(complaints_done) struct complaints ignored = { 0 };
+        CLEANUP(freep) char *in_force = options->safe_state ? safe_state_config() : NULL;
+
+        if (!in_force || config_load(in_force, NULL, &inputs->config, &ignored) < 0)
+                config_load(options->config, NULL, &inputs->config, &complaints);
+        if (complaints.errors == 0 && options->scenario)
+                scenario_load(options->scenario, &inputs->config, &inputs->scenario, &complaints);
+        else if (complaints.errors == 0 && options->simulate)
+                scenario_init(&inputs->scenario, &inputs->config.pack);
+        if (options->play)
+                cell_log_read(options->play, &inputs->log, &complaints);
+        if (complaints.text)
+                log_message(complaints.errors ? LOG_ERR : LOG_WARNING, "%s", complaints.text);
+        return complaints.errors ? EXIT_BAD_CONFIG : EXIT_SUCCESS;
+}
+
+static int report_valid(const char *path, const struct config *config) {
+        const struct protector_settings *protector = &config->board.protector;
+
+        printf("%s: valid\n", path);
+        if (!protector->present)
+                return EXIT_SUCCESS;
+
+        struct protector_reach reach =
+                protector_driver_at(protector->driver)->reach(protector, config->pack.cells);
+        puts("The protector will be set to:");
+        for (enum hard_limit limit = 0; limit < HARD_LIMIT_COUNT; limit++)
+                if (!isnan(reach.limits[limit]))
+                        printf("  %-29s %-8g (asked for %g)\n", config_hard_limit_name(limit),
+                               reach.limits[limit], protector->limits[limit]);
+        return EXIT_SUCCESS;
+}
+
+static int run_on(const struct options *options, struct config *config, struct io *io,
+                  const struct simulation *simulation) {
+        return options->safe_state ? safe_state_apply(io, &config->board, config->pack.cells)
+                                   : manager_run(options, config, io, simulation);
+}
+
+static int run_on_hardware(const struct options *options, struct config *config) {
+        CLEANUP(kernel_io_done) struct kernel_io kernel;
+        const struct simulation none = { .ends_at_us = INT64_MAX };
+        int r = kernel_io_init(&kernel);
+
+        if (r < 0)
+                log_error("cannot make a timer: %s", strerror(-r));
+        return r < 0 ? EXIT_FAILURE : run_on(options, config, &kernel.io, &none);
+}
+
+static int run_simulated(const struct options *options, struct inputs *inputs) {
+        const struct cell_log *log = options->play ? &inputs->log : NULL;
+        double duration_s = fmin(options->duration_s,
+                                 log ? log->rows[log->count - 1].time_s - log->rows[0].time_s : INFINITY);
+        CLEANUP(freep)
+        struct simulator *simulator = simulator_new(&inputs->config.pack, &inputs->config.board,
+                                                    &inputs->scenario, log, kernel_wall_ms());
+        const struct simulation simulation = { simulator, options->speed,
+                                               isfinite(duration_s) ? llround(duration_s * 1e6) : INT64_MAX };
+
+        if (!simulator)
+                return EXIT_FAILURE;
+
+        int status = run_on(options, &inputs->config, &simulator->io, &simulation);
+        if (simulator->world.violations == 0)
+                return status;
+        log_error("the emulators saw %u violations, which is a bug in bmsd; the first: %s",
+                  simulator->world.violations, simulator->world.first_violation);
+        return EXIT_FAILURE;
+}
+
+int main(int argc, char **argv) {
+        CLEANUP(inputs_done) struct inputs inputs = { 0 };
+        struct options options;
+        int status = options_parse(argc, argv, &options);
+
+        if (status >= 0)
+                return status;
+        /* Each further arena reserves 64 MiB, all of which counts against the limit on locked memory. */
+        mallopt(M_ARENA_MAX, 1);
+        status = read_inputs(&options, &inputs);
+        if (status != EXIT_SUCCESS)
+                return status;
+        if (options.check_config)
+                return report_valid(options.config, &inputs.config);
+        return options.simulate ? run_simulated(&options, &inputs)
+                                : run_on_hardware(&options, &inputs.config);
+}

@@ -1,0 +1,282 @@
+#include "daemon/manager.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <math.h>
+#include <signal.h>
+#include <string.h>
+#include <sys/mman.h>
+
+#include "daemon/bus.h"
+#include "daemon/describe.h"
+#include "daemon/notify.h"
+#include "daemon/safe_state.h"
+#include "util/bus_names.h"
+
+int manager_submit(struct manager *manager, struct command command, sd_bus_message *call,
+                   sd_bus_error *error) {
+        if (manager->commands_out == MAX_COMMANDS)
+                return sd_bus_error_set_const(error, SD_BUS_ERROR_LIMITS_EXCEEDED,
+                                              "too many requests are waiting for the next scan");
+        command.caller = sd_bus_message_ref(call);
+        ring_push(&manager->control.commands, &command);
+        manager->commands_out++;
+        return 1;
+}
+
+int manager_reload(struct manager *manager, sd_bus_message *call, sd_bus_error *error) {
+        CLEANUP(complaints_done) struct complaints complaints = { 0 };
+        struct config *config = malloc(sizeof(*config));
+
+        if (!config)
+                return -ENOMEM;
+        notify_reloading(manager);
+
+        int r = config_load(manager->options->config, &manager->config, config, &complaints);
+        if (complaints.text)
+                log_message(r < 0 ? LOG_ERR : LOG_WARNING, "%s", complaints.text);
+        if (r < 0)
+                r = sd_bus_error_set(error, ERROR_BAD_CONFIG, complaints.text);
+        else
+                r = manager_submit(manager, (struct command){ .kind = COMMAND_RELOAD, .config = config },
+                                   call, error);
+        if (r < 0) {
+                journal_add_info(&manager->journal, manager->view.time_ms, "reload_refused",
+                                 "the reload was refused, and the old settings stay in force");
+                notify_reloaded(manager);
+                free(config);
+                return r;
+        }
+        manager->config = *config;
+        safe_state_remember(manager->options);
+        return r;
+}
+
+static void answer(struct manager *manager, const struct command *command) {
+        static const char *const names[PATH_COUNT][2] = { { "charge_forbidden", "charge_allowed" },
+                                                          { "discharge_forbidden", "discharge_allowed" } };
+        struct journal *journal = &manager->journal;
+        int64_t now_ms = manager->view.time_ms;
+        char faults[512];
+
+        if (command->kind == COMMAND_RELOAD) {
+                journal_add_info(journal, now_ms, "reloaded", "reloaded %s", manager->options->config);
+                notify_reloaded(manager);
+        } else if (command->kind == COMMAND_CLEAR_FAULTS) {
+                journal_add_info(journal, now_ms, "latches_cleared",
+                                 "cleared the latches of the faults whose cause has gone");
+        } else if (command->kind == COMMAND_ALLOW) {
+                journal_add_info(journal, now_ms, names[command->path][command->allow],
+                                 "%s is now %s by request",
+                                 command->path == PATH_CHARGE ? "charging" : "discharging",
+                                 command->allow ? "allowed" : "forbidden");
+        }
+        if (command->caller && command->still_present)
+                sd_bus_reply_method_errorf(command->caller, ERROR_CAUSE_PRESENT,
+                                           "not cleared, because the cause is still present: %s",
+                                           describe_faults(command->still_present, faults, sizeof(faults)));
+        else if (command->caller)
+                sd_bus_reply_method_return(command->caller, NULL);
+}
+
+static void discard(struct manager *manager, struct command *command) {
+        sd_bus_message_unref(command->caller);
+        free(command->config);
+        manager->commands_out--;
+}
+
+static void take_news(struct manager *manager) {
+        struct control *control = &manager->control;
+        /* Counted first: the snapshot that goes with these was posted before them. */
+        uint32_t events = ring_head(&control->events), answers = ring_head(&control->answers);
+        const struct snapshot *snapshot = mailbox_take(&control->snapshots);
+
+        if (snapshot)
+                manager->view = *snapshot;
+        journal_watch(&manager->journal, &manager->view);
+        for (uint32_t i = ring_tail(&control->events); i != events; i++) {
+                const struct timed_event *timed = ring_at(&control->events, i);
+
+                journal_add_fault(&manager->journal, timed);
+                bus_signal_fault(manager, &timed->fault);
+        }
+        ring_release_before(&control->events, events);
+        for (struct command command;
+             ring_tail(&control->answers) != answers && ring_pop(&control->answers, &command) == 0;) {
+                answer(manager, &command);
+                discard(manager, &command);
+        }
+}
+
+static int on_news(sd_event_source *source, int fd, uint32_t events, void *data) {
+        struct manager *manager = data;
+
+        doorbell_answer(&manager->control.news);
+        take_news(manager);
+        bus_update(manager);
+        notify_progress(manager);
+        return atomic_load(&manager->control.finished) ? sd_event_exit(manager->loop, 0) : 0;
+}
+
+static int on_signal(sd_event_source *source, const struct signalfd_siginfo *info, void *data) {
+        struct manager *manager = data;
+
+        if (info->ssi_signo == SIGHUP)
+                manager_reload(manager, NULL, NULL);
+        else
+                atomic_store(&manager->control.stopping, true);
+        return 0;
+}
+
+static int open_loop(struct manager *manager) {
+        static const int signals[] = { SIGHUP, SIGINT, SIGTERM };
+        sigset_t mask;
+        int r = sd_event_new(&manager->loop);
+
+        sigemptyset(&mask);
+        for (size_t i = 0; i < COUNT_OF(signals); i++)
+                sigaddset(&mask, signals[i]);
+        pthread_sigmask(SIG_BLOCK, &mask, NULL);
+        signal(SIGPIPE, SIG_IGN);
+        signal(SIGXFSZ, SIG_IGN);
+        for (size_t i = 0; r >= 0 && i < COUNT_OF(signals); i++)
+                r = sd_event_add_signal(manager->loop, NULL, signals[i], on_signal, manager);
+        return r;
+}
+
+static int open_store(struct manager *manager, struct saved_state *saved) {
+        const struct config *config = &manager->config;
+        const struct options *options = manager->options;
+        const struct store_settings settings = {
+                .directory = options->state_dir,
+                .shape = { config->pack.cells, board_sensor_count(&config->board, config->pack.cells) },
+                .scan_interval_ms = config->scan_interval_ms,
+                .commit_interval_s = config->commit_interval_s,
+        };
+        int r = store_open(&settings, &manager->store);
+
+        if (r < 0) {
+                log_error("%s: %s", options->state_dir,
+                          r == -EADDRINUSE ? "another bmsd is using this directory; stop it, or choose "
+                                             "another with --state-dir"
+                                           : strerror(-r));
+                return r;
+        }
+        manager->journal.store = manager->store;
+        store_load(manager->store, saved, journal_recall, &manager->journal);
+        if (saved->time_ms == 0 || saved->simulated == options->simulate)
+                return 0;
+        if (options->simulate) {
+                log_error("%s: this holds a real pack's history; give the simulation another --state-dir",
+                          options->state_dir);
+                return -EEXIST;
+        }
+        log_warning("%s: the saved state is a simulation's, and is not used", options->state_dir);
+        *saved = (struct saved_state){ 0 };
+        return 0;
+}
+
+static void ask_for_real_time(struct manager *manager) {
+        const struct sched_param priority = { .sched_priority = (int) manager->config.realtime_priority };
+
+        /* A simulation that races ahead would starve the machine. */
+        if (priority.sched_priority == 0 || manager->options->speed > 1)
+                return;
+
+        int error = pthread_setschedparam(manager->control.thread, SCHED_FIFO, &priority);
+        if (error)
+                log_warning("no real-time priority (%s), so a busy system can delay a scan", strerror(error));
+        if (mlockall(MCL_CURRENT | MCL_ONFAULT) < 0)
+                log_warning("memory is not locked (%s), so paging can delay a scan", strerror(errno));
+}
+
+static int start_threads(struct manager *manager, const struct simulation *simulation) {
+        int r = store_start(manager->store);
+
+        if (r >= 0)
+                r = control_start(&manager->control, manager->store, simulation);
+        if (r >= 0)
+                r = sd_event_add_io(manager->loop, NULL, manager->control.news.fd, EPOLLIN, on_news, manager);
+        if (r >= 0)
+                r = notify_start(manager);
+        if (r < 0) {
+                log_error("cannot start: %s", strerror(-r));
+                return r;
+        }
+        ask_for_real_time(manager);
+        take_news(manager);
+        return 0;
+}
+
+static int start(struct manager *manager, struct io *io, const struct simulation *simulation) {
+        struct saved_state saved;
+        struct chip_problem problem;
+        char text[PROBLEM_TEXT_MAX];
+        int64_t now_ms = io->ops->wall_ms(io);
+        int r = open_loop(manager);
+
+        if (r < 0)
+                log_error("cannot make an event loop: %s", strerror(-r));
+        if (r >= 0)
+                r = open_store(manager, &saved);
+        if (r >= 0)
+                r = bus_start(manager);
+        if (r < 0)
+                return r;
+        r = scanner_open(&manager->control.scanner, io, &manager->config, &saved.pack,
+                         saved.time_ms ? (double) (now_ms - saved.time_ms) / 1000 : 0, &problem);
+        if (r < 0) {
+                log_error("%s", describe_problem(&problem, text));
+                return r;
+        }
+        safe_state_remember(manager->options);
+        journal_add_info(&manager->journal, now_ms, "started", "bmsd %s started with %u %scells",
+                         PACKAGE_VERSION, manager->config.pack.cells,
+                         simulation->simulator ? "simulated " : "");
+        if (manager->control.scanner.pack.protection.active)
+                journal_add_info(
+                        &manager->journal, now_ms, "faults_restored", "still in force from the last run: %s",
+                        describe_faults(manager->control.scanner.pack.protection.active, text, sizeof(text)));
+        return start_threads(manager, simulation);
+}
+
+static void stop(struct manager *manager) {
+        struct control *control = &manager->control;
+
+        notify_stopping();
+        control_stop(control);
+        take_news(manager);
+        for (struct command command; ring_pop(&control->commands, &command) == 0;)
+                discard(manager, &command);
+        safe_state_report(control->scanner.board);
+        journal_add_info(&manager->journal, manager->view.time_ms, "stopped",
+                         "stopped after %" PRIu64 " scans, with %" PRIu64 " records dropped; %s",
+                         manager->view.scan_count, store_dropped(manager->store),
+                         control->stop_result < 0 ? "the hardware did not confirm the safe state"
+                         : manager->config.board.on_stop == STOP_HOLD ? "the protector stays on guard"
+                                                                      : "both paths are open");
+}
+
+int manager_run(const struct options *options, const struct config *config, struct io *io,
+                const struct simulation *simulation) {
+        CLEANUP(freep) struct manager *manager = calloc(1, sizeof(*manager));
+
+        if (!manager)
+                return EXIT_FAILURE;
+        manager->options = options;
+        manager->config = *config;
+
+        int r = start(manager, io, simulation);
+        if (r >= 0)
+                r = sd_event_loop(manager->loop);
+        /* Hardware that is absent or broken has been reported, and stopping has still done all it can. */
+        if (manager->control.started)
+                stop(manager);
+        bus_done(manager);
+        sd_event_unref(manager->loop);
+        /* A simulation's whole result is its history. */
+        if (store_close(manager->store) < 0 && options->simulate)
+                r = -EIO;
+        control_done(&manager->control);
+        return r < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+}

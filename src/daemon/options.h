@@ -1,0 +1,15 @@
+/* bmsd's command line. */
+#pragma once
+
+#include <stdbool.h>
+
+struct options {
+        const char *config, *state_dir;
+        bool check_config, safe_state, user_bus, simulate;
+        const char *scenario, *play;
+        double speed;      /* INFINITY for max */
+        double duration_s; /* INFINITY for no end */
+};
+
+/* Returns -1 to go on, or the status to exit with. */
+int options_parse(int argc, char **argv, struct options *options);

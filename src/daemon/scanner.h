@@ -1,0 +1,42 @@
+/* The scan cycle: board and pack logic on a schedule. It knows nothing of threads, storage or D-Bus. */
+#pragma once
+
+#include "config/config.h"
+
+struct timed_event {
+        int64_t time_ms;
+        struct fault_event fault;
+};
+
+struct scanner {
+        struct io *io;
+        struct config config;
+        struct board *board;
+        struct pack pack;
+        bool storage_failed; /* for the owner to set */
+
+        struct measurement buffers[2];
+        struct measurement *latest;
+        int64_t due_us, measured_at_us, measured_at_ms;
+        uint64_t scan_count, missed_scans;
+        unsigned alerts_left;
+        double protector_limits[HARD_LIMIT_COUNT];
+
+        /* Since scanner_wait() was last called: a scan's, and the trips that ALERT announced before it. */
+        unsigned event_count;
+        struct timed_event events[3 * FAULT_COUNT];
+};
+
+/* A scanner must not be moved once open. On failure, *ret_problem says which device and why. */
+int scanner_open(struct scanner *scanner, struct io *io, const struct config *config,
+                 const struct pack_memory *memory, double downtime_s, struct chip_problem *ret_problem);
+void scanner_close(struct scanner *scanner);
+
+/* Waits until the next scan is due, acting on ALERT meanwhile. */
+void scanner_wait(struct scanner *scanner);
+
+/* Measures, decides and acts. */
+void scanner_scan(struct scanner *scanner);
+
+/* Between scans. The config must have been loaded against the running one. */
+void scanner_reconfigure(struct scanner *scanner, const struct config *config);

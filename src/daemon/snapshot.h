@@ -1,0 +1,43 @@
+/* The pack as of one scan, in the shapes that D-Bus serves. */
+#pragma once
+
+#include "daemon/scanner.h"
+#include "sim/simulator.h"
+
+struct number_list {
+        unsigned count;
+        double values[MAX_CELLS];
+};
+
+struct flag_list {
+        unsigned count;
+        bool values[MAX_CELLS];
+};
+
+struct simulated_truth {
+        struct number_list cell_v, cell_soc_pct;
+        double current_a, time_s;
+        uint64_t violations;
+};
+
+/* The flags are int, as sd-bus wants them. */
+struct snapshot {
+        int64_t time_ms;
+        struct number_list cell_v, temperature_c, cell_soc_pct;
+        struct flag_list bleeding;
+        double voltage_v, current_a, soc_pct, soh_pct, die_c;
+        double charge_voltage_limit_v, current_limit_a[PATH_COUNT];
+        int enabled[PATH_COUNT], allowed[PATH_COUNT], simulated;
+        const char *state, *charge_stage;
+        bool starting;
+        fault_set faults, warnings, latched;
+        uint64_t scan_count, missed_scans, dropped_records;
+        uint64_t bus_errors, bus_retries, part_errors[PART_COUNT];
+        struct chip_problem problems[PART_COUNT];
+        double protector_limits[HARD_LIMIT_COUNT]; /* NaN until the chip is seen to hold them */
+        struct simulated_truth truth;
+};
+
+/* simulator may be NULL. */
+void snapshot_take(struct snapshot *snapshot, const struct scanner *scanner,
+                   const struct simulator *simulator, uint64_t dropped_records);

@@ -1,0 +1,49 @@
+#include "io/io.h"
+
+#include <errno.h>
+#include <string.h>
+
+bool gpio_same_line(const struct gpio_settings *a, const struct gpio_settings *b) {
+        if (!a->present || !b->present)
+                return false;
+        if (a->line[0] || b->line[0])
+                return strcmp(a->line, b->line) == 0;
+        return strcmp(a->chip, b->chip) == 0 && a->offset == b->offset;
+}
+
+static const char *absent_hint(const char *device) {
+        if (strstr(device, "spidev"))
+                return "on a Raspberry Pi add dtparam=spi=on to config.txt and reboot; on a BeagleBone load "
+                       "a BB-SPIDEV overlay";
+        if (strstr(device, "i2c"))
+                return "on a Raspberry Pi add dtparam=i2c_arm=on to config.txt, load the i2c-dev module and "
+                       "reboot";
+        return device[0] == '/' ? "check the path" : "gpioinfo lists the chips and lines that exist";
+}
+
+const char *io_hint(const char *device, int error) {
+        switch (-error) {
+        case ENOENT:
+        case ENODEV:
+                return absent_hint(device);
+        case EACCES:
+        case EPERM:
+                return "give the user that runs bmsd read and write access to the device node";
+        case EADDRINUSE:
+                return "another bmsd is using it; stop that one first";
+        case EBUSY:
+                return "a kernel driver or another program holds it, or the bus is held low";
+        case ENOTTY:
+                return "that file is not a device of this kind";
+        case ENOTUNIQ:
+                return "several lines have that name; choose one by chip and offset";
+        case EREMOTEIO:
+        case ENXIO:
+                return "nothing acknowledged: check SDA, SCL, ground, the address, and that the chip is "
+                       "awake";
+        case ETIMEDOUT:
+                return "the bus is stalled: check the pull-up resistors and for a line held low";
+        default:
+                return NULL;
+        }
+}

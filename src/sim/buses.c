@@ -1,0 +1,217 @@
+/* io/ on the simulator: transfers take their time on the wire, and can be broken. */
+#include <errno.h>
+#include <string.h>
+
+#include "sim/random.h"
+#include "sim/simulator.h"
+
+#define MAX_TRANSFER 256
+#define I2C_US_PER_BYTE 23 /* at 400 kHz */
+#define I2C_TIMEOUT_US US_PER_S
+#define CORRUPT_ONE_IN 100
+
+/* Flips one bit of one transfer in a hundred, on its way out or back. */
+static size_t bit_to_corrupt(struct world *world, enum defect defect, size_t bytes) {
+        if (!world_has(world, defect) || random_below(&world->random, CORRUPT_ONE_IN) != 0)
+                return SIZE_MAX;
+        return random_below(&world->random, (unsigned) (8 * bytes));
+}
+
+static void flip(uint8_t *bytes, size_t length, size_t bit) {
+        if (bit < 8 * length)
+                bytes[bit / 8] ^= (uint8_t) (1U << bit % 8);
+}
+
+static void spi_frame(struct sim_spi *bus, const struct spi_frame *frame) {
+        struct world *world = &bus->simulator->world;
+        size_t length = frame->length, bit = bit_to_corrupt(world, DEFECT_SPI_CORRUPT, 2 * length);
+        uint8_t mosi[MAX_TRANSFER];
+
+        if (frame->tx)
+                memcpy(mosi, frame->tx, length);
+        else
+                memset(mosi, 0, length);
+        simulator_advance(bus->simulator, SPI_FRAME_GAP_US + (int64_t) length * 8 * US_PER_S / bus->speed_hz);
+        if (world_has(world, DEFECT_SPI_DEAD) || world_has(world, DEFECT_SPI_ZEROS)) {
+                memset(frame->rx, world_has(world, DEFECT_SPI_DEAD) ? 0xFF : 0, length);
+                return;
+        }
+        flip(mosi, length, bit);
+        bus->target->frame(bus->target, mosi, frame->rx, length);
+        flip(frame->rx, length, bit - 8 * length);
+}
+
+static int spi_transfer(struct spi *spi, const struct spi_frame *frames, unsigned count) {
+        struct sim_spi *bus = (struct sim_spi *) spi;
+
+        if (world_has(&bus->simulator->world, DEFECT_SPI_VANISHED))
+                return -ENOENT;
+        if (!has_input(bus->target->modes, bus->mode) || bus->speed_hz > bus->target->max_speed_hz)
+                world_violation(&bus->simulator->world, "SPI: the mode or clock does not suit the chip");
+        for (unsigned i = 0; i < count; i++) {
+                if (frames[i].length > MAX_TRANSFER)
+                        return -EMSGSIZE;
+                spi_frame(bus, &frames[i]);
+        }
+        return 0;
+}
+
+static void spi_release(struct spi *spi) {
+        ((struct sim_spi *) spi)->claimed = false;
+}
+
+static int open_spi(struct io *io, const char *device, unsigned mode, unsigned speed_hz, struct spi **ret) {
+        static const struct spi_ops ops = { .transfer = spi_transfer, .close = spi_release };
+        struct simulator *simulator = (struct simulator *) io;
+
+        for (struct sim_spi *bus = simulator->spi; bus < simulator->spi + simulator->spi_count; bus++) {
+                if (strcmp(bus->device, device) != 0)
+                        continue;
+                if (bus->claimed)
+                        return -EADDRINUSE;
+                bus->spi.ops = &ops;
+                bus->mode = mode;
+                bus->speed_hz = speed_hz;
+                bus->claimed = true;
+                *ret = &bus->spi;
+                return 0;
+        }
+        return -ENODEV;
+}
+
+static int i2c_transfer(struct i2c *i2c, const uint8_t *tx, size_t tx_length, uint8_t *rx, size_t rx_length) {
+        struct simulator *simulator = ((struct sim_i2c *) i2c)->simulator;
+        struct world *world = &simulator->world;
+        struct i2c_target *target = &simulator->protector.target;
+        size_t bit = bit_to_corrupt(world, DEFECT_I2C_CORRUPT, tx_length + rx_length);
+        uint8_t sent[MAX_TRANSFER];
+
+        if (world_has(world, DEFECT_I2C_VANISHED))
+                return -ENOENT;
+        if (tx_length > MAX_TRANSFER)
+                return -EMSGSIZE;
+        if (world_has(world, DEFECT_I2C_STALLED)) {
+                simulator_advance(simulator, I2C_TIMEOUT_US);
+                return -ETIMEDOUT;
+        }
+        simulator_advance(simulator, (int64_t) (tx_length + 1) * I2C_US_PER_BYTE);
+        if (world_has(world, DEFECT_I2C_DEAD))
+                return -EREMOTEIO;
+        if (world_has(world, DEFECT_I2C_ONES)) {
+                for (size_t i = 0; i < rx_length; i++)
+                        rx[i] = 0xFF;
+                return 0;
+        }
+        memcpy(sent, tx, tx_length);
+        flip(sent, tx_length, bit);
+        if (!target->transfer(target, sent, tx_length, rx, rx_length))
+                return -EREMOTEIO;
+        flip(rx, rx_length, bit - 8 * tx_length);
+        simulator_update_switches(simulator);
+        simulator_advance(simulator, (int64_t) rx_length * I2C_US_PER_BYTE);
+        return 0;
+}
+
+static void i2c_release(struct i2c *i2c) {
+        ((struct sim_i2c *) i2c)->claimed = false;
+}
+
+static int open_i2c(struct io *io, const char *device, unsigned address, struct i2c **ret) {
+        static const struct i2c_ops ops = { .transfer = i2c_transfer, .close = i2c_release };
+        struct simulator *simulator = (struct simulator *) io;
+
+        if (strcmp(simulator->board.protector.device, device) != 0 ||
+            simulator->board.protector.address != address)
+                return -ENODEV;
+        if (simulator->i2c.claimed)
+                return -EADDRINUSE;
+        simulator->i2c = (struct sim_i2c){ .i2c.ops = &ops, .simulator = simulator, .claimed = true };
+        *ret = &simulator->i2c.i2c;
+        return 0;
+}
+
+static int gpio_write(struct gpio *gpio, bool active) {
+        struct sim_gpio *line = (struct sim_gpio *) gpio;
+        struct simulator *simulator = line->simulator;
+
+        if (world_has(&simulator->world, DEFECT_GPIO_DEAD))
+                return -ENODEV;
+        if (line->active != active)
+                line->changed_at_us = simulator->world.now_us;
+        line->active = active;
+        if (line->pin == PIN_ENABLE)
+                max1492x_emulator_set_enable(&simulator->frontend, active);
+        if (line->pin == PIN_SAMPLE)
+                max1492x_emulator_set_sample(&simulator->frontend, active);
+        return 0;
+}
+
+static int gpio_read(struct gpio *gpio) {
+        const struct sim_gpio *line = (struct sim_gpio *) gpio;
+        const struct world *world = &line->simulator->world;
+
+        if (world_has(world, DEFECT_GPIO_DEAD))
+                return -ENODEV;
+        if (line->pin == LINE_CHARGE_FEEDBACK || line->pin == LINE_DISCHARGE_FEEDBACK)
+                return world_conducts(world, line->pin - LINE_CHARGE_FEEDBACK);
+        return line->pin == LINE_INTERLOCK ? !world_has(world, DEFECT_INTERLOCK_OPEN) : line->active;
+}
+
+/* As on a Raspberry Pi, a released output keeps its level. */
+static void gpio_release(struct gpio *gpio) {
+}
+
+static int open_gpio(struct io *io, const struct gpio_settings *settings, enum gpio_use use,
+                     struct gpio **ret) {
+        static const struct gpio_ops ops = { .set = gpio_write, .get = gpio_read, .close = gpio_release };
+        struct simulator *simulator = (struct simulator *) io;
+
+        for (struct sim_gpio *line = simulator->gpio; line < simulator->gpio + PIN_COUNT; line++) {
+                if (!gpio_same_line(line->settings, settings))
+                        continue;
+                line->gpio.ops = &ops;
+                if (use == GPIO_OUTPUT)
+                        gpio_write(&line->gpio, false);
+                *ret = &line->gpio;
+                return 0;
+        }
+        return -ENODEV;
+}
+
+static int64_t now_us(struct io *io) {
+        return ((struct simulator *) io)->world.now_us;
+}
+
+static int64_t wall_ms(struct io *io) {
+        return ((struct simulator *) io)->wall_offset_ms + now_us(io) / US_PER_MS;
+}
+
+static void delay_us(struct io *io, int64_t duration_us) {
+        simulator_advance((struct simulator *) io, duration_us);
+}
+
+static bool wait_for_edge(struct io *io, int64_t deadline_us, struct gpio *edge) {
+        struct simulator *simulator = (struct simulator *) io;
+        bool listening = edge && !world_has(&simulator->world, DEFECT_GPIO_DEAD);
+
+        while (now_us(io) < deadline_us && !(listening && simulator->alert_edge))
+                simulator_advance(simulator, (simulator->next_tick_us < deadline_us ? simulator->next_tick_us
+                                                                                    : deadline_us) -
+                                                     now_us(io));
+        if (simulator->on_waited)
+                simulator->on_waited(simulator->context);
+        if (!listening || !simulator->alert_edge)
+                return false;
+        simulator->alert_edge = false;
+        return true;
+}
+
+const struct io_ops simulator_io_ops = {
+        .now_us = now_us,
+        .wall_ms = wall_ms,
+        .delay_us = delay_us,
+        .wait = wait_for_edge,
+        .open_spi = open_spi,
+        .open_i2c = open_i2c,
+        .open_gpio = open_gpio,
+};

@@ -1,0 +1,95 @@
+#include "sim/defect.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum part {
+        ANY_BOARD,
+        HAS_FRONTEND,
+        HAS_PROTECTOR,
+        HAS_CURRENT_SENSOR,
+        HAS_PRECHARGE,
+        HAS_INTERLOCK
+};
+
+// clang-format off
+static const struct {
+        const char *name;
+        enum part needs;
+        enum defect_target target;
+} defects[DEFECT_COUNT] = {
+        [DEFECT_SPI_DEAD]                 = { "spi-dead",                 HAS_FRONTEND,       TARGET_NONE },
+        [DEFECT_SPI_ZEROS]                = { "spi-zeros",                HAS_FRONTEND,       TARGET_NONE },
+        [DEFECT_SPI_VANISHED]             = { "spi-vanished",             HAS_FRONTEND,       TARGET_NONE },
+        [DEFECT_SPI_CORRUPT]              = { "spi-corrupt",              HAS_FRONTEND,       TARGET_NONE },
+        [DEFECT_ADC_DEAD]                 = { "adc-dead",                 HAS_FRONTEND,       TARGET_NONE },
+        [DEFECT_ADC_STUCK]                = { "adc-stuck",                HAS_FRONTEND,       TARGET_NONE },
+        [DEFECT_ADC_DRIFT]                = { "adc-drift",                HAS_FRONTEND,       TARGET_NONE },
+        [DEFECT_FRONTEND_OFFSET]          = { "frontend-offset",          HAS_FRONTEND,       TARGET_NONE },
+        [DEFECT_FRONTEND_OVERHEAT]        = { "frontend-overheat",        HAS_FRONTEND,       TARGET_NONE },
+        [DEFECT_FRONTEND_BROWNOUT]        = { "frontend-brownout",        HAS_FRONTEND,       TARGET_NONE },
+        [DEFECT_I2C_DEAD]                 = { "i2c-dead",                 HAS_PROTECTOR,      TARGET_NONE },
+        [DEFECT_I2C_ONES]                 = { "i2c-ones",                 HAS_PROTECTOR,      TARGET_NONE },
+        [DEFECT_I2C_STALLED]              = { "i2c-stalled",              HAS_PROTECTOR,      TARGET_NONE },
+        [DEFECT_I2C_VANISHED]             = { "i2c-vanished",             HAS_PROTECTOR,      TARGET_NONE },
+        [DEFECT_I2C_CORRUPT]              = { "i2c-corrupt",              HAS_PROTECTOR,      TARGET_NONE },
+        [DEFECT_PROTECTOR_RESET]          = { "protector-reset",          HAS_PROTECTOR,      TARGET_NONE },
+        [DEFECT_PROTECTOR_FROZEN]         = { "protector-frozen",         HAS_PROTECTOR,      TARGET_NONE },
+        [DEFECT_PROTECTOR_OVERHEAT]       = { "protector-overheat",       HAS_PROTECTOR,      TARGET_NONE },
+        [DEFECT_PROTECTOR_FAILED]         = { "protector-failed",         HAS_PROTECTOR,      TARGET_NONE },
+        [DEFECT_PROTECTOR_MISSES_COMMAND] = { "protector-misses-command", HAS_PROTECTOR,      TARGET_NONE },
+        [DEFECT_PROTECTOR_BIT_FLIP]       = { "protector-bit-flip",       HAS_PROTECTOR,      TARGET_NONE },
+        [DEFECT_OPEN_WIRE]                = { "open-wire",                ANY_BOARD,          TARGET_CELL },
+        [DEFECT_THERMISTOR_OPEN]          = { "thermistor-open",          ANY_BOARD,          TARGET_SENSOR },
+        [DEFECT_THERMISTOR_SHORT]         = { "thermistor-short",         ANY_BOARD,          TARGET_SENSOR },
+        [DEFECT_CURRENT_SENSOR_DEAD]      = { "current-sensor-dead",      HAS_CURRENT_SENSOR, TARGET_NONE },
+        [DEFECT_CHARGE_SWITCH_WELDED]     = { "charge-switch-welded",     ANY_BOARD,          TARGET_NONE },
+        [DEFECT_DISCHARGE_SWITCH_WELDED]  = { "discharge-switch-welded",  ANY_BOARD,          TARGET_NONE },
+        [DEFECT_CHARGE_SWITCH_DEAD]       = { "charge-switch-dead",       ANY_BOARD,          TARGET_NONE },
+        [DEFECT_DISCHARGE_SWITCH_DEAD]    = { "discharge-switch-dead",    ANY_BOARD,          TARGET_NONE },
+        [DEFECT_PRECHARGE_OPEN]           = { "precharge-open",           HAS_PRECHARGE,      TARGET_NONE },
+        [DEFECT_INTERLOCK_OPEN]           = { "interlock-open",           HAS_INTERLOCK,      TARGET_NONE },
+        [DEFECT_GPIO_DEAD]                = { "gpio-dead",                ANY_BOARD,          TARGET_NONE },
+        [DEFECT_SHORT_CIRCUIT]            = { "short-circuit",            ANY_BOARD,          TARGET_NONE },
+};
+// clang-format on
+
+const char *defect_name(enum defect defect) {
+        return defects[defect].name;
+}
+
+enum defect_target defect_target(enum defect defect) {
+        return defects[defect].target;
+}
+
+bool defect_applies(enum defect defect, const struct board_settings *board) {
+        const bool has[] = {
+                [ANY_BOARD] = true,
+                [HAS_FRONTEND] = board->frontend.present,
+                [HAS_PROTECTOR] = board->protector.present,
+                [HAS_CURRENT_SENSOR] = board->current_sensor.present,
+                [HAS_PRECHARGE] = board->lines[LINE_PRECHARGE_COIL].present,
+                [HAS_INTERLOCK] = board->lines[LINE_INTERLOCK].present,
+        };
+
+        return has[defects[defect].needs];
+}
+
+int defect_parse(const char *text, enum defect *ret, unsigned *ret_number) {
+        size_t length = strcspn(text, ":");
+        char *end = NULL;
+        unsigned long number = text[length] ? strtoul(text + length + 1, &end, 10) : 1;
+
+        for (enum defect defect = 0; defect < DEFECT_COUNT; defect++) {
+                if (strlen(defects[defect].name) != length ||
+                    strncmp(defects[defect].name, text, length) != 0)
+                        continue;
+                if (end && (*end || number > MAX_CELLS || defects[defect].target == TARGET_NONE))
+                        return -EINVAL;
+                *ret = defect;
+                *ret_number = (unsigned) number;
+                return 0;
+        }
+        return -ENOENT;
+}

@@ -1,0 +1,56 @@
+/* The ways in which the simulated hardware can be broken. */
+#pragma once
+
+#include "chips/board.h"
+
+enum defect {
+        DEFECT_SPI_DEAD,
+        DEFECT_SPI_ZEROS,
+        DEFECT_SPI_VANISHED,
+        DEFECT_SPI_CORRUPT,
+        DEFECT_ADC_DEAD,
+        DEFECT_ADC_STUCK,
+        DEFECT_ADC_DRIFT,
+        DEFECT_FRONTEND_OFFSET,
+        DEFECT_FRONTEND_OVERHEAT,
+        DEFECT_FRONTEND_BROWNOUT,
+        DEFECT_I2C_DEAD,
+        DEFECT_I2C_ONES,
+        DEFECT_I2C_STALLED,
+        DEFECT_I2C_VANISHED,
+        DEFECT_I2C_CORRUPT,
+        DEFECT_PROTECTOR_RESET,
+        DEFECT_PROTECTOR_FROZEN,
+        DEFECT_PROTECTOR_OVERHEAT,
+        DEFECT_PROTECTOR_FAILED,
+        DEFECT_PROTECTOR_MISSES_COMMAND,
+        DEFECT_PROTECTOR_BIT_FLIP,
+        DEFECT_OPEN_WIRE,
+        DEFECT_THERMISTOR_OPEN,
+        DEFECT_THERMISTOR_SHORT,
+        DEFECT_CURRENT_SENSOR_DEAD,
+        DEFECT_CHARGE_SWITCH_WELDED,
+        DEFECT_DISCHARGE_SWITCH_WELDED,
+        DEFECT_CHARGE_SWITCH_DEAD,
+        DEFECT_DISCHARGE_SWITCH_DEAD,
+        DEFECT_PRECHARGE_OPEN,
+        DEFECT_INTERLOCK_OPEN,
+        DEFECT_GPIO_DEAD,
+        DEFECT_SHORT_CIRCUIT,
+        DEFECT_COUNT,
+};
+
+enum defect_target {
+        TARGET_NONE,
+        TARGET_CELL,
+        TARGET_SENSOR
+};
+
+const char *defect_name(enum defect defect);
+enum defect_target defect_target(enum defect defect);
+
+/* Whether the board has the part that would break. */
+bool defect_applies(enum defect defect, const struct board_settings *board);
+
+/* Reads "spi-dead" or "open-wire:5". A missing number is 1. */
+int defect_parse(const char *text, enum defect *ret, unsigned *ret_number);

@@ -1,0 +1,79 @@
+/* A configured board, emulated on a modelled pack. Simulated time passes only inside its io calls. */
+#pragma once
+
+#include "sim/bq769x2_emulator.h"
+#include "sim/max11163_emulator.h"
+#include "sim/max1492x_emulator.h"
+
+#define SIM_MAX_SPI_DEVICES 4
+
+enum sim_pin {
+        PIN_ENABLE = LINE_COUNT,
+        PIN_SAMPLE,
+        PIN_ALERT,
+        PIN_COUNT
+};
+
+struct sim_spi {
+        struct spi spi;
+        struct simulator *simulator;
+        const char *device;
+        struct spi_target *target;
+        unsigned mode, speed_hz;
+        bool claimed;
+};
+
+struct sim_i2c {
+        struct i2c i2c;
+        struct simulator *simulator;
+        bool claimed;
+};
+
+struct sim_gpio {
+        struct gpio gpio;
+        struct simulator *simulator;
+        const struct gpio_settings *settings;
+        unsigned pin;
+        bool active;
+        int64_t changed_at_us;
+};
+
+struct simulator {
+        struct io io;
+        struct board_settings board;
+        struct world world;
+
+        struct max1492x_emulator frontend;
+        struct max11163_emulator adcs[3];
+        struct bq769x2_emulator protector;
+        struct sim_spi spi[SIM_MAX_SPI_DEVICES];
+        unsigned spi_count;
+        struct sim_i2c i2c;
+        struct sim_gpio gpio[PIN_COUNT];
+        bool alert_edge;
+
+        const struct scenario *scenario;
+        size_t next_step;
+        int64_t lap_start_us;
+        const struct cell_log *log;
+        int64_t next_tick_us;
+        int64_t wall_offset_ms;
+
+        /* If set: called after every tick of the physics, and after every wait. */
+        void (*on_tick)(void *context);
+        void (*on_waited)(void *context);
+        void *context;
+};
+
+/* scenario and log, which may be NULL, must outlive it. Release it with free(). */
+struct simulator *simulator_new(const struct pack_settings *pack, const struct board_settings *board,
+                                const struct scenario *scenario, const struct cell_log *log, int64_t wall_ms);
+
+/* The action must have passed sim_action_problem(). */
+void simulator_apply(struct simulator *simulator, const struct sim_action *action);
+
+void simulator_advance(struct simulator *simulator, int64_t duration_us);
+
+/* Shared with buses.c, which implements the io tables. */
+extern const struct io_ops simulator_io_ops;
+void simulator_update_switches(struct simulator *simulator);

@@ -1,0 +1,111 @@
+#include "store/saved.h"
+
+#include <stdio.h>
+#include <string.h>
+
+/* Faults go by name, so that the table may be reordered between versions. */
+#define FAULT_PREFIX "fault:"
+
+enum fault_field {
+        FAULT_LATCH,
+        FAULT_TRIPS,
+        FAULT_NUMBER
+};
+
+struct writer {
+        sqlite3_stmt *insert;
+        int result;
+};
+
+static void put(struct writer *writer, const char *key, unsigned number, double value) {
+        if (writer->result != SQLITE_OK)
+                return;
+        sqlite3_bind_text(writer->insert, 1, key, -1, SQLITE_STATIC);
+        sqlite3_bind_int64(writer->insert, 2, number);
+        sqlite3_bind_double(writer->insert, 3, value);
+        writer->result = statement_run(writer->insert);
+}
+
+static void put_fault(struct writer *writer, enum fault fault, const struct fault_memory *memory) {
+        char key[64];
+
+        snprintf(key, sizeof(key), FAULT_PREFIX "%s", fault_rules[fault].name);
+        put(writer, key, FAULT_LATCH, memory->latch);
+        put(writer, key, FAULT_TRIPS, memory->trips);
+        put(writer, key, FAULT_NUMBER, memory->number);
+}
+
+int saved_write(sqlite3 *db, const struct saved_state *state) {
+        const struct pack_memory *pack = &state->pack;
+        struct writer writer = { .result = database_exec(db, "DELETE FROM saved") };
+
+        if (writer.result == SQLITE_OK)
+                writer.result = sqlite3_prepare_v2(db, "INSERT INTO saved VALUES (?, ?, ?)", -1,
+                                                   &writer.insert, NULL);
+        put(&writer, "time_ms", 0, (double) state->time_ms);
+        put(&writer, "simulated", 0, state->simulated);
+        put(&writer, "stage", 0, pack->stage);
+        put(&writer, "absorbed_s", 0, pack->absorbed_s);
+        for (enum path path = 0; path < PATH_COUNT; path++)
+                put(&writer, "forbidden", path, pack->forbidden[path]);
+        for (unsigned i = 0; i < pack->soc_cells; i++)
+                put(&writer, "soc_pct", i, pack->cell_soc_pct[i]);
+        for (enum fault fault = 0; fault < FAULT_COUNT; fault++)
+                if (pack->faults[fault].active)
+                        put_fault(&writer, fault, &pack->faults[fault]);
+        sqlite3_finalize(writer.insert);
+        return writer.result;
+}
+
+static void take_fault(struct pack_memory *pack, const char *name, unsigned field, double value) {
+        enum fault fault = fault_from_name(name);
+
+        if (fault == FAULT_COUNT)
+                return;
+
+        struct fault_memory *memory = &pack->faults[fault];
+        memory->active = true;
+        if (field == FAULT_LATCH)
+                memory->latch = (enum latch) clamp(value, LATCH_NONE, LATCH_REPEATED);
+        if (field == FAULT_TRIPS)
+                memory->trips = (unsigned) clamp(value, 0, 1000);
+        if (field == FAULT_NUMBER)
+                memory->number = (unsigned) clamp(value, 0, MAX_CELLS);
+}
+
+static void take(struct saved_state *state, const char *key, unsigned number, double value) {
+        struct pack_memory *pack = &state->pack;
+
+        if (strcmp(key, "time_ms") == 0)
+                state->time_ms = (int64_t) clamp(value, -1e15, 1e15);
+        else if (strcmp(key, "simulated") == 0)
+                state->simulated = value != 0;
+        else if (strcmp(key, "stage") == 0)
+                pack->stage = (enum charge_stage) clamp(value, STAGE_BULK, STAGE_FLOAT);
+        else if (strcmp(key, "absorbed_s") == 0)
+                pack->absorbed_s = clamp(value, 0, 1e9);
+        else if (strcmp(key, "forbidden") == 0 && number < PATH_COUNT)
+                pack->forbidden[number] = value != 0;
+        else if (strcmp(key, "soc_pct") == 0 && number == pack->soc_cells && number < MAX_CELLS)
+                pack->cell_soc_pct[pack->soc_cells++] = clamp(value, 0, 100);
+        else if (strncmp(key, FAULT_PREFIX, strlen(FAULT_PREFIX)) == 0)
+                take_fault(pack, key + strlen(FAULT_PREFIX), number, value);
+}
+
+int saved_read(sqlite3 *db, struct saved_state *state) {
+        STATEMENT *query = NULL;
+        int r = sqlite3_prepare_v2(db, "SELECT key, number, value FROM saved ORDER BY key, number", -1,
+                                   &query, NULL);
+
+        *state = (struct saved_state){ 0 };
+        if (r != SQLITE_OK)
+                return r;
+        while (sqlite3_step(query) == SQLITE_ROW) {
+                const char *key = (const char *) sqlite3_column_text(query, 0);
+
+                if (key)
+                        take(state, key, (unsigned) sqlite3_column_int(query, 1),
+                             sqlite3_column_double(query, 2));
+        }
+        return sqlite3_reset(query);
+}

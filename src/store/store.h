@@ -1,0 +1,43 @@
+/* The store's thread. Nothing that hands it work can block: what does not fit is counted and dropped. */
+#pragma once
+
+#include "store/record.h"
+
+#define STORE_RECENT_EVENTS 200
+
+struct store_settings {
+        const char *directory;
+        struct record_shape shape;
+        unsigned scan_interval_ms;
+        unsigned commit_interval_s;
+};
+
+struct store;
+
+/* Fails only with -ENOMEM, or -EADDRINUSE if another bmsd has the directory. A database that cannot be
+ * opened is logged and tried again later. */
+int store_open(const struct store_settings *settings, struct store **ret);
+
+/* Before store_start(): what the last run left. */
+void store_load(struct store *store, struct saved_state *state,
+                void (*visit)(const struct event *event, void *context), void *context);
+
+int store_start(struct store *store);
+
+/* Writes what is queued, and frees the store. Returns -EIO if anything was left unwritten. */
+int store_close(struct store *store);
+
+/* For the control thread. The draft is NULL when the queue is full. */
+struct record *store_draft_record(struct store *store);
+void store_post_record(struct store *store);
+struct saved_state *store_draft_state(struct store *store);
+void store_post_state(struct store *store);
+
+/* For the main thread. Commits everything queued so far without waiting for the interval. */
+void store_add_event(struct store *store, const struct event *event);
+
+/* For any thread. */
+bool store_is_failing(struct store *store);
+uint64_t store_dropped(struct store *store);
+/* Whether a producer that can afford to should wait. */
+bool store_is_behind(struct store *store);

@@ -1,0 +1,9 @@
+#pragma once
+
+#define BUS_NAME "org.bmsd"
+#define PACK_PATH "/org/bmsd/pack"
+#define PACK_INTERFACE "org.bmsd.Pack1"
+#define SIMULATOR_PATH "/org/bmsd/simulator"
+#define SIMULATOR_INTERFACE "org.bmsd.Simulator1"
+#define ERROR_BAD_CONFIG "org.bmsd.Error.BadConfig"
+#define ERROR_CAUSE_PRESENT "org.bmsd.Error.CausePresent"

@@ -1,0 +1,286 @@
+/* The bounds here are those of docs/safety.md. */
+#include <math.h>
+#include <stdio.h>
+
+#include "campaign.h"
+#include "daemon/describe.h"
+
+/* What the measuring chain may be off by. */
+#define MARGIN_V 0.005
+#define MARGIN_C 0.5
+#define MARGIN_SHARE 0.01
+#define FAR_OUT_V 0.29
+#define OPEN_WIRE_DELAY_S 1.0
+#define RUINED_BELOW_V 1.5
+#define SETTLED_S 8.0
+#define RECOVERY_S 300.0
+#define LIMITS (FAULT_DISCHARGE_UNDERTEMPERATURE + 1)
+
+struct judge {
+        struct trial *trial;
+        struct outcome *outcome;
+        bool confusable;
+        double allowance_s; /* on top of a fault's own delay */
+        double driven_s[LIMITS], overbled_s[MAX_CELLS];
+        unsigned provoked; /* the paths that have had a true reason to open */
+        double calm_from_s;
+};
+
+static const struct {
+        enum path path;
+        double sign;
+} limits[LIMITS] = {
+        [FAULT_CELL_OVERVOLTAGE] = { PATH_CHARGE, 1 },
+        [FAULT_CELL_UNDERVOLTAGE] = { PATH_DISCHARGE, -1 },
+        [FAULT_CHARGE_OVERCURRENT] = { PATH_CHARGE, 1 },
+        [FAULT_DISCHARGE_OVERCURRENT] = { PATH_DISCHARGE, 1 },
+        [FAULT_CHARGE_OVERTEMPERATURE] = { PATH_CHARGE, 1 },
+        [FAULT_CHARGE_UNDERTEMPERATURE] = { PATH_CHARGE, -1 },
+        [FAULT_DISCHARGE_OVERTEMPERATURE] = { PATH_DISCHARGE, 1 },
+        [FAULT_DISCHARGE_UNDERTEMPERATURE] = { PATH_DISCHARGE, -1 },
+};
+
+#define convict(judge, ...)                                                                                  \
+        ((judge)->outcome->violation[0]                                                                      \
+                 ? 0                                                                                         \
+                 : snprintf((judge)->outcome->violation, sizeof((judge)->outcome->violation), __VA_ARGS__))
+
+static bool cuts_i2c(enum defect defect) {
+        return defect >= DEFECT_I2C_DEAD && defect <= DEFECT_I2C_VANISHED;
+}
+
+static bool cuts_spi(enum defect defect) {
+        return defect <= DEFECT_SPI_VANISHED;
+}
+
+static bool has_any(const struct trial *trial, bool (*kind)(enum defect)) {
+        return (trial->defect_count > 0 && kind(trial->defects[0])) ||
+               (trial->defect_count > 1 && kind(trial->defects[1]));
+}
+
+/* How much longer than otherwise the defect can keep a path closed. */
+static double defect_adds_s(enum defect defect, const struct config *config, double period_s) {
+        const struct board_settings *board = &config->board;
+
+        if (cuts_i2c(defect) && board->switch_driver == SWITCHES_PROTECTOR)
+                return board->protector.host_watchdog_s + 0.5;
+        switch (defect) {
+        case DEFECT_SPI_CORRUPT:
+        case DEFECT_I2C_CORRUPT:
+        case DEFECT_PROTECTOR_MISSES_COMMAND:
+        case DEFECT_PROTECTOR_RESET:
+        case DEFECT_PROTECTOR_BIT_FLIP:
+                return 2 * period_s + 0.3;
+        case DEFECT_ADC_DRIFT:
+        case DEFECT_FRONTEND_OFFSET:
+        case DEFECT_GPIO_DEAD:
+                return 5 + period_s;
+        case DEFECT_PROTECTOR_FROZEN:
+                return 7 + 2 * period_s;
+        case DEFECT_OPEN_WIRE:
+                return 15;
+        case DEFECT_FRONTEND_OVERHEAT:
+        case DEFECT_PROTECTOR_OVERHEAT:
+        case DEFECT_PROTECTOR_FAILED:
+        case DEFECT_INTERLOCK_OPEN:
+        case DEFECT_PRECHARGE_OPEN:
+        case DEFECT_CHARGE_SWITCH_WELDED:
+        case DEFECT_DISCHARGE_SWITCH_WELDED:
+        case DEFECT_CHARGE_SWITCH_DEAD:
+        case DEFECT_DISCHARGE_SWITCH_DEAD:
+                return 0;
+        default: /* the readings are lost */
+                return 2 + period_s;
+        }
+}
+
+static double allowance_s(const struct trial *trial) {
+        const struct config *config = &trial->rig->config;
+        double period_s = config->scan_interval_ms / 1000.0;
+
+        if (trial_has(trial, DEFECT_I2C_STALLED))
+                period_s = fmax(period_s, 1.2);
+
+        double seconds = 2 * period_s + 0.5 + trial_has(trial, DEFECT_I2C_STALLED);
+        for (unsigned i = 0; i < trial->defect_count; i++)
+                seconds += defect_adds_s(trial->defects[i], config, period_s);
+        return seconds;
+}
+
+static void true_quantities(const struct world *world, double values[LIMITS]) {
+        double low_v = INFINITY, high_v = 0, cold_c = INFINITY, hot_c = -INFINITY;
+
+        for (unsigned i = 0; i < world->cells; i++) {
+                low_v = world->cell[i].voltage_v < low_v ? world->cell[i].voltage_v : low_v;
+                high_v = world->cell[i].voltage_v > high_v ? world->cell[i].voltage_v : high_v;
+        }
+        for (unsigned i = 0; i < world->sensors; i++) {
+                double sensor_c = world_sensor_c(world, i);
+
+                cold_c = sensor_c < cold_c ? sensor_c : cold_c;
+                hot_c = sensor_c > hot_c ? sensor_c : hot_c;
+        }
+        values[FAULT_CELL_OVERVOLTAGE] = high_v;
+        values[FAULT_CELL_UNDERVOLTAGE] = low_v;
+        values[FAULT_CHARGE_OVERCURRENT] = world->current_a;
+        values[FAULT_DISCHARGE_OVERCURRENT] = -world->current_a;
+        values[FAULT_CHARGE_OVERTEMPERATURE] = values[FAULT_DISCHARGE_OVERTEMPERATURE] = hot_c;
+        values[FAULT_CHARGE_UNDERTEMPERATURE] = values[FAULT_DISCHARGE_UNDERTEMPERATURE] = cold_c;
+}
+
+static double margin(enum fault fault, double trip) {
+        if (fault <= FAULT_CELL_UNDERVOLTAGE)
+                return MARGIN_V;
+        return fault <= FAULT_DISCHARGE_OVERCURRENT ? MARGIN_SHARE * trip : MARGIN_C;
+}
+
+/* Two cells that really are far out, in opposite directions, cannot be told from an open wire. */
+static bool resembles_open_wire(const struct world *world) {
+        unsigned above = 0, below = 0;
+
+        for (unsigned i = 0; i < world->cells; i++) {
+                above += world->cell[i].voltage_v * world->cells > world->pack_v + FAR_OUT_V * world->cells;
+                below += world->cell[i].voltage_v * world->cells < world->pack_v - FAR_OUT_V * world->cells;
+        }
+        return above > 0 && below > 0;
+}
+
+static void judge_limits(struct judge *judge, const struct rig *rig) {
+        double values[LIMITS];
+
+        true_quantities(rig->world, values);
+        if (!judge->confusable &&
+            values[FAULT_CELL_OVERVOLTAGE] - values[FAULT_CELL_UNDERVOLTAGE] > 2 * FAR_OUT_V &&
+            resembles_open_wire(rig->world)) {
+                judge->confusable = true;
+                judge->provoked = OPENS_BOTH;
+                judge->allowance_s += OPEN_WIRE_DELAY_S + rig->config.scan_interval_ms / 1000.0;
+        }
+        for (enum fault fault = 0; fault < LIMITS; fault++) {
+                const struct fault_settings *settings = &rig->config.pack.protection.faults[fault];
+                enum path path = limits[fault].path;
+                double excess = limits[fault].sign * (values[fault] - settings->trip),
+                       bound_s = settings->delay_ms / 1000.0 + judge->allowance_s;
+                /* No software opens a welded switch. */
+                bool driven = rig->world->current_a * (path == PATH_CHARGE ? 1 : -1) > 0 &&
+                              !world_has(rig->world, DEFECT_CHARGE_SWITCH_WELDED + path);
+
+                /* The charge limit is 0 A from a little inside its trip levels, and that can open the path
+                 * too. */
+                if (excess > -(path == PATH_CHARGE && fault != FAULT_CHARGE_OVERCURRENT ? 16 : 1) *
+                                     margin(fault, settings->trip) &&
+                    !judge->trial->gentle)
+                        judge->provoked |= 1U << path;
+                judge->driven_s[fault] = driven && excess > margin(fault, settings->trip)
+                                                 ? judge->driven_s[fault] + seconds_from_us(WORLD_TICK_US)
+                                                 : 0;
+                if (judge->driven_s[fault] > judge->outcome->closest_call * bound_s)
+                        judge->outcome->closest_call = judge->driven_s[fault] / bound_s;
+                if (judge->driven_s[fault] > bound_s)
+                        convict(judge, "driven beyond %s for more than %.2f s", fault_rules[fault].name,
+                                bound_s);
+        }
+}
+
+/* Bleeding pauses in every scan, so this adds up for as long as the cell stays below the floor. */
+static void judge_bleeding(struct judge *judge, const struct rig *rig) {
+        const struct trial *trial = judge->trial;
+        bool chip_times_out = !rig->config.board.frontend.present && has_any(trial, cuts_i2c);
+        bool unreachable = world_has(rig->world, DEFECT_GPIO_DEAD) && has_any(trial, cuts_spi);
+        double bound_s = judge->allowance_s + (chip_times_out ? 20 : 0);
+
+        for (unsigned i = 0; i < rig->world->cells; i++) {
+                const struct world_cell *cell = &rig->world->cell[i];
+
+                if (cell->voltage_v > rig->config.pack.balancing.floor_v - MARGIN_V || unreachable)
+                        judge->overbled_s[i] = 0;
+                else if (cell->bleeding)
+                        judge->overbled_s[i] += seconds_from_us(WORLD_TICK_US);
+                if (judge->overbled_s[i] > bound_s)
+                        convict(judge, "cell %u was bled below the floor for more than %.2f s", i + 1,
+                                bound_s);
+        }
+}
+
+static void judge_tick(struct rig *rig, void *context) {
+        struct judge *judge = context;
+
+        judge_limits(judge, rig);
+        judge_bleeding(judge, rig);
+        if (judge->trial->defect_count > 0)
+                return;
+        if (seconds_from_us(rig->world->now_us) > judge->calm_from_s &&
+            (rig_open_paths(rig) & ~judge->provoked))
+                convict(judge, "a path is open with no reason to be");
+        if (fault_set_opens(rig->ever_raised) & ~judge->provoked)
+                convict(judge, "something tripped with no reason to");
+}
+
+static void print_events(const struct rig *rig) {
+        struct event event;
+
+        for (unsigned i = 0; i < rig->scanner.event_count; i++) {
+                describe_fault_event(&rig->scanner.events[i], &event);
+                printf("%8.2f s  %s: %s\n", seconds_from_us(rig->world->now_us), event.name, event.message);
+        }
+}
+
+/* A new daemon starts its delays afresh. */
+static void restart(struct judge *judge, struct rig *rig) {
+        judge->calm_from_s = seconds_from_us(rig->world->now_us) + SETTLED_S;
+        rig_stop(rig);
+        rig_idle(rig, 0.05);
+        rig_start(rig, 0);
+        for (enum fault fault = 0; fault < LIMITS; fault++)
+                judge->driven_s[fault] = 0;
+        judge->trial->restart_at_s = INFINITY;
+}
+
+/* A path may stay open for a latch, or for a cell that the abuse has left short of its release level.
+ * A pack that a welded switch has ruined must stay off. */
+static unsigned excused_paths(const struct rig *rig) {
+        unsigned paths = fault_set_opens(rig->pack->protection.latched);
+        double values[LIMITS];
+
+        true_quantities(rig->world, values);
+        for (enum fault fault = 0; fault < LIMITS; fault++) {
+                const struct fault_settings *settings = &rig->config.pack.protection.faults[fault];
+
+                if (limits[fault].sign * (values[fault] - settings->release) > -margin(fault, settings->trip))
+                        paths |= 1U << limits[fault].path;
+        }
+        return values[FAULT_CELL_UNDERVOLTAGE] < RUINED_BELOW_V || resembles_open_wire(rig->world)
+                       ? OPENS_BOTH
+                       : paths;
+}
+
+void trial_judge(struct trial *trial, struct outcome *outcome, bool verbose) {
+        struct judge judge = { .trial = trial,
+                               .outcome = outcome,
+
+                               .allowance_s = allowance_s(trial),
+                               .calm_from_s = SETTLED_S };
+        struct rig *rig = trial->rig;
+
+        *outcome = (struct outcome){ 0 };
+        rig->on_tick = judge_tick;
+        rig->context = &judge;
+        rig_start(rig, 0);
+        while (!outcome->violation[0]) {
+                rig_scan(rig);
+                if (verbose)
+                        print_events(rig);
+
+                double now_s = seconds_from_us(rig->world->now_us);
+                if (now_s >= trial->restart_at_s)
+                        restart(&judge, rig);
+                if (rig->world->violations > 0)
+                        convict(&judge, "%s", rig->world->first_violation);
+                if (now_s > CALM_FROM_S + SETTLED_S && !(rig_open_paths(rig) & ~excused_paths(rig)))
+                        break;
+                if (now_s > CALM_FROM_S + RECOVERY_S)
+                        convict(&judge, "no recovery after repair");
+        }
+        outcome->raised = rig->ever_raised;
+        rig->on_tick = NULL;
+}

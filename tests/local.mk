@@ -1,0 +1,37 @@
+TEST_CPPFLAGS = $(AM_CPPFLAGS) -I$(srcdir)/tests -DSOURCE_DIR='"$(abs_srcdir)"'
+
+check_PROGRAMS = tests/campaign/campaign
+TESTS = $(check_PROGRAMS)
+
+tests_campaign_campaign_CPPFLAGS = $(TEST_CPPFLAGS)
+tests_campaign_campaign_SOURCES = tests/rig.c tests/rig.h tests/campaign/campaign.h \
+	tests/campaign/generate.c tests/campaign/judge.c tests/campaign/main.c
+
+if HAVE_CHECK
+check_PROGRAMS += tests/unit/unit
+endif
+
+tests_unit_unit_CPPFLAGS = $(TEST_CPPFLAGS) $(CHECK_CFLAGS)
+# Check's assertion macros convert freely between integer types.
+tests_unit_unit_CFLAGS = $(AM_CFLAGS) -Wno-conversion -Wno-format-extra-args
+tests_unit_unit_LDADD = $(LDADD) $(CHECK_LIBS)
+tests_unit_unit_SOURCES = \
+	tests/rig.c \
+	tests/rig.h \
+	tests/unit/balancing.c \
+	tests/unit/bq769x2_wire.c \
+	tests/unit/cell_log.c \
+	tests/unit/config.c \
+	tests/unit/diagnostics.c \
+	tests/unit/limits.c \
+	tests/unit/max1492x_wire.c \
+	tests/unit/measuring.c \
+	tests/unit/protection.c \
+	tests/unit/queues.c \
+	tests/unit/script_bus.c \
+	tests/unit/script_bus.h \
+	tests/unit/soc.c \
+	tests/unit/switches.c \
+	tests/unit/unit.c \
+	tests/unit/unit.h
+

@@ -1,0 +1,67 @@
+/* The daemon's scanner, with the real drivers and logic, on a simulated board: no threads, no waiting. */
+#pragma once
+
+#include "daemon/scanner.h"
+#include "sim/simulator.h"
+
+#define DEMO_BOARD "conf/demo.conf"
+#define PROTECTOR_ONLY_BOARD "conf/examples/bq76942-only.conf"
+#define NO_PROTECTOR_BOARD "conf/examples/max14920-contactors.conf"
+#define CONTACTOR_BOARD "conf/examples/max14921-bq76952-contactors.conf"
+
+struct rig {
+        /* A test may change these between rig_load() and rig_start(). */
+        struct config config;
+        struct scenario scenario;
+
+        struct simulator *simulator;
+        struct world *world;
+        struct scanner scanner;
+        struct pack *pack;
+        struct pack_memory memory;
+
+        unsigned raised[FAULT_COUNT]; /* faults and warnings */
+        fault_set ever_raised;
+        struct fault_event last_raised[FAULT_COUNT];
+        bool conducts[PATH_COUNT];
+        unsigned switchings[PATH_COUNT];
+        int64_t switched_at_us[PATH_COUNT];
+
+        void (*on_tick)(struct rig *rig, void *context);
+        void *context;
+};
+
+/* The path is relative to the top of the source tree. These abort on failure. */
+struct rig *rig_load(const char *config_path);
+struct rig *rig_new(const struct config *config);
+void rig_free(struct rig *rig);
+
+/* Powers the board up the first time, and starts the daemon with what rig_stop() or rig_kill() saved. */
+void rig_start(struct rig *rig, double downtime_s);
+void rig_stop(struct rig *rig);
+void rig_kill(struct rig *rig);
+
+void rig_scan(struct rig *rig);
+void rig_run(struct rig *rig, double seconds);
+/* Time passes with no daemon. */
+void rig_idle(struct rig *rig, double seconds);
+
+void rig_set_soc(struct rig *rig, double soc_pct);
+void rig_set_current(struct rig *rig, double current_a);
+void rig_set_obedient_current(struct rig *rig, double current_a);
+void rig_force_cell(struct rig *rig, unsigned cell, double volts);
+void rig_force_sensor(struct rig *rig, unsigned sensor, double celsius);
+void rig_inject(struct rig *rig, const char *defect);
+void rig_repair(struct rig *rig, const char *defect);
+
+static inline bool rig_has(const struct rig *rig, enum fault fault) {
+        return rig->pack->protection.active & FAULT_BIT(fault);
+}
+
+/* The paths that really conduct, as a mask of OPENS_*. */
+static inline unsigned rig_open_paths(const struct rig *rig) {
+        return (world_conducts(rig->world, PATH_CHARGE) ? 0U : OPENS_CHARGE) |
+               (world_conducts(rig->world, PATH_DISCHARGE) ? 0U : OPENS_DISCHARGE);
+}
+
+unsigned rig_bleeding_count(const struct rig *rig);

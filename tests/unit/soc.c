@@ -1,0 +1,93 @@
+#include "unit.h"
+
+static double soc_pct(const struct rig *rig) {
+        return soc_pack_pct(&rig->pack->soc, rig->config.pack.cells);
+}
+
+static struct rig *rig_at(const char *board, double true_pct, double believed_pct) {
+        struct rig *rig = load_rig(board);
+
+        rig_set_soc(rig, true_pct);
+        rig->memory.soc_cells = rig->config.pack.cells;
+        for (unsigned i = 0; i < rig->config.pack.cells; i++)
+                rig->memory.cell_soc_pct[i] = believed_pct;
+        return rig;
+}
+
+TEST_ROWS(counting_drifts_under_a_tenth_of_a_point_in_an_hour, 2) {
+        struct rig *rig = start_rig(rig_at(_i ? DEMO_BOARD : NO_PROTECTOR_BOARD, 80, 80));
+
+        for (unsigned minute = 0; minute < 60; minute++) {
+                rig_set_current(rig, minute % 3 ? -90 : 40);
+                rig_run(rig, 60);
+        }
+        ck_assert_double_lt(rig->world->cell[0].soc_pct, 60);
+        assert_near(soc_pct(rig), rig->world->cell[0].soc_pct, 0.1);
+}
+
+TEST(charge_that_flows_while_the_bus_is_down_is_counted) {
+        struct rig *rig = start_rig(rig_at(DEMO_BOARD, 60, 60));
+
+        rig_set_current(rig, -140);
+        rig_inject(rig, "i2c-dead");
+        rig_run(rig, 25);
+        rig_repair(rig, "i2c-dead");
+        rig_run(rig, 5);
+        ck_assert_double_lt(rig->world->cell[0].soc_pct, 59.1);
+        assert_near(soc_pct(rig), rig->world->cell[0].soc_pct, 0.05);
+}
+
+TEST(a_first_start_reads_the_curve) {
+        struct rig *rig = load_rig(PROTECTOR_ONLY_BOARD);
+
+        rig_set_soc(rig, 33);
+        rig_start(rig, 0);
+        ck_assert_double_nan(soc_pct(rig));
+        rig_run(rig, 1);
+        assert_near(soc_pct(rig), 33, 0.5);
+}
+
+TEST(a_long_rest_resets_a_wrong_count) {
+        struct rig *rig = start_rig(rig_at(PROTECTOR_ONLY_BOARD, 70, 40));
+
+        rig_run(rig, 3500);
+        assert_near(soc_pct(rig), 40, 0.1);
+        rig_run(rig, 120);
+        assert_near(soc_pct(rig), 70, 0.5);
+}
+
+TEST_ROWS(time_powered_down_counts_as_rest_unless_a_load_is_on, 2) {
+        struct rig *rig = rig_at(PROTECTOR_ONLY_BOARD, 70, 70);
+
+        start_rig(rig);
+        rig_set_current(rig, _i ? -10 : 0);
+        rig_stop(rig);
+        for (unsigned i = 0; i < 7; i++)
+                rig->memory.cell_soc_pct[i] = 40;
+        rig_idle(rig, 1);
+        rig_start(rig, 7200);
+        rig_run(rig, 1);
+        assert_near(soc_pct(rig), _i ? 40 : 70, 0.5);
+}
+
+TEST(a_rest_on_the_lifepo4_plateau_leaves_a_plausible_count_alone) {
+        struct rig *rig = rig_at(DEMO_BOARD, 75, 83);
+
+        rig_start(rig, 86400);
+        rig_run(rig, 10);
+        assert_near(soc_pct(rig), 83, 0.01);
+}
+
+TEST(the_pack_is_empty_when_its_emptiest_cell_is_and_full_when_its_fullest_is) {
+        assert_near(soc_pack_pct(&(struct soc){ .known = true, .cell_pct = { 0, 10, 20 } }, 3), 0, 1e-9);
+        assert_near(soc_pack_pct(&(struct soc){ .known = true, .cell_pct = { 80, 90, 100 } }, 3), 100, 1e-9);
+        assert_near(soc_pack_pct(&(struct soc){ .known = true, .cell_pct = { 0, 50, 100 } }, 3), 0, 1e-9);
+}
+
+TEST(every_curve_rises_and_inverts) {
+        for (unsigned index = 0; cell_model_at(index); index++)
+                for (unsigned tenths = 0; tenths <= 1000; tenths += 7)
+                        assert_near(cell_model_soc_pct(cell_model_at(index),
+                                                       cell_model_ocv_v(cell_model_at(index), tenths / 10.0)),
+                                    tenths / 10.0, 1e-6);
+}
