@@ -7,7 +7,8 @@ AM_CFLAGS = -std=c11 -pthread -Wall -Wextra -Wconversion -Wshadow -Wformat=2 -Wu
 sbin_PROGRAMS = bmsd
 bin_PROGRAMS = bmsctl
 noinst_LIBRARIES = libbmsd.a
-LDADD = libbmsd.a $(SYSTEMD_LIBS) $(LIBCONFIG_LIBS) $(SQLITE_LIBS) $(GPIOD_LIBS) $(CSV_LIBS) -lm
+system_libs = $(SYSTEMD_LIBS) $(LIBCONFIG_LIBS) $(SQLITE_LIBS) $(GPIOD_LIBS) $(CSV_LIBS) -lm
+LDADD = libbmsd.a $(system_libs)
 
 bmsd_SOURCES = src/daemon/main.c
 
@@ -172,9 +173,23 @@ endif
 migrations = sql/001-initial.sql
 nodist_libbmsd_a_SOURCES = migrations.c
 CLEANFILES = migrations.c
-EXTRA_DIST = $(migrations) LICENSE scripts
+EXTRA_DIST = LICENSE README.md conf docs scripts sql systemd
 
 migrations.c: $(migrations) scripts/embed-sql
 	$(AM_V_GEN)(cd $(srcdir) && scripts/embed-sql $(migrations)) >$@.tmp && mv $@.tmp $@
+
+dist_man_MANS = man/bmsctl.1 man/bmsd-scenario.5 man/bmsd.8 man/bmsd.conf.5 man/org.bmsd.5
+
+systemdsystemunit_DATA = bmsd.service
+CLEANFILES += bmsd.service
+
+bmsd.service: systemd/bmsd.service.in Makefile
+	$(AM_V_GEN)$(SED) -e 's|@sbindir[@]|$(sbindir)|' -e 's|@bindir[@]|$(bindir)|' $(srcdir)/systemd/bmsd.service.in >$@
+
+dbuspolicydir = $(datadir)/dbus-1/system.d
+dbuspolicy_DATA = systemd/org.bmsd.conf
+
+sysusersdir = $(prefix)/lib/sysusers.d
+sysusers_DATA = systemd/sysusers/bmsd.conf
 
 include tests/local.mk

@@ -35,3 +35,13 @@ tests_unit_unit_SOURCES = \
 	tests/unit/unit.c \
 	tests/unit/unit.h
 
+
+EXTRA_DIST += tests/daemon tests/fuzz tests/leaks.supp
+
+# For the scripts that compile outside this makefile.
+print-lint-flags:
+	@echo -std=c11 -DPACKAGE_VERSION='"$(PACKAGE_VERSION)"' -I$(abs_srcdir)/src -I$(abs_srcdir)/tests $(TEST_CPPFLAGS)
+print-libraries:
+	@echo $(system_libs)
+print-campaign-objects:
+	@echo $(tests_campaign_campaign_OBJECTS) $(LDADD)

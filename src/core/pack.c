@@ -81,6 +81,20 @@ static enum pack_state next_state(const struct pack *pack, const struct measurem
         return measurement->current_a < -rest_a ? PACK_DISCHARGING : PACK_IDLE;
 }
 
+/* A release names the cell or sensor that tripped, which need no longer be the extreme one. */
+static void add_own_readings(struct fault_events *events, const struct measurement *measurement) {
+        for (struct fault_event *event = events->items; event < events->items + events->count; event++) {
+                enum quantity quantity = fault_rules[event->fault].quantity;
+                unsigned index = event->number - 1;
+
+                if ((quantity == HIGHEST_CELL_V || quantity == LOWEST_CELL_V) && index < measurement->cells)
+                        event->value = measurement->cell_v[index];
+                if ((quantity == HIGHEST_SENSOR_C || quantity == LOWEST_SENSOR_C) &&
+                    index < measurement->sensors)
+                        event->value = measurement->temperature_c[index];
+        }
+}
+
 /* An open wire fools the protector too, and that is no second fault. */
 static void discount_chip_trips(const struct protection *protection, struct chip_trips *trips) {
         if ((protection->active | protection->pending) & FAULT_BIT(FAULT_OPEN_WIRE))
@@ -104,6 +118,7 @@ void pack_step(struct pack *pack, struct measurement *measurement, int64_t now_u
         switching_diagnose(&pack->switching, &settings->precharge, &settings->protection, measurement, now_us,
                            symptoms);
         protection_step(&pack->protection, &settings->protection, symptoms, moved_pct, now_us, events);
+        add_own_readings(events, measurement);
         switching_step(&pack->switching, &settings->precharge, measurement, blocked_paths(pack),
                        fault_set_opens(pack->protection.pending), now_us);
 

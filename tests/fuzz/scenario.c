@@ -1,0 +1,21 @@
+/* Whatever scenario is accepted must also run. */
+#include "config/scenario_file.h"
+#include "fuzz.h"
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
+        static struct rig *demo;
+        CLEANUP(complaints_done) struct complaints complaints = { 0 };
+
+        if (!demo)
+                demo = rig_load(DEMO_BOARD);
+
+        struct rig *rig = rig_new(&demo->config);
+        int r = scenario_load(fuzz_file(data, size), &rig->config, &rig->scenario, &complaints);
+        fuzz_check_result(r, &complaints);
+        if (r == 0) {
+                rig_start(rig, 0);
+                rig_run(rig, 6);
+        }
+        rig_free(rig);
+        return 0;
+}
