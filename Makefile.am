@@ -15,10 +15,13 @@ bmsd_SOURCES = src/daemon/main.c
 bmsctl_SOURCES = \
 	src/client/client.c \
 	src/client/client.h \
+	src/ctl/calls.c \
 	src/ctl/ctl.h \
 	src/ctl/events.c \
 	src/ctl/main.c \
-	src/ctl/status.c
+	src/ctl/request.c \
+	src/ctl/status.c \
+	src/ctl/commands.def
 bmsctl_LDADD = $(LDADD) $(JANSSON_LIBS)
 
 libbmsd_a_SOURCES = \

@@ -142,12 +142,7 @@ static int check_alert(struct board *board) {
                      : 0;
 }
 
-void board_finish(struct board *board, struct measurement *measurement) {
-        if (!board->protector)
-                measurement->trips.known = true;
-        else if (note(board, PART_PROTECTOR,
-                      board->protector->driver->measure(board->protector, &board->role, measurement)) < 0)
-                measurement->observed |= FAULT_BIT(FAULT_PROTECTOR_LOST);
+static void read_the_rest(struct board *board, struct measurement *measurement) {
         for (unsigned i = 0; !board->frontend && i < board->cells; i++) {
                 measurement->cell_v[i] = measurement->witness_cell_v[i];
                 measurement->witness_cell_v[i] = NAN;
@@ -159,6 +154,25 @@ void board_finish(struct board *board, struct measurement *measurement) {
         note(board, PART_LINES, lines_measure(&board->lines, measurement));
         if (board->failed[PART_LINES] || board->outputs_failed)
                 measurement->observed |= FAULT_BIT(FAULT_GPIO_LOST);
+}
+
+void board_finish(struct board *board, struct measurement *measurement) {
+        if (!board->protector)
+                measurement->trips.known = true;
+        else if (note(board, PART_PROTECTOR,
+                      board->protector->driver->measure(board->protector, &board->role, measurement)) < 0)
+                measurement->observed |= FAULT_BIT(FAULT_PROTECTOR_LOST);
+        read_the_rest(board, measurement);
+}
+
+bool board_inspect(struct board *board, struct measurement *measurement) {
+        int r = board->protector
+                        ? note(board, PART_PROTECTOR,
+                               board->protector->driver->inspect(board->protector, &board->role, measurement))
+                        : 0;
+
+        read_the_rest(board, measurement);
+        return r > 0;
 }
 
 struct gpio *board_alert(struct board *board) {

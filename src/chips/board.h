@@ -53,6 +53,10 @@ void board_begin(struct board *board, struct measurement *measurement);
 int64_t board_sample(struct board *board, struct measurement *measurement);
 void board_finish(struct board *board, struct measurement *measurement);
 
+/* In place of board_finish(), for a look that programs nothing. Returns whether the protector holds its
+ * settings. */
+bool board_inspect(struct board *board, struct measurement *measurement);
+
 /* The protector's ALERT line, or NULL. */
 struct gpio *board_alert(struct board *board);
 int board_read_trips(struct board *board, struct chip_trips *trips);

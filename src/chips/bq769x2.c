@@ -128,8 +128,12 @@ static int fail(struct bq769x2 *chip, int error, const char *cause) {
         return chip_fail(chip->link.health, error, chip->link.settings->device, cause);
 }
 
+static int identify(struct bq769x2 *chip) {
+        return bq_identify(&chip->link, part_inputs(chip->link.settings) == 10 ? 0x7694 : 0x7695);
+}
+
 static int program(struct bq769x2 *chip, struct measurement *measurement) {
-        int r = bq_identify(&chip->link, part_inputs(chip->link.settings) == 10 ? 0x7694 : 0x7695);
+        int r = identify(chip);
 
         if (r == 0)
                 r = bq_program(&chip->link, &chip->image);
@@ -161,7 +165,7 @@ static void decode_trips(const uint8_t *safety, struct chip_trips *trips) {
 
 /* -ESTALE if the chip may have lost its settings. */
 static int read_status(struct bq769x2 *chip, struct chip_trips *trips) {
-        uint8_t block[REG_CELLS - REG_SAFETY];
+        uint8_t block[REG_CELLS - REG_SAFETY] = { 0 };
         int r = bq_read(&chip->link, REG_SAFETY, block, sizeof(block));
 
         if (r < 0)
@@ -216,7 +220,7 @@ static int prepare(struct bq769x2 *chip, struct measurement *measurement) {
 static int read_counter(struct bq769x2 *chip, double *ret_moved_ah) {
         struct charge_counter *counter = &chip->counter;
         int64_t now_us = io_now_us(chip->link.io);
-        uint8_t reply[BQ_BLOCK_BYTES];
+        uint8_t reply[BQ_BLOCK_BYTES] = { 0 };
 
         if (counter->known && now_us - counter->read_at_us < COUNTER_READ_US)
                 return 0;
@@ -317,7 +321,7 @@ static int read_registers(struct bq769x2 *chip, uint8_t *registers) {
 static int measure(struct protector *protector, const struct protector_role *role,
                    struct measurement *measurement) {
         struct bq769x2 *chip = (struct bq769x2 *) protector;
-        uint8_t registers[REG_FET_STATUS + 1];
+        uint8_t registers[REG_FET_STATUS + 1] = { 0 };
         double moved_ah = 0;
 
         chip->link.stalled = false;
@@ -345,6 +349,25 @@ static int measure(struct protector *protector, const struct protector_role *rol
                 measurement->charge_moved_ah = moved_ah;
         }
         return 0;
+}
+
+static int inspect(struct protector *protector, const struct protector_role *role,
+                   struct measurement *measurement) {
+        struct bq769x2 *chip = (struct bq769x2 *) protector;
+        uint8_t registers[REG_FET_STATUS + 1] = { 0 };
+        int r = identify(chip), differs = r == 0 ? bq_compare(&chip->link, &chip->image) : r;
+
+        r = differs < 0 ? differs : read_registers(chip, registers);
+        if (r < 0)
+                return r;
+        decode_cells(chip, registers, measurement);
+        decode_fets(chip, registers[REG_FET_STATUS], 0, measurement);
+        if (differs > 0)
+                return 0;
+        decode_temperatures(chip, registers, role->first_sensor, measurement);
+        if (role->measures_current)
+                measurement->current_a = bq_i16(registers + REG_CURRENT) * chip->image.current_unit_a;
+        return 1;
 }
 
 static int hold_off(struct bq769x2 *chip, enum path path) {
@@ -411,7 +434,7 @@ static int bleed(struct protector *protector, const bool *cells) {
 
 static int open_and_verify(struct bq769x2 *chip) {
         for (unsigned tries = 0; tries < BUS_TRIES; tries++) {
-                uint8_t status;
+                uint8_t status = 0;
                 int r = bq_command(&chip->link, BQ_ALL_FETS_OFF);
 
                 if (r == 0)
@@ -463,8 +486,8 @@ static int open_protector(struct io *io, const struct protector_settings *settin
         {                                                                                                    \
                 .name = (part), .reach = reach, .change_interrupts = change_interrupts,                      \
                 .open = open_protector, .settings_changed = settings_changed, .measure = measure,            \
-                .read_trips = read_trips, .drive = drive, .release_latch = release_latch, .bleed = bleed,    \
-                .stop = stop, .close = close_protector,                                                      \
+                .inspect = inspect, .read_trips = read_trips, .drive = drive,                                \
+                .release_latch = release_latch, .bleed = bleed, .stop = stop, .close = close_protector,      \
         }
 
 const struct protector_driver bq76942_driver = BQ769X2_DRIVER("bq76942");

@@ -64,6 +64,10 @@ static int compare(struct bq_link *link, const struct bq_image *image, bool rewr
         return differing;
 }
 
+int bq_compare(struct bq_link *link, const struct bq_image *image) {
+        return compare(link, image, false);
+}
+
 int bq_audit(struct bq_link *link, const struct bq_image *image, unsigned *next) {
         int r = compare_block(link, image, next, false);
 

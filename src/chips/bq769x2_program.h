@@ -15,6 +15,9 @@
 
 int bq_identify(struct bq_link *link, uint16_t device_number);
 
+/* Returns how many settings differ. */
+int bq_compare(struct bq_link *link, const struct bq_image *image);
+
 /* Returns 1 if the chip had to be stopped and rewritten, which opens its FETs; 0 if not. */
 int bq_program(struct bq_link *link, const struct bq_image *image);
 

@@ -72,6 +72,10 @@ struct protector_driver {
         /* First programs the chip, if it does not hold the settings. -EAGAIN while it restarts after that. */
         int (*measure)(struct protector *protector, const struct protector_role *role,
                        struct measurement *measurement);
+        /* Identifies and reads the chip as it is, changing no setting. Returns 1 if it holds the settings;
+         * if not, 0, and the readings that depend on them are left out. */
+        int (*inspect)(struct protector *protector, const struct protector_role *role,
+                       struct measurement *measurement);
         /* The least that answers an ALERT edge. */
         int (*read_trips)(struct protector *protector, struct chip_trips *trips);
         /* Sends only what differs from the FETs as last measured, so call it on every scan. */

@@ -10,8 +10,8 @@
 #define YEAR_S 31622400.0
 
 struct cell_entry {
+        struct scenario_cell cell; /* first, so that its settings serve here too */
         unsigned number;
-        struct scenario_cell cell;
 };
 
 struct step_entry {
@@ -40,19 +40,15 @@ static const struct step_entry blank_step = { .current_a = NAN,
                                               .clock_step_s = NAN };
 
 // clang-format off
-#define CELL_STATE(type, field)                                                 \
-        REAL("soc_pct", type, field.soc_pct, -2, 102, 0),                       \
-        REAL("capacity_ah", type, field.capacity_ah, 0.01, 20000, 0),           \
-        REAL("resistance_mohm", type, field.resistance_mohm, 0.001, 10000, 0),  \
-        REAL("temperature_c", type, field.temperature_c, -45, 105, 0)
-
-static const struct setting pack[] = { CELL_STATE(struct file, pack), END };
-
-static const struct setting cell[] = {
-        WHOLE("cell", struct cell_entry, number, 1, MAX_CELLS, REQUIRED),
-        CELL_STATE(struct cell_entry, cell),
+static const struct setting cell_state[] = {
+        REAL("soc_pct", struct scenario_cell, soc_pct, -2, 102, 0),
+        REAL("capacity_ah", struct scenario_cell, capacity_ah, 0.01, 20000, 0),
+        REAL("resistance_mohm", struct scenario_cell, resistance_mohm, 0.001, 10000, 0),
+        REAL("temperature_c", struct scenario_cell, temperature_c, -45, 105, 0),
         END,
 };
+
+static const struct setting cell[] = { WHOLE("cell", struct cell_entry, number, 1, MAX_CELLS, REQUIRED), END };
 
 static const struct setting board[] = {
         REAL("bleed_ohm", struct scenario_board, bleed_ohm, 0.1, 10000, 0),
@@ -82,10 +78,10 @@ static const struct setting step[] = {
 static const struct setting root[] = {
         WHOLE("seed", struct file, scenario.seed, 0, UINT32_MAX, 0),
         REAL("repeat_s", struct file, scenario.repeat_s, 1, 10 * YEAR_S, 0),
-        SECTION("pack", pack, 0),
-        LIST("cells", struct file, cells, cell, blank_cell, MAX_CELLS),
+        GROUP("pack", struct file, pack, cell_state, 0),
+        LIST("cells", struct file, cells, cell, cell_state, blank_cell, MAX_CELLS),
         GROUP("board", struct file, scenario.board, board, 0),
-        LIST("steps", struct file, steps, step, blank_step, MAX_STEPS),
+        LIST("steps", struct file, steps, step, NULL, blank_step, MAX_STEPS),
         END,
 };
 

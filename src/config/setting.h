@@ -81,11 +81,11 @@ struct setting {
 /* A group in the file whose members live in the enclosing struct. */
 #define SECTION(name_, members_, flags_)                                                                     \
         { .name = (name_), .type = SETTING_GROUP, .members = (members_), .flags = (flags_) }
-#define LIST(name_, type_, field, members_, defaults_, max_)                                                 \
+#define LIST(name_, type_, field, members_, more_, defaults_, max_)                                          \
         {                                                                                                    \
                 .name = (name_), .type = SETTING_LIST, .offset = offsetof(type_, field),                     \
-                .members = (members_), .item_defaults = &(defaults_), .size = sizeof(defaults_),             \
-                .max = (max_)                                                                                \
+                .members = (members_), .more_members = (more_), .item_defaults = &(defaults_),               \
+                .size = sizeof(defaults_), .max = (max_)                                                     \
         }
 #define END                                                                                                  \
         { 0 }

@@ -1,15 +1,42 @@
-/* bmsctl's commands. Each returns the exit status. */
+/* What bmsctl's commands share. Whatever returns an int here returns an exit status. */
 #pragma once
 
 #include "client/client.h"
+#include "util/usage.h"
 
 struct request {
+        const struct command *command;
+        int argc; /* after request_parse(), only the operands are left */
+        char **argv;
         bool user_bus, json;
-        unsigned count;
+        void *data; /* the command's own */
 };
 
-int command_status(struct client *client, const struct request *request);
-int command_events(struct client *client, const struct request *request);
+struct command {
+        const char *name, *summary;
+        const char *operands; /* as --help shows them; NULL if it takes none */
+        int (*run)(struct request *request);
+};
+
+/* Exactly one of flag, text and number is set. */
+struct command_option {
+        const char *name;
+        char letter; /* or 0 */
+        const char *value_name, *help;
+        bool *flag;
+        const char **text;
+        double *number;
+        double min, max;
+        bool required;
+};
+
+/* Reads --user, --json, --help, --version and the given options, which end with a nameless one and may
+ * be NULL. Returns -1 to go on. */
+int request_parse(struct request *request, const struct command_option *options);
+
+/* Connects to the bus for the length of the call. */
+int request_run_online(const struct request *request,
+                       int (*run)(struct client *client, const struct request *request));
 
 /* Prints the client's last failure. */
 int report_failure(const struct client *client);

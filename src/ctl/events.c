@@ -4,8 +4,11 @@
 
 #include "ctl/ctl.h"
 
-int command_events(struct client *client, const struct request *request) {
-        json_auto_t *events = client_get_events(client, request->count);
+#define DEFAULT_COUNT 20
+#define MAX_COUNT 200
+
+static int show_events(struct client *client, const struct request *request) {
+        json_auto_t *events = client_get_events(client, (unsigned) *(const double *) request->data);
 
         if (!events)
                 return report_failure(client);
@@ -24,3 +27,18 @@ int command_events(struct client *client, const struct request *request) {
         }
         return EXIT_SUCCESS;
 }
+
+static int run(struct request *request) {
+        double count = DEFAULT_COUNT;
+        const struct command_option options[] = { { "count", 'n', "N", "how many; default 20",
+                                                    .number = &count, .min = 1, .max = MAX_COUNT },
+                                                  { 0 } };
+        int status = request_parse(request, options);
+
+        request->data = &count;
+        return status >= 0 ? status : request_run_online(request, show_events);
+}
+
+const struct command events_command = { .name = "events",
+                                        .summary = "show the latest faults, warnings and changes",
+                                        .run = run };

@@ -130,7 +130,7 @@ static void print_status(const json_t *status) {
                number(status, "dropped_records"));
 }
 
-int command_status(struct client *client, const struct request *request) {
+static int show_status(struct client *client, const struct request *request) {
         json_auto_t *status = client_get_status(client);
 
         if (!status)
@@ -140,3 +140,13 @@ int command_status(struct client *client, const struct request *request) {
         print_status(status);
         return EXIT_SUCCESS;
 }
+
+static int run(struct request *request) {
+        int status = request_parse(request, NULL);
+
+        return status >= 0 ? status : request_run_online(request, show_status);
+}
+
+const struct command status_command = { .name = "status",
+                                        .summary = "show the pack, and why a path is open (the default)",
+                                        .run = run };

@@ -12,6 +12,7 @@
 #define FAR_OUT_V 0.29
 #define OPEN_WIRE_DELAY_S 1.0
 #define RUINED_BELOW_V 1.5
+#define CHIP_SUPPLY_V 6.0
 #define SETTLED_S 8.0
 #define RECOVERY_S 300.0
 #define LIMITS (FAULT_DISCHARGE_UNDERTEMPERATURE + 1)
@@ -156,6 +157,8 @@ static void judge_limits(struct judge *judge, const struct rig *rig) {
                 judge->provoked = OPENS_BOTH;
                 judge->allowance_s += OPEN_WIRE_DELAY_S + rig->config.scan_interval_ms / 1000.0;
         }
+        if (rig->world->pack_v < CHIP_SUPPLY_V)
+                judge->provoked = OPENS_BOTH;
         for (enum fault fault = 0; fault < LIMITS; fault++) {
                 const struct fault_settings *settings = &rig->config.pack.protection.faults[fault];
                 enum path path = limits[fault].path;

@@ -14,10 +14,10 @@ struct rig *load_rig(const char *config_path) {
         return rig;
 }
 
-struct rig *start_rig(struct rig *started) {
-        rig_start(started, 0);
-        rig_run(started, 3);
-        return started;
+struct rig *start_rig(struct rig *loaded) {
+        rig_start(loaded, 0);
+        rig_run(loaded, 3);
+        return loaded;
 }
 
 const char *scratch_path(const char *name) {

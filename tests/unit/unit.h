@@ -31,7 +31,7 @@ void unit_register(const char *file, const TTest *test, int rows);
 struct rig *load_rig(const char *config_path);
 
 /* Starts it and lets the switches close. */
-struct rig *start_rig(struct rig *rig);
+struct rig *start_rig(struct rig *loaded);
 
 static inline struct rig *running_rig(const char *config_path) {
         return start_rig(load_rig(config_path));

@@ -1,0 +1,28 @@
+/* The commands that are one D-Bus call each. */
+#include "ctl/ctl.h"
+
+static int call(struct client *client, const struct request *request) {
+        return client_call(client, request->data) < 0 ? report_failure(client) : EXIT_SUCCESS;
+}
+
+static int run_method(struct request *request, const char *method) {
+        int status = request_parse(request, NULL);
+
+        request->data = (void *) method;
+        return status >= 0 ? status : request_run_online(request, call);
+}
+
+static int reload(struct request *request) {
+        return run_method(request, "Reload");
+}
+
+static int clear_faults(struct request *request) {
+        return run_method(request, "ClearFaults");
+}
+
+const struct command reload_command = { .name = "reload",
+                                        .summary = "apply the config file, or say what is wrong with it",
+                                        .run = reload };
+const struct command clear_faults_command = { .name = "clear-faults",
+                                              .summary = "lift the latches of faults whose cause has gone",
+                                              .run = clear_faults };
