@@ -98,11 +98,14 @@ libbmsd_a_SOURCES = \
 	src/sim/simulator.h \
 	src/sim/world.c \
 	src/sim/world.h \
+	src/config/board_table.c \
 	src/config/check_board.c \
 	src/config/check_pack.c \
 	src/config/config.c \
 	src/config/config.h \
 	src/config/config_table.c \
+	src/config/history_table.c \
+	src/config/pack_table.c \
 	src/config/reader.c \
 	src/config/reader.h \
 	src/config/scenario_file.c \
@@ -112,6 +115,7 @@ libbmsd_a_SOURCES = \
 	src/config/source.h \
 	src/config/spelling.c \
 	src/config/spelling.h \
+	src/config/tables.h \
 	src/store/database.c \
 	src/store/database.h \
 	src/store/events.c \
@@ -121,6 +125,7 @@ libbmsd_a_SOURCES = \
 	src/store/record.h \
 	src/store/saved.c \
 	src/store/saved.h \
+	src/store/settings.h \
 	src/store/store.c \
 	src/store/store.h \
 	src/daemon/bus.c \

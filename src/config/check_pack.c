@@ -37,7 +37,7 @@ static void check_window(struct reader *reader, const struct fault_settings *fau
 }
 
 static void check_chemistry(struct reader *reader, const struct pack_settings *pack) {
-        const struct cell_model *model = cell_model_at(pack->cell_model);
+        const struct cell_model *model = pack_cell_model(pack);
         char path[SETTING_PATH_MAX];
 
         for (enum fault fault = FAULT_CELL_OVERVOLTAGE; fault <= FAULT_CELL_UNDERVOLTAGE; fault++) {

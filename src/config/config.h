@@ -4,6 +4,7 @@
 #include "chips/board.h"
 #include "config/setting.h"
 #include "core/pack.h"
+#include "store/settings.h"
 #include "util/complaints.h"
 
 struct config {
@@ -11,8 +12,7 @@ struct config {
         struct board_settings board;
         unsigned scan_interval_ms;
         unsigned realtime_priority;
-        unsigned record_interval_ms;
-        unsigned commit_interval_s;
+        struct history_settings history;
 };
 
 /* With running, also refuses what cannot change while that config is in force.

@@ -149,8 +149,10 @@ static void read_text(struct reader *reader, const struct setting *setting, cons
                 read_choice(reader, setting, text, path, field);
         else if (strlen(text) >= setting->size)
                 reader_error(reader, path, "%s is longer than %zu bytes", path, setting->size - 1);
-        else
+        else if (setting->type == SETTING_PATH)
                 memcpy(field, text, strlen(text) + 1);
+        else
+                text_make_valid(memcpy(field, text, strlen(text) + 1));
 }
 
 static void read_inputs(struct reader *reader, const struct setting *setting, const config_setting_t *node,

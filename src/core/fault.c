@@ -109,6 +109,9 @@ const struct fault_rule fault_rules[FAULT_COUNT] = {
         [FAULT_CELL_IMBALANCE] = {
                 "cell_imbalance", OPENS_NOTHING, STOPS_BALANCING, RESTING_SPREAD_V, ABOVE,
                 "V", "cell", "the resting cells are too far apart to balance", CHECK(0.1, 0.09, 60000, 10000) },
+        [FAULT_BATTERY_LOW] = {
+                "battery_low", OPENS_NOTHING, 0, QUANTITY_NONE, BELOW,
+                "%", NULL, "the pack is nearly empty", CHECK(5, 10, 5000, 5000) },
         [FAULT_PROTECTOR_RESET] = {
                 "protector_reset", OPENS_NOTHING, 0, QUANTITY_NONE, ABOVE,
                 "", NULL, "the protector lost its settings and is programmed again", CHECK(NAN, NAN, 0, 60000) },

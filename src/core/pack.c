@@ -46,6 +46,23 @@ static struct symptom ignored_limit_symptom(const struct pack *pack, double curr
         return (struct symptom){ .trip = VERDICT_HOLD, .value = current_a };
 }
 
+/* State of charge can be wrong, so a cell that nears its trip level counts too. */
+static struct symptom low_battery_symptom(const struct pack *pack, const struct measurement *measurement) {
+        const struct fault_settings *faults = pack->settings.protection.faults,
+                                    *undervoltage = &faults[FAULT_CELL_UNDERVOLTAGE];
+        double lowest_v = extremes_of(measurement->cell_v, measurement->cells).lowest,
+               soc_pct = soc_pack_pct(&pack->soc, measurement->cells);
+        bool low = soc_pct < faults[FAULT_BATTERY_LOW].trip ||
+                   lowest_v < (undervoltage->trip + 3 * undervoltage->release) / 4;
+        bool recovered = soc_pct >= faults[FAULT_BATTERY_LOW].release && lowest_v >= undervoltage->release;
+
+        if (isnan(lowest_v + measurement->current_a))
+                return symptom_unknown();
+        if (low && measurement->current_a <= pack->settings.soc.rest_current_a)
+                return symptom_if(true, 0, soc_pct);
+        return (struct symptom){ .trip = recovered ? VERDICT_CLEAR : VERDICT_HOLD, .value = soc_pct };
+}
+
 static bool may_balance(const struct pack *pack, double current_a) {
         const struct protection *protection = &pack->protection;
 
@@ -114,6 +131,7 @@ void pack_step(struct pack *pack, struct measurement *measurement, int64_t now_u
         discount_chip_trips(&pack->protection, &measurement->trips);
         diagnose(measurement, &settings->protection, settings->soc.rest_current_a, symptoms);
         symptoms[FAULT_OPEN_WIRE] = open_wire;
+        symptoms[FAULT_BATTERY_LOW] = low_battery_symptom(pack, measurement);
         symptoms[FAULT_CHARGE_LIMIT_IGNORED] = ignored_limit_symptom(pack, measurement->current_a);
         switching_diagnose(&pack->switching, &settings->precharge, &settings->protection, measurement, now_us,
                            symptoms);
@@ -122,8 +140,7 @@ void pack_step(struct pack *pack, struct measurement *measurement, int64_t now_u
         switching_step(&pack->switching, &settings->precharge, measurement, blocked_paths(pack),
                        fault_set_opens(pack->protection.pending), now_us);
 
-        soc_step(&pack->soc, &settings->soc, cell_model_at(settings->cell_model), measurement, moved_pct,
-                 elapsed_s);
+        soc_step(&pack->soc, &settings->soc, pack_cell_model(settings), measurement, moved_pct, elapsed_s);
         limits_step(&pack->limits, &settings->limits, &settings->protection, measurement, &pack->switching,
                     soc_pack_pct(&pack->soc, settings->cells), elapsed_s);
 
@@ -158,4 +175,8 @@ const char *pack_state_name(enum pack_state state) {
         static const char *const names[] = { "starting", "fault", "idle", "charging", "discharging" };
 
         return names[state];
+}
+
+const struct cell_model *pack_cell_model(const struct pack_settings *settings) {
+        return cell_model_at(settings->cell_model);
 }

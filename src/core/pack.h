@@ -7,7 +7,10 @@
 #include "core/soc.h"
 #include "core/switching.h"
 
+#define PACK_NAME_MAX 128
+
 struct pack_settings {
+        char name[PACK_NAME_MAX];
         unsigned cells;
         double capacity_ah;
         unsigned cell_model; /* for cell_model_at() */
@@ -48,7 +51,8 @@ struct pack {
         int64_t stepped_at_us;
 };
 
-/* downtime_s is how long no bmsd watched the pack; it counts as rest if the pack is found resting. */
+/* downtime_s is how long no bmsd watched the pack, or 0 if the clock cannot tell; it counts as rest if the
+ * pack is found resting. */
 void pack_init(struct pack *pack, const struct pack_settings *settings, const struct pack_memory *memory,
                double downtime_s, int64_t now_us);
 
@@ -63,3 +67,5 @@ void pack_interrupt(struct pack *pack, struct measurement *measurement, int64_t 
 void pack_remember(const struct pack *pack, struct pack_memory *memory);
 
 const char *pack_state_name(enum pack_state state);
+
+const struct cell_model *pack_cell_model(const struct pack_settings *settings);

@@ -1,15 +1,14 @@
 /* The commands that are one D-Bus call each. */
 #include "ctl/ctl.h"
 
-static int call(struct client *client, const struct request *request) {
-        return client_call(client, request->data) < 0 ? report_failure(client) : EXIT_SUCCESS;
+static int call(struct client *client, const struct request *request, const void *method) {
+        return client_call(client, method) < 0 ? report_failure(client) : EXIT_SUCCESS;
 }
 
 static int run_method(struct request *request, const char *method) {
         int status = request_parse(request, NULL);
 
-        request->data = (void *) method;
-        return status >= 0 ? status : request_run_online(request, call);
+        return status >= 0 ? status : request_run_online(request, call, method);
 }
 
 static int reload(struct request *request) {

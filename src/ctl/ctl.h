@@ -9,7 +9,6 @@ struct request {
         int argc; /* after request_parse(), only the operands are left */
         char **argv;
         bool user_bus, json;
-        void *data; /* the command's own */
 };
 
 struct command {
@@ -36,7 +35,8 @@ int request_parse(struct request *request, const struct command_option *options)
 
 /* Connects to the bus for the length of the call. */
 int request_run_online(const struct request *request,
-                       int (*run)(struct client *client, const struct request *request));
+                       int (*run)(struct client *client, const struct request *request, const void *data),
+                       const void *data);
 
 /* Prints the client's last failure. */
 int report_failure(const struct client *client);

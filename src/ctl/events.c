@@ -7,8 +7,8 @@
 #define DEFAULT_COUNT 20
 #define MAX_COUNT 200
 
-static int show_events(struct client *client, const struct request *request) {
-        json_auto_t *events = client_get_events(client, (unsigned) *(const double *) request->data);
+static int show_events(struct client *client, const struct request *request, const void *count) {
+        json_auto_t *events = client_get_events(client, (unsigned) *(const double *) count);
 
         if (!events)
                 return report_failure(client);
@@ -35,8 +35,7 @@ static int run(struct request *request) {
                                                   { 0 } };
         int status = request_parse(request, options);
 
-        request->data = &count;
-        return status >= 0 ? status : request_run_online(request, show_events);
+        return status >= 0 ? status : request_run_online(request, show_events, &count);
 }
 
 const struct command events_command = { .name = "events",

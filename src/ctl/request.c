@@ -95,10 +95,12 @@ int request_parse(struct request *request, const struct command_option *options)
 }
 
 int request_run_online(const struct request *request,
-                       int (*run)(struct client *client, const struct request *request)) {
+                       int (*run)(struct client *client, const struct request *request, const void *data),
+                       const void *data) {
         CLEANUP(client_done) struct client client;
 
-        return client_open(&client, request->user_bus) < 0 ? report_failure(&client) : run(&client, request);
+        return client_open(&client, request->user_bus) < 0 ? report_failure(&client)
+                                                           : run(&client, request, data);
 }
 
 int report_failure(const struct client *client) {

@@ -130,7 +130,7 @@ static void print_status(const json_t *status) {
                number(status, "dropped_records"));
 }
 
-static int show_status(struct client *client, const struct request *request) {
+static int show_status(struct client *client, const struct request *request, const void *unused) {
         json_auto_t *status = client_get_status(client);
 
         if (!status)
@@ -144,7 +144,7 @@ static int show_status(struct client *client, const struct request *request) {
 static int run(struct request *request) {
         int status = request_parse(request, NULL);
 
-        return status >= 0 ? status : request_run_online(request, show_status);
+        return status >= 0 ? status : request_run_online(request, show_status, NULL);
 }
 
 const struct command status_command = { .name = "status",

@@ -7,6 +7,7 @@
 
 #define QUEUED_EVENTS 512
 #define CATCH_UP_US 200
+#define CLOCK_CHECK_SCANS 256
 
 static void carry_out(struct control *control, struct command *command) {
         struct pack *pack = &control->scanner.pack;
@@ -29,7 +30,7 @@ static void carry_out(struct control *control, struct command *command) {
 }
 
 static bool history_is_due(struct control *control, int64_t scan_due_us) {
-        int64_t interval_us = control->scanner.config.record_interval_ms * US_PER_MS;
+        int64_t interval_us = control->scanner.config.history.interval_ms * US_PER_MS;
         int64_t late_us = scan_due_us - control->record_due_us;
 
         if (late_us < 0)
@@ -71,6 +72,10 @@ static void record_scan(struct control *control, int64_t scan_due_us) {
 static void save_state(struct control *control) {
         struct saved_state *state = store_draft_state(control->store);
 
+        if (control->scanner.scan_count % CLOCK_CHECK_SCANS == 1)
+                control->clock_synchronised =
+                        control->scanner.io->ops->wall_is_synchronised(control->scanner.io);
+        state->clock_synchronised = control->clock_synchronised;
         state->time_ms = control->scanner.measured_at_ms;
         state->simulated = control->simulation.simulator != NULL;
         pack_remember(&control->scanner.pack, &state->pack);

@@ -42,7 +42,7 @@ struct control {
         int64_t started_at_us, record_due_us;
         fault_set unrecorded_trips;
         pthread_t thread;
-        bool started;
+        bool started, clock_synchronised;
 
         struct ring commands, answers, events;
         struct mailbox snapshots;

@@ -151,7 +151,7 @@ static int open_store(struct manager *manager, struct saved_state *saved) {
                 .directory = options->state_dir,
                 .shape = { config->pack.cells, board_sensor_count(&config->board, config->pack.cells) },
                 .scan_interval_ms = config->scan_interval_ms,
-                .commit_interval_s = config->commit_interval_s,
+                .history = config->history,
         };
         int r = store_open(&settings, &manager->store);
 
@@ -208,6 +208,12 @@ static int start_threads(struct manager *manager, const struct simulation *simul
         return 0;
 }
 
+static double downtime_s(struct io *io, const struct saved_state *saved) {
+        return saved->time_ms != 0 && saved->clock_synchronised && io->ops->wall_is_synchronised(io)
+                       ? (double) (io->ops->wall_ms(io) - saved->time_ms) / 1000
+                       : 0;
+}
+
 static int start(struct manager *manager, struct io *io, const struct simulation *simulation) {
         struct saved_state saved;
         struct chip_problem problem;
@@ -223,8 +229,8 @@ static int start(struct manager *manager, struct io *io, const struct simulation
                 r = bus_start(manager);
         if (r < 0)
                 return r;
-        r = scanner_open(&manager->control.scanner, io, &manager->config, &saved.pack,
-                         saved.time_ms ? (double) (now_ms - saved.time_ms) / 1000 : 0, &problem);
+        r = scanner_open(&manager->control.scanner, io, &manager->config, &saved.pack, downtime_s(io, &saved),
+                         &problem);
         if (r < 0) {
                 log_error("%s", describe_problem(&problem, text));
                 return r;
@@ -264,6 +270,7 @@ int manager_run(const struct options *options, const struct config *config, stru
         if (!manager)
                 return EXIT_FAILURE;
         manager->options = options;
+        manager->name = config->pack.name;
         manager->config = *config;
 
         int r = start(manager, io, simulation);

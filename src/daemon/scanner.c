@@ -103,7 +103,7 @@ void scanner_scan(struct scanner *scanner) {
 
 void scanner_reconfigure(struct scanner *scanner, const struct config *config) {
         scanner->config.pack = scanner->pack.settings = config->pack;
-        scanner->config.record_interval_ms = config->record_interval_ms;
+        scanner->config.history = config->history;
         scanner->config.board.on_stop = config->board.on_stop;
         board_update(scanner->board, &config->board);
         note_protector_limits(scanner);

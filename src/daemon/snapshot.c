@@ -32,6 +32,9 @@ static void take_decisions(struct snapshot *snapshot, const struct pack *pack) {
         memcpy(snapshot->bleeding.values, pack->bleeding, cells * sizeof(bool));
         snapshot->soc_pct = rounded(soc_pack_pct(&pack->soc, cells), 100);
         snapshot->soh_pct = NAN;
+        snapshot->capacity_ah = pack->settings.capacity_ah;
+        snapshot->discharge_voltage_limit_v =
+                rounded(cells * pack->settings.protection.faults[FAULT_CELL_UNDERVOLTAGE].release, 1e3);
         snapshot->charge_voltage_limit_v = rounded(pack->limits.charge_voltage_v, 1e3);
         for (enum path path = 0; path < PATH_COUNT; path++) {
                 snapshot->current_limit_a[path] = rounded(pack->limits.current_a[path], 100);
@@ -77,6 +80,7 @@ static void take_truth(struct simulated_truth *truth, const struct world *world)
 void snapshot_take(struct snapshot *snapshot, const struct scanner *scanner,
                    const struct simulator *simulator, uint64_t dropped_records) {
         snapshot->time_ms = scanner->io->ops->wall_ms(scanner->io);
+        snapshot->scan_interval_s = scanner->config.scan_interval_ms / 1000.0;
         snapshot->scan_count = scanner->scan_count;
         snapshot->missed_scans = scanner->missed_scans;
         snapshot->dropped_records = dropped_records;

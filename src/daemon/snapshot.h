@@ -23,6 +23,8 @@ struct simulated_truth {
 /* The flags are int, as sd-bus wants them. */
 struct snapshot {
         int64_t time_ms;
+
+        double capacity_ah, discharge_voltage_limit_v, scan_interval_s;
         struct number_list cell_v, temperature_c, cell_soc_pct;
         struct flag_list bleeding;
         double voltage_v, current_a, soc_pct, soh_pct, die_c;

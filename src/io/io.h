@@ -83,6 +83,7 @@ struct io {
 struct io_ops {
         int64_t (*now_us)(struct io *io);  /* monotonic */
         int64_t (*wall_ms)(struct io *io); /* only for labelling records */
+        bool (*wall_is_synchronised)(struct io *io);
         void (*delay_us)(struct io *io, int64_t duration_us);
         /* Returns true as soon as edge, which may be NULL, has become active; false at the deadline. */
         bool (*wait)(struct io *io, int64_t deadline_us, struct gpio *edge);

@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <sys/timerfd.h>
+#include <sys/timex.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -11,6 +12,8 @@
 
 /* Going to sleep and waking takes about this long, and held cells droop meanwhile. */
 #define LONGEST_SPIN_US 80
+/* The kernel's error estimate stays at this until something disciplines the clock. */
+#define UNSYNCHRONISED_ERROR_US 16000000
 
 static int64_t read_clock_us(clockid_t clock) {
         struct timespec now;
@@ -47,6 +50,13 @@ static int64_t wall_ms(struct io *io) {
         return kernel_wall_ms();
 }
 
+/* A board with no clock chip resumes from a saved time, and is wrong until the network corrects it. */
+static bool wall_is_synchronised(struct io *io) {
+        struct timex status = { 0 };
+
+        return adjtimex(&status) >= 0 && status.maxerror < UNSYNCHRONISED_ERROR_US;
+}
+
 static void delay_us(struct io *io, int64_t duration_us) {
         int64_t deadline_us = kernel_now_us() + duration_us;
 
@@ -79,6 +89,7 @@ static bool wait_for_edge(struct io *io, int64_t deadline_us, struct gpio *edge)
 static const struct io_ops kernel_ops = {
         .now_us = now_us,
         .wall_ms = wall_ms,
+        .wall_is_synchronised = wall_is_synchronised,
         .delay_us = delay_us,
         .wait = wait_for_edge,
         .open_spi = spidev_open,

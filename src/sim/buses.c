@@ -186,6 +186,10 @@ static int64_t wall_ms(struct io *io) {
         return ((struct simulator *) io)->wall_offset_ms + now_us(io) / US_PER_MS;
 }
 
+static bool wall_is_synchronised(struct io *io) {
+        return true;
+}
+
 static void delay_us(struct io *io, int64_t duration_us) {
         simulator_advance((struct simulator *) io, duration_us);
 }
@@ -209,6 +213,7 @@ static bool wait_for_edge(struct io *io, int64_t deadline_us, struct gpio *edge)
 const struct io_ops simulator_io_ops = {
         .now_us = now_us,
         .wall_ms = wall_ms,
+        .wall_is_synchronised = wall_is_synchronised,
         .delay_us = delay_us,
         .wait = wait_for_edge,
         .open_spi = open_spi,

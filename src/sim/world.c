@@ -20,7 +20,7 @@ _Static_assert(DEFECT_COUNT <= 64, "the defects are bits of one word");
 void world_init(struct world *world, const struct scenario *scenario, const struct pack_settings *pack,
                 unsigned sensors) {
         *world = (struct world){
-                .model = cell_model_at(pack->cell_model),
+                .model = pack_cell_model(pack),
                 .board = scenario->board,
                 .cells = pack->cells,
                 .sensors = sensors,

@@ -40,6 +40,6 @@ struct event {
 
 struct saved_state {
         int64_t time_ms; /* 0 if nothing was saved */
-        bool simulated;
+        bool simulated, clock_synchronised;
         struct pack_memory pack;
 };

@@ -44,6 +44,7 @@ int saved_write(sqlite3 *db, const struct saved_state *state) {
                                                    &writer.insert, NULL);
         put(&writer, "time_ms", 0, (double) state->time_ms);
         put(&writer, "simulated", 0, state->simulated);
+        put(&writer, "clock_synchronised", 0, state->clock_synchronised);
         put(&writer, "stage", 0, pack->stage);
         put(&writer, "absorbed_s", 0, pack->absorbed_s);
         for (enum path path = 0; path < PATH_COUNT; path++)
@@ -80,6 +81,8 @@ static void take(struct saved_state *state, const char *key, unsigned number, do
                 state->time_ms = (int64_t) clamp(value, -1e15, 1e15);
         else if (strcmp(key, "simulated") == 0)
                 state->simulated = value != 0;
+        else if (strcmp(key, "clock_synchronised") == 0)
+                state->clock_synchronised = value != 0;
         else if (strcmp(key, "stage") == 0)
                 pack->stage = (enum charge_stage) clamp(value, STAGE_BULK, STAGE_FLOAT);
         else if (strcmp(key, "absorbed_s") == 0)

@@ -137,7 +137,8 @@ static void *run(void *argument) {
 
         for (bool last = false; !last;) {
                 poll(&doorbell, 1,
-                     store_is_failing(store) ? RETRY_MS : (int) store->settings.commit_interval_s * 1000);
+                     store_is_failing(store) ? RETRY_MS
+                                             : (int) store->settings.history.commit_interval_s * 1000);
                 doorbell_answer(&store->doorbell);
                 last = atomic_load(&store->stopping);
                 flush(store);
@@ -147,8 +148,8 @@ static void *run(void *argument) {
 
 int store_open(const struct store_settings *settings, struct store **ret) {
         /* A black box's past, and as long again as a commit may be put off. */
-        unsigned span_ms =
-                (unsigned) (BLACKBOX_BEFORE_US / US_PER_MS) + 1000 * (settings->commit_interval_s + 30);
+        unsigned span_ms = (unsigned) (BLACKBOX_BEFORE_US / US_PER_MS) +
+                           1000 * (settings->history.commit_interval_s + 30);
         unsigned capacity = span_ms / settings->scan_interval_ms;
         struct store *store = calloc(1, sizeof(*store));
 

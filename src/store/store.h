@@ -2,6 +2,7 @@
 #pragma once
 
 #include "store/record.h"
+#include "store/settings.h"
 
 #define STORE_RECENT_EVENTS 200
 
@@ -9,7 +10,7 @@ struct store_settings {
         const char *directory;
         struct record_shape shape;
         unsigned scan_interval_ms;
-        unsigned commit_interval_s;
+        struct history_settings history;
 };
 
 struct store;

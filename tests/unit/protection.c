@@ -302,3 +302,22 @@ TEST(every_fault_is_found_by_its_name) {
                 ck_assert_int_eq(fault_from_name(fault_rules[fault].name), fault);
         ck_assert_int_eq(fault_from_name("cell_overvoltag"), FAULT_COUNT);
 }
+
+TEST_ROWS(a_low_battery_is_announced_well_before_the_discharge_path_opens, 2) {
+        struct rig *rig = load_rig(DEMO_BOARD);
+
+        rig_set_soc(rig, 7);
+        rig->memory.soc_cells = _i ? 16 : 0;
+        for (unsigned i = 0; i < 16; i++)
+                rig->memory.cell_soc_pct[i] = 40;
+        rig_set_current(rig, -30);
+        start_rig(rig);
+        while (!rig->raised[FAULT_BATTERY_LOW] && !rig->ever_raised)
+                rig_scan(rig);
+        rig_run(rig, 60);
+        ck_assert_uint_eq(rig->pack->protection.warnings, FAULT_BIT(FAULT_BATTERY_LOW));
+        ck_assert_uint_eq(rig_open_paths(rig), 0);
+        rig_set_current(rig, 50);
+        rig_run(rig, 900);
+        ck_assert_uint_eq(rig->pack->protection.warnings, 0);
+}

@@ -1,0 +1,141 @@
+#include <math.h>
+
+#include "config/tables.h"
+
+// clang-format off
+NAMES(bias_name, "as-is", "pull-up", "pull-down", "none")
+NAMES(switch_driver_name, "protector", "contactors")
+NAMES(stop_policy_name, "open", "hold")
+NAMES_FROM(adc_name, adc_driver_at)
+NAMES_FROM(frontend_name, frontend_driver_at)
+NAMES_FROM(protector_name, protector_driver_at)
+
+static const struct setting gpio[] = {
+        TEXT("line", struct gpio_settings, line, 0),
+        TEXT("chip", struct gpio_settings, chip, 0),
+        WHOLE("offset", struct gpio_settings, offset, 0, 1023, 0),
+        BOOL("active_low", struct gpio_settings, active_low, 0),
+        CHOICE("bias", struct gpio_settings, bias, bias_name, 0),
+        END,
+};
+
+static const struct setting adc[] = {
+        CHOICE("driver", struct adc_settings, driver, adc_name, REQUIRED),
+        PATH("device", struct adc_settings, device, REQUIRED),
+        WHOLE("speed_hz", struct adc_settings, speed_hz, 10000, 20000000, 0),
+        REAL("reference_v", struct adc_settings, reference_v, 1, 5.5, REQUIRED),
+        END,
+};
+
+static const struct setting thermistor[] = {
+        REAL("r25_ohm", struct thermistor_settings, r25_ohm, 100, 1e6, REQUIRED),
+        REAL("beta_k", struct thermistor_settings, beta_k, 1000, 6000, REQUIRED),
+        REAL("pullup_ohm", struct thermistor_settings, pullup_ohm, 100, 1e6, REQUIRED),
+        REAL("supply_v", struct thermistor_settings, supply_v, 1, 5.5, REQUIRED),
+        END,
+};
+
+const struct setting frontend_table[] = {
+        CHOICE("driver", struct frontend_settings, driver, frontend_name, REQUIRED),
+        PATH("device", struct frontend_settings, device, REQUIRED),
+        WHOLE("speed_hz", struct frontend_settings, speed_hz, 10000, 4800000, 0),
+        GROUP("adc", struct frontend_settings, adc, adc, REQUIRED),
+        GROUP("enable_gpio", struct frontend_settings, enable_gpio, gpio, PART),
+        GROUP("sample_gpio", struct frontend_settings, sample_gpio, gpio, PART),
+        WHOLE("sampling_ms", struct frontend_settings, sampling_ms, 1, 1000, 0),
+        REAL("capacitance_uf", struct frontend_settings, capacitance_uf, 0.01, 100, 0),
+        REAL("max_droop_v", struct frontend_settings, max_droop_v, 0.0002, 0.2, 0),
+        BOOL("verify", struct frontend_settings, verify, 0),
+        WHOLE("offset_calibration_s", struct frontend_settings, offset_calibration_s, 0, DAY_S, 0),
+        WHOLE("open_wire_test_s", struct frontend_settings, open_wire_test_s, 0, DAY_S, 0),
+        INPUTS("thermistors", struct frontend_settings, thermistors, 3, 0),
+        GROUP("thermistor", struct frontend_settings, thermistor, thermistor, 0),
+        END,
+};
+
+#define HARD(name, limit, min, max, flags) \
+        [limit] = REAL(name, struct protector_settings, limits[limit], min, max, flags)
+
+static const struct setting hard_limits[] = {
+        HARD("overvoltage_v", HARD_OVERVOLTAGE_V, 2, 4.6, 0),
+        HARD("undervoltage_v", HARD_UNDERVOLTAGE_V, 1.2, 4, 0),
+        HARD("voltage_delay_ms", HARD_VOLTAGE_DELAY_MS, 0, LONGEST_DELAY_MS, 0),
+        HARD("charge_overcurrent_a", HARD_CHARGE_OVERCURRENT_A, 0.01, 5000, REQUIRED),
+        HARD("discharge_overcurrent_a", HARD_DISCHARGE_OVERCURRENT_A, 0.01, 5000, REQUIRED),
+        HARD("overcurrent_delay_ms", HARD_OVERCURRENT_DELAY_MS, 0, LONGEST_DELAY_MS, REQUIRED),
+        HARD("short_circuit_a", HARD_SHORT_CIRCUIT_A, 0.01, 20000, REQUIRED),
+        HARD("short_circuit_delay_us", HARD_SHORT_CIRCUIT_DELAY_US, 0, 100000, REQUIRED),
+        HARD("charge_overtemperature_c", HARD_CHARGE_OVERTEMPERATURE_C, -40, 100, 0),
+        HARD("charge_undertemperature_c", HARD_CHARGE_UNDERTEMPERATURE_C, -40, 100, 0),
+        HARD("discharge_overtemperature_c", HARD_DISCHARGE_OVERTEMPERATURE_C, -40, 100, 0),
+        HARD("discharge_undertemperature_c", HARD_DISCHARGE_UNDERTEMPERATURE_C, -40, 100, 0),
+        HARD("temperature_delay_ms", HARD_TEMPERATURE_DELAY_MS, 0, LONGEST_DELAY_MS, 0),
+        END,
+};
+
+const struct setting protector_table[] = {
+        CHOICE("driver", struct protector_settings, driver, protector_name, REQUIRED | NEEDS_RESTART),
+        PATH("device", struct protector_settings, device, REQUIRED | NEEDS_RESTART),
+        WHOLE("address", struct protector_settings, address, 0x08, 0x77, NEEDS_RESTART),
+        BOOL("crc", struct protector_settings, crc, REQUIRED | NEEDS_RESTART),
+        GROUP("alert_gpio", struct protector_settings, alert_gpio, gpio, PART),
+        INPUTS("cell_inputs", struct protector_settings, cell_inputs, 16, NEEDS_RESTART),
+        INPUTS("thermistors", struct protector_settings, thermistors, 3, NEEDS_RESTART),
+        REAL("shunt_mohm", struct protector_settings, shunt_mohm, 0.02, 100, REQUIRED | NEEDS_RESTART),
+        REAL("current_range_a", struct protector_settings, current_range_a, 0.1, 3276, REQUIRED | NEEDS_RESTART),
+        WHOLE("host_watchdog_s", struct protector_settings, host_watchdog_s, 0, 65535, 0),
+        BOOL("allow_interruption", struct protector_settings, allow_interruption, 0),
+        SECTION("limits", hard_limits, REQUIRED),
+        END,
+};
+
+const struct setting current_sensor_table[] = {
+        GROUP("adc", struct analog_sensor_settings, adc, adc, REQUIRED),
+        REAL("zero_v", struct analog_sensor_settings, zero_v, 0, 5.5, REQUIRED),
+        REAL("mv_per_a", struct analog_sensor_settings, slope_mv, -5000, 5000, REQUIRED),
+        END,
+};
+
+const struct setting load_voltage_sensor_table[] = {
+        GROUP("adc", struct analog_sensor_settings, adc, adc, REQUIRED),
+        REAL("mv_per_v", struct analog_sensor_settings, slope_mv, 0.1, 1000, REQUIRED),
+        END,
+};
+
+static const struct setting precharge[] = {
+        WHOLE("timeout_ms", struct precharge_settings, timeout_ms, 10, 120000, REQUIRED),
+        REAL("target_pct", struct precharge_settings, target_pct, 50, 99, 0),
+        END,
+};
+
+const struct setting switches_table[] = {
+        CHOICE("driver", struct config, board.switch_driver, switch_driver_name, REQUIRED | NEEDS_RESTART),
+        CHOICE("on_stop", struct config, board.on_stop, stop_policy_name, 0),
+        GROUP("charge_gpio", struct config, board.lines[LINE_CHARGE_COIL], gpio, PART),
+        GROUP("discharge_gpio", struct config, board.lines[LINE_DISCHARGE_COIL], gpio, PART),
+        GROUP("charge_feedback_gpio", struct config, board.lines[LINE_CHARGE_FEEDBACK], gpio, PART),
+        GROUP("discharge_feedback_gpio", struct config, board.lines[LINE_DISCHARGE_FEEDBACK], gpio, PART),
+        GROUP("precharge_gpio", struct config, board.lines[LINE_PRECHARGE_COIL], gpio, PART),
+        GROUP("precharge", struct config, pack.precharge, precharge, NOTES_PRESENCE),
+        GROUP("interlock_gpio", struct config, board.lines[LINE_INTERLOCK], gpio, PART),
+        GROUP("heartbeat_gpio", struct config, board.lines[LINE_HEARTBEAT], gpio, PART),
+        END,
+};
+// clang-format on
+
+void board_set_defaults(struct board_settings *board) {
+        const struct adc_settings default_adc = { .speed_hz = 1000000, .reference_v = NAN };
+
+        *board = (struct board_settings){
+.frontend = { .speed_hz = 1000000, .adc = default_adc, .sampling_ms = 60, .capacitance_uf = 1, .max_droop_v = 0.01, .verify = true, .offset_calibration_s = 600, .open_wire_test_s = 5, },
+.protector.address = 0x08,
+.current_sensor.adc = default_adc,
+.load_voltage_sensor.adc = default_adc,
+};
+        for (enum hard_limit limit = 0; limit < HARD_LIMIT_COUNT; limit++)
+                board->protector.limits[limit] = NAN;
+}
+
+const char *config_hard_limit_name(enum hard_limit limit) {
+        return hard_limits[limit].name;
+}

@@ -1,0 +1,33 @@
+/* Every setting of bmsd.conf, with its range and default, is in one tree of tables: config_table.c has
+ * the root, and the files named below its branches. man/bmsd.conf.5 explains each setting. */
+#pragma once
+
+#include "config/config.h"
+
+#define NAMES(function, ...)                                                                                 \
+        static const char *function(unsigned index) {                                                        \
+                static const char *const names[] = { __VA_ARGS__ };                                          \
+                return index < COUNT_OF(names) ? names[index] : NULL;                                        \
+        }
+
+#define NAMES_FROM(function, at)                                                                             \
+        static const char *function(unsigned index) {                                                        \
+                return at(index) ? at(index)->name : NULL;                                                   \
+        }
+
+#define DAY_S 86400
+#define LONGEST_DELAY_MS 600000
+#define PART (NOTES_PRESENCE | NEEDS_RESTART)
+
+/* board_table.c */
+extern const struct setting frontend_table[], protector_table[], current_sensor_table[],
+        load_voltage_sensor_table[], switches_table[];
+void board_set_defaults(struct board_settings *board);
+
+/* pack_table.c. NaN stands for a default that config.c derives from other settings. */
+extern const struct setting pack_table[], protection_table[], limits_table[], balancing_table[], soc_table[];
+void pack_set_defaults(struct pack_settings *pack);
+
+/* history_table.c */
+extern const struct setting history_table[];
+void history_set_defaults(struct history_settings *history);

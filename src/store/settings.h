@@ -1,0 +1,6 @@
+#pragma once
+
+struct history_settings {
+        unsigned interval_ms;
+        unsigned commit_interval_s;
+};
