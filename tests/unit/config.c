@@ -31,7 +31,7 @@ static int load(const char *path, const struct config *running) {
 static const struct { const char *board, *old, *new, *complaint; } mistakes[] = {
         { DEMO_BOARD, "trip_v = 3.65", "trip_mv = 3650", "bmsd.conf:9: unknown setting \"trip_mv\" in protection.cell_overvoltage; did you mean \"trip_v\"?" },
         { DEMO_BOARD, "charge_undertemperature:  ", "charge_undertemprature:", ":16: unknown setting \"charge_undertemprature\" in protection; did you mean \"charge_undertemperature\"?" },
-        { DEMO_BOARD, "cells = 16;", "cells = 16; colour = 2;", "the choices are cells, capacity_ah" },
+        { DEMO_BOARD, "cells = 16;", "cells = 16; colour = 2;", "the choices are name, cells" },
         { DEMO_BOARD, "release_v = 3.45;", "", ":9: protection.cell_overvoltage.release_v is missing" },
         { DEMO_BOARD, "3.65", "\"3.65\"", ":9: protection.cell_overvoltage.trip_v must be a number" },
         { DEMO_BOARD, "3.65", "3650", ":9: protection.cell_overvoltage.trip_v = 3650 is out of range; use 1.2 to 4.6" },
