@@ -15,6 +15,8 @@ bmsd_SOURCES = src/daemon/main.c
 bmsctl_SOURCES = \
 	src/client/client.c \
 	src/client/client.h \
+	src/ctl/budget.c \
+	src/ctl/calibrate.c \
 	src/ctl/calls.c \
 	src/ctl/ctl.h \
 	src/ctl/events.c \
@@ -27,6 +29,10 @@ bmsctl_LDADD = $(LDADD) $(JANSSON_LIBS)
 libbmsd_a_SOURCES = \
 	src/core/balancing.c \
 	src/core/balancing.h \
+	src/core/budget.c \
+	src/core/budget.h \
+	src/core/calibration.c \
+	src/core/calibration.h \
 	src/core/cell_model.c \
 	src/core/cell_model.h \
 	src/core/diagnosis.c \
@@ -49,16 +55,24 @@ libbmsd_a_SOURCES = \
 	src/io/gpiod_line.h \
 	src/io/gpiodev.c \
 	src/io/i2cdev.c \
+	src/io/iio.c \
 	src/io/io.c \
 	src/io/io.h \
 	src/io/kernel.c \
 	src/io/kernel.h \
 	src/io/spidev.c \
+	src/io/sysfs.c \
+	src/io/sysfs.h \
+	src/chips/adc.c \
 	src/chips/adc.h \
+	src/chips/ads1115.c \
 	src/chips/analog_sensor.c \
 	src/chips/analog_sensor.h \
 	src/chips/board.c \
 	src/chips/board.h \
+	src/chips/bq769x0.c \
+	src/chips/bq769x0_limits.c \
+	src/chips/bq769x0_limits.h \
 	src/chips/bq769x2.c \
 	src/chips/bq769x2_image.c \
 	src/chips/bq769x2_image.h \
@@ -66,41 +80,68 @@ libbmsd_a_SOURCES = \
 	src/chips/bq769x2_link.h \
 	src/chips/bq769x2_program.c \
 	src/chips/bq769x2_program.h \
+	src/chips/bq_link.c \
+	src/chips/bq_link.h \
 	src/chips/chip.h \
 	src/chips/crc8.c \
 	src/chips/crc8.h \
+	src/chips/frame_adc.c \
 	src/chips/frontend.h \
+	src/chips/iio_adc.c \
 	src/chips/lines.c \
 	src/chips/lines.h \
-	src/chips/max11163.c \
+	src/chips/ltc681x.c \
+	src/chips/ltc681x_link.c \
+	src/chips/ltc681x_link.h \
+	src/chips/max1116x.c \
 	src/chips/max1492x.c \
+	src/chips/max1492x.h \
+	src/chips/max1492x_read.c \
 	src/chips/max1492x_wire.c \
 	src/chips/max1492x_wire.h \
+	src/chips/mcp3208.c \
+	src/chips/multiplexer.c \
 	src/chips/protector.h \
 	src/chips/registry.c \
 	src/chips/thermistor.c \
 	src/chips/thermistor.h \
+	src/sim/adc_emulator.c \
+	src/sim/adc_emulator.h \
+	src/sim/bq769x0_emulator.c \
+	src/sim/bq769x0_emulator.h \
 	src/sim/bq769x2_emulator.c \
 	src/sim/bq769x2_emulator.h \
 	src/sim/bq769x2_guard.c \
 	src/sim/buses.c \
 	src/sim/defect.c \
 	src/sim/defect.h \
+	src/sim/emulator.c \
 	src/sim/emulator.h \
-	src/sim/max11163_emulator.c \
-	src/sim/max11163_emulator.h \
+	src/sim/frame_adc_emulator.c \
+	src/sim/frame_adc_emulator.h \
+	src/sim/ltc681x_convert.c \
+	src/sim/ltc681x_emulator.c \
+	src/sim/ltc681x_emulator.h \
 	src/sim/max1492x_emulator.c \
 	src/sim/max1492x_emulator.h \
+	src/sim/multiplexer_emulator.c \
+	src/sim/multiplexer_emulator.h \
 	src/sim/random.h \
 	src/sim/scenario.c \
 	src/sim/scenario.h \
 	src/sim/simulator.c \
 	src/sim/simulator.h \
+	src/sim/wiring.c \
 	src/sim/world.c \
 	src/sim/world.h \
 	src/config/board_table.c \
+	src/config/budget_file.c \
+	src/config/budget_file.h \
+	src/config/calibration_file.c \
+	src/config/calibration_file.h \
 	src/config/check_board.c \
 	src/config/check_pack.c \
+	src/config/check_wiring.c \
 	src/config/config.c \
 	src/config/config.h \
 	src/config/config_table.c \
@@ -130,6 +171,7 @@ libbmsd_a_SOURCES = \
 	src/store/store.h \
 	src/daemon/bus.c \
 	src/daemon/bus.h \
+	src/daemon/bus_calibration.c \
 	src/daemon/bus_pack.c \
 	src/daemon/bus_simulator.c \
 	src/daemon/control.c \

@@ -1,51 +1,61 @@
-/* One analogue input. */
+/* Analogue inputs. Several may be channels of one chip. */
 #pragma once
 
 #include "chips/chip.h"
 
+/* One input. */
 struct adc_settings {
         unsigned driver; /* for adc_driver_at() */
         char device[DEVICE_PATH_MAX];
-        unsigned speed_hz;
-        double reference_v;
+        char name[GPIO_NAME_MAX];
+        unsigned speed_hz, address, channel, bits, rate_hz;
+        double reference_v, full_scale_v;
+        double divider; /* the voltage measured, over the one at the pin */
+};
+
+struct adc_reach {
+        unsigned channels;
+        double full_scale_v; /* the highest reading, which stands for "this or more" */
+        double step_v;
+        double max_error_pct; /* of an uncalibrated part */
+        bool noisy;           /* so fine that its last bit never rests */
+        int64_t read_us;
+        const char *problem; /* why the settings cannot work, or NULL */
 };
 
 struct adc {
         const struct adc_driver *driver;
+        struct io *io;
+        struct spi *spi;
+        struct i2c *i2c;
+        struct iio *iio;
 };
 
+/* A driver works in volts at the pin. The functions below it add the divider. */
 struct adc_driver {
         const char *name;
-        /* The highest reading, which stands for "this or more". */
-        double (*full_scale_v)(const struct adc_settings *settings);
-        int64_t (*read_time_us)(const struct adc_settings *settings);
-        /* settings and health must outlive the driver. */
-        int (*open)(struct io *io, const struct adc_settings *settings, struct chip_health *health,
-                    struct adc **ret);
-        /* Converts the input as it is now. */
-        int (*read)(struct adc *adc, double *ret_v);
-        void (*close)(struct adc *adc);
+        struct chip_keys keys;
+        struct adc_reach (*reach)(const struct adc_settings *input);
+        int (*open)(struct adc *adc, const struct adc_settings *input);
+        /* Converts the input as it is now. On failure it may name a cause. */
+        int (*read)(struct adc *adc, const struct adc_settings *input, double *ret_v, const char **ret_cause);
 };
 
 /* NULL past the last one. */
 const struct adc_driver *adc_driver_at(unsigned index);
 
-extern const struct adc_driver max11163_driver;
+extern const struct adc_driver max11163_driver, max11165_driver, ads1115_driver, mcp3208_driver, iio_driver;
 
-static inline int adc_open(struct io *io, const struct adc_settings *settings, struct chip_health *health,
-                           struct adc **ret) {
-        return adc_driver_at(settings->driver)->open(io, settings, health, ret);
-}
+struct adc_reach adc_reach(const struct adc_settings *input);
+bool adc_same_chip(const struct adc_settings *a, const struct adc_settings *b);
+const char *adc_label(const struct adc_settings *input);
 
-static inline double adc_full_scale_v(const struct adc_settings *settings) {
-        return adc_driver_at(settings->driver)->full_scale_v(settings);
-}
+int adc_open(struct adc *adc, struct io *io, const struct adc_settings *input, struct chip_health *health);
+void adc_close(struct adc *adc);
 
-static inline int64_t adc_read_time_us(const struct adc_settings *settings) {
-        return adc_driver_at(settings->driver)->read_time_us(settings);
-}
+/* input must outlive health's problem. */
+int adc_read(struct adc *adc, const struct adc_settings *input, struct chip_health *health, double *ret_v);
 
-static inline void adc_close(struct adc *adc) {
-        if (adc)
-                adc->driver->close(adc);
-}
+/* No ADC here has a checksum, so the median of three readings outvotes a corrupt one. */
+int adc_read_median(struct adc *adc, const struct adc_settings *input, struct chip_health *health,
+                    double *ret_v);

@@ -1,37 +1,46 @@
 #include "chips/analog_sensor.h"
 
 #include <errno.h>
-#include <math.h>
 
 double analog_sensor_value(const struct analog_sensor_settings *settings, double input_v) {
         return (input_v - settings->zero_v) * 1000 / settings->slope_mv;
 }
 
-static int read_with_retries(struct adc *adc, struct chip_health *health, double *ret_v) {
-        int r = adc->driver->read(adc, ret_v);
+int analog_sensor_read(const struct analog_sensor_settings *settings, struct adc *adc,
+                       struct chip_health *health, double *ret) {
+        double input_v = 0;
+        int r = adc_read_median(adc, &settings->adc, health, &input_v);
 
-        for (unsigned tries = 1; r < 0 && r != -ETIMEDOUT && tries < BUS_TRIES; tries++) {
-                health->retries++;
-                r = adc->driver->read(adc, ret_v);
-        }
-        return r;
+        if (r < 0)
+                return r;
+        if (input_v >= adc_reach(&settings->adc).full_scale_v || (input_v <= 0 && settings->zero_v > 0))
+                return chip_fail(
+                        health, -ERANGE, adc_label(&settings->adc),
+                        "the sensor reads at the end of the ADC's range: check its supply and wiring");
+        *ret = analog_sensor_value(settings, input_v);
+        return 0;
 }
 
-double analog_sensor_read(const struct analog_sensor_settings *settings, struct adc *adc,
-                          struct chip_health *health) {
-        double samples_v[3];
+struct thermistor_window temperature_sensors_window(const struct temperature_sensor_settings *settings) {
+        return thermistor_window(&settings->thermistor, 0, adc_reach(&settings->adc).full_scale_v);
+}
 
-        for (unsigned i = 0; i < COUNT_OF(samples_v); i++)
-                if (read_with_retries(adc, health, &samples_v[i]) < 0)
-                        return NAN;
+int temperature_sensors_read(const struct temperature_sensor_settings *settings, struct adc *adc,
+                             struct chip_health *health, struct measurement *measurement,
+                             unsigned first_sensor) {
+        struct adc_settings input = settings->adc;
 
-        /* No ADC here has a checksum, so the median outvotes a corrupt transfer. */
-        double input_v =
-                clamp(samples_v[0], fmin(samples_v[1], samples_v[2]), fmax(samples_v[1], samples_v[2]));
-        if (input_v >= adc_full_scale_v(&settings->adc) || (input_v <= 0 && settings->zero_v > 0)) {
-                chip_fail(health, -ERANGE, settings->adc.device,
-                          "the sensor reads at the end of the ADC's range: check its supply and wiring");
-                return NAN;
+        for (input.channel = 0; settings->channels >> input.channel; input.channel++) {
+                double input_v = 0;
+
+                if (!has_input(settings->channels, input.channel))
+                        continue;
+
+                int r = adc_read_median(adc, &input, health, &input_v);
+                if (r < 0)
+                        return chip_fail(health, r, adc_label(&settings->adc), health->problem.cause);
+                thermistor_record(&settings->thermistor, temperature_sensors_window(settings), input_v,
+                                  measurement, first_sensor++);
         }
-        return analog_sensor_value(settings, input_v);
+        return 0;
 }

@@ -1,7 +1,9 @@
-/* A current or voltage that an amplifier, Hall sensor or divider presents to an ADC of its own. */
+/* A current, voltage or temperature that an amplifier, Hall sensor, divider or thermistor presents to an ADC.
+ */
 #pragma once
 
 #include "chips/adc.h"
+#include "chips/thermistor.h"
 
 struct analog_sensor_settings {
         bool present;
@@ -10,9 +12,21 @@ struct analog_sensor_settings {
         double slope_mv; /* at the ADC, for each ampere or volt */
 };
 
+struct temperature_sensor_settings {
+        bool present;
+        struct adc_settings adc;
+        unsigned channels; /* set of channels, bit 0 for channel 0 */
+        struct thermistor_settings thermistor;
+};
+
 /* The quantity that an input voltage stands for. */
 double analog_sensor_value(const struct analog_sensor_settings *settings, double input_v);
 
-/* NaN if the ADC fails or reads at a rail, as a dead sensor does. */
-double analog_sensor_read(const struct analog_sensor_settings *settings, struct adc *adc,
-                          struct chip_health *health);
+/* Fails if the ADC does, or reads at a rail as a dead sensor would. */
+int analog_sensor_read(const struct analog_sensor_settings *settings, struct adc *adc,
+                       struct chip_health *health, double *ret);
+
+struct thermistor_window temperature_sensors_window(const struct temperature_sensor_settings *settings);
+int temperature_sensors_read(const struct temperature_sensor_settings *settings, struct adc *adc,
+                             struct chip_health *health, struct measurement *measurement,
+                             unsigned first_sensor);

@@ -5,48 +5,78 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* Noise moves the last bit of a live 16-bit reading. */
+#define STUCK_SCANS 10
+
 struct board {
         struct board_settings *settings;
         unsigned cells, sensors;
         struct frontend *frontend;
+        struct frontend_reach reach;
         struct protector *protector;
         struct protector_role role;
         struct gpio *alert;
-        struct adc *current_adc, *load_voltage_adc;
+        struct adc chips[ADC_USES], *adc[ADC_USES];
         struct lines lines;
+
         struct chip_health health[PART_COUNT];
         bool failed[PART_COUNT];
         bool outputs_failed; /* when the last scan acted */
+        double previous_cell_v[MAX_CELLS];
+        unsigned unchanged_scans;
 };
 
-static unsigned frontend_sensor_count(const struct frontend_settings *frontend, unsigned cells) {
-        return frontend->present ? frontend_driver_at(frontend->driver)->reach(frontend, cells).sensors : 0;
-}
-
 unsigned board_sensor_count(const struct board_settings *settings, unsigned cells) {
-        return frontend_sensor_count(&settings->frontend, cells) +
-               input_count(settings->protector.thermistors);
+        return frontend_reach(&settings->frontend, cells).sensors +
+               input_count(settings->protector.thermistors) +
+               input_count(settings->temperature_sensors.channels);
 }
 
-/* The protector comes first, so that a second bmsd is turned away before it requests an output. */
+const struct adc_settings *board_adc(const struct board_settings *settings, enum adc_use use) {
+        const struct adc_settings *inputs[ADC_USES] = { &settings->frontend.adc,
+                                                        &settings->current_sensor.adc,
+                                                        &settings->load_voltage_sensor.adc,
+                                                        &settings->temperature_sensors.adc };
+
+        return adc_label(inputs[use])[0] ? inputs[use] : NULL;
+}
+
+enum board_part board_bleeder(const struct board_settings *settings, unsigned cells) {
+        if (frontend_reach(&settings->frontend, cells).bleeds)
+                return PART_FRONTEND;
+        return settings->protector.present ? PART_PROTECTOR : PART_COUNT;
+}
+
+static int open_adc(struct board *board, struct io *io, enum adc_use use) {
+        const struct adc_settings *input = board_adc(board->settings, use);
+
+        for (enum adc_use earlier = 0; input && earlier < use; earlier++)
+                if (board->adc[earlier] && adc_same_chip(input, board_adc(board->settings, earlier)))
+                        board->adc[use] = board->adc[earlier];
+        if (!input || board->adc[use])
+                return 0;
+        board->adc[use] = &board->chips[use];
+        return adc_open(board->adc[use], io, input,
+                        &board->health[use == ADC_FRONTEND ? PART_FRONTEND : PART_SENSORS]);
+}
+
+/* The buses come first, so that a second bmsd is turned away before it requests an output. */
 static int open_parts(struct board *board, struct io *io) {
         const struct board_settings *settings = board->settings;
         struct chip_health *health = board->health;
         int r = 0;
 
-        if (settings->protector.present)
+        for (enum adc_use use = 0; r == 0 && use < ADC_USES; use++)
+                r = open_adc(board, io, use);
+        if (r == 0 && settings->protector.present)
                 r = protector_driver_at(settings->protector.driver)
                             ->open(io, &settings->protector, board->cells, &health[PART_PROTECTOR],
                                    &board->protector);
+
+        const struct frontend_context context = { io, &settings->frontend, board->cells,
+                                                  board->adc[ADC_FRONTEND], &health[PART_FRONTEND] };
         if (r == 0 && settings->frontend.present)
-                r = frontend_driver_at(settings->frontend.driver)
-                            ->open(io, &settings->frontend, board->cells, &health[PART_FRONTEND],
-                                   &board->frontend);
-        if (r == 0 && settings->current_sensor.present)
-                r = adc_open(io, &settings->current_sensor.adc, &health[PART_SENSORS], &board->current_adc);
-        if (r == 0 && settings->load_voltage_sensor.present)
-                r = adc_open(io, &settings->load_voltage_sensor.adc, &health[PART_SENSORS],
-                             &board->load_voltage_adc);
+                r = frontend_driver_at(settings->frontend.driver)->open(&context, &board->frontend);
         if (r == 0)
                 r = gpio_open(io, &settings->protector.alert_gpio, GPIO_EDGE, &board->alert);
         return r < 0 ? r : lines_open(&board->lines, io, settings->lines, &health[PART_LINES]);
@@ -62,10 +92,9 @@ int board_open(struct io *io, struct board_settings *settings, unsigned cells, s
         board->settings = settings;
         board->cells = cells;
         board->sensors = board_sensor_count(settings, cells);
-        board->role = (struct protector_role){
-                .first_sensor = frontend_sensor_count(&settings->frontend, cells),
-                .measures_current = !settings->current_sensor.present,
-        };
+        board->reach = frontend_reach(&settings->frontend, cells);
+        board->role = (struct protector_role){ .first_sensor = board->reach.sensors,
+                                               .measures_current = !settings->current_sensor.present };
 
         int r = open_parts(board, io);
         if (r == 0) {
@@ -84,12 +113,12 @@ void board_close(struct board *board) {
                 return;
         lines_close(&board->lines);
         gpio_close(board->alert);
-        adc_close(board->load_voltage_adc);
-        adc_close(board->current_adc);
         if (board->frontend)
                 board->frontend->driver->close(board->frontend);
         if (board->protector)
                 board->protector->driver->close(board->protector);
+        for (enum adc_use use = 0; use < ADC_USES; use++)
+                adc_close(&board->chips[use]);
         free(board);
 }
 
@@ -100,6 +129,10 @@ void board_update(struct board *board, const struct board_settings *settings) {
         protector->host_watchdog_s = settings->protector.host_watchdog_s;
         if (board->protector)
                 board->protector->driver->settings_changed(board->protector);
+}
+
+const double *board_hard_limits(const struct board *board) {
+        return board->protector ? board->protector->driver->applied_limits(board->protector) : NULL;
 }
 
 static int note(struct board *board, enum board_part part, int result) {
@@ -114,23 +147,81 @@ void board_begin(struct board *board, struct measurement *measurement) {
         memset(board->failed, 0, sizeof(board->failed));
 }
 
-int64_t board_sample(struct board *board, struct measurement *measurement) {
-        int r = board->frontend ? note(board, PART_FRONTEND,
-                                       board->frontend->driver->measure(board->frontend, measurement))
-                                : 0;
+static bool has_frozen(struct board *board, const struct measurement *measurement) {
+        bool unchanged = board->reach.noisy;
 
-        if (r < 0)
-                measurement->observed |= FAULT_BIT(FAULT_FRONTEND_LOST);
-        return r < 0 ? 0 : r;
+        for (unsigned i = 0; i < board->cells; i++) {
+                unchanged = unchanged && measurement->cell_v[i] == board->previous_cell_v[i];
+                board->previous_cell_v[i] = measurement->cell_v[i];
+        }
+        if (!unchanged)
+                board->unchanged_scans = 0;
+        else if (board->unchanged_scans < STUCK_SCANS)
+                board->unchanged_scans++;
+        return board->unchanged_scans == STUCK_SCANS;
 }
 
-static void read_sensor(struct board *board, const struct analog_sensor_settings *settings, struct adc *adc,
-                        double *value) {
-        if (!adc)
-                return;
-        *value = analog_sensor_read(settings, adc, &board->health[PART_SENSORS]);
-        if (isnan(*value))
-                board->failed[PART_SENSORS] = true;
+/* A bus that reads all ones or all zeros puts every cell at one end of the range. */
+static int check_range(struct board *board, struct measurement *measurement) {
+        const struct frontend_settings *settings = &board->settings->frontend;
+        unsigned at_floor = 0, at_full_scale = 0;
+
+        measurement->cell_floor_v = board->reach.lowest_cell_v;
+        measurement->cell_full_scale_v = board->reach.highest_cell_v;
+        for (unsigned i = 0; i < board->cells; i++) {
+                measurement->cell_v[i] = clamp(measurement->cell_v[i], board->reach.lowest_cell_v,
+                                               board->reach.highest_cell_v);
+                at_floor += measurement->cell_v[i] == board->reach.lowest_cell_v;
+                at_full_scale += measurement->cell_v[i] == board->reach.highest_cell_v;
+        }
+        if (at_floor < board->cells && at_full_scale < board->cells)
+                return 0;
+        return chip_fail(
+                &board->health[PART_FRONTEND], -ERANGE,
+                board->adc[ADC_FRONTEND] ? adc_label(&settings->adc) : settings->device,
+                "every cell reads at one end of the range: check MISO, the chip select and the supply");
+}
+
+int64_t board_sample(struct board *board, struct measurement *measurement) {
+        int r = board->frontend ? board->frontend->driver->measure(board->frontend, measurement) : 0;
+
+        if (r > 0 || !board->frontend)
+                return r;
+        if (r == 0)
+                r = check_range(board, measurement);
+        if (note(board, PART_FRONTEND, r) == 0 && !has_frozen(board, measurement))
+                return 0;
+
+        /* What a scan read before it failed cannot be trusted either. */
+        struct chip_trips trips = measurement->trips;
+        measurement_reset(measurement, board->cells, board->sensors);
+        measurement->trips = trips;
+        measurement->observed = FAULT_BIT(r < 0 ? FAULT_FRONTEND_LOST : FAULT_MEASUREMENT_STUCK);
+        return 0;
+}
+
+/* After one blocked call the rest are skipped, since they are likely to share its bus. */
+static void read_sensors(struct board *board, struct measurement *measurement) {
+        const struct board_settings *settings = board->settings;
+        struct chip_health *health = &board->health[PART_SENSORS];
+        int r = 0;
+
+        if (board->adc[ADC_CURRENT])
+                r = note(board, PART_SENSORS,
+                         analog_sensor_read(&settings->current_sensor, board->adc[ADC_CURRENT], health,
+                                            &measurement->current_a));
+        if (board->adc[ADC_LOAD_VOLTAGE])
+                measurement->load_v = NAN;
+        if (board->adc[ADC_LOAD_VOLTAGE] && r != -ETIMEDOUT)
+                r = note(board, PART_SENSORS,
+                         analog_sensor_read(&settings->load_voltage_sensor, board->adc[ADC_LOAD_VOLTAGE],
+                                            health, &measurement->load_v));
+        if (board->adc[ADC_TEMPERATURES] && r != -ETIMEDOUT)
+                note(board, PART_SENSORS,
+                     temperature_sensors_read(&settings->temperature_sensors, board->adc[ADC_TEMPERATURES],
+                                              health, measurement,
+                                              board->sensors -
+                                                      input_count(settings->temperature_sensors.channels)));
 }
 
 /* Reading ALERT is how a line that was absent at start gets requested once it appears. */
@@ -147,9 +238,7 @@ static void read_the_rest(struct board *board, struct measurement *measurement) 
                 measurement->cell_v[i] = measurement->witness_cell_v[i];
                 measurement->witness_cell_v[i] = NAN;
         }
-        read_sensor(board, &board->settings->current_sensor, board->current_adc, &measurement->current_a);
-        read_sensor(board, &board->settings->load_voltage_sensor, board->load_voltage_adc,
-                    &measurement->load_v);
+        read_sensors(board, measurement);
         note(board, PART_LINES, check_alert(board));
         note(board, PART_LINES, lines_measure(&board->lines, measurement));
         if (board->failed[PART_LINES] || board->outputs_failed)
@@ -200,12 +289,13 @@ void board_act(struct board *board, const struct pack *pack) {
         struct protector *protector = board->protector;
 
         board_switch(board, &pack->switching);
-        if (board->frontend)
+        if (board->reach.bleeds)
                 note(board, PART_FRONTEND, board->frontend->driver->bleed(board->frontend, pack->bleeding));
-        else
+        else if (protector)
                 note(board, PART_PROTECTOR, protector->driver->bleed(protector, pack->bleeding));
         if (protector && pack->protection.release_chip_latch)
-                note(board, PART_PROTECTOR, protector->driver->release_latch(protector));
+                note(board, PART_PROTECTOR,
+                     protector->driver->release_latch(protector, pack->protection.release_chip_latch));
         if (note(board, PART_LINES, lines_beat(&board->lines)) < 0)
                 board->outputs_failed = true;
 }
@@ -215,7 +305,7 @@ int board_stop(struct board *board, enum stop_policy policy) {
 
         memset(board->failed, 0, sizeof(board->failed));
         note(board, PART_LINES, lines_drive(&board->lines, &open));
-        if (board->frontend)
+        if (board->reach.bleeds)
                 note(board, PART_FRONTEND, board->frontend->driver->stop(board->frontend));
         if (board->protector)
                 note(board, PART_PROTECTOR,

@@ -21,6 +21,7 @@ struct board_settings {
         struct frontend_settings frontend;
         struct protector_settings protector;
         struct analog_sensor_settings current_sensor, load_voltage_sensor;
+        struct temperature_sensor_settings temperature_sensors;
         unsigned switch_driver;
         unsigned on_stop;
         struct gpio_settings lines[LINE_COUNT];
@@ -34,9 +35,23 @@ enum board_part {
         PART_COUNT
 };
 
+enum adc_use {
+        ADC_FRONTEND,
+        ADC_CURRENT,
+        ADC_LOAD_VOLTAGE,
+        ADC_TEMPERATURES,
+        ADC_USES
+};
+
 struct board;
 
 unsigned board_sensor_count(const struct board_settings *settings, unsigned cells);
+
+/* NULL if the board has no ADC for that. */
+const struct adc_settings *board_adc(const struct board_settings *settings, enum adc_use use);
+
+/* The part that bleeds the cells; PART_COUNT if none can. */
+enum board_part board_bleeder(const struct board_settings *settings, unsigned cells);
 
 /* Claims the devices and commands nothing. settings must outlive the board, and board_update() writes to it.
  * On failure, *ret_problem says which device and why. */
@@ -46,6 +61,9 @@ void board_close(struct board *board);
 
 /* Only what the config marks as reloadable may differ from the settings in force. */
 void board_update(struct board *board, const struct board_settings *settings);
+
+/* What the protector was last set to, by enum hard_limit; NULL without one. */
+const double *board_hard_limits(const struct board *board);
 
 /* A scan is board_begin(), then board_sample() until it returns 0 instead of microseconds to wait,
  * then board_finish(). Failures show as missing readings and observed faults. */

@@ -92,7 +92,11 @@ static unsigned part_inputs(const struct protector_settings *settings) {
 
 static struct protector_reach reach(const struct protector_settings *settings, unsigned cells) {
         struct protector_reach result = {
+                .min_cells = MIN_CELLS,
                 .max_cells = part_inputs(settings),
+                .thermistor_inputs = THERMISTOR_INPUTS,
+                .max_error_pct = 0.5,
+                .neighbours_may_bleed = true,
                 .required_inputs = 0x3 | 1U << (part_inputs(settings) - 1),
                 .scan_us = 5 * US_PER_MS, /* at 400 kHz */
         };
@@ -124,8 +128,8 @@ static void settings_changed(struct protector *protector) {
         chip->audit_next = 0;
 }
 
-static int fail(struct bq769x2 *chip, int error, const char *cause) {
-        return chip_fail(chip->link.health, error, chip->link.settings->device, cause);
+static const double *applied_limits(struct protector *protector) {
+        return ((struct bq769x2 *) protector)->image.limits;
 }
 
 static int identify(struct bq769x2 *chip) {
@@ -173,8 +177,8 @@ static int read_status(struct bq769x2 *chip, struct chip_trips *trips) {
 
         uint16_t status = bq_u16(block + (BQ_REG_BATTERY_STATUS - REG_SAFETY));
         if ((status & BQ_STATUS_NEVER_SET) || !(status & BQ_STATUS_SECURITY))
-                return chip_bus_error(chip->link.health, -EBADMSG, chip->link.settings->device,
-                                      "the chip's status is impossible: SDA may be stuck");
+                return bq_bus_error(&chip->link, -EBADMSG,
+                                    "the chip's status is impossible: SDA may be stuck");
 
         /* A chip with the right settings in OTP keeps its reset flag for good, so only a rise counts. */
         uint16_t flags = status & (BQ_STATUS_POWER_ON_RESET | BQ_STATUS_WATCHDOG_RESET);
@@ -182,7 +186,7 @@ static int read_status(struct bq769x2 *chip, struct chip_trips *trips) {
         chip->reset_flags = flags;
         if (reset) {
                 chip->programmed = false;
-                return fail(chip, -ESTALE, "the chip has reset");
+                return bq_fail(&chip->link, -ESTALE, "the chip has reset");
         }
         decode_trips(block, trips);
         if (status & BQ_STATUS_PERMANENT_FAIL)
@@ -256,7 +260,7 @@ static double celsius(const uint8_t *bytes) {
 
 static void decode_temperatures(const struct bq769x2 *chip, const uint8_t *registers, unsigned sensor,
                                 struct measurement *measurement) {
-        measurement->die_c = celsius(registers + REG_DIE);
+        measurement->die_c = fmax(measurement->die_c, celsius(registers + REG_DIE));
         for (size_t i = 0; i < THERMISTOR_INPUTS; i++) {
                 double temperature_c = celsius(registers + REG_TS1 + 2 * i);
 
@@ -409,7 +413,7 @@ static int drive(struct protector *protector, const enum switch_command command[
         return r;
 }
 
-static int release_latch(struct protector *protector) {
+static int release_latch(struct protector *protector, fault_set faults) {
         return bq_command(&((struct bq769x2 *) protector)->link, BQ_RECOVER_SHORT_CIRCUIT);
 }
 
@@ -443,7 +447,7 @@ static int open_and_verify(struct bq769x2 *chip) {
                         return r;
                 io_delay_us(chip->link.io, RESTART_US);
         }
-        return fail(chip, -EPROTO, "the FETs do not turn off");
+        return bq_fail(&chip->link, -EPROTO, "the FETs do not turn off");
 }
 
 static int stop(struct protector *protector, bool open_fets) {
@@ -468,23 +472,21 @@ static int open_protector(struct io *io, const struct protector_settings *settin
                 return -ENOMEM;
         *chip = (struct bq769x2){
                 .protector.driver = protector_driver_at(settings->driver),
-                .link = { .io = io, .settings = settings, .health = health },
+
                 .cells = cells,
                 .reset_flags = BQ_STATUS_POWER_ON_RESET | BQ_STATUS_WATCHDOG_RESET,
         };
-        settings_changed(&chip->protector);
-        int r = io->ops->open_i2c(io, settings->device, settings->address, &chip->link.i2c);
-        if (r < 0) {
-                free(chip);
-                return chip_fail(health, r, settings->device, NULL);
-        }
         *ret = &chip->protector;
-        return 0;
+
+        int r = bq_link_open(&chip->link, io, settings, health, BQ769X2);
+        settings_changed(&chip->protector);
+        return r;
 }
 
 #define BQ769X2_DRIVER(part)                                                                                 \
         {                                                                                                    \
-                .name = (part), .reach = reach, .change_interrupts = change_interrupts,                      \
+                .name = (part), .keys = { "", "cell_inputs host_watchdog_s allow_interruption" },            \
+                .reach = reach, .applied_limits = applied_limits, .change_interrupts = change_interrupts,    \
                 .open = open_protector, .settings_changed = settings_changed, .measure = measure,            \
                 .inspect = inspect, .read_trips = read_trips, .drive = drive,                                \
                 .release_latch = release_latch, .bleed = bleed, .stop = stop, .close = close_protector,      \

@@ -1,9 +1,7 @@
-/* Talking to a BQ769x2 over I2C: registers, subcommands and data memory, with bounded retries. */
+/* The subcommands and data memory of a BQ769x2. */
 #pragma once
 
-#include "chips/protector.h"
-
-#define BQ_BLOCK_BYTES 32
+#include "chips/bq_link.h"
 
 /* The only subcommands that bmsd knows. None burns OTP, blows a fuse, seals or shuts down. */
 enum bq_subcommand {
@@ -23,19 +21,7 @@ enum bq_subcommand {
         BQ_RECOVER_SHORT_CIRCUIT = 0x009C,
 };
 
-struct bq_link {
-        struct io *io;
-        struct i2c *i2c;
-        const struct protector_settings *settings;
-        struct chip_health *health;
-        /* A call has blocked. The rest fail at once until the owner clears this, once a scan. */
-        bool stalled;
-};
-
-/* At most BQ_BLOCK_BYTES, from an even register unless it is one byte. */
-int bq_read(struct bq_link *link, uint8_t reg, uint8_t *data, size_t length);
 int bq_read_word(struct bq_link *link, uint8_t reg, uint16_t *ret);
-int bq_write(struct bq_link *link, uint8_t reg, const uint8_t *data, size_t length);
 
 /* The chip confirms neither of these: check the effect. */
 int bq_command(struct bq_link *link, enum bq_subcommand subcommand);

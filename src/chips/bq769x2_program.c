@@ -7,10 +7,6 @@
 #define MODE_CHANGE_US 2000
 #define MODE_POLLS 5
 
-static int fail(struct bq_link *link, const char *cause) {
-        return chip_fail(link->health, -EPROTO, link->settings->device, cause);
-}
-
 int bq_identify(struct bq_link *link, uint16_t device_number) {
         uint8_t reply[BQ_BLOCK_BYTES];
         int r = bq_fetch(link, BQ_DEVICE_NUMBER, reply, 2);
@@ -18,10 +14,10 @@ int bq_identify(struct bq_link *link, uint16_t device_number) {
         if (r < 0 || bq_u16(reply) == device_number)
                 return r;
         if (bq_u16(reply) == 0x7694)
-                return fail(link, "the chip is a BQ76942: set protector.driver = \"bq76942\"");
+                return bq_fail(link, -EPROTO, "the chip is a BQ76942: set protector.driver = \"bq76942\"");
         if (bq_u16(reply) == 0x7695)
-                return fail(link, "the chip is a BQ76952: set protector.driver = \"bq76952\"");
-        return fail(link, "the chip at this address is not a BQ769x2");
+                return bq_fail(link, -EPROTO, "the chip is a BQ76952: set protector.driver = \"bq76952\"");
+        return bq_fail(link, -EPROTO, "the chip at this address is not a BQ769x2");
 }
 
 static bool holds(const uint8_t *bytes, const struct bq_setting *setting) {
@@ -86,7 +82,7 @@ static int set_config_update(struct bq_link *link, bool wanted) {
                 if (r == 0 && (bool) (status & BQ_STATUS_CONFIG_UPDATE) == wanted)
                         return 0;
         }
-        return r < 0 ? r : fail(link, "the chip does not enter or leave CONFIG_UPDATE");
+        return r < 0 ? r : bq_fail(link, -EPROTO, "the chip does not enter or leave CONFIG_UPDATE");
 }
 
 /* Any failure leaves the chip in CONFIG_UPDATE with its FETs off, and the next attempt goes on. */
@@ -98,7 +94,7 @@ static int rewrite(struct bq_link *link, const struct bq_image *image, uint16_t 
                 if (r == 0)
                         return set_config_update(link, false);
         }
-        return r < 0 ? r : fail(link, "the chip does not keep the limits written to it");
+        return r < 0 ? r : bq_fail(link, -EPROTO, "the chip does not keep the limits written to it");
 }
 
 /* What CONFIG_UPDATE and resets do to these is not fully documented, so they are asserted each time. */
@@ -117,7 +113,7 @@ static int assert_run_state(struct bq_link *link) {
                 if (r == 0)
                         r = bq_command(link, BQ_TOGGLE_FET_ENABLE);
         }
-        return r < 0 ? r : fail(link, "the chip stays in FET test mode");
+        return r < 0 ? r : bq_fail(link, -EPROTO, "the chip stays in FET test mode");
 }
 
 int bq_program(struct bq_link *link, const struct bq_image *image) {
@@ -127,8 +123,9 @@ int bq_program(struct bq_link *link, const struct bq_image *image) {
         if (r < 0)
                 return r;
         if ((status & BQ_STATUS_SECURITY) == BQ_STATUS_SEALED)
-                return fail(link,
-                            "the chip is sealed, so its limits cannot be checked: unseal it with TI's tools");
+                return bq_fail(
+                        link, -EPROTO,
+                        "the chip is sealed, so its limits cannot be checked: unseal it with TI's tools");
         r = compare(link, image, false);
         if (r < 0)
                 return r;

@@ -12,6 +12,12 @@ struct chip_problem {
         int error; /* 0 when all is well */
         const char *device;
         const char *cause; /* NULL when errno says it all */
+        unsigned module;   /* of a chain, from 1; 0 for none */
+};
+
+/* The settings of its group that a driver takes, as names between spaces. */
+struct chip_keys {
+        const char *required, *optional;
 };
 
 struct chip_health {
@@ -21,7 +27,7 @@ struct chip_health {
 };
 
 static inline int chip_fail(struct chip_health *health, int error, const char *device, const char *cause) {
-        health->problem = (struct chip_problem){ error, device, cause };
+        health->problem = (struct chip_problem){ error, device, cause, 0 };
         return error;
 }
 

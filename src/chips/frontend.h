@@ -1,51 +1,79 @@
-/* A chip or chain of chips that measures the cells and bleeds them. */
+/* A chip or chain of chips that measures the cells, and may bleed them. */
 #pragma once
 
 #include "chips/adc.h"
 #include "chips/thermistor.h"
 
+#define MUX_SELECT_LINES 3
+#define MUX_MAX_MODULES 12
+
+/* A driver's keys say which of these it uses. */
 struct frontend_settings {
         bool present;
         unsigned driver; /* for frontend_driver_at() */
         char device[DEVICE_PATH_MAX];
-        unsigned speed_hz;
+        unsigned speed_hz, spi_mode;
         struct adc_settings adc;
-        struct gpio_settings enable_gpio, sample_gpio;
-        unsigned sampling_ms;
-        double capacitance_uf;
-        double max_droop_v;
         bool verify;
-        unsigned offset_calibration_s;
-        unsigned open_wire_test_s;
         unsigned thermistors; /* set of inputs */
         struct thermistor_settings thermistor;
+        unsigned open_wire_test_s, settle_us;
+
+        struct gpio_settings enable_gpio, sample_gpio;
+        unsigned sampling_ms, offset_calibration_s;
+        double filter_ohm, capacitance_uf, max_droop_v;
+        bool parasitic_calibration;
+
+        struct gpio_settings select_gpios[MUX_SELECT_LINES], module_gpios[MUX_MAX_MODULES];
+        double gain;
+
+        struct gpio_settings start_gpio;
+        unsigned conversion_us, word_bits, resolution_bits, padding_bits;
+        bool top_cell_first, low_byte_first;
+        double window_low_v, window_high_v, coefficient_ppm_per_v;
+
+        unsigned modules, cell_inputs, self_test_s;
+        double filter_nf;
 };
 
 /* What a front end can do when set up in a certain way. */
 struct frontend_reach {
         unsigned max_cells;
-        unsigned sensors;
-        double lowest_cell_v, highest_cell_v;
+        unsigned thermistor_inputs, sensors;
+        double lowest_cell_v, highest_cell_v; /* a reading at either is "this or beyond" */
+        double max_error_pct;                 /* of an uncalibrated board */
+        bool noisy;                           /* its readings never repeat exactly for long */
+        bool bleeds;
         struct thermistor_window thermistor;
-        int64_t scan_us; /* the longest that an undisturbed scan takes */
+        int64_t scan_us;     /* the longest that an undisturbed scan takes */
+        const char *problem; /* why the settings cannot work, or NULL */
 };
 
+struct frontend_context {
+        struct io *io;
+        const struct frontend_settings *settings;
+        unsigned cells;
+        struct adc *adc; /* open, if the driver takes one */
+        struct chip_health *health;
+};
+
+/* A driver's own struct starts with this. */
 struct frontend {
         const struct frontend_driver *driver;
 };
 
 struct frontend_driver {
         const char *name;
+        struct chip_keys keys;
         struct frontend_reach (*reach)(const struct frontend_settings *settings, unsigned cells);
-        /* settings and health must outlive the driver. */
-        int (*open)(struct io *io, const struct frontend_settings *settings, unsigned cells,
-                    struct chip_health *health, struct frontend **ret);
+        /* What the context points to must outlive the driver. Close *ret if it is set, even on failure. */
+        int (*open)(const struct frontend_context *context, struct frontend **ret);
         /* Takes a scan one step further, with bleeding paused. Returns the microseconds to wait before the
          * next call, 0 when the scan is complete, or a negative errno. Its sensors come first. */
         int (*measure)(struct frontend *frontend, struct measurement *measurement);
-        /* Holds until the next scan begins. */
+        /* Holds until the next scan begins. NULL if it cannot bleed. */
         int (*bleed)(struct frontend *frontend, const bool *cells);
-        /* Ends all bleeding by every means the board has. */
+        /* Ends all bleeding by every means the board has. NULL if it cannot bleed. */
         int (*stop)(struct frontend *frontend);
         void (*close)(struct frontend *frontend);
 };
@@ -53,4 +81,24 @@ struct frontend_driver {
 /* NULL past the last one. */
 const struct frontend_driver *frontend_driver_at(unsigned index);
 
-extern const struct frontend_driver max14920_driver, max14921_driver;
+extern const struct frontend_driver max14920_driver, max14921_driver, multiplexer_driver, frame_adc_driver,
+        ltc6811_driver, ltc6813_driver;
+
+static inline struct frontend_reach frontend_reach(const struct frontend_settings *settings, unsigned cells) {
+        return settings->present ? frontend_driver_at(settings->driver)->reach(settings, cells)
+                                 : (struct frontend_reach){ 0 };
+}
+
+static inline int frontend_open_spi(const struct frontend_context *context, unsigned mode, struct spi **ret) {
+        int r = context->io->ops->open_spi(context->io, context->settings->device, mode,
+                                           context->settings->speed_hz, ret);
+
+        return r < 0 ? chip_fail(context->health, r, context->settings->device, NULL) : 0;
+}
+
+static inline int frontend_set_line(const struct frontend_context *context, struct gpio *line,
+                                    const struct gpio_settings *settings, bool active) {
+        int r = gpio_set(line, active);
+
+        return r < 0 ? chip_fail(context->health, r, gpio_label(settings), NULL) : 0;
+}

@@ -27,9 +27,10 @@ struct protector_settings {
         char device[DEVICE_PATH_MAX];
         unsigned address;
         bool crc;
-        struct gpio_settings alert_gpio;
+        struct gpio_settings alert_gpio, boot_gpio;
         unsigned cell_inputs; /* set of inputs; none for the part's usual choice */
         unsigned thermistors; /* set of inputs */
+        double thermistor_beta_k;
         double shunt_mohm;
         double current_range_a;
         unsigned host_watchdog_s;
@@ -39,9 +40,12 @@ struct protector_settings {
 
 /* What a protector does when set up in a certain way. */
 struct protector_reach {
-        unsigned max_cells;
+        unsigned min_cells, max_cells;
+        unsigned thermistor_inputs;
         unsigned required_inputs; /* these must carry cells */
         double max_current_a;
+        double max_error_pct; /* of an uncalibrated cell reading */
+        bool neighbours_may_bleed;
         int64_t scan_us;
         /* The nearest values on the safe side that the chip can hold; failing that, the nearest at all.
          * NaN for a limit that it does not watch. */
@@ -60,15 +64,19 @@ struct protector {
 
 struct protector_driver {
         const char *name;
+        struct chip_keys keys; /* beyond those that every protector takes */
         struct protector_reach (*reach)(const struct protector_settings *settings, unsigned cells);
         /* Whether going from one to the other opens the FETs for a moment. */
         bool (*change_interrupts)(const struct protector_settings *from, const struct protector_settings *to,
                                   unsigned cells);
-        /* settings and health must outlive the driver. Touches no hardware yet. */
+        /* settings and health must outlive the driver. Touches no hardware yet. Close *ret if it is set, even
+         * on failure. */
         int (*open)(struct io *io, const struct protector_settings *settings, unsigned cells,
                     struct chip_health *health, struct protector **ret);
         /* To be called after the limits in settings have changed. */
         void (*settings_changed)(struct protector *protector);
+        /* As in its reach, but exact for this chip once it has been measured. */
+        const double *(*applied_limits)(struct protector *protector);
         /* First programs the chip, if it does not hold the settings. -EAGAIN while it restarts after that. */
         int (*measure)(struct protector *protector, const struct protector_role *role,
                        struct measurement *measurement);
@@ -80,7 +88,7 @@ struct protector_driver {
         int (*read_trips)(struct protector *protector, struct chip_trips *trips);
         /* Sends only what differs from the FETs as last measured, so call it on every scan. */
         int (*drive)(struct protector *protector, const enum switch_command command[PATH_COUNT]);
-        int (*release_latch)(struct protector *protector);
+        int (*release_latch)(struct protector *protector, fault_set faults);
         int (*bleed)(struct protector *protector, const bool *cells);
         /* Ends bleeding and, if asked, opens the FETs and sees that they are open. Programs nothing. */
         int (*stop)(struct protector *protector, bool open_fets);
@@ -90,4 +98,5 @@ struct protector_driver {
 /* NULL past the last one. */
 const struct protector_driver *protector_driver_at(unsigned index);
 
-extern const struct protector_driver bq76942_driver, bq76952_driver;
+extern const struct protector_driver bq76942_driver, bq76952_driver, bq76920_driver, bq76930_driver,
+        bq76940_driver;

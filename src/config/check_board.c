@@ -1,105 +1,14 @@
-/* Refuses a board that is incomplete, or that cannot see or enforce the configured limits. */
+/* Refuses a board that cannot see or enforce the configured limits, or keep the configured pace. */
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
 
-#include "config/config.h"
 #include "config/reader.h"
+#include "config/tables.h"
+#include "core/budget.h"
 
-static const char *const line_paths[LINE_COUNT] = {
-        [LINE_CHARGE_COIL] = "switches.charge_gpio",
-        [LINE_DISCHARGE_COIL] = "switches.discharge_gpio",
-        [LINE_PRECHARGE_COIL] = "switches.precharge_gpio",
-        [LINE_HEARTBEAT] = "switches.heartbeat_gpio",
-        [LINE_CHARGE_FEEDBACK] = "switches.charge_feedback_gpio",
-        [LINE_DISCHARGE_FEEDBACK] = "switches.discharge_feedback_gpio",
-        [LINE_INTERLOCK] = "switches.interlock_gpio",
-};
-
-struct named_line {
-        const char *path;
-        const struct gpio_settings *gpio;
-};
-
-static void check_line(struct reader *reader, const struct named_line *line) {
-        char path[SETTING_PATH_MAX];
-
-        snprintf(path, sizeof(path), "%s.offset", line->path);
-        if (line->gpio->line[0] ? reader_has(reader, path)
-                                : !line->gpio->chip[0] || !reader_has(reader, path))
-                reader_error(reader, line->path,
-                             "%s needs either line = \"NAME\", or chip = \"LABEL\" and offset", line->path);
-}
-
-static void check_lines(struct reader *reader, const struct board_settings *board) {
-        struct named_line lines[LINE_COUNT + 3] = {
-                [LINE_COUNT] = { "frontend.enable_gpio", &board->frontend.enable_gpio },
-                { "frontend.sample_gpio", &board->frontend.sample_gpio },
-                { "protector.alert_gpio", &board->protector.alert_gpio },
-        };
-
-        for (enum board_line line = 0; line < LINE_COUNT; line++)
-                lines[line] = (struct named_line){ line_paths[line], &board->lines[line] };
-        for (size_t i = 0; i < COUNT_OF(lines); i++) {
-                if (lines[i].gpio->present && reader_is_sound(reader, lines[i].path))
-                        check_line(reader, &lines[i]);
-                for (size_t j = 0; j < i && reader_is_sound(reader, lines[i].path); j++)
-                        if (gpio_same_line(lines[i].gpio, lines[j].gpio))
-                                reader_error(reader, lines[i].path,
-                                             "%s is the same line as %s; give each its own", lines[i].path,
-                                             lines[j].path);
-        }
-}
-
-static void check_devices(struct reader *reader, const struct board_settings *board) {
-        const struct {
-                const char *path, *device;
-        } nodes[] = {
-                { "frontend.device", board->frontend.device },
-                { "frontend.adc.device", board->frontend.adc.device },
-                { "current_sensor.adc.device", board->current_sensor.adc.device },
-                { "load_voltage_sensor.adc.device", board->load_voltage_sensor.adc.device },
-        };
-
-        for (size_t i = 0; i < COUNT_OF(nodes); i++)
-                for (size_t j = 0; j < i; j++)
-                        if (nodes[i].device[0] && strcmp(nodes[i].device, nodes[j].device) == 0)
-                                reader_error(reader, nodes[i].path,
-                                             "%s is the same as %s; each chip needs a chip select of its own",
-                                             nodes[i].path, nodes[j].path);
-}
-
-static void check_switches(struct reader *reader, const struct config *config) {
-        const struct board_settings *board = &config->board;
-        bool contactors = board->switch_driver == SWITCHES_CONTACTORS;
-
-        if (!contactors && !board->protector.present && reader_is_sound(reader, "protector"))
-                reader_error(reader, "switches.driver",
-                             "switches.driver = \"protector\" needs a protector group");
-        if (contactors && board->on_stop == STOP_HOLD)
-                reader_error(reader, "switches.on_stop",
-                             "on_stop = \"hold\" needs the protector's FETs: nothing would open a contactor "
-                             "once bmsd has stopped; use \"open\"");
-        for (enum board_line line = 0; line < LINE_COUNT; line++) {
-                bool present = board->lines[line].present;
-
-                if (contactors && line <= LINE_DISCHARGE_COIL && !present &&
-                    reader_is_sound(reader, line_paths[line]))
-                        reader_error(reader, line_paths[line], "contactors need %s", line_paths[line]);
-                if (!contactors && present && line != LINE_HEARTBEAT && line != LINE_INTERLOCK)
-                        reader_error(reader, line_paths[line], "%s needs switches.driver = \"contactors\"",
-                                     line_paths[line]);
-        }
-        if (config->pack.precharge.present != board->lines[LINE_PRECHARGE_COIL].present)
-                reader_error(
-                        reader, "switches.precharge",
-                        "switches.precharge and switches.precharge_gpio go together; give both or neither");
-        else if (config->pack.precharge.present && !board->protector.present &&
-                 !board->load_voltage_sensor.present)
-                reader_error(reader, "switches.precharge",
-                             "the precharge cannot be checked; add a load_voltage_sensor group, or a "
-                             "protector with its PACK pin on the load");
-}
+/* What may be left of a step after sampling. The evaluation kit leaves 0.0013. */
+#define MOST_RESIDUE 0.002
 
 /* Refuses each trip level of the faults first to last that lies outside what a sensor can report. */
 static void check_visible(struct reader *reader, const struct config *config, enum fault first,
@@ -117,35 +26,80 @@ static void check_visible(struct reader *reader, const struct config *config, en
         }
 }
 
-static bool check_cell_count(struct reader *reader, unsigned cells, unsigned max_cells, const char *part) {
+static bool check_cell_count(struct reader *reader, unsigned cells, unsigned min_cells, unsigned max_cells,
+                             const char *part) {
         if (cells > max_cells)
-                reader_error(reader, "pack.cells", "pack.cells = %u is more than the %u that a %s measures",
-                             cells, max_cells, part);
-        return cells <= max_cells;
+                reader_error(reader, "pack.cells",
+                             "pack.cells = %u is more than the %u that this %s measures", cells, max_cells,
+                             part);
+        else if (cells < min_cells)
+                reader_error(reader, "pack.cells", "pack.cells = %u is fewer than the %u that a %s needs",
+                             cells, min_cells, part);
+        return cells >= min_cells && cells <= max_cells;
+}
+
+static void check_thermistor(struct reader *reader, const struct config *config,
+                             const struct thermistor_settings *thermistor, struct thermistor_window window,
+                             const char *why) {
+        check_visible(reader, config, FAULT_CHARGE_OVERTEMPERATURE, FAULT_DISCHARGE_UNDERTEMPERATURE,
+                      thermistor_celsius(thermistor, window.high_v),
+                      thermistor_celsius(thermistor, window.low_v), why);
+}
+
+static void check_thermistor_inputs(struct reader *reader, const char *path, unsigned inputs,
+                                    unsigned available, const char *part) {
+        if (inputs >> available)
+                reader_error(reader, path, "%s: a %s has thermistor inputs up to %u", path, part, available);
+}
+
+static void advise_on_sampling(struct reader *reader, const struct config *config) {
+        const struct frontend_settings *frontend = &config->board.frontend;
+        double residue =
+                sampling_residue(frontend->filter_ohm, frontend->capacitance_uf, frontend->sampling_ms);
+
+        if (residue > MOST_RESIDUE)
+                reader_warning(
+                        reader, "frontend.sampling_ms",
+                        "sampling_ms = %u is too short for filter_ohm = %g and capacitance_uf = %g: a "
+                        "reading shows only %.1f %% of a change; use %.0f or more",
+                        frontend->sampling_ms, frontend->filter_ohm, frontend->capacitance_uf,
+                        100 * (1 - residue),
+                        ceil(log(MOST_RESIDUE) /
+                             log(sampling_residue(frontend->filter_ohm, frontend->capacitance_uf, 0.001)) /
+                             1000));
+        if (config->pack.balancing.enabled && !frontend->enable_gpio.present)
+                reader_warning(reader, "balancing.enabled",
+                               "without frontend.enable_gpio, nothing can stop the bleeding if SPI fails");
 }
 
 static int64_t check_frontend(struct reader *reader, const struct config *config) {
         const struct frontend_settings *frontend = &config->board.frontend;
         const struct frontend_driver *driver = frontend_driver_at(frontend->driver);
         struct frontend_reach reach = driver->reach(frontend, config->pack.cells);
-        char why[64];
+        char why[96] = "with this front end";
 
-        check_cell_count(reader, config->pack.cells, reach.max_cells, driver->name);
-        snprintf(why, sizeof(why), "with reference_v = %g the ADC saturates first",
-                 frontend->adc.reference_v);
+        if (!check_cell_count(reader, config->pack.cells, MIN_CELLS, reach.max_cells, driver->name))
+                return 0;
+        if (reach.problem)
+                reader_error(reader, "frontend", "frontend: %s", reach.problem);
+        if (reader_has(reader, "frontend.adc.reference_v"))
+                snprintf(why, sizeof(why), "with reference_v = %g the ADC saturates first",
+                         frontend->adc.reference_v);
+        else if (driver == &frame_adc_driver)
+                snprintf(why, sizeof(why), "with a window of %g to %g V", frontend->window_low_v,
+                         frontend->window_high_v);
         check_visible(reader, config, FAULT_CELL_OVERVOLTAGE, FAULT_CELL_UNDERVOLTAGE, reach.lowest_cell_v,
                       reach.highest_cell_v, why);
+        check_thermistor_inputs(reader, "frontend.thermistors", frontend->thermistors,
+                                reach.thermistor_inputs, driver->name);
         if (frontend->thermistors && !reader_has(reader, "frontend.thermistor"))
                 reader_error(reader, "frontend.thermistors",
                              "frontend.thermistors needs a frontend.thermistor group that describes them");
         else if (frontend->thermistors)
-                check_visible(reader, config, FAULT_CHARGE_OVERTEMPERATURE, FAULT_DISCHARGE_UNDERTEMPERATURE,
-                              thermistor_celsius(&frontend->thermistor, reach.thermistor.high_v),
-                              thermistor_celsius(&frontend->thermistor, reach.thermistor.low_v),
-                              "with this frontend.thermistor");
-        if (config->pack.balancing.enabled && !frontend->enable_gpio.present)
-                reader_warning(reader, "balancing.enabled",
-                               "without frontend.enable_gpio, nothing can stop the bleeding if SPI fails");
+                check_thermistor(reader, config, &frontend->thermistor, reach.thermistor,
+                                 "with this frontend.thermistor");
+        if (driver == &max14920_driver || driver == &max14921_driver)
+                advise_on_sampling(reader, config);
         return reach.scan_us;
 }
 
@@ -159,8 +113,17 @@ static void check_hard_limits(struct reader *reader, const struct config *config
                 char path[SETTING_PATH_MAX], trip_path[SETTING_PATH_MAX];
 
                 snprintf(path, sizeof(path), "protector.limits.%s", config_hard_limit_name(limit));
-                if (fault_is_beyond(like, applied[limit], wanted[limit]) &&
-                    fabs(applied[limit] - wanted[limit]) > 1e-6)
+                if (isnan(applied[limit]) && reader_has(reader, path))
+                        reader_error(reader, path,
+                                     "this protector, with the thermistors listed for it, cannot enforce %s; "
+                                     "remove it",
+                                     path);
+                else if (limit == HARD_CHARGE_OVERCURRENT_A && !isnan(applied[limit]) &&
+                         !reader_has(reader, path))
+                        reader_error(reader, path,
+                                     "%s is missing and has no default; add it as in bmsd.conf(5)", path);
+                else if (fault_is_beyond(like, applied[limit], wanted[limit]) &&
+                         fabs(applied[limit] - wanted[limit]) > 1e-6)
                         reader_error(reader, path,
                                      "%s = %g is tighter than the protector can be set; the nearest is %g",
                                      path, wanted[limit], applied[limit]);
@@ -187,7 +150,8 @@ static int64_t check_protector(struct reader *reader, const struct config *confi
         struct protector_reach reach = driver->reach(protector, config->pack.cells);
         unsigned inputs = protector->cell_inputs;
 
-        if (check_cell_count(reader, config->pack.cells, reach.max_cells, driver->name) && inputs &&
+        if (check_cell_count(reader, config->pack.cells, reach.min_cells, reach.max_cells, driver->name) &&
+            inputs &&
             (input_count(inputs) != config->pack.cells || inputs >> reach.max_cells ||
              (~inputs & reach.required_inputs)))
                 reader_error(reader, "protector.cell_inputs",
@@ -207,6 +171,8 @@ static int64_t check_protector(struct reader *reader, const struct config *confi
                              "protector.host_watchdog_s = %u could expire between scans; allow a second more "
                              "than two of them",
                              protector->host_watchdog_s);
+        check_thermistor_inputs(reader, "protector.thermistors", protector->thermistors,
+                                reach.thermistor_inputs, driver->name);
         check_hard_limits(reader, config, reach.limits);
         return reach.scan_us;
 }
@@ -220,7 +186,7 @@ static void check_current_sensor(struct reader *reader, const struct config *con
         }
 
         double one_end_a = analog_sensor_value(sensor, 0),
-               other_end_a = analog_sensor_value(sensor, adc_full_scale_v(&sensor->adc));
+               other_end_a = analog_sensor_value(sensor, adc_reach(&sensor->adc).full_scale_v);
         check_visible(reader, config, FAULT_CHARGE_OVERCURRENT, FAULT_CHARGE_OVERCURRENT, 0,
                       fmax(one_end_a, other_end_a), "with this current_sensor");
         check_visible(reader, config, FAULT_DISCHARGE_OVERCURRENT, FAULT_DISCHARGE_OVERCURRENT, 0,
@@ -229,7 +195,7 @@ static void check_current_sensor(struct reader *reader, const struct config *con
 
 static void check_load_voltage_sensor(struct reader *reader, const struct config *config) {
         const struct analog_sensor_settings *sensor = &config->board.load_voltage_sensor;
-        double range_v = analog_sensor_value(sensor, adc_full_scale_v(&sensor->adc));
+        double range_v = analog_sensor_value(sensor, adc_reach(&sensor->adc).full_scale_v);
         double full_v = config->pack.cells * config->pack.protection.faults[FAULT_CELL_OVERVOLTAGE].trip;
 
         if (range_v < full_v)
@@ -252,31 +218,54 @@ static void check_completeness(struct reader *reader, const struct config *confi
                 reader_error(reader, "protection.charge_overcurrent",
                              "nothing measures the current, so its limits can never be seen; add a "
                              "current_sensor or protector group");
+        if (config->pack.balancing.enabled && board_bleeder(board, config->pack.cells) == PART_COUNT)
+                reader_error(reader, "balancing.enabled",
+                             "no chip on this board can bleed a cell; remove the balancing group");
+        if (board_sensor_count(board, config->pack.cells) > MAX_SENSORS)
+                reader_error(reader, "frontend.thermistors", "a pack can have %d thermistors at most",
+                             MAX_SENSORS);
         if (board_sensor_count(board, config->pack.cells) == 0)
                 reader_error(reader, "protection.charge_overtemperature",
                              "nothing measures the temperature, so its limits can never be seen; list "
                              "thermistors in frontend or protector");
 }
 
-void config_check_board(struct reader *reader, const struct config *config) {
-        const struct board_settings *board = &config->board;
-        bool frontend_sound = reader_is_sound(reader, "frontend"),
-             protector_sound = reader_is_sound(reader, "protector");
-        /* A hard limit that follows a wrong trip level is NaN. */
-        bool limits_known = extremes_of(board->protector.limits, HARD_LIMIT_COUNT).complete;
+static int64_t check_sensors(struct reader *reader, const struct config *config) {
+        const struct temperature_sensor_settings *temperatures = &config->board.temperature_sensors;
+        static const char *const groups[ADC_USES] = { NULL, "current_sensor", "load_voltage_sensor",
+                                                      "temperature_sensors" };
         int64_t scan_us = 0;
 
-        check_lines(reader, board);
-        check_devices(reader, board);
-        if (reader_is_sound(reader, "switches.driver"))
-                check_switches(reader, config);
-        if (board->current_sensor.present && reader_is_sound(reader, "current_sensor"))
-                check_current_sensor(reader, config);
+        for (enum adc_use use = ADC_CURRENT; use < ADC_USES; use++) {
+                if (!board_adc(&config->board, use) || !reader_is_sound(reader, groups[use]))
+                        continue;
+                scan_us += 3 * adc_reach(board_adc(&config->board, use)).read_us *
+                           (use == ADC_TEMPERATURES ? input_count(temperatures->channels) : 1);
+                if (use == ADC_CURRENT)
+                        check_current_sensor(reader, config);
+                else if (use == ADC_LOAD_VOLTAGE)
+                        check_load_voltage_sensor(reader, config);
+                else
+                        check_thermistor(reader, config, &temperatures->thermistor,
+                                         temperature_sensors_window(temperatures),
+                                         "with these temperature_sensors");
+        }
+        return scan_us;
+}
+
+void config_check_board(struct reader *reader, const struct config *config) {
+        const struct board_settings *board = &config->board;
+        /* A hard limit that follows a wrong trip level is NaN. */
+        bool limits_known = extremes_of(board->protector.limits, HARD_LIMIT_COUNT).complete;
+
+        config_check_wiring(reader, config);
         if (!reader_is_sound(reader, "pack.cells"))
                 return;
-        if (board->load_voltage_sensor.present && reader_is_sound(reader, "load_voltage_sensor"))
-                check_load_voltage_sensor(reader, config);
-        if (frontend_sound && protector_sound)
+
+        bool frontend_sound = reader_is_sound(reader, "frontend"),
+             protector_sound = reader_is_sound(reader, "protector");
+        int64_t scan_us = check_sensors(reader, config);
+        if (frontend_sound && protector_sound && reader_is_sound(reader, "temperature_sensors"))
                 check_completeness(reader, config);
         if (board->frontend.present && frontend_sound)
                 scan_us += check_frontend(reader, config);

@@ -14,6 +14,8 @@ static const struct setting root[] = {
         GROUP("current_sensor", struct config, board.current_sensor, current_sensor_table, PART),
         GROUP("load_voltage_sensor", struct config, board.load_voltage_sensor, load_voltage_sensor_table,
               PART),
+        GROUP("temperature_sensors", struct config, board.temperature_sensors, temperature_sensors_table,
+              PART),
         SECTION("switches", switches_table, REQUIRED),
         GROUP("protection", struct config, pack.protection, protection_table, REQUIRED),
         GROUP("limits", struct config, pack.limits, limits_table, REQUIRED),

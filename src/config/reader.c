@@ -167,12 +167,12 @@ static void read_inputs(struct reader *reader, const struct setting *setting, co
 
                 if (isnan(number))
                         return;
-                if (*field >> ((unsigned) number - 1)) {
+                if (*field >> (unsigned) (number - setting->min)) {
                         reader_error(reader, path, "%s must list its inputs in rising order, each once",
                                      path);
                         return;
                 }
-                *field |= 1U << ((unsigned) number - 1);
+                *field |= 1U << (unsigned) (number - setting->min);
         }
 }
 
@@ -245,24 +245,29 @@ static void read_group(struct reader *reader, const struct setting *group, const
 }
 
 static void read_list(struct reader *reader, const struct setting *setting, const config_setting_t *node,
-                      const char *path, struct setting_list *list) {
+                      const char *path, void *field) {
         size_t count = (size_t) config_setting_length(node);
+        struct setting_list *list = setting->type == SETTING_LIST ? field : NULL;
 
         if (!config_setting_is_list(node) || (double) count > setting->max) {
                 reader_error(reader, path, "%s must be a list of at most %g groups: ( { ... }, { ... } )",
                              path, setting->max);
                 return;
         }
-        list->items = calloc(count + 1, setting->size);
-        if (!list->items)
-                reader_error(reader, path, "out of memory");
-        for (; list->items && list->count < count; list->count++) {
-                char *item = (char *) list->items + list->count * setting->size, item_path[SETTING_PATH_MAX];
 
-                snprintf(item_path, sizeof(item_path), "%.96s.[%zu]", path, list->count);
-                memcpy(item, setting->item_defaults, setting->size);
-                read_group(reader, setting, config_setting_get_elem(node, (unsigned) list->count), item_path,
-                           item);
+        char *items = list ? calloc(count + 1, setting->size) : field;
+        if (!items)
+                reader_error(reader, path, "out of memory");
+        else if (list)
+                *list = (struct setting_list){ items, count };
+        for (size_t i = 0; items && i < count; i++) {
+                char item_path[SETTING_PATH_MAX];
+
+                snprintf(item_path, sizeof(item_path), "%.96s.[%zu]", path, i);
+                if (list)
+                        memcpy(items + i * setting->size, setting->item_defaults, setting->size);
+                read_group(reader, setting, config_setting_get_elem(node, (unsigned) i), item_path,
+                           items + i * setting->size);
         }
 }
 
@@ -292,6 +297,7 @@ static void read_value(struct reader *reader, const struct setting *setting, con
                 read_group(reader, setting, node, path, field);
                 break;
         case SETTING_LIST:
+        case SETTING_ARRAY:
                 read_list(reader, setting, node, path, field);
                 break;
         default:
@@ -339,6 +345,13 @@ static bool differs(const struct setting *setting, const void *a, const void *b)
         case SETTING_TEXT:
         case SETTING_PATH:
                 return strcmp(a, b) != 0;
+        case SETTING_ARRAY:
+                for (size_t at = 0; at < setting->size * (size_t) setting->max; at += setting->size)
+                        for (const struct setting *member = setting->members; member->name; member++)
+                                if (differs(member, (const char *) a + at + member->offset,
+                                            (const char *) b + at + member->offset))
+                                        return true;
+                return false;
         default:
                 return *(const unsigned *) a != *(const unsigned *) b;
         }

@@ -5,6 +5,7 @@
 #include <stdio.h>
 
 #include "config/reader.h"
+#include "config/tables.h"
 
 #define MAX_STEPS 10000
 #define YEAR_S 31622400.0
@@ -40,6 +41,8 @@ static const struct step_entry blank_step = { .current_a = NAN,
                                               .clock_step_s = NAN };
 
 // clang-format off
+NAMES(part_errors_name, "typical", "none", "worst")
+
 static const struct setting cell_state[] = {
         REAL("soc_pct", struct scenario_cell, soc_pct, -2, 102, 0),
         REAL("capacity_ah", struct scenario_cell, capacity_ah, 0.01, 20000, 0),
@@ -51,6 +54,8 @@ static const struct setting cell_state[] = {
 static const struct setting cell[] = { WHOLE("cell", struct cell_entry, number, 1, MAX_CELLS, REQUIRED), END };
 
 static const struct setting board[] = {
+        CHOICE("part_errors", struct scenario_board, part_errors, part_errors_name, 0),
+        REAL("parasitic_pf", struct scenario_board, parasitic_pf, 0, 1000, 0),
         REAL("bleed_ohm", struct scenario_board, bleed_ohm, 0.1, 10000, 0),
         REAL("filter_ohm", struct scenario_board, filter_ohm, 0, 100000, 0),
         REAL("leakage_ua", struct scenario_board, leakage_ua, 0, 100, 0),

@@ -11,9 +11,10 @@ enum setting_type {
         SETTING_TEXT,   /* char[size] */
         SETTING_PATH,   /* the same, taken as relative to the file */
         SETTING_CHOICE, /* unsigned: the index of one of the names */
-        SETTING_INPUTS, /* unsigned: an array of numbers from 1 to max, as a set of bits */
+        SETTING_INPUTS, /* unsigned: an array of numbers from min to max, as a set of bits */
         SETTING_GROUP,
-        SETTING_LIST, /* struct setting_list of groups */
+        SETTING_LIST,  /* struct setting_list of groups */
+        SETTING_ARRAY, /* of groups */
 };
 
 enum {
@@ -68,9 +69,9 @@ struct setting {
                 .name = (name_), .type = SETTING_CHOICE, .offset = offsetof(type_, field),                   \
                 .choice = (choice_), .flags = (flags_)                                                       \
         }
-#define INPUTS(name_, type_, field, max_, flags_)                                                            \
+#define INPUTS(name_, type_, field, min_, max_, flags_)                                                      \
         {                                                                                                    \
-                .name = (name_), .type = SETTING_INPUTS, .offset = offsetof(type_, field), .min = 1,         \
+                .name = (name_), .type = SETTING_INPUTS, .offset = offsetof(type_, field), .min = (min_),    \
                 .max = (max_), .flags = (flags_)                                                             \
         }
 #define GROUP(name_, type_, field, members_, flags_)                                                         \
@@ -86,6 +87,13 @@ struct setting {
                 .name = (name_), .type = SETTING_LIST, .offset = offsetof(type_, field),                     \
                 .members = (members_), .more_members = (more_), .item_defaults = &(defaults_),               \
                 .size = sizeof(defaults_), .max = (max_)                                                     \
+        }
+/* The items are in place, and each starts with a bool that says whether the file has it. */
+#define ARRAY(name_, type_, field, members_)                                                                 \
+        {                                                                                                    \
+                .name = (name_), .type = SETTING_ARRAY, .offset = offsetof(type_, field),                    \
+                .members = (members_), .flags = NOTES_PRESENCE, .size = sizeof(((type_ *) 0)->field[0]),     \
+                .max = COUNT_OF(((type_ *) 0)->field)                                                        \
         }
 #define END                                                                                                  \
         { 0 }

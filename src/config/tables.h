@@ -21,7 +21,7 @@
 
 /* board_table.c */
 extern const struct setting frontend_table[], protector_table[], current_sensor_table[],
-        load_voltage_sensor_table[], switches_table[];
+        load_voltage_sensor_table[], temperature_sensors_table[], adc_table[], switches_table[];
 void board_set_defaults(struct board_settings *board);
 
 /* pack_table.c. NaN stands for a default that config.c derives from other settings. */
@@ -31,3 +31,7 @@ void pack_set_defaults(struct pack_settings *pack);
 /* history_table.c */
 extern const struct setting history_table[];
 void history_set_defaults(struct history_settings *history);
+
+/* check_wiring.c */
+extern const char *const adc_paths[ADC_USES];
+void config_check_wiring(struct reader *reader, const struct config *config);

@@ -28,6 +28,9 @@ void balancing_step(bool *bleeding, const struct balancing_settings *settings,
 
                         if (bleeding[i] || cell_v <= settings->floor_v || cell_v - cells.lowest < needed_v)
                                 continue;
+                        if (settings->avoid_neighbours &&
+                            ((i > 0 && bleeding[i - 1]) || (i + 1 < measurement->cells && bleeding[i + 1])))
+                                continue;
                         if (rank_v > best_v) {
                                 best = i;
                                 best_v = rank_v;

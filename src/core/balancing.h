@@ -9,6 +9,7 @@ struct balancing_settings {
         double floor_v;     /* no cell is bled at or below this */
         double threshold_v; /* a cell starts this far above the lowest, and stops at half of it */
         double max_temperature_c;
+        bool avoid_neighbours; /* the chip forbids bleeding two adjacent cells */
 };
 
 /* Updates bleeding, which holds the choice of the step before. Nothing bleeds unless permitted, nor

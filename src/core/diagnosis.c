@@ -4,6 +4,8 @@
 
 /* No connected lithium cell rests this low, and no front end is accurate there. */
 #define LOWEST_CREDIBLE_CELL_V 0.5
+/* Under the floor of a narrow window, an empty cell and one whose wire is off look alike. */
+#define FAR_BELOW_THE_REST_V 0.7
 /* A warning ends this share of the trip-to-release distance inside its level. */
 #define WARNING_HYSTERESIS 0.2
 
@@ -63,10 +65,17 @@ struct symptom diagnose_open_wire(struct measurement *measurement,
                 }
         }
         for (unsigned i = 0; i < measurement->cells; i++)
-                if (cell_v[i] < LOWEST_CREDIBLE_CELL_V) {
+                if (cell_v[i] < LOWEST_CREDIBLE_CELL_V ||
+                    (cell_v[i] <= measurement->cell_floor_v &&
+                     cells.highest - cell_v[i] > FAR_BELOW_THE_REST_V)) {
                         found = symptom_if(true, i + 1, cell_v[i]);
                         cell_v[i] = NAN;
                 }
+        for (unsigned i = measurement->open_wire - 1; i < measurement->cells && i <= measurement->open_wire;
+             i++) {
+                found = symptom_if(true, measurement->open_wire, NAN);
+                cell_v[i] = NAN;
+        }
         return found;
 }
 
@@ -78,10 +87,8 @@ static struct reading witness_error(const struct measurement *measurement) {
         struct reading worst = { .value = NAN, .complete = true };
 
         for (unsigned i = 0; i < measurement->cells; i++) {
-                double witness_v = measurement->witness_cell_v[i];
-
-                if (witness_v > measurement->cell_full_scale_v)
-                        witness_v = measurement->cell_full_scale_v;
+                double witness_v = clamp(measurement->witness_cell_v[i], measurement->cell_floor_v,
+                                         measurement->cell_full_scale_v);
                 double error_v = fabs(measurement->cell_v[i] - witness_v);
                 if (isnan(error_v)) {
                         worst.complete = false;
@@ -97,7 +104,10 @@ static void derive(const struct measurement *measurement, const struct extremes 
                    const struct extremes *sensors, double rest_current_a,
                    struct reading readings[QUANTITY_COUNT]) {
         bool resting = fabs(measurement->current_a) <= rest_current_a && cells->complete;
-        double sum_v = cells->highest < measurement->cell_full_scale_v ? cells->sum : NAN;
+        double sum_v = measurement_is_range_end(measurement, cells->highest) ||
+                                       measurement_is_range_end(measurement, cells->lowest)
+                               ? NAN
+                               : cells->sum;
 
         readings[HIGHEST_CELL_V] = (struct reading){ cells->highest, cells->highest_number, cells->complete };
         readings[LOWEST_CELL_V] = (struct reading){ cells->lowest, cells->lowest_number, cells->complete };

@@ -11,7 +11,9 @@ void measurement_reset(struct measurement *measurement, unsigned cells, unsigned
                 measurement->temperature_c[i] = NAN;
                 measurement->wiring[i] = WIRING_UNKNOWN;
         }
+        measurement->cell_floor_v = -INFINITY;
         measurement->cell_full_scale_v = INFINITY;
+        measurement->open_wire = 0;
         measurement->stack_v = measurement->load_v = measurement->die_c = NAN;
         measurement->current_a = measurement->charge_moved_ah = NAN;
         measurement->contact[PATH_CHARGE] = measurement->contact[PATH_DISCHARGE] = CONTACT_UNKNOWN;

@@ -30,8 +30,9 @@ struct measurement {
         unsigned cells;
         unsigned sensors;
         double cell_v[MAX_CELLS];
-        double witness_cell_v[MAX_CELLS]; /* a second chip's view of the same cells */
-        double cell_full_scale_v;         /* a cell that reads this is at or beyond it */
+        double witness_cell_v[MAX_CELLS];       /* a second chip's view of the same cells */
+        double cell_floor_v, cell_full_scale_v; /* a cell that reads either is at or beyond it */
+        unsigned open_wire; /* a cell whose upper wire has failed a chip's own test; 0 for none */
         double stack_v;
         double load_v;
         double current_a;
@@ -54,5 +55,9 @@ struct extremes {
 
 /* Marks everything as unknown. */
 void measurement_reset(struct measurement *measurement, unsigned cells, unsigned sensors);
+
+static inline bool measurement_is_range_end(const struct measurement *measurement, double cell_v) {
+        return cell_v <= measurement->cell_floor_v || cell_v >= measurement->cell_full_scale_v;
+}
 
 struct extremes extremes_of(const double *values, unsigned count);

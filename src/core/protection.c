@@ -45,7 +45,7 @@ static void report(struct fault_events *events, enum event_kind kind, enum fault
                 .fault = fault,
                 .number = symptom->number,
                 .value = symptom->value,
-                .by_chip = symptom->by_chip,
+                .by_chip = symptom->by_chip || symptom->chip_latched,
                 .latched = latched,
         };
 }
@@ -119,7 +119,7 @@ static void try_release(struct protection *protection, enum fault fault,
         if (state->memory.latch != LATCH_NONE)
                 return;
         if (symptom.chip_latched) {
-                protection->release_chip_latch = true;
+                protection->release_chip_latch |= FAULT_BIT(fault);
                 return;
         }
         state->memory.active = false;
@@ -145,7 +145,7 @@ static void step_warning(struct fault_state *state, enum fault fault, int64_t de
 void protection_step(struct protection *protection, const struct protection_settings *settings,
                      const struct symptom symptoms[FAULT_COUNT], double moved_pct, int64_t now_us,
                      struct fault_events *events) {
-        protection->release_chip_latch = false;
+        protection->release_chip_latch = 0;
         for (enum fault fault = 0; fault < FAULT_COUNT; fault++) {
                 struct fault_state *state = &protection->faults[fault];
                 const struct symptom *symptom = &symptoms[fault];
@@ -168,7 +168,8 @@ void protection_interrupt(struct protection *protection, const struct protection
                           const struct symptom symptoms[FAULT_COUNT], int64_t now_us,
                           struct fault_events *events) {
         for (enum fault fault = 0; fault < FAULT_COUNT; fault++)
-                if (symptoms[fault].by_chip && !protection->faults[fault].memory.active)
+                if ((symptoms[fault].by_chip || symptoms[fault].chip_latched) &&
+                    !protection->faults[fault].memory.active)
                         raise_fault(&protection->faults[fault], fault, settings, &symptoms[fault], now_us,
                                     events);
         summarise(protection);

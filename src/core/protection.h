@@ -72,7 +72,7 @@ struct protection {
         struct fault_state faults[FAULT_COUNT];
         fault_set active, warnings, latched;
         fault_set pending; /* beyond the trip level, with the delay still running */
-        bool release_chip_latch;
+        fault_set release_chip_latch;
 };
 
 /* Starts from what an earlier run remembered; memory may be NULL. */
@@ -84,7 +84,7 @@ void protection_step(struct protection *protection, const struct protection_sett
                      const struct symptom symptoms[FAULT_COUNT], double moved_pct, int64_t now_us,
                      struct fault_events *events);
 
-/* Raises, between two scans, the faults whose symptom is by_chip. Releases nothing. */
+/* Raises, between two scans, the faults that a chip has tripped or latched. Releases nothing. */
 void protection_interrupt(struct protection *protection, const struct protection_settings *settings,
                           const struct symptom symptoms[FAULT_COUNT], int64_t now_us,
                           struct fault_events *events);

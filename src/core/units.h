@@ -26,3 +26,7 @@ static inline double clamp(double value, double low, double high) {
 static inline double seconds_from_us(int64_t duration_us) {
         return (double) duration_us * 1e-6;
 }
+
+static inline double median_of_three(double a, double b, double c) {
+        return b < c ? clamp(a, b, c) : clamp(a, c, b);
+}

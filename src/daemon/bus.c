@@ -82,6 +82,9 @@ static void connect_bus(struct manager *manager) {
         if (r >= 0)
                 r = sd_bus_add_object_vtable(bus->connection, NULL, PACK_PATH, PACK_INTERFACE, pack_vtable,
                                              manager);
+        if (r >= 0)
+                r = sd_bus_add_object_vtable(bus->connection, NULL, PACK_PATH, CALIBRATION_INTERFACE,
+                                             calibration_vtable, manager);
         if (r >= 0 && manager->options->simulate)
                 r = sd_bus_add_object_vtable(bus->connection, NULL, SIMULATOR_PATH, SIMULATOR_INTERFACE,
                                              simulator_vtable, manager);

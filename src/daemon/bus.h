@@ -11,9 +11,9 @@ void bus_done(struct manager *manager);
 void bus_update(struct manager *manager);
 void bus_signal_fault(struct manager *manager, const struct fault_event *event);
 
-/* The rest is shared with bus_pack.c and bus_simulator.c, which hold the interfaces. */
+/* The rest is shared with the other bus_*.c, which hold the interfaces. */
 
-extern const sd_bus_vtable pack_vtable[], simulator_vtable[];
+extern const sd_bus_vtable pack_vtable[], calibration_vtable[], simulator_vtable[];
 
 #define PROPERTY(name, signature, getter, field)                                                             \
         SD_BUS_PROPERTY(name, signature, getter, offsetof(struct snapshot, field),                           \

@@ -23,6 +23,9 @@ static void carry_out(struct control *control, struct command *command) {
         case COMMAND_ALLOW:
                 pack->forbidden[command->path] = !command->allow;
                 break;
+        case COMMAND_CALIBRATE:
+                scanner_calibrate(&control->scanner, command->calibration);
+                break;
         case COMMAND_SIMULATE:
                 simulator_apply(control->simulation.simulator, &command->action);
                 break;

@@ -15,13 +15,15 @@ enum command_kind {
         COMMAND_RELOAD,
         COMMAND_CLEAR_FAULTS,
         COMMAND_ALLOW,
+        COMMAND_CALIBRATE,
         COMMAND_SIMULATE
 };
 
 /* Carried out before a scan, and handed back after it. */
 struct command {
         enum command_kind kind;
-        struct config *config; /* the sender's, to free when it comes back */
+        struct config *config;           /* the sender's, to free when it comes back */
+        struct calibration *calibration; /* likewise */
         enum path path;
         bool allow;
         struct sim_action action;

@@ -16,7 +16,7 @@ void text_append(char *text, size_t size, const char *format, ...) {
         text_make_valid(text);
 }
 
-static void append_reading(char *text, size_t size, const struct fault_event *fault) {
+static void append_reading(char *text, size_t size, const struct fault_event *fault, bool at_range_end) {
         const struct fault_rule *rule = &fault_rules[fault->fault];
         bool has_number = fault->number > 0 && rule->subject, has_value = !isnan(fault->value);
 
@@ -28,7 +28,7 @@ static void append_reading(char *text, size_t size, const struct fault_event *fa
         if (has_value)
                 text_append(text, size, "%.*f %s", strcmp(rule->unit, "V") == 0 ? 3 : 1, fault->value + 0.0,
                             rule->unit);
-        text_append(text, size, ")");
+        text_append(text, size, "%s)", at_range_end ? " or beyond" : "");
 }
 
 void describe_fault_event(const struct timed_event *from, struct event *event) {
@@ -52,7 +52,7 @@ void describe_fault_event(const struct timed_event *from, struct event *event) {
         else
                 text_append(message, size, "%s%s", fault->kind == EVENT_WARNING_RAISED ? "warning: " : "",
                             rule->meaning);
-        append_reading(message, size, fault);
+        append_reading(message, size, fault, from->at_range_end);
         if (fault->kind != EVENT_FAULT_RAISED)
                 return;
         text_append(message, size, "%s; %s%s", fault->by_chip ? ", tripped by the chip itself" : "",
@@ -63,7 +63,10 @@ const char *describe_problem(const struct chip_problem *problem, char text[PROBL
         const char *hint = problem->cause ? NULL : io_hint(problem->device, problem->error);
 
         text[0] = '\0';
-        text_append(text, PROBLEM_TEXT_MAX, "%s: %s%s%s", problem->device,
+        text_append(text, PROBLEM_TEXT_MAX, "%s: ", problem->device);
+        if (problem->module > 0)
+                text_append(text, PROBLEM_TEXT_MAX, "module %u: ", problem->module);
+        text_append(text, PROBLEM_TEXT_MAX, "%s%s%s",
                     problem->cause ? problem->cause : strerror(-problem->error), hint ? "; " : "",
                     hint ? hint : "");
         return text;

@@ -65,6 +65,8 @@ static void answer(struct manager *manager, const struct command *command) {
         } else if (command->kind == COMMAND_CLEAR_FAULTS) {
                 journal_add_info(journal, now_ms, "latches_cleared",
                                  "cleared the latches of the faults whose cause has gone");
+        } else if (command->kind == COMMAND_CALIBRATE) {
+                journal_add_info(journal, now_ms, "calibrated", "the calibration was changed");
         } else if (command->kind == COMMAND_ALLOW) {
                 journal_add_info(journal, now_ms, names[command->path][command->allow],
                                  "%s is now %s by request",
@@ -82,6 +84,7 @@ static void answer(struct manager *manager, const struct command *command) {
 static void discard(struct manager *manager, struct command *command) {
         sd_bus_message_unref(command->caller);
         free(command->config);
+        free(command->calibration);
         manager->commands_out--;
 }
 
@@ -208,6 +211,16 @@ static int start_threads(struct manager *manager, const struct simulation *simul
         return 0;
 }
 
+static void load_calibration(struct manager *manager) {
+        CLEANUP(complaints_done) struct complaints complaints = { 0 };
+
+        if (calibration_load(manager->options->state_dir, &manager->config, &manager->calibration,
+                             &complaints) < 0)
+                log_error("%s\nthe readings are not calibrated; run bmsctl calibrate",
+                          complaints.text ? complaints.text : "");
+        scanner_calibrate(&manager->control.scanner, &manager->calibration);
+}
+
 static double downtime_s(struct io *io, const struct saved_state *saved) {
         return saved->time_ms != 0 && saved->clock_synchronised && io->ops->wall_is_synchronised(io)
                        ? (double) (io->ops->wall_ms(io) - saved->time_ms) / 1000
@@ -235,6 +248,7 @@ static int start(struct manager *manager, struct io *io, const struct simulation
                 log_error("%s", describe_problem(&problem, text));
                 return r;
         }
+        load_calibration(manager);
         safe_state_remember(manager->options);
         journal_add_info(&manager->journal, now_ms, "started", "bmsd %s started with %u %scells",
                          PACKAGE_VERSION, manager->config.pack.cells,

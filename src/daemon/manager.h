@@ -20,6 +20,7 @@ struct manager {
         struct snapshot view; /* first, since the D-Bus properties are offsets into it */
         const struct options *options;
         struct config config; /* the newest one accepted */
+        struct calibration calibration;
         const char *name;
         struct store *store;
         struct control control;

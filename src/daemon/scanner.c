@@ -6,14 +6,23 @@
 #define ALERTS_PER_SCAN 4
 
 static void note_protector_limits(struct scanner *scanner) {
-        const struct protector_settings *protector = &scanner->config.board.protector;
+        const double *limits = board_hard_limits(scanner->board);
 
         for (enum hard_limit limit = 0; limit < HARD_LIMIT_COUNT; limit++)
-                scanner->protector_limits[limit] =
-                        protector->present ? protector_driver_at(protector->driver)
-                                                     ->reach(protector, scanner->config.pack.cells)
-                                                     .limits[limit]
-                                           : NAN;
+                scanner->protector_limits[limit] = limits ? limits[limit] : NAN;
+}
+
+/* The pack's settings, with what only the board can know. */
+static struct pack_settings pack_settings_for(const struct config *config) {
+        const struct protector_settings *protector = &config->board.protector;
+        struct pack_settings settings = config->pack;
+
+        settings.balancing.avoid_neighbours =
+                board_bleeder(&config->board, settings.cells) == PART_PROTECTOR &&
+                !protector_driver_at(protector->driver)
+                         ->reach(protector, settings.cells)
+                         .neighbours_may_bleed;
+        return settings;
 }
 
 int scanner_open(struct scanner *scanner, struct io *io, const struct config *config,
@@ -24,7 +33,10 @@ int scanner_open(struct scanner *scanner, struct io *io, const struct config *co
         if (r < 0)
                 return r;
         scanner->due_us = io_now_us(io);
-        pack_init(&scanner->pack, &config->pack, memory, downtime_s, scanner->due_us);
+        scanner->config.pack = pack_settings_for(config);
+        pack_init(&scanner->pack, &scanner->config.pack, memory, downtime_s, scanner->due_us);
+        for (unsigned number = 0; number <= config->pack.cells; number++)
+                scanner->corrections[number].gain = 1;
         board_begin(scanner->board, scanner->latest);
         note_protector_limits(scanner);
         return 0;
@@ -36,9 +48,15 @@ void scanner_close(struct scanner *scanner) {
 }
 
 static void keep_events(struct scanner *scanner, const struct fault_events *events) {
-        for (unsigned i = 0; i < events->count && scanner->event_count < COUNT_OF(scanner->events); i++)
+        for (unsigned i = 0; i < events->count && scanner->event_count < COUNT_OF(scanner->events); i++) {
+                const struct fault_event *event = &events->items[i];
+                enum quantity quantity = fault_rules[event->fault].quantity;
+                bool at_range_end = (quantity == HIGHEST_CELL_V || quantity == LOWEST_CELL_V) &&
+                                    measurement_is_range_end(scanner->latest, event->value);
+
                 scanner->events[scanner->event_count++] =
-                        (struct timed_event){ scanner->io->ops->wall_ms(scanner->io), events->items[i] };
+                        (struct timed_event){ scanner->io->ops->wall_ms(scanner->io), *event, at_range_end };
+        }
 }
 
 static void answer_alert(struct scanner *scanner) {
@@ -88,6 +106,8 @@ void scanner_scan(struct scanner *scanner) {
         scanner->measured_at_us = io_now_us(scanner->io);
         scanner->measured_at_ms = scanner->io->ops->wall_ms(scanner->io);
         board_finish(scanner->board, measurement);
+        calibration_apply(scanner->corrections, measurement,
+                          seconds_from_us(scanner->due_us - scanner->pack.stepped_at_us));
         if (scanner->storage_failed)
                 measurement->observed |= FAULT_BIT(FAULT_STORAGE_FAILED);
 
@@ -95,16 +115,28 @@ void scanner_scan(struct scanner *scanner) {
         pack_step(&scanner->pack, measurement, scanner->due_us, &events);
         board_act(scanner->board, &scanner->pack);
 
-        keep_events(scanner, &events);
         scanner->latest = measurement;
+        keep_events(scanner, &events);
+        note_protector_limits(scanner);
+        /* Such a reading is enough to trip on, but it is no voltage to show or record. */
+        for (unsigned i = 0; i < measurement->cells; i++)
+                if (measurement_is_range_end(measurement, measurement->cell_v[i]))
+                        measurement->cell_v[i] = NAN;
         scanner->scan_count++;
         schedule_next(scanner);
 }
 
 void scanner_reconfigure(struct scanner *scanner, const struct config *config) {
-        scanner->config.pack = scanner->pack.settings = config->pack;
+        scanner->config.pack = scanner->pack.settings = pack_settings_for(config);
         scanner->config.history = config->history;
         scanner->config.board.on_stop = config->board.on_stop;
         board_update(scanner->board, &config->board);
-        note_protector_limits(scanner);
+}
+
+void scanner_calibrate(struct scanner *scanner, const struct calibration *calibration) {
+        struct calibration_bounds bounds = config_calibration_bounds(&scanner->config);
+
+        for (unsigned number = 0; number <= scanner->config.pack.cells; number++)
+                scanner->corrections[number] =
+                        calibration_correction(&calibration->channels[number], number, &bounds);
 }

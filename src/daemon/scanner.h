@@ -1,11 +1,12 @@
 /* The scan cycle: board and pack logic on a schedule. It knows nothing of threads, storage or D-Bus. */
 #pragma once
 
-#include "config/config.h"
+#include "config/calibration_file.h"
 
 struct timed_event {
         int64_t time_ms;
         struct fault_event fault;
+        bool at_range_end; /* the cell is at its value or beyond */
 };
 
 struct scanner {
@@ -16,7 +17,8 @@ struct scanner {
         bool storage_failed; /* for the owner to set */
 
         struct measurement buffers[2];
-        struct measurement *latest;
+        struct measurement *latest; /* with NaN for a cell at the end of the range */
+        struct correction corrections[MAX_CHANNELS];
         int64_t due_us, measured_at_us, measured_at_ms;
         uint64_t scan_count, missed_scans;
         unsigned alerts_left;
@@ -40,3 +42,5 @@ void scanner_scan(struct scanner *scanner);
 
 /* Between scans. The config must have been loaded against the running one. */
 void scanner_reconfigure(struct scanner *scanner, const struct config *config);
+
+void scanner_calibrate(struct scanner *scanner, const struct calibration *calibration);

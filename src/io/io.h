@@ -76,6 +76,22 @@ struct gpio_ops {
         void (*close)(struct gpio *gpio);
 };
 
+#define IIO_MAX_CHANNELS 16
+
+struct iio_sample {
+        double raw, offset;
+        double scale_mv; /* NaN if the kernel does not say */
+};
+
+struct iio {
+        const struct iio_ops *ops;
+};
+
+struct iio_ops {
+        int (*read)(struct iio *iio, unsigned channel, struct iio_sample *ret);
+        void (*close)(struct iio *iio);
+};
+
 struct io {
         const struct io_ops *ops;
 };
@@ -92,6 +108,8 @@ struct io_ops {
         int (*open_i2c)(struct io *io, const char *device, unsigned address, struct i2c **ret);
         int (*open_gpio)(struct io *io, const struct gpio_settings *settings, enum gpio_use use,
                          struct gpio **ret);
+        /* By its sysfs directory, or by the start of its name. */
+        int (*open_iio)(struct io *io, const char *device, struct iio **ret);
 };
 
 static inline int64_t io_now_us(struct io *io) {

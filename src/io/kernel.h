@@ -21,6 +21,8 @@ int spidev_open(struct io *io, const char *device, unsigned mode, unsigned speed
 int i2cdev_open(struct io *io, const char *device, unsigned address, struct i2c **ret);
 int gpiodev_open(struct io *io, const struct gpio_settings *settings, enum gpio_use use, struct gpio **ret);
 
+int iiodev_open(struct io *io, const char *device, struct iio **ret);
+
 /* Readable when an edge has come; negative while the line is absent. */
 int gpiodev_edge_fd(struct gpio *gpio);
 /* False if the line has gone away instead. */

@@ -38,19 +38,6 @@ static void violation(struct bq769x2_emulator *chip, const char *what) {
         world_violation(chip->world, what);
 }
 
-static uint8_t crc_after(uint8_t crc, unsigned byte) {
-        static uint8_t table[256];
-
-        for (unsigned i = table[255] ? 256 : 0; i < 256; i++) {
-                unsigned remainder = i;
-
-                for (unsigned bit = 0; bit < 8; bit++)
-                        remainder = remainder & 0x80 ? (remainder << 1 ^ 0x107) : remainder << 1;
-                table[i] = (uint8_t) remainder;
-        }
-        return table[crc ^ byte];
-}
-
 static void reload_from_memory(struct bq769x2_emulator *chip) {
         chip->fet_control = bq_memory_u8(chip, 0x9343) & 0x10;
         chip->sleep_allowed = bq_memory_u16(chip, 0x9234) & 0x100;
@@ -244,11 +231,11 @@ static void write_registers(struct bq769x2_emulator *chip, unsigned reg, const u
 }
 
 static bool receive(struct bq769x2_emulator *chip, const uint8_t *tx, size_t tx_length) {
-        uint8_t data[MAX_TRANSFER], crc = crc_after(crc_after(0, chip->settings->address * 2), tx[0]);
+        uint8_t data[MAX_TRANSFER], crc = emulator_crc8(emulator_crc8(0, chip->settings->address * 2), tx[0]);
         size_t step = chip->settings->crc ? 2 : 1, length = 0;
 
         for (size_t i = 1; i < tx_length; i += step, crc = 0) {
-                if (chip->settings->crc && (i + 1 == tx_length || tx[i + 1] != crc_after(crc, tx[i]))) {
+                if (chip->settings->crc && (i + 1 == tx_length || tx[i + 1] != emulator_crc8(crc, tx[i]))) {
                         violation(chip, "BQ769x2: a write has a wrong CRC");
                         return false;
                 }
@@ -271,8 +258,8 @@ static void refresh_status(struct bq769x2_emulator *chip) {
 }
 
 static void send(struct bq769x2_emulator *chip, unsigned reg, uint8_t *rx, size_t rx_length) {
-        uint8_t crc = crc_after(crc_after(crc_after(0, chip->settings->address * 2), reg),
-                                chip->settings->address * 2 + 1);
+        uint8_t crc = emulator_crc8(emulator_crc8(emulator_crc8(0, chip->settings->address * 2), reg),
+                                    chip->settings->address * 2 + 1);
         bool busy = chip->world->now_us < chip->busy_until_us;
         size_t step = chip->settings->crc ? 2 : 1, end = reg + rx_length / step;
 
@@ -290,7 +277,7 @@ static void send(struct bq769x2_emulator *chip, unsigned reg, uint8_t *rx, size_
                                 ? 0xFF
                                 : chip->registers[reg];
                 if (i + 1 < rx_length && chip->settings->crc)
-                        rx[i + 1] = crc_after(crc, rx[i]);
+                        rx[i + 1] = emulator_crc8(crc, rx[i]);
         }
 }
 

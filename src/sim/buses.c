@@ -6,7 +6,7 @@
 #include "sim/simulator.h"
 
 #define MAX_TRANSFER 256
-#define I2C_US_PER_BYTE 23 /* at 400 kHz */
+#define IIO_READ_US 100
 #define I2C_TIMEOUT_US US_PER_S
 #define CORRUPT_ONE_IN 100
 
@@ -80,9 +80,11 @@ static int open_spi(struct io *io, const char *device, unsigned mode, unsigned s
 }
 
 static int i2c_transfer(struct i2c *i2c, const uint8_t *tx, size_t tx_length, uint8_t *rx, size_t rx_length) {
-        struct simulator *simulator = ((struct sim_i2c *) i2c)->simulator;
+        struct sim_i2c *bus = (struct sim_i2c *) i2c;
+        struct simulator *simulator = bus->simulator;
+        int64_t byte_us = 9 * US_PER_S / bus->speed_hz + 1;
         struct world *world = &simulator->world;
-        struct i2c_target *target = &simulator->protector.target;
+        struct i2c_target *target = bus->target;
         size_t bit = bit_to_corrupt(world, DEFECT_I2C_CORRUPT, tx_length + rx_length);
         uint8_t sent[MAX_TRANSFER];
 
@@ -94,7 +96,7 @@ static int i2c_transfer(struct i2c *i2c, const uint8_t *tx, size_t tx_length, ui
                 simulator_advance(simulator, I2C_TIMEOUT_US);
                 return -ETIMEDOUT;
         }
-        simulator_advance(simulator, (int64_t) (tx_length + 1) * I2C_US_PER_BYTE);
+        simulator_advance(simulator, (int64_t) (tx_length + 1) * byte_us);
         if (world_has(world, DEFECT_I2C_DEAD))
                 return -EREMOTEIO;
         if (world_has(world, DEFECT_I2C_ONES)) {
@@ -108,7 +110,7 @@ static int i2c_transfer(struct i2c *i2c, const uint8_t *tx, size_t tx_length, ui
                 return -EREMOTEIO;
         flip(rx, rx_length, bit - 8 * tx_length);
         simulator_update_switches(simulator);
-        simulator_advance(simulator, (int64_t) rx_length * I2C_US_PER_BYTE);
+        simulator_advance(simulator, (int64_t) rx_length * byte_us);
         return 0;
 }
 
@@ -120,14 +122,41 @@ static int open_i2c(struct io *io, const char *device, unsigned address, struct 
         static const struct i2c_ops ops = { .transfer = i2c_transfer, .close = i2c_release };
         struct simulator *simulator = (struct simulator *) io;
 
-        if (strcmp(simulator->board.protector.device, device) != 0 ||
-            simulator->board.protector.address != address)
-                return -ENODEV;
-        if (simulator->i2c.claimed)
-                return -EADDRINUSE;
-        simulator->i2c = (struct sim_i2c){ .i2c.ops = &ops, .simulator = simulator, .claimed = true };
-        *ret = &simulator->i2c.i2c;
-        return 0;
+        for (struct sim_i2c *bus = simulator->i2c; bus < simulator->i2c + simulator->i2c_count; bus++) {
+                if (strcmp(bus->device, device) != 0 || bus->address != address)
+                        continue;
+                if (bus->claimed)
+                        return -EADDRINUSE;
+                bus->i2c.ops = &ops;
+                bus->claimed = true;
+                *ret = &bus->i2c;
+                return 0;
+        }
+        return -ENODEV;
+}
+
+static int iio_read(struct iio *iio, unsigned channel, struct iio_sample *ret) {
+        struct sim_iio *device = (struct sim_iio *) iio;
+
+        simulator_advance(device->simulator, IIO_READ_US);
+        return adc_emulator_read_iio(device->adc, channel, ret);
+}
+
+static void iio_release(struct iio *iio) {
+}
+
+static int open_iio(struct io *io, const char *device, struct iio **ret) {
+        static const struct iio_ops ops = { .read = iio_read, .close = iio_release };
+        struct simulator *simulator = (struct simulator *) io;
+
+        for (unsigned i = 0; i < simulator->adc_count; i++) {
+                if (strcmp(adc_label(simulator->adcs[i].settings), device) != 0)
+                        continue;
+                simulator->iio[i] = (struct sim_iio){ { &ops }, simulator, &simulator->adcs[i] };
+                *ret = &simulator->iio[i].iio;
+                return 0;
+        }
+        return -ENODEV;
 }
 
 static int gpio_write(struct gpio *gpio, bool active) {
@@ -139,10 +168,7 @@ static int gpio_write(struct gpio *gpio, bool active) {
         if (line->active != active)
                 line->changed_at_us = simulator->world.now_us;
         line->active = active;
-        if (line->pin == PIN_ENABLE)
-                max1492x_emulator_set_enable(&simulator->frontend, active);
-        if (line->pin == PIN_SAMPLE)
-                max1492x_emulator_set_sample(&simulator->frontend, active);
+        simulator_drive_pin(simulator, line->pin, active);
         return 0;
 }
 
@@ -219,4 +245,5 @@ const struct io_ops simulator_io_ops = {
         .open_spi = open_spi,
         .open_i2c = open_i2c,
         .open_gpio = open_gpio,
+        .open_iio = open_iio,
 };

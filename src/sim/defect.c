@@ -6,6 +6,12 @@
 
 enum part {
         ANY_BOARD,
+        HAS_SPI,
+        HAS_I2C,
+        HAS_FRONTEND_ADC,
+        HAS_BLEEDING_CHIP,
+        HAS_CHAIN,
+        HAS_BQ769X2,
         HAS_FRONTEND,
         HAS_PROTECTOR,
         HAS_CURRENT_SENSOR,
@@ -19,24 +25,26 @@ static const struct {
         enum part needs;
         enum defect_target target;
 } defects[DEFECT_COUNT] = {
-        [DEFECT_SPI_DEAD]                 = { "spi-dead",                 HAS_FRONTEND,       TARGET_NONE },
-        [DEFECT_SPI_ZEROS]                = { "spi-zeros",                HAS_FRONTEND,       TARGET_NONE },
-        [DEFECT_SPI_VANISHED]             = { "spi-vanished",             HAS_FRONTEND,       TARGET_NONE },
-        [DEFECT_SPI_CORRUPT]              = { "spi-corrupt",              HAS_FRONTEND,       TARGET_NONE },
-        [DEFECT_ADC_DEAD]                 = { "adc-dead",                 HAS_FRONTEND,       TARGET_NONE },
-        [DEFECT_ADC_STUCK]                = { "adc-stuck",                HAS_FRONTEND,       TARGET_NONE },
-        [DEFECT_ADC_DRIFT]                = { "adc-drift",                HAS_FRONTEND,       TARGET_NONE },
+        [DEFECT_SPI_DEAD]                 = { "spi-dead",                 HAS_SPI,            TARGET_NONE },
+        [DEFECT_SPI_ZEROS]                = { "spi-zeros",                HAS_SPI,            TARGET_NONE },
+        [DEFECT_SPI_VANISHED]             = { "spi-vanished",             HAS_SPI,            TARGET_NONE },
+        [DEFECT_SPI_CORRUPT]              = { "spi-corrupt",              HAS_SPI,            TARGET_NONE },
+        [DEFECT_ADC_DEAD]                 = { "adc-dead",                 HAS_FRONTEND_ADC,   TARGET_NONE },
+        [DEFECT_ADC_STUCK]                = { "adc-stuck",                HAS_FRONTEND_ADC,   TARGET_NONE },
+        [DEFECT_ADC_DRIFT]                = { "adc-drift",                HAS_FRONTEND_ADC,   TARGET_NONE },
         [DEFECT_FRONTEND_OFFSET]          = { "frontend-offset",          HAS_FRONTEND,       TARGET_NONE },
-        [DEFECT_FRONTEND_OVERHEAT]        = { "frontend-overheat",        HAS_FRONTEND,       TARGET_NONE },
-        [DEFECT_FRONTEND_BROWNOUT]        = { "frontend-brownout",        HAS_FRONTEND,       TARGET_NONE },
-        [DEFECT_I2C_DEAD]                 = { "i2c-dead",                 HAS_PROTECTOR,      TARGET_NONE },
-        [DEFECT_I2C_ONES]                 = { "i2c-ones",                 HAS_PROTECTOR,      TARGET_NONE },
-        [DEFECT_I2C_STALLED]              = { "i2c-stalled",              HAS_PROTECTOR,      TARGET_NONE },
-        [DEFECT_I2C_VANISHED]             = { "i2c-vanished",             HAS_PROTECTOR,      TARGET_NONE },
-        [DEFECT_I2C_CORRUPT]              = { "i2c-corrupt",              HAS_PROTECTOR,      TARGET_NONE },
+        [DEFECT_FRONTEND_OVERHEAT]        = { "frontend-overheat",        HAS_BLEEDING_CHIP,  TARGET_NONE },
+        [DEFECT_FRONTEND_BROWNOUT]        = { "frontend-brownout",        HAS_BLEEDING_CHIP,  TARGET_NONE },
+        [DEFECT_FRONTEND_SELF_TEST]       = { "frontend-self-test",       HAS_CHAIN,          TARGET_NONE },
+        [DEFECT_CHAIN_BROKEN]             = { "chain-broken",             HAS_CHAIN,          TARGET_MODULE },
+        [DEFECT_I2C_DEAD]                 = { "i2c-dead",                 HAS_I2C,            TARGET_NONE },
+        [DEFECT_I2C_ONES]                 = { "i2c-ones",                 HAS_I2C,            TARGET_NONE },
+        [DEFECT_I2C_STALLED]              = { "i2c-stalled",              HAS_I2C,            TARGET_NONE },
+        [DEFECT_I2C_VANISHED]             = { "i2c-vanished",             HAS_I2C,            TARGET_NONE },
+        [DEFECT_I2C_CORRUPT]              = { "i2c-corrupt",              HAS_I2C,            TARGET_NONE },
         [DEFECT_PROTECTOR_RESET]          = { "protector-reset",          HAS_PROTECTOR,      TARGET_NONE },
         [DEFECT_PROTECTOR_FROZEN]         = { "protector-frozen",         HAS_PROTECTOR,      TARGET_NONE },
-        [DEFECT_PROTECTOR_OVERHEAT]       = { "protector-overheat",       HAS_PROTECTOR,      TARGET_NONE },
+        [DEFECT_PROTECTOR_OVERHEAT]       = { "protector-overheat",       HAS_BQ769X2,        TARGET_NONE },
         [DEFECT_PROTECTOR_FAILED]         = { "protector-failed",         HAS_PROTECTOR,      TARGET_NONE },
         [DEFECT_PROTECTOR_MISSES_COMMAND] = { "protector-misses-command", HAS_PROTECTOR,      TARGET_NONE },
         [DEFECT_PROTECTOR_BIT_FLIP]       = { "protector-bit-flip",       HAS_PROTECTOR,      TARGET_NONE },
@@ -63,9 +71,25 @@ enum defect_target defect_target(enum defect defect) {
         return defects[defect].target;
 }
 
+static bool has_adc(const struct board_settings *board, const struct adc_driver *driver) {
+        for (enum adc_use use = 0; use < ADC_USES; use++)
+                if (board_adc(board, use) && adc_driver_at(board_adc(board, use)->driver) == driver)
+                        return true;
+        return false;
+}
+
 bool defect_applies(enum defect defect, const struct board_settings *board) {
+        const struct protector_driver *protector =
+                board->protector.present ? protector_driver_at(board->protector.driver) : NULL;
         const bool has[] = {
                 [ANY_BOARD] = true,
+                [HAS_SPI] = board->frontend.device[0] || has_adc(board, &max11163_driver) ||
+                            has_adc(board, &max11165_driver) || has_adc(board, &mcp3208_driver),
+                [HAS_I2C] = protector || has_adc(board, &ads1115_driver),
+                [HAS_FRONTEND_ADC] = board_adc(board, ADC_FRONTEND) != NULL,
+                [HAS_BLEEDING_CHIP] = frontend_reach(&board->frontend, MIN_CELLS).bleeds,
+                [HAS_CHAIN] = board->frontend.modules > 0,
+                [HAS_BQ769X2] = protector == &bq76942_driver || protector == &bq76952_driver,
                 [HAS_FRONTEND] = board->frontend.present,
                 [HAS_PROTECTOR] = board->protector.present,
                 [HAS_CURRENT_SENSOR] = board->current_sensor.present,

@@ -14,6 +14,8 @@ enum defect {
         DEFECT_FRONTEND_OFFSET,
         DEFECT_FRONTEND_OVERHEAT,
         DEFECT_FRONTEND_BROWNOUT,
+        DEFECT_FRONTEND_SELF_TEST,
+        DEFECT_CHAIN_BROKEN,
         DEFECT_I2C_DEAD,
         DEFECT_I2C_ONES,
         DEFECT_I2C_STALLED,
@@ -43,7 +45,8 @@ enum defect {
 enum defect_target {
         TARGET_NONE,
         TARGET_CELL,
-        TARGET_SENSOR
+        TARGET_SENSOR,
+        TARGET_MODULE
 };
 
 const char *defect_name(enum defect defect);

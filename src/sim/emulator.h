@@ -20,6 +20,10 @@ struct i2c_target {
 
 /* The voltage on an ADC's input at this instant. */
 struct analog_source {
-        double (*volts)(void *context);
+        double (*volts)(void *context, unsigned index);
         void *context;
+        unsigned index;
 };
+
+/* The CRC of TI's battery monitors, one byte further. */
+uint8_t emulator_crc8(uint8_t crc, unsigned byte);

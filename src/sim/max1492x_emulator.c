@@ -16,7 +16,7 @@
 #define BALANCE_DRIVER_A 0.0065
 #define STACK_DIVIDER_GAIN 1.008
 #define UNCALIBRATED_OFFSET_V 0.002
-#define CALIBRATED_OFFSET_V 0.00005
+static const struct part_error calibrated_offset_v = { 0.00005, 0.0003 };
 #define FAULTY_OFFSET_V (-0.3)
 #define CALIBRATION_US 8000
 
@@ -86,8 +86,10 @@ static void change(struct max1492x_emulator *chip, const uint8_t control[3], boo
                 max1492x_emulator_catch_up(chip);
         for (unsigned i = 0; was_holding && !holding && i < chip->inputs; i++)
                 chip->capacitor_v[i] = held_v(chip, i);
-        if (holding && !was_holding)
+        if (holding && !was_holding) {
                 chip->held_at_us = chip->world->now_us;
+                chip->sampled_a_short = !(chip->control[2] & (ECS | SELECTOR));
+        }
         if (holding && !was_holding && was_bleeding)
                 world_violation(chip->world, "MAX1492x: cells were bled while they were sampled");
         if ((control[2] ^ chip->control[2]) & (ECS | SELECTOR))
@@ -142,21 +144,25 @@ static void frame(struct spi_target *target, const uint8_t *mosi, uint8_t *miso,
         if (chip->world->now_us < chip->ready_at_us)
                 world_violation(chip->world, "MAX1492x: offset calibration was started while busy");
         chip->ready_at_us = chip->world->now_us + CALIBRATION_US;
-        chip->offset_v = CALIBRATED_OFFSET_V;
+        chip->offset_v = world_part_error(chip->world, calibrated_offset_v);
 }
 
 static double thermistor_v(const struct max1492x_emulator *chip, unsigned input) {
-        const struct thermistor_settings *ntc = &chip->settings->thermistor;
-        unsigned sensor = input_count(chip->settings->thermistors & ((1U << input) - 1));
+        unsigned wired = chip->settings->thermistors;
 
-        if (!has_input(chip->settings->thermistors, input) || chip->world->wiring[sensor] == WIRING_SHORTED)
-                return 0;
-        if (chip->world->wiring[sensor] == WIRING_OPEN)
-                return ntc->supply_v;
+        return has_input(wired, input) ? world_thermistor_v(chip->world, &chip->settings->thermistor,
+                                                            input_count(wired & ((1U << input) - 1)))
+                                       : 0;
+}
 
-        double ohm = ntc->r25_ohm *
-                     exp(ntc->beta_k / (world_sensor_c(chip->world, sensor) + 273.15) - ntc->beta_k / 298.15);
-        return ntc->supply_v * ohm / (ohm + ntc->pullup_ohm);
+/* Shifting a capacitor down to ground shares its parasitic one's charge with it. */
+static double level_shift_error_v(const struct max1492x_emulator *chip, unsigned cell) {
+        double tap_v = 0;
+
+        for (unsigned i = 0; chip->world->board.parasitic_pf > 0 && i <= cell && i < chip->world->cells; i++)
+                tap_v += chip->world->cell[i].voltage_v;
+        return (chip->sampled_a_short ? 128 : 1) * tap_v * chip->world->board.parasitic_pf * 1e-6 /
+               chip->settings->capacitance_uf;
 }
 
 static double amplified(const struct max1492x_emulator *chip, double volts) {
@@ -168,7 +174,7 @@ static double spoilt(struct max1492x_emulator *chip, const char *why) {
         return random_between(&chip->world->random, 0.3, 4.7);
 }
 
-double max1492x_emulator_aout(void *context) {
+double max1492x_emulator_aout(void *context, unsigned unused) {
         struct max1492x_emulator *chip = context;
         const struct world *world = chip->world;
         bool cell_selected = chip->control[2] & ECS;
@@ -190,7 +196,7 @@ double max1492x_emulator_aout(void *context) {
                 return spoilt(chip, "MAX1492x: a cell was converted during the level shift");
         if (code >= chip->inputs)
                 return 0;
-        return amplified(chip, held_v(chip, code) +
+        return amplified(chip, held_v(chip, code) + level_shift_error_v(chip, code) +
                                        (world_has(world, DEFECT_FRONTEND_OFFSET) ? FAULTY_OFFSET_V : 0));
 }
 
@@ -216,10 +222,8 @@ void max1492x_emulator_set_sample(struct max1492x_emulator *chip, bool high) {
 
 void max1492x_emulator_init(struct max1492x_emulator *chip, struct world *world,
                             const struct frontend_settings *settings, unsigned inputs) {
-        /* Unless the scenario says otherwise, the board has the filter that its sampling time was chosen
-         * for: the recommended 3 kohm needs 60 ms, and the evaluation kit's 100 ohm gets by with 4. */
         if (isnan(world->board.filter_ohm))
-                world->board.filter_ohm = settings->sampling_ms >= 60 * settings->capacitance_uf ? 3000 : 100;
+                world->board.filter_ohm = settings->filter_ohm;
         *chip = (struct max1492x_emulator){
                 .target = { .modes = 1U << 0, .max_speed_hz = 4800000, .frame = frame },
                 .world = world,

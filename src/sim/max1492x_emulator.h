@@ -9,7 +9,7 @@ struct max1492x_emulator {
         unsigned inputs;
         double time_constant_us;
 
-        bool enabled, sample_pin;
+        bool enabled, sample_pin, sampled_a_short;
         uint8_t control[3]; /* as on the wire */
         double capacitor_v[16];
         int64_t updated_at_us, held_at_us, selected_at_us, ready_at_us;
@@ -27,4 +27,4 @@ void max1492x_emulator_set_enable(struct max1492x_emulator *chip, bool high);
 void max1492x_emulator_set_sample(struct max1492x_emulator *chip, bool high);
 
 /* An analog_source. */
-double max1492x_emulator_aout(void *context);
+double max1492x_emulator_aout(void *context, unsigned unused);

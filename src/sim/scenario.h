@@ -36,7 +36,15 @@ struct scenario_cell {
         double soc_pct, capacity_ah, resistance_mohm, temperature_c;
 };
 
+enum part_errors {
+        ERRORS_TYPICAL,
+        ERRORS_NONE,
+        ERRORS_WORST
+};
+
 struct scenario_board {
+        unsigned part_errors;
+        double parasitic_pf; /* from each hold capacitor to ground */
         double bleed_ohm;
         double filter_ohm;   /* in series with each sense input of the front end */
         double leakage_ua;   /* from the top cell's hold capacitor */

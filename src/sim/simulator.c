@@ -7,71 +7,6 @@
 #define WATCHDOG_RELAY_US (5 * US_PER_S)
 #define INRUSH_BELOW 0.45
 
-static double sensor_output_v(const struct analog_sensor_settings *sensor, double value) {
-        return sensor->zero_v + value * sensor->slope_mv / 1000;
-}
-
-static double current_sensor_v(void *context) {
-        const struct simulator *simulator = context;
-
-        return world_has(&simulator->world, DEFECT_CURRENT_SENSOR_DEAD)
-                       ? -1
-                       : sensor_output_v(&simulator->board.current_sensor, simulator->world.current_a);
-}
-
-static double load_voltage_sensor_v(void *context) {
-        const struct simulator *simulator = context;
-
-        return sensor_output_v(&simulator->board.load_voltage_sensor, simulator->world.load_v);
-}
-
-static void attach_spi(struct simulator *simulator, const char *device, struct spi_target *target) {
-        simulator->spi[simulator->spi_count++] =
-                (struct sim_spi){ .simulator = simulator, .device = device, .target = target };
-}
-
-static void attach_adc(struct simulator *simulator, unsigned index, const struct adc_settings *adc,
-                       struct analog_source input) {
-        max11163_emulator_init(&simulator->adcs[index], &simulator->world, input, adc->reference_v,
-                               index == 0);
-        attach_spi(simulator, adc->device, &simulator->adcs[index].target);
-}
-
-static void build_board(struct simulator *simulator) {
-        const struct board_settings *board = &simulator->board;
-        struct world *world = &simulator->world;
-
-        if (board->frontend.present) {
-                max1492x_emulator_init(&simulator->frontend, world, &board->frontend,
-                                       frontend_driver_at(board->frontend.driver) == &max14920_driver ? 12
-                                                                                                      : 16);
-                attach_spi(simulator, board->frontend.device, &simulator->frontend.target);
-                attach_adc(simulator, 0, &board->frontend.adc,
-                           (struct analog_source){ max1492x_emulator_aout, &simulator->frontend });
-        }
-        if (board->current_sensor.present)
-                attach_adc(simulator, 1, &board->current_sensor.adc,
-                           (struct analog_source){ current_sensor_v, simulator });
-        if (board->load_voltage_sensor.present)
-                attach_adc(simulator, 2, &board->load_voltage_sensor.adc,
-                           (struct analog_source){ load_voltage_sensor_v, simulator });
-        if (board->protector.present) {
-                bq769x2_emulator_init(&simulator->protector, world, &board->protector,
-                                      protector_driver_at(board->protector.driver) == &bq76942_driver ? 10
-                                                                                                      : 16,
-                                      world->sensors - input_count(board->protector.thermistors));
-                simulator->protector.has_bleeders = !board->frontend.present;
-        }
-        for (unsigned pin = 0; pin < PIN_COUNT; pin++)
-                simulator->gpio[pin] =
-                        (struct sim_gpio){ .simulator = simulator,
-                                           .pin = pin,
-                                           .settings = pin < LINE_COUNT ? &board->lines[pin] : NULL };
-        simulator->gpio[PIN_ENABLE].settings = &board->frontend.enable_gpio;
-        simulator->gpio[PIN_SAMPLE].settings = &board->frontend.sample_gpio;
-        simulator->gpio[PIN_ALERT].settings = &board->protector.alert_gpio;
-}
-
 /* A board with a heartbeat line feeds its coils through a watchdog relay. */
 static bool coils_have_power(const struct simulator *simulator) {
         const struct sim_gpio *heartbeat = &simulator->gpio[LINE_HEARTBEAT];
@@ -97,13 +32,15 @@ static bool contactor_position(struct simulator *simulator, enum path path) {
 void simulator_update_switches(struct simulator *simulator) {
         struct world *world = &simulator->world;
         struct sim_gpio *alert = &simulator->gpio[PIN_ALERT];
-        bool alerting = simulator->board.protector.present && bq769x2_emulator_alert(&simulator->protector),
+        bool alerting = simulator->protector.world ? bq769x2_emulator_alert(&simulator->protector)
+                                                   : simulator->bq769x0.registers[0x00] != 0,
              moved = false;
 
         for (enum path path = 0; path < PATH_COUNT; path++) {
                 bool on = simulator->board.switch_driver == SWITCHES_CONTACTORS
                                   ? contactor_position(simulator, path)
-                                  : simulator->protector.fet_on[path];
+                                  : simulator->protector.fet_on[path] ||
+                                            has_input(simulator->bq769x0.registers[0x05], path);
 
                 moved = moved || on != world->switch_on[path];
                 world->switch_on[path] = on;
@@ -116,7 +53,7 @@ void simulator_update_switches(struct simulator *simulator) {
 }
 
 void simulator_apply(struct simulator *simulator, const struct sim_action *action) {
-        if (simulator->board.frontend.present)
+        if (simulator->frontend.world)
                 max1492x_emulator_catch_up(&simulator->frontend);
         if (action->kind == SIM_STEP_CLOCK)
                 simulator->wall_offset_ms += llround(action->value * 1000);
@@ -148,14 +85,18 @@ static void play_log(struct simulator *simulator) {
 }
 
 static void tick(struct simulator *simulator) {
-        if (simulator->board.frontend.present)
+        if (simulator->frontend.world)
                 max1492x_emulator_catch_up(&simulator->frontend);
         run_scenario(simulator);
         if (simulator->log)
                 play_log(simulator);
         world_tick(&simulator->world);
-        if (simulator->board.protector.present)
+        if (simulator->chain.world)
+                ltc681x_emulator_tick(&simulator->chain);
+        if (simulator->protector.world)
                 bq769x2_emulator_tick(&simulator->protector);
+        if (simulator->bq769x0.world)
+                bq769x0_emulator_tick(&simulator->bq769x0);
         simulator_update_switches(simulator);
         if (simulator->on_tick)
                 simulator->on_tick(simulator->context);
@@ -184,7 +125,7 @@ struct simulator *simulator_new(const struct pack_settings *pack, const struct b
         simulator->log = log;
         simulator->wall_offset_ms = wall_ms;
         world_init(&simulator->world, scenario, pack, board_sensor_count(board, pack->cells));
-        build_board(simulator);
+        simulator_wire(simulator);
         simulator_advance(simulator, 0);
         return simulator;
 }

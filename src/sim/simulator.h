@@ -1,17 +1,25 @@
 /* A configured board, emulated on a modelled pack. Simulated time passes only inside its io calls. */
 #pragma once
 
+#include "sim/adc_emulator.h"
+#include "sim/bq769x0_emulator.h"
 #include "sim/bq769x2_emulator.h"
-#include "sim/max11163_emulator.h"
+#include "sim/frame_adc_emulator.h"
+#include "sim/ltc681x_emulator.h"
 #include "sim/max1492x_emulator.h"
+#include "sim/multiplexer_emulator.h"
 
-#define SIM_MAX_SPI_DEVICES 4
+#define SIM_MAX_DEVICES (ADC_USES + 1)
 
 enum sim_pin {
         PIN_ENABLE = LINE_COUNT,
         PIN_SAMPLE,
+        PIN_START,
         PIN_ALERT,
-        PIN_COUNT
+        PIN_BOOT,
+        PIN_SELECT,
+        PIN_MODULE = PIN_SELECT + MUX_SELECT_LINES,
+        PIN_COUNT = PIN_MODULE + MUX_MAX_MODULES,
 };
 
 struct sim_spi {
@@ -26,7 +34,16 @@ struct sim_spi {
 struct sim_i2c {
         struct i2c i2c;
         struct simulator *simulator;
+        const char *device;
+        struct i2c_target *target;
+        unsigned address, speed_hz;
         bool claimed;
+};
+
+struct sim_iio {
+        struct iio iio;
+        struct simulator *simulator;
+        struct adc_emulator *adc;
 };
 
 struct sim_gpio {
@@ -43,12 +60,19 @@ struct simulator {
         struct board_settings board;
         struct world world;
 
+        /* A chip that the board does not have has no world. */
         struct max1492x_emulator frontend;
-        struct max11163_emulator adcs[3];
+        struct multiplexer_emulator multiplexer;
+        struct frame_adc_emulator frame_adc;
+        struct ltc681x_emulator chain;
         struct bq769x2_emulator protector;
-        struct sim_spi spi[SIM_MAX_SPI_DEVICES];
-        unsigned spi_count;
-        struct sim_i2c i2c;
+        struct bq769x0_emulator bq769x0;
+        struct adc_emulator adcs[ADC_USES];
+
+        struct sim_spi spi[SIM_MAX_DEVICES];
+        struct sim_i2c i2c[SIM_MAX_DEVICES];
+        struct sim_iio iio[ADC_USES];
+        unsigned adc_count, spi_count, i2c_count;
         struct sim_gpio gpio[PIN_COUNT];
         bool alert_edge;
 
@@ -74,6 +98,8 @@ void simulator_apply(struct simulator *simulator, const struct sim_action *actio
 
 void simulator_advance(struct simulator *simulator, int64_t duration_us);
 
-/* Shared with buses.c, which implements the io tables. */
+/* Shared with wiring.c, and with buses.c, which implements the io tables. */
+void simulator_wire(struct simulator *simulator);
+void simulator_drive_pin(struct simulator *simulator, unsigned pin, bool active);
 extern const struct io_ops simulator_io_ops;
 void simulator_update_switches(struct simulator *simulator);

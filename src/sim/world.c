@@ -145,6 +145,8 @@ static void set_defect(struct world *world, enum defect defect, unsigned number,
                 world->wire_open[number - 1] = broken;
                 if (!broken)
                         world->cell[number - 1].floating_v = 0;
+        } else if (defect == DEFECT_CHAIN_BROKEN) {
+                world->broken_link = broken ? number : 0;
         } else if (defect_target(defect) == TARGET_SENSOR) {
                 enum sensor_wiring wiring = defect == DEFECT_THERMISTOR_OPEN ? WIRING_OPEN : WIRING_SHORTED;
 
@@ -194,6 +196,15 @@ double world_sensor_c(const struct world *world, unsigned sensor) {
         return world->played
                        ? world->played->temp_c
                        : world->cell[(2 * sensor + 1) * world->cells / (2 * world->sensors)].temperature_c;
+}
+
+double world_thermistor_v(const struct world *world, const struct thermistor_settings *ntc, unsigned sensor) {
+        if (world->wiring[sensor] != WIRING_GOOD)
+                return world->wiring[sensor] == WIRING_OPEN ? ntc->supply_v : 0;
+
+        double ohm = ntc->r25_ohm *
+                     exp(ntc->beta_k / (world_sensor_c(world, sensor) + 273.15) - ntc->beta_k / 298.15);
+        return ntc->supply_v * ohm / (ohm + ntc->pullup_ohm);
 }
 
 void world_violation(struct world *world, const char *what) {

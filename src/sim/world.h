@@ -47,6 +47,7 @@ struct world {
         uint64_t defects;
         bool wire_open[MAX_CELLS];
         enum sensor_wiring wiring[MAX_SENSORS];
+        unsigned broken_link; /* the first module of a chain that is cut off; 0 for none */
 
         unsigned violations;
         const char *first_violation;
@@ -70,6 +71,20 @@ bool world_conducts(const struct world *world, enum path path);
 double world_sensed_v(const struct world *world, unsigned cell);
 
 double world_sensor_c(const struct world *world, unsigned sensor);
+
+/* Across that sensor's thermistor. */
+double world_thermistor_v(const struct world *world, const struct thermistor_settings *ntc, unsigned sensor);
+
+struct part_error {
+        double typical, worst;
+};
+
+/* The one that the scenario asks for. */
+static inline double world_part_error(const struct world *world, struct part_error error) {
+        return world->board.part_errors == ERRORS_NONE    ? 0
+               : world->board.part_errors == ERRORS_WORST ? error.worst
+                                                          : error.typical;
+}
 
 /* Records that a driver broke a chip's protocol or timing, unless a broken bus made it seem so. */
 void world_violation(struct world *world, const char *what);

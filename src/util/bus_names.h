@@ -3,6 +3,7 @@
 #define BUS_NAME "org.bmsd"
 #define PACK_PATH "/org/bmsd/pack"
 #define PACK_INTERFACE "org.bmsd.Pack1"
+#define CALIBRATION_INTERFACE "org.bmsd.Calibration1"
 #define SIMULATOR_PATH "/org/bmsd/simulator"
 #define SIMULATOR_INTERFACE "org.bmsd.Simulator1"
 #define ERROR_BAD_CONFIG "org.bmsd.Error.BadConfig"

@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "chips/crc8.h"
+#include "chips/ltc681x_link.h"
 #include "fuzz.h"
 
 #define MAX_BOARDS 32
@@ -38,8 +39,13 @@ static bool tamper(uint8_t *bytes, size_t length) {
 static int spi_transfer(struct spi *spi, const struct spi_frame *frames, unsigned count) {
         int r = true_spi->transfer(spi, frames, count);
 
-        if (r == 0)
-                tamper(frames[count - 1].rx, frames[count - 1].length);
+        uint8_t *rx = frames[count - 1].rx;
+
+        if (r == 0 && tamper(rx, frames[count - 1].length) && rig->simulator->chain.world)
+                for (size_t at = 4; at + 8 <= frames[count - 1].length; at += 8) {
+                        rx[at + 6] = (uint8_t) (ltc_pec(rx + at, 6) >> 8);
+                        rx[at + 7] = (uint8_t) ltc_pec(rx + at, 6);
+                }
         return r;
 }
 
@@ -50,7 +56,7 @@ static int i2c_transfer(struct i2c *i2c, const uint8_t *tx, size_t tx_length, ui
         if (r < 0 || rx_length == 0)
                 return r;
         memcpy(before, rx, rx_length);
-        if (tamper(rx, rx_length) && rig->config.board.protector.crc)
+        if (tamper(rx, rx_length) && rig->config.board.protector.crc && rx_length % 2 == 0)
                 for (size_t i = 0; i + 1 < rx_length; i += 2)
                         rx[i + 1] = before[i + 1] ^ crc8(0, &(uint8_t){ before[i] ^ rx[i] }, 1);
         return 0;
@@ -65,10 +71,10 @@ static void tap_buses(struct simulator *simulator) {
                 spi_ops = (struct spi_ops){ spi_transfer, true_spi->close };
                 simulator->spi[i].spi.ops = &spi_ops;
         }
-        if (simulator->i2c.claimed) {
-                true_i2c = simulator->i2c.i2c.ops;
+        for (unsigned i = 0; i < simulator->i2c_count; i++) {
+                true_i2c = simulator->i2c[i].i2c.ops;
                 i2c_ops = (struct i2c_ops){ i2c_transfer, true_i2c->close };
-                simulator->i2c.i2c.ops = &i2c_ops;
+                simulator->i2c[i].i2c.ops = &i2c_ops;
         }
 }
 

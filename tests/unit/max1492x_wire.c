@@ -1,4 +1,4 @@
-/* The golden vectors of the MAX1492x and MAX11163: first against the drivers, then against the emulators. */
+/* The golden vectors of the MAX1492x: first against the driver, then against the emulator. */
 #include "chips/max1492x_wire.h"
 #include "script_bus.h"
 #include "unit.h"
@@ -61,21 +61,6 @@ TEST_ROWS(driver_decodes_each_status_word, COUNT_OF(statuses)) {
                 ck_assert_ptr_null(problem);
 }
 
-TEST(adc_driver_discards_the_outdated_conversion_and_scales_the_next) {
-        static const struct exchange script[] = { { NULL, "12 34" }, { NULL, "CE 40" } };
-        const struct adc_settings settings = { .reference_v = 4.096, .speed_hz = 1000000 };
-        struct chip_health health = { 0 };
-        struct script_bus bus;
-        struct adc *adc;
-        double volts;
-
-        script_bus_init(&bus, script, COUNT_OF(script));
-        ck_assert_int_eq(max11163_driver.open(&bus.io, &settings, &health, &adc), 0);
-        ck_assert_int_eq(max11163_driver.read(adc, &volts), 0);
-        assert_near(volts, 3.3, 1e-9);
-        adc_close(adc);
-}
-
 TEST(driver_wakes_calibrates_samples_and_bleeds_with_the_golden_bytes) {
         static const struct exchange script[] = {
                 { "00 00 18", "00 00 20" }, { "00 00 40", "00 00 20" }, { "00 00 18", "00 00 20" },
@@ -89,7 +74,10 @@ TEST(driver_wakes_calibrates_samples_and_bleeds_with_the_golden_bytes) {
 
         settings->enable_gpio.present = settings->sample_gpio.present = false;
         script_bus_init(&bus, script, COUNT_OF(script));
-        ck_assert_int_eq(max14921_driver.open(&bus.io, settings, 16, &health, &frontend), 0);
+        ck_assert_int_eq(
+                max14921_driver.open(&(struct frontend_context){ &bus.io, settings, 16, NULL, &health },
+                                     &frontend),
+                0);
         ck_assert_int_ge(max14921_driver.measure(frontend, &measurement), 8000);
         ck_assert_int_ge(max14921_driver.measure(frontend, &measurement), 8000);
         ck_assert_int_eq(max14921_driver.measure(frontend, &measurement), 60000);
@@ -111,7 +99,7 @@ static const char *send(struct rig *rig, const char *hex, int64_t then_wait_us) 
 }
 
 static double aout(struct rig *rig) {
-        return max1492x_emulator_aout(&rig->simulator->frontend);
+        return max1492x_emulator_aout(&rig->simulator->frontend, 0);
 }
 
 /* No driver runs. Cell n is at 3 + n / 100 V, and has been sampled. */
@@ -230,20 +218,4 @@ TEST_ROWS(emulator_objects_to_each_misuse, COUNT_OF(misuses)) {
         aout(rig);
         assert_contains(rig->world->first_violation, misuses[_i].objection);
         rig->world->first_violation = NULL;
-}
-
-static double three_point_three(void *context) {
-        return 3.3;
-}
-
-TEST(adc_emulator_returns_the_conversion_that_the_frame_before_began) {
-        static struct world world;
-        struct max11163_emulator adc;
-        uint8_t miso[2];
-
-        max11163_emulator_init(&adc, &world, (struct analog_source){ three_point_three, NULL }, 4.096, false);
-        adc.target.frame(&adc.target, (uint8_t[2]){ 0 }, miso, 2);
-        ck_assert_mem_eq(miso, "\x00\x00", 2);
-        adc.target.frame(&adc.target, (uint8_t[2]){ 0 }, miso, 2);
-        ck_assert_mem_eq(miso, "\xCE\x40", 2);
 }

@@ -1,0 +1,67 @@
+#include "chips/adc.h"
+
+#include <errno.h>
+#include <string.h>
+
+/* Two resistors of 1 %. */
+#define DIVIDER_ERROR_PCT 2.0
+
+struct adc_reach adc_reach(const struct adc_settings *input) {
+        struct adc_reach reach = adc_driver_at(input->driver)->reach(input);
+
+        reach.full_scale_v *= input->divider;
+        reach.step_v *= input->divider;
+        if (input->divider != 1)
+                reach.max_error_pct += DIVIDER_ERROR_PCT;
+        return reach;
+}
+
+bool adc_same_chip(const struct adc_settings *a, const struct adc_settings *b) {
+        return a->driver == b->driver && a->address == b->address && strcmp(adc_label(a), adc_label(b)) == 0;
+}
+
+const char *adc_label(const struct adc_settings *input) {
+        return input->device[0] ? input->device : input->name;
+}
+
+int adc_open(struct adc *adc, struct io *io, const struct adc_settings *input, struct chip_health *health) {
+        *adc = (struct adc){ .driver = adc_driver_at(input->driver), .io = io };
+
+        int r = adc->driver->open(adc, input);
+        return r < 0 ? chip_fail(health, r, adc_label(input), NULL) : 0;
+}
+
+void adc_close(struct adc *adc) {
+        spi_close(adc->spi);
+        i2c_close(adc->i2c);
+        if (adc->iio)
+                adc->iio->ops->close(adc->iio);
+}
+
+int adc_read(struct adc *adc, const struct adc_settings *input, struct chip_health *health, double *ret_v) {
+        const char *cause = NULL;
+        int r = adc->driver->read(adc, input, ret_v, &cause);
+
+        if (r < 0)
+                return chip_bus_error(health, r, adc_label(input), cause);
+        *ret_v *= input->divider;
+        return 0;
+}
+
+int adc_read_median(struct adc *adc, const struct adc_settings *input, struct chip_health *health,
+                    double *ret_v) {
+        double samples_v[3];
+
+        for (unsigned i = 0, failures = 0; i < COUNT_OF(samples_v);) {
+                int r = adc_read(adc, input, health, &samples_v[i]);
+
+                if (r == -ETIMEDOUT || (r < 0 && ++failures == BUS_TRIES))
+                        return r;
+                if (r < 0)
+                        health->retries++;
+                else
+                        i++;
+        }
+        *ret_v = median_of_three(samples_v[0], samples_v[1], samples_v[2]);
+        return 0;
+}

@@ -1,0 +1,47 @@
+/* MAX11163 and MAX11165: 16 bits, with CNVST on the chip select. */
+#include "chips/adc.h"
+
+#define CODES 65536.0
+#define CONVERSION_US 3
+
+_Static_assert(CONVERSION_US < SPI_FRAME_GAP_US, "the conversion runs in the gap between two frames");
+
+/* Sources differ by 22 % on the MAX11165's scale, so for that part the owner states it. */
+static double step_v(const struct adc_settings *input) {
+        return (adc_driver_at(input->driver) == &max11165_driver ? input->full_scale_v : input->reference_v) /
+               CODES;
+}
+
+static struct adc_reach reach(const struct adc_settings *input) {
+        return (struct adc_reach){
+                .channels = 1,
+                .full_scale_v = UINT16_MAX * step_v(input),
+                .step_v = step_v(input),
+                .max_error_pct = 0.3,
+                .noisy = true,
+                .read_us = 32 * US_PER_S / input->speed_hz + 3 * (int64_t) SPI_FRAME_GAP_US,
+        };
+}
+
+static int open_adc(struct adc *adc, const struct adc_settings *input) {
+        return adc->io->ops->open_spi(adc->io, input->device, 0, input->speed_hz, &adc->spi);
+}
+
+static int read_adc(struct adc *adc, const struct adc_settings *input, double *ret_v,
+                    const char **ret_cause) {
+        uint8_t outdated[2], code[2] = { 0 };
+        /* A conversion starts when a frame ends, so the first frame only triggers it. */
+        const struct spi_frame frames[] = { { NULL, outdated, sizeof(outdated) },
+                                            { NULL, code, sizeof(code) } };
+        int r = adc->spi->ops->transfer(adc->spi, frames, COUNT_OF(frames));
+
+        *ret_v = (code[0] << 8 | code[1]) * step_v(input);
+        return r;
+}
+
+const struct adc_driver max11163_driver = {
+        "max11163", { "device reference_v", "speed_hz divider" }, reach, open_adc, read_adc
+};
+const struct adc_driver max11165_driver = {
+        "max11165", { "device full_scale_v", "speed_hz divider" }, reach, open_adc, read_adc
+};
