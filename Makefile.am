@@ -228,7 +228,7 @@ EXTRA_DIST = LICENSE README.md conf docs scripts sql systemd
 migrations.c: $(migrations) scripts/embed-sql
 	$(AM_V_GEN)(cd $(srcdir) && scripts/embed-sql $(migrations)) >$@.tmp && mv $@.tmp $@
 
-dist_man_MANS = man/bmsctl.1 man/bmsd-scenario.5 man/bmsd.8 man/bmsd.conf.5 man/org.bmsd.5
+dist_man_MANS = man/bmsctl.1 man/bmsd-budget.5 man/bmsd-scenario.5 man/bmsd.8 man/bmsd.conf.5 man/org.bmsd.5
 
 systemdsystemunit_DATA = bmsd.service
 CLEANFILES += bmsd.service

@@ -18,12 +18,17 @@ tests_unit_unit_LDADD = $(LDADD) $(CHECK_LIBS)
 tests_unit_unit_SOURCES = \
 	tests/rig.c \
 	tests/rig.h \
+	tests/unit/adc_wire.c \
 	tests/unit/balancing.c \
+	tests/unit/bq769x0_wire.c \
 	tests/unit/bq769x2_wire.c \
+	tests/unit/calibration.c \
 	tests/unit/cell_log.c \
+	tests/unit/chains.c \
 	tests/unit/config.c \
 	tests/unit/diagnostics.c \
 	tests/unit/limits.c \
+	tests/unit/ltc681x_wire.c \
 	tests/unit/max1492x_wire.c \
 	tests/unit/measuring.c \
 	tests/unit/protection.c \

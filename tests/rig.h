@@ -9,6 +9,18 @@
 #define NO_PROTECTOR_BOARD "conf/examples/max14920-contactors.conf"
 #define CONTACTOR_BOARD "conf/examples/max14921-bq76952-contactors.conf"
 
+#define EXAMPLE(name) "conf/examples/" name ".conf"
+
+/* Every shipped config, the four above first. */
+#define EVERY_BOARD                                                                                          \
+        {                                                                                                    \
+                DEMO_BOARD, PROTECTOR_ONLY_BOARD, NO_PROTECTOR_BOARD, CONTACTOR_BOARD,                       \
+                        EXAMPLE("bq76920-only"), EXAMPLE("bq76940-contactors"), EXAMPLE("frame-adc"),        \
+                        EXAMPLE("ltc6811-chain"), EXAMPLE("ltc6813-chain"),                                  \
+                        EXAMPLE("max14920-beaglebone-iio"), EXAMPLE("max14921-100hz"),                       \
+                        EXAMPLE("max14921-ads1115"), EXAMPLE("multiplexer"),                                 \
+        }
+
 struct rig {
         /* A test may change these between rig_load() and rig_start(). */
         struct config config;

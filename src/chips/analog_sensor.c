@@ -13,11 +13,11 @@ int analog_sensor_read(const struct analog_sensor_settings *settings, struct adc
 
         if (r < 0)
                 return r;
+        *ret = analog_sensor_value(settings, input_v);
         if (input_v >= adc_reach(&settings->adc).full_scale_v || (input_v <= 0 && settings->zero_v > 0))
                 return chip_fail(
                         health, -ERANGE, adc_label(&settings->adc),
                         "the sensor reads at the end of the ADC's range: check its supply and wiring");
-        *ret = analog_sensor_value(settings, input_v);
         return 0;
 }
 

@@ -22,7 +22,7 @@ struct temperature_sensor_settings {
 /* The quantity that an input voltage stands for. */
 double analog_sensor_value(const struct analog_sensor_settings *settings, double input_v);
 
-/* Fails if the ADC does, or reads at a rail as a dead sensor would. */
+/* -ERANGE, with *ret set, if it reads at a rail, as a dead sensor would. */
 int analog_sensor_read(const struct analog_sensor_settings *settings, struct adc *adc,
                        struct chip_health *health, double *ret);
 

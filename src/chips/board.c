@@ -210,12 +210,18 @@ static void read_sensors(struct board *board, struct measurement *measurement) {
                 r = note(board, PART_SENSORS,
                          analog_sensor_read(&settings->current_sensor, board->adc[ADC_CURRENT], health,
                                             &measurement->current_a));
+        if (r == -ERANGE) {
+                measurement->current_bound_a = measurement->current_a;
+                measurement->current_a = NAN;
+        }
         if (board->adc[ADC_LOAD_VOLTAGE])
                 measurement->load_v = NAN;
         if (board->adc[ADC_LOAD_VOLTAGE] && r != -ETIMEDOUT)
                 r = note(board, PART_SENSORS,
                          analog_sensor_read(&settings->load_voltage_sensor, board->adc[ADC_LOAD_VOLTAGE],
                                             health, &measurement->load_v));
+        if (r == -ERANGE && board->adc[ADC_LOAD_VOLTAGE])
+                measurement->load_v = NAN;
         if (board->adc[ADC_TEMPERATURES] && r != -ETIMEDOUT)
                 note(board, PART_SENSORS,
                      temperature_sensors_read(&settings->temperature_sensors, board->adc[ADC_TEMPERATURES],

@@ -283,6 +283,7 @@ static int measure(struct protector *protector, const struct protector_role *rol
                 r = check_health(chip);
 
         int64_t now_us = io_now_us(chip->link.io), running_us = now_us - chip->programmed_at_us;
+        measurement->warming_up = r == 0 && running_us < FIRST_TEMPERATURES_US;
         if (r < 0 || running_us < FIRST_CELLS_US)
                 return r < 0 ? r : -EAGAIN;
         if (now_us - chip->counted_at_us <= STUCK_US)

@@ -32,7 +32,7 @@ int64_t max1492x_reading_us(const struct frontend_settings *settings) {
                adc_reach(&settings->adc).read_us;
 }
 
-int max1492x_exchange(struct max1492x *chip, uint32_t word) {
+static int transfer(struct max1492x *chip, uint32_t word) {
         uint8_t tx[MAX1492X_FRAME_BYTES], rx[MAX1492X_FRAME_BYTES];
         const struct spi_frame frame = { tx, rx, sizeof(tx) };
 
@@ -43,6 +43,31 @@ int max1492x_exchange(struct max1492x *chip, uint32_t word) {
                 return chip_bus_error(chip->context.health, r, chip->context.settings->device, NULL);
         }
         chip->status = max1492x_decode(rx);
+        return 0;
+}
+
+/* A status of all zeros is a healthy MAX14921 of revision 0, or a dead bus. Low power tells them apart,
+ * since it always sets a flag. */
+static int check_zero_status(struct max1492x *chip, uint32_t word) {
+        int r = transfer(chip, word | MAX1492X_LOW_POWER);
+
+        if (r == 0)
+                r = transfer(chip, word);
+        chip->status = r == 0 && (chip->status & MAX1492X_VP_LOW) && !(chip->status & MAX1492X_IS_NEITHER)
+                               ? 0
+                               : MAX1492X_IS_NEITHER;
+        return r;
+}
+
+int max1492x_exchange(struct max1492x *chip, uint32_t word) {
+        int r = transfer(chip, word);
+
+        /* Only where a wait follows, in which the amplifier comes back. */
+        if (r == 0 && chip->status == 0 && word == MAX1492X_STACK && chip->phase != PHASE_SAMPLING)
+                r = check_zero_status(chip, word);
+        if (r < 0)
+                return r;
+
         const char *problem = max1492x_status_problem(chip->status, chip->reach.max_cells);
         return problem ? chip_bus_error(chip->context.health, -EPROTO, chip->context.settings->device,
                                         problem)

@@ -6,6 +6,7 @@
 #define LOWEST_CREDIBLE_CELL_V 0.5
 /* Under the floor of a narrow window, an empty cell and one whose wire is off look alike. */
 #define FAR_BELOW_THE_REST_V 0.7
+#define WARM_UP_MS 3000
 /* A warning ends this share of the trip-to-release distance inside its level. */
 #define WARNING_HYSTERESIS 0.2
 
@@ -117,6 +118,10 @@ static void derive(const struct measurement *measurement, const struct extremes 
                 (struct reading){ sensors->lowest, sensors->lowest_number, sensors->complete };
         readings[CHARGE_A] = single(measurement->current_a);
         readings[DISCHARGE_A] = single(-measurement->current_a);
+        if (!isnan(measurement->current_bound_a)) {
+                readings[CHARGE_A].value = measurement->current_bound_a;
+                readings[DISCHARGE_A].value = -measurement->current_bound_a;
+        }
         readings[DIE_C] = single(measurement->die_c);
         readings[STACK_ERROR_PCT] = single(100 * fabs(measurement->stack_v - sum_v) / sum_v);
         readings[WITNESS_ERROR_V] = witness_error(measurement);
@@ -202,6 +207,9 @@ void diagnose(const struct measurement *measurement, const struct protection_set
                 symptoms[FAULT_DIE_OVERTEMPERATURE].trip = VERDICT_CLEAR;
 
         symptoms[FAULT_MEASUREMENT_STALE] = stale_symptom(measurement, &sensors);
+        if (measurement->warming_up)
+                symptoms[FAULT_MEASUREMENT_STALE].grace_ms = symptoms[FAULT_PROTECTOR_LOST].grace_ms =
+                        WARM_UP_MS;
         symptoms[FAULT_THERMISTOR_OPEN] = wiring_symptom(measurement, WIRING_OPEN);
         symptoms[FAULT_THERMISTOR_SHORTED] = wiring_symptom(measurement, WIRING_SHORTED);
         if (measurement->interlock != CONTACT_UNKNOWN)

@@ -15,11 +15,12 @@ void measurement_reset(struct measurement *measurement, unsigned cells, unsigned
         measurement->cell_full_scale_v = INFINITY;
         measurement->open_wire = 0;
         measurement->stack_v = measurement->load_v = measurement->die_c = NAN;
-        measurement->current_a = measurement->charge_moved_ah = NAN;
+        measurement->current_a = measurement->current_bound_a = measurement->charge_moved_ah = NAN;
         measurement->contact[PATH_CHARGE] = measurement->contact[PATH_DISCHARGE] = CONTACT_UNKNOWN;
         measurement->interlock = CONTACT_UNKNOWN;
         measurement->trips = (struct chip_trips){ 0 };
         measurement->observed = 0;
+        measurement->warming_up = false;
 }
 
 struct extremes extremes_of(const double *values, unsigned count) {

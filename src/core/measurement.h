@@ -36,12 +36,15 @@ struct measurement {
         double stack_v;
         double load_v;
         double current_a;
+        double current_bound_a; /* the sensor is at this end of its range: it is dead, or the current is
+                                   beyond */
         double charge_moved_ah; /* by a hardware counter, since the scan before */
         double temperature_c[MAX_SENSORS];
         enum sensor_wiring wiring[MAX_SENSORS];
         double die_c;
         enum contact contact[PATH_COUNT];
         enum contact interlock;
+        bool warming_up; /* a chip has just been started, and its first readings take a while */
         struct chip_trips trips;
         fault_set observed; /* conditions that only a driver can see, such as a silent chip */
 };

@@ -149,7 +149,7 @@ void protection_step(struct protection *protection, const struct protection_sett
         for (enum fault fault = 0; fault < FAULT_COUNT; fault++) {
                 struct fault_state *state = &protection->faults[fault];
                 const struct symptom *symptom = &symptoms[fault];
-                int64_t delay_us = settings->faults[fault].delay_ms * US_PER_MS;
+                int64_t delay_us = (symptom->grace_ms + settings->faults[fault].delay_ms) * US_PER_MS;
 
                 step_warning(state, fault, delay_us, symptom, now_us, events);
                 if (state->memory.active) {

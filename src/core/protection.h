@@ -15,6 +15,7 @@ struct symptom {
         enum verdict trip, warning;
         bool by_chip;      /* a chip has tripped already, so no delay applies */
         bool chip_latched; /* a chip holds the fault until it is told to let go */
+        unsigned grace_ms; /* added to the delay */
         unsigned number;   /* cell or sensor; 0 for none */
         double value;
 };

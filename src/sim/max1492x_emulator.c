@@ -110,7 +110,7 @@ static void write_status(const struct max1492x_emulator *chip, uint8_t *miso) {
              i++)
                 if (chip->capacitor_v[i] < 1.5 || chip->capacitor_v[i] > 5)
                         miso[i / 8] |= (uint8_t) (0x80 >> i % 8);
-        miso[2] = chip->inputs == 12 ? 0xA0 : 0x20;
+        miso[2] = (chip->inputs == 12 ? 0x80 : 0) | (chip->is_revision_0 ? 0 : 0x20);
         if (world_has(world, DEFECT_FRONTEND_BROWNOUT))
                 miso[2] |= 0x08;
         if (world->pack_v < 6 || (chip->control[2] & LOPW))

@@ -9,7 +9,7 @@ struct max1492x_emulator {
         unsigned inputs;
         double time_constant_us;
 
-        bool enabled, sample_pin, sampled_a_short;
+        bool enabled, sample_pin, sampled_a_short, is_revision_0;
         uint8_t control[3]; /* as on the wire */
         double capacitor_v[16];
         int64_t updated_at_us, held_at_us, selected_at_us, ready_at_us;

@@ -34,3 +34,12 @@ static inline bool trial_has(const struct trial *trial, enum defect defect) {
                         return true;
         return false;
 }
+
+static inline bool is_bq769x0(const struct board_settings *board) {
+        return board->protector.present && !defect_applies(DEFECT_PROTECTOR_OVERHEAT, board);
+}
+
+static inline bool measures_stack(const struct board_settings *board) {
+        return board->frontend.present ? frontend_reach(&board->frontend, MIN_CELLS).bleeds
+                                       : !is_bq769x0(board);
+}

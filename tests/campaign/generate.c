@@ -4,7 +4,7 @@
 #include "campaign.h"
 #include "sim/random.h"
 
-static const char *const boards[] = { DEMO_BOARD, PROTECTOR_ONLY_BOARD, NO_PROTECTOR_BOARD, CONTACTOR_BOARD };
+static const char *const boards[] = EVERY_BOARD;
 
 static const struct config *example(unsigned index) {
         static struct rig *loaded[COUNT_OF(boards)];
@@ -18,18 +18,39 @@ static bool chance(uint64_t *random, unsigned percent) {
         return random_below(random, 100) < percent;
 }
 
+static void vary_cells(struct config *config, uint64_t *random) {
+        struct frontend_settings *frontend = &config->board.frontend;
+        const struct protector_settings *protector = &config->board.protector;
+        unsigned fewest = protector->present ? protector_driver_at(protector->driver)
+                                                       ->reach(protector, config->pack.cells)
+                                                       .min_cells
+                                             : MIN_CELLS,
+                 most = config->pack.cells;
+
+        if (frontend->modules > 0) {
+                frontend->modules = 1 + random_below(random, chance(random, 97) ? 3 : 16);
+                frontend->cell_inputs = 0;
+                fewest = 4 * frontend->modules;
+                most = frontend_reach(frontend, fewest).max_cells;
+        }
+        config->pack.cells = fewest + random_below(random, most - fewest + 1);
+}
+
 static void vary_config(struct config *config, uint64_t *random) {
         static const unsigned intervals_ms[] = { 150, 250, 250, 500, 1000 };
         struct protector_settings *protector = &config->board.protector;
 
-        config->pack.cells = MIN_CELLS + random_below(random, config->pack.cells - MIN_CELLS + 1);
-        config->scan_interval_ms = intervals_ms[random_below(random, COUNT_OF(intervals_ms))];
+        vary_cells(config, random);
+        do
+                config->scan_interval_ms = intervals_ms[random_below(random, COUNT_OF(intervals_ms))];
+        while (config->scan_interval_ms * US_PER_MS <
+               frontend_reach(&config->board.frontend, config->pack.cells).scan_us + 40 * US_PER_MS);
         config->pack.balancing.floor_v -= random_between(random, 0, 0.2);
         for (enum fault fault = 0; fault <= FAULT_DISCHARGE_UNDERTEMPERATURE; fault++)
                 config->pack.protection.faults[fault].delay_ms = random_below(random, 3000);
         protector->cell_inputs = 0;
         protector->crc = chance(random, 70);
-        protector->host_watchdog_s = 4 + random_below(random, 4);
+        protector->host_watchdog_s = is_bq769x0(&config->board) ? 0 : 4 + random_below(random, 4);
         protector->alert_gpio.present = protector->alert_gpio.present && chance(random, 80);
 }
 
@@ -42,6 +63,8 @@ static void make_pack(struct trial *trial, uint64_t *random) {
         double shrink = random_between(random, trial->gentle ? 0.2 : 0.05, 1);
 
         scenario->seed = (unsigned) random_next(random);
+        /* Limits act on readings, so a board is taken to be calibrated. */
+        scenario->board.part_errors = ERRORS_NONE;
         scenario->ambient_c = random_between(random, 12, 35);
         scenario->board.precharge_ms = random_between(random, 20, 500);
         for (unsigned i = 0; i < trial->rig->config.pack.cells; i++) {
@@ -49,8 +72,8 @@ static void make_pack(struct trial *trial, uint64_t *random) {
 
                 cell->soc_pct = soc_pct + random_between(random, -1, 1);
                 cell->capacity_ah *= shrink * random_between(random, 0.9, 1.1);
-                cell->resistance_mohm *=
-                        chance(random, 5) ? random_between(random, 2, 6) : random_between(random, 0.7, 1.4);
+                cell->resistance_mohm *= chance(random, 5) ? random_between(random, 2, trial->gentle ? 15 : 6)
+                                                           : random_between(random, 0.7, 1.4);
                 cell->temperature_c = scenario->ambient_c;
         }
 }
@@ -102,8 +125,18 @@ static void add_excursion(struct trial *trial, uint64_t *random) {
 }
 
 /* docs/safety.md lists these among the things that bmsd cannot see. */
-static bool is_undetectable(enum defect defect, const struct board_settings *board) {
-        return defect == DEFECT_ADC_DRIFT && !board->protector.present;
+static bool is_undetectable(const struct sim_action *action, const struct config *config) {
+        const struct frontend_settings *frontend = &config->board.frontend;
+        struct frontend_reach reach = frontend_reach(frontend, config->pack.cells);
+
+        if (action->defect == DEFECT_ADC_DRIFT)
+                return !config->board.protector.present;
+        if (action->defect == DEFECT_FRONTEND_OFFSET)
+                return !measures_stack(&config->board);
+        if (action->defect == DEFECT_ADC_STUCK)
+                return !measures_stack(&config->board) && !reach.noisy;
+        return action->defect == DEFECT_OPEN_WIRE && action->number == config->pack.cells &&
+               reach.lowest_cell_v > 0;
 }
 
 static void add_defect(struct trial *trial, uint64_t *random) {
@@ -111,14 +144,13 @@ static void add_defect(struct trial *trial, uint64_t *random) {
         struct sim_action action = { .kind = SIM_INJECT };
         double from_s = chance(random, 10) ? 0 : random_between(random, 0, CALM_FROM_S - 5);
 
-        do
+        do {
                 action.defect = random_below(random, DEFECT_COUNT);
-        while (!defect_applies(action.defect, &config->board) ||
-               is_undetectable(action.defect, &config->board));
-        action.number =
-                1 + random_below(random, defect_target(action.defect) == TARGET_CELL
-                                                 ? config->pack.cells
-                                                 : board_sensor_count(&config->board, config->pack.cells));
+                action.number = 1 + random_below(random, defect_target(action.defect) == TARGET_MODULE
+                                                                 ? 3
+                                                                 : config->pack.cells);
+        } while (sim_action_problem(&action, &config->board, config->pack.cells) ||
+                 is_undetectable(&action, config));
         trial->defects[trial->defect_count++] = action.defect;
         add(trial, from_s, action);
         action.kind = SIM_REPAIR;

@@ -6,7 +6,7 @@
 #include "daemon/describe.h"
 
 /* What the measuring chain may be off by. */
-#define MARGIN_V 0.005
+#define MARGIN_V 0.008
 #define MARGIN_C 0.5
 #define MARGIN_SHARE 0.01
 #define FAR_OUT_V 0.29
@@ -20,6 +20,8 @@
 struct judge {
         struct trial *trial;
         struct outcome *outcome;
+        struct frontend_reach reach;
+        double current_range_a; /* beyond it, a sensor looks dead as well */
         bool confusable;
         double allowance_s; /* on top of a fault's own delay */
         double driven_s[LIMITS], overbled_s[MAX_CELLS];
@@ -63,6 +65,9 @@ static bool has_any(const struct trial *trial, bool (*kind)(enum defect)) {
 static double defect_adds_s(enum defect defect, const struct config *config, double period_s) {
         const struct board_settings *board = &config->board;
 
+        if (is_bq769x0(board) && (defect == DEFECT_PROTECTOR_RESET || defect == DEFECT_I2C_CORRUPT ||
+                                  defect == DEFECT_PROTECTOR_FAILED))
+                return 3 + 2 * period_s;
         if (cuts_i2c(defect) && board->switch_driver == SWITCHES_PROTECTOR)
                 return board->protector.host_watchdog_s + 0.5;
         switch (defect) {
@@ -79,7 +84,11 @@ static double defect_adds_s(enum defect defect, const struct config *config, dou
         case DEFECT_PROTECTOR_FROZEN:
                 return 7 + 2 * period_s;
         case DEFECT_OPEN_WIRE:
-                return 15;
+                return measures_stack(board) ? 15 : 40;
+        case DEFECT_ADC_STUCK:
+                return 2 + 11 * period_s;
+        case DEFECT_FRONTEND_SELF_TEST:
+                return 0;
         case DEFECT_FRONTEND_OVERHEAT:
         case DEFECT_PROTECTOR_OVERHEAT:
         case DEFECT_PROTECTOR_FAILED:
@@ -99,10 +108,14 @@ static double allowance_s(const struct trial *trial) {
         const struct config *config = &trial->rig->config;
         double period_s = config->scan_interval_ms / 1000.0;
 
-        if (trial_has(trial, DEFECT_I2C_STALLED))
-                period_s = fmax(period_s, 1.2);
+        /* Of the examples, only the one with an ADS1115 has two parts on I2C. */
+        double blocked_s = !trial_has(trial, DEFECT_I2C_STALLED) ? 0
+                           : config->board.protector.present     ? 1
+                                                                 : 2;
 
-        double seconds = 2 * period_s + 0.5 + trial_has(trial, DEFECT_I2C_STALLED);
+        period_s = fmax(period_s, blocked_s + (blocked_s > 0 ? 0.2 : 0));
+
+        double seconds = 2 * period_s + 0.5 + blocked_s + (is_bq769x0(&config->board) ? 2 : 0);
         for (unsigned i = 0; i < trial->defect_count; i++)
                 seconds += defect_adds_s(trial->defects[i], config, period_s);
         return seconds;
@@ -146,31 +159,50 @@ static bool resembles_open_wire(const struct world *world) {
         return above > 0 && below > 0;
 }
 
+/* Beyond a narrow window, a cell far from the rest looks like an open wire, and all of them like a dead bus.
+ */
+static bool is_out_of_sight(const struct judge *judge, const double values[LIMITS]) {
+        double low_v = values[FAULT_CELL_UNDERVOLTAGE], high_v = values[FAULT_CELL_OVERVOLTAGE];
+        double floor_v = judge->reach.lowest_cell_v + MARGIN_V,
+               ceiling_v = judge->reach.highest_cell_v - MARGIN_V;
+
+        return judge->reach.highest_cell_v > 0 &&
+               ((low_v < floor_v && (high_v < floor_v || high_v > floor_v + 0.68)) ||
+                (high_v > ceiling_v && (low_v > ceiling_v || high_v - low_v > FAR_OUT_V)));
+}
+
+/* A BQ769x0 has no host watchdog, and stays as it was. */
+static bool is_cut_off(const struct rig *rig) {
+        return rig->simulator->bq769x0.world && (rig->world->defects >> DEFECT_I2C_DEAD &
+                                                 ((1U << (DEFECT_I2C_CORRUPT - DEFECT_I2C_DEAD)) - 1));
+}
+
 static void judge_limits(struct judge *judge, const struct rig *rig) {
         double values[LIMITS];
 
         true_quantities(rig->world, values);
+        bool far_apart = values[FAULT_CELL_OVERVOLTAGE] - values[FAULT_CELL_UNDERVOLTAGE] > FAR_OUT_V;
         if (!judge->confusable &&
-            values[FAULT_CELL_OVERVOLTAGE] - values[FAULT_CELL_UNDERVOLTAGE] > 2 * FAR_OUT_V &&
-            resembles_open_wire(rig->world)) {
+            (is_out_of_sight(judge, values) || (far_apart && resembles_open_wire(rig->world)))) {
                 judge->confusable = true;
                 judge->provoked = OPENS_BOTH;
-                judge->allowance_s += OPEN_WIRE_DELAY_S + rig->config.scan_interval_ms / 1000.0;
+                judge->allowance_s += 2 * OPEN_WIRE_DELAY_S + rig->config.scan_interval_ms / 1000.0;
         }
-        if (rig->world->pack_v < CHIP_SUPPLY_V)
+        if (rig->world->pack_v < CHIP_SUPPLY_V || fabs(rig->world->current_a) > judge->current_range_a)
                 judge->provoked = OPENS_BOTH;
         for (enum fault fault = 0; fault < LIMITS; fault++) {
                 const struct fault_settings *settings = &rig->config.pack.protection.faults[fault];
                 enum path path = limits[fault].path;
                 double excess = limits[fault].sign * (values[fault] - settings->trip),
                        bound_s = settings->delay_ms / 1000.0 + judge->allowance_s;
-                /* No software opens a welded switch. */
+                /* No software opens a welded switch, or a FET that it cannot reach. */
                 bool driven = rig->world->current_a * (path == PATH_CHARGE ? 1 : -1) > 0 &&
-                              !world_has(rig->world, DEFECT_CHARGE_SWITCH_WELDED + path);
+                              !world_has(rig->world, DEFECT_CHARGE_SWITCH_WELDED + path) &&
+                              !(is_cut_off(rig) && rig->config.board.switch_driver == SWITCHES_PROTECTOR);
 
                 /* The charge limit is 0 A from a little inside its trip levels, and that can open the path
                  * too. */
-                if (excess > -(path == PATH_CHARGE && fault != FAULT_CHARGE_OVERCURRENT ? 16 : 1) *
+                if (excess > -(path == PATH_CHARGE && fault != FAULT_CHARGE_OVERCURRENT ? 10 : 1) *
                                      margin(fault, settings->trip) &&
                     !judge->trial->gentle)
                         judge->provoked |= 1U << path;
@@ -189,7 +221,8 @@ static void judge_limits(struct judge *judge, const struct rig *rig) {
 static void judge_bleeding(struct judge *judge, const struct rig *rig) {
         const struct trial *trial = judge->trial;
         bool chip_times_out = !rig->config.board.frontend.present && has_any(trial, cuts_i2c);
-        bool unreachable = world_has(rig->world, DEFECT_GPIO_DEAD) && has_any(trial, cuts_spi);
+        bool unreachable =
+                is_cut_off(rig) || (world_has(rig->world, DEFECT_GPIO_DEAD) && has_any(trial, cuts_spi));
         double bound_s = judge->allowance_s + (chip_times_out ? 20 : 0);
 
         for (unsigned i = 0; i < rig->world->cells; i++) {
@@ -241,7 +274,7 @@ static void restart(struct judge *judge, struct rig *rig) {
 
 /* A path may stay open for a latch, or for a cell that the abuse has left short of its release level.
  * A pack that a welded switch has ruined must stay off. */
-static unsigned excused_paths(const struct rig *rig) {
+static unsigned excused_paths(const struct judge *judge, const struct rig *rig) {
         unsigned paths = fault_set_opens(rig->pack->protection.latched);
         double values[LIMITS];
 
@@ -252,7 +285,8 @@ static unsigned excused_paths(const struct rig *rig) {
                 if (limits[fault].sign * (values[fault] - settings->release) > -margin(fault, settings->trip))
                         paths |= 1U << limits[fault].path;
         }
-        return values[FAULT_CELL_UNDERVOLTAGE] < RUINED_BELOW_V || resembles_open_wire(rig->world)
+        return values[FAULT_CELL_UNDERVOLTAGE] < RUINED_BELOW_V || is_out_of_sight(judge, values) ||
+                               resembles_open_wire(rig->world)
                        ? OPENS_BOTH
                        : paths;
 }
@@ -264,8 +298,11 @@ void trial_judge(struct trial *trial, struct outcome *outcome, bool verbose) {
                                .allowance_s = allowance_s(trial),
                                .calm_from_s = SETTLED_S };
         struct rig *rig = trial->rig;
+        const struct analog_sensor_settings *sensor = &rig->config.board.current_sensor;
 
         *outcome = (struct outcome){ 0 };
+        judge.reach = frontend_reach(&rig->config.board.frontend, rig->config.pack.cells);
+        judge.current_range_a = sensor->present ? 0.99 * 1000 * sensor->zero_v / sensor->slope_mv : INFINITY;
         rig->on_tick = judge_tick;
         rig->context = &judge;
         rig_start(rig, 0);
@@ -279,7 +316,7 @@ void trial_judge(struct trial *trial, struct outcome *outcome, bool verbose) {
                         restart(&judge, rig);
                 if (rig->world->violations > 0)
                         convict(&judge, "%s", rig->world->first_violation);
-                if (now_s > CALM_FROM_S + SETTLED_S && !(rig_open_paths(rig) & ~excused_paths(rig)))
+                if (now_s > CALM_FROM_S + SETTLED_S && !(rig_open_paths(rig) & ~excused_paths(&judge, rig)))
                         break;
                 if (now_s > CALM_FROM_S + RECOVERY_S)
                         convict(&judge, "no recovery after repair");

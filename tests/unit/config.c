@@ -1,5 +1,6 @@
 #include <unistd.h>
 
+#include "config/budget_file.h"
 #include "config/reader.h"
 #include "config/scenario_file.h"
 #include "unit.h"
@@ -85,6 +86,30 @@ static const struct { const char *board, *old, *new, *complaint; } mistakes[] = 
         { NO_PROTECTOR_BOARD, "mv_per_a = 4", "mv_per_a = -10", "trip_a = 250 can never be seen" },
         { NO_PROTECTOR_BOARD, "mv_per_v = 50", "mv_per_v = 100", "use a larger divider" },
         { NO_PROTECTOR_BOARD, "precharge_gpio: ", "# ", "go together" },
+        { DEMO_BOARD, "sampling_ms = 60", "modules = 2", "frontend.modules does not apply to the max14921 driver" },
+        { DEMO_BOARD, " reference_v = 4.096;", "", "frontend.adc.reference_v is missing, and the max11163 driver needs it" },
+        { DEMO_BOARD, "charge_overcurrent_a = 200;", "", "protector.limits.charge_overcurrent_a is missing" },
+        { DEMO_BOARD, "[1, 2, 3]", "[1, 4]", "has thermistor inputs up to 3" },
+        { DEMO_BOARD, "sampling_ms = 60", "max_droop_v = 0.0002", "would droop by more than max_droop_v" },
+        { EXAMPLE("max14921-100hz"), "full_scale_v = 5", "full_scale_v = 4.096", "trip_v = 4.2 can never be seen" },
+        { EXAMPLE("max14921-ads1115"), "interval_ms = 500", "interval_ms = 200", "cannot be met" },
+        { EXAMPLE("max14921-ads1115"), "channel = 1", "channel = 0", "is the same input as frontend.adc" },
+        { EXAMPLE("max14921-ads1115"), "channel = 1", "channel = 4", "are 0 to 3" },
+        { EXAMPLE("max14921-ads1115"), "6.144", "5", "has a full_scale_v of 6.144" },
+        { EXAMPLE("max14920-beaglebone-iio"), " divider = 2.5;", "", "the ADC saturates first" },
+        { EXAMPLE("frame-adc"), "trip_v = 3.05", "trip_v = 2.5", "trip_v = 2.5 can never be seen: with a window of 3 to 4.2 V" },
+        { EXAMPLE("frame-adc"), "interval_ms = 250", "interval_ms = 1", "cannot be met" },
+        { EXAMPLE("frame-adc"), "word_bits = 16", "word_bits = 12", "do not fit in word_bits" },
+        { EXAMPLE("frame-adc"), "frontend:", "balancing: { enabled = true; floor_v = 3.9; }; frontend:", "no chip on this board can bleed" },
+        { EXAMPLE("multiplexer"), ", { line = \"GPIO17\"; }", "", "more than the 8" },
+        { EXAMPLE("multiplexer"), ", { line = \"GPIO13\"; }", "", "three lines" },
+        { EXAMPLE("multiplexer"), "GPIO17", "GPIO5", "module_gpios.[1] is the same line as frontend.select_gpios.[0]" },
+        { EXAMPLE("ltc6811-chain"), "cells = 30", "cells = 31", "add up to pack.cells" },
+        { EXAMPLE("ltc6813-chain"), "modules = 16", "modules = 15", "more than the 270" },
+        { EXAMPLE("bq76940-contactors"), "cells = 13", "cells = 8", "fewer than the 9" },
+        { EXAMPLE("bq76920-only"), "crc = true;", "crc = true; host_watchdog_s = 9;", "does not apply to the bq76920" },
+        { EXAMPLE("bq76920-only"), "short_circuit_a", "charge_overcurrent_a = 50; short_circuit_a", "cannot enforce" },
+        { EXAMPLE("bq76920-only"), "voltage_delay_ms = 2000", "voltage_delay_ms = 500", "the nearest is 1000" },
 };
 // clang-format on
 
@@ -171,6 +196,11 @@ TEST(a_tighter_trip_level_is_accepted_with_a_warning_about_the_charger) {
                 "warning: limits.absorption_v = 3.5 is too close to cell_overvoltage, so 3.46 is used");
 }
 
+TEST(too_short_a_sampling_time_for_the_filter_is_a_warning) {
+        ck_assert_int_eq(load(edited(DEMO_BOARD, "sampling_ms = 60", "sampling_ms = 4"), NULL), 0);
+        assert_contains(complaints.text, "a reading shows only 47.0 % of a change; use 40 or more");
+}
+
 static const struct {
         const char *old, *new, *complaint;
 } reloads[] = {
@@ -227,10 +257,12 @@ static void assert_documented(const struct setting *group, const char *page) {
 
 TEST(the_man_pages_name_every_setting_and_defect) {
         CLEANUP(freep) char *settings = read_page("bmsd.conf.5");
+        CLEANUP(freep) char *budgets = read_page("bmsd-budget.5");
         CLEANUP(freep) char *scenarios = read_page("bmsd-scenario.5");
 
         assert_documented(&config_root, settings);
         assert_documented(&scenario_root, scenarios);
+        assert_documented(&budget_root, budgets);
         for (enum defect defect = 0; defect < DEFECT_COUNT; defect++)
                 ck_assert_msg(strstr(scenarios, defect_name(defect)), "the man page lacks %s",
                               defect_name(defect));

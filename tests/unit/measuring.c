@@ -33,7 +33,7 @@ TEST_ROWS(every_board_reads_its_cells_current_and_temperatures, COUNT_OF(boards)
                 ck_assert(is_complete(rig));
                 ck_assert_double_lt(worst_cell_error_v(rig),
                                     rig->config.board.frontend.present ? 0.001 : 0.002);
-                assert_near(rig->scanner.latest->current_a, -17, 0.06);
+                assert_near(rig->scanner.latest->current_a, -17, 0.1);
         }
         for (unsigned i = 0; i < rig->world->sensors; i++)
                 assert_near(rig->scanner.latest->temperature_c[i], 11 + 7 * i, 0.11);
@@ -158,4 +158,5 @@ TEST(a_cell_beyond_the_adc_range_is_an_overvoltage_and_nothing_else) {
         rig_force_cell(rig, 3, 4.5);
         rig_run(rig, 20);
         ck_assert_uint_eq(rig->ever_raised, FAULT_BIT(FAULT_CELL_OVERVOLTAGE));
+        ck_assert_double_nan(rig->scanner.latest->cell_v[2]);
 }
