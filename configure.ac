@@ -29,5 +29,7 @@ AC_ARG_WITH([systemdsystemunitdir],
             [], [with_systemdsystemunitdir='${prefix}/lib/systemd/system'])
 AC_SUBST([systemdsystemunitdir], [$with_systemdsystemunitdir])
 
+m4_include([m4/companions.m4])
+
 AC_CONFIG_FILES([Makefile])
 AC_OUTPUT
