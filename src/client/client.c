@@ -93,26 +93,14 @@ static json_t *read_value(sd_bus_message *message) {
         return json_incref(type == SD_BUS_TYPE_VARIANT ? json_array_get(items, 0) : items);
 }
 
-json_t *client_get_status(struct client *client) {
-        CLEANUP(sd_bus_message_unrefp) sd_bus_message *reply = NULL;
-
-        sd_bus_error_free(&client->error);
-        if (sd_bus_call_method(client->bus, BUS_NAME, PACK_PATH, "org.freedesktop.DBus.Properties", "GetAll",
-                               &client->error, &reply, "s", PACK_INTERFACE) < 0)
-                return NULL;
+json_t *client_read_status(sd_bus_message *reply) {
         return read_value(reply);
 }
 
-json_t *client_get_events(struct client *client, unsigned count) {
+json_t *client_read_events(sd_bus_message *reply) {
         static const char *const keys[] = { "time_ms", "kind", "name", "cell", "value", "message" };
-        CLEANUP(sd_bus_message_unrefp) sd_bus_message *reply = NULL;
-
-        sd_bus_error_free(&client->error);
-        if (sd_bus_call_method(client->bus, BUS_NAME, PACK_PATH, PACK_INTERFACE, "GetEvents", &client->error,
-                               &reply, "u", count) < 0)
-                return NULL;
-
         json_t *events = read_value(reply);
+
         for (size_t i = 0; i < json_array_size(events); i++) {
                 json_t *event = json_object();
 
@@ -123,6 +111,26 @@ json_t *client_get_events(struct client *client, unsigned count) {
                 json_array_set_new(events, i, event);
         }
         return events;
+}
+
+json_t *client_get_status(struct client *client) {
+        CLEANUP(sd_bus_message_unrefp) sd_bus_message *reply = NULL;
+
+        sd_bus_error_free(&client->error);
+        if (sd_bus_call_method(client->bus, BUS_NAME, PACK_PATH, "org.freedesktop.DBus.Properties", "GetAll",
+                               &client->error, &reply, "s", PACK_INTERFACE) < 0)
+                return NULL;
+        return client_read_status(reply);
+}
+
+json_t *client_get_events(struct client *client, unsigned count) {
+        CLEANUP(sd_bus_message_unrefp) sd_bus_message *reply = NULL;
+
+        sd_bus_error_free(&client->error);
+        if (sd_bus_call_method(client->bus, BUS_NAME, PACK_PATH, PACK_INTERFACE, "GetEvents", &client->error,
+                               &reply, "u", count) < 0)
+                return NULL;
+        return client_read_events(reply);
 }
 
 int client_call(struct client *client, const char *method) {

@@ -18,6 +18,10 @@ void client_done(struct client *client);
 json_t *client_get_status(struct client *client);
 json_t *client_get_events(struct client *client, unsigned count);
 
+/* The same, from the reply to a GetAll or GetEvents that the caller sent. */
+json_t *client_read_status(sd_bus_message *reply);
+json_t *client_read_events(sd_bus_message *reply);
+
 /* A method with no arguments and no result. */
 int client_call(struct client *client, const char *method);
 

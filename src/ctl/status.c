@@ -1,133 +1,87 @@
 #include <math.h>
+#include <stdarg.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
-#include "core/fault.h"
+#include "client/explain.h"
+#include "client/fields.h"
 #include "ctl/ctl.h"
 
 #define CELLS_PER_ROW 4
+#define SENSORS_LISTED 8
+#define EVENTS_SEARCHED 200
 
-static double number_of(const json_t *value) {
-        return json_is_number(value) ? json_number_value(value) : NAN;
+PRINTF_LIKE(2) static void print_line(const char *label, const char *format, ...) {
+        char text[1024];
+        va_list arguments;
+
+        va_start(arguments, format);
+        vsnprintf(text, sizeof(text), format, arguments);
+        va_end(arguments);
+        make_printable(text);
+        printf("%12s%s %s\n", label, label[0] ? ":" : " ", text);
 }
 
-static double number(const json_t *status, const char *key) {
-        return number_of(json_object_get(status, key));
+static void print_verdict(const json_t *status, const json_t *words) {
+        print_line("State", "%s%s", field_text(words, "headline"),
+                   field_flag(status, "simulated") ? " (simulated)" : "");
+        for (size_t i = 0; i < field_count(words, "conditions"); i++) {
+                const json_t *condition = field_item(words, "conditions", i);
+
+                print_line(strcmp(field_text(condition, "level"), "fault") == 0 ? "Fault" : "Warning",
+                           "%s: %s", field_text(condition, "name"), field_text(condition, "meaning"));
+                if (field_text(condition, "remedy")[0])
+                        print_line("", "%s", field_text(condition, "remedy"));
+        }
+        print_line("Charge", "%s", field_text(words, "charge"));
+        print_line("Discharge", "%s", field_text(words, "discharge"));
 }
 
-static const char *text_of(const json_t *value) {
-        return json_is_string(value) ? json_string_value(value) : "?";
+static void print_pack(const json_t *status) {
+        struct phrase left = phrase_time_left(status);
+        double health_pct = field_number(status, "state_of_health");
+
+        print_line("Pack", "%s, %s, %s%s%s",
+                   phrase_number(field_number(status, "state_of_charge"), 1, " %").text,
+                   phrase_number(field_number(status, "voltage"), 2, " V").text,
+                   phrase_number(field_number(status, "current"), 2, " A").text, left.text[0] ? ", " : "",
+                   left.text);
+        if (!isnan(health_pct))
+                print_line("Health", "%.0f %%, after %s", health_pct,
+                           phrase_number(field_number(status, "equivalent_cycles"), 1, " cycles").text);
 }
 
-static void print_number(double value, int decimals, const char *suffix) {
-        if (isnan(value))
-                printf("?%s", suffix);
+static void print_temperatures(const json_t *status) {
+        struct range range = field_range(status, "temperatures");
+        size_t count = field_count(status, "temperatures");
+
+        printf("%12s: ", "Temperatures");
+        if (count > SENSORS_LISTED)
+                printf("%s to %s", phrase_number(range.lowest, 1, "").text,
+                       phrase_number(range.highest, 1, " ").text);
         else
-                printf("%.*f%s", decimals, value, suffix);
-}
-
-static bool lists(const json_t *names, const char *name) {
-        for (size_t i = 0; i < json_array_size(names); i++)
-                if (strcmp(text_of(json_array_get(names, i)), name) == 0)
-                        return true;
-        return false;
-}
-
-static void print_path(const json_t *status, const char *label, const char *prefix, unsigned opens) {
-        const json_t *faults = json_object_get(status, "faults");
-        char key[32];
-
-        snprintf(key, sizeof(key), "%s_enabled", prefix);
-        printf("%12s: ", label);
-        if (json_is_true(json_object_get(status, key))) {
-                snprintf(key, sizeof(key), "%s_current_limit", prefix);
-                printf("on, up to ");
-                print_number(number(status, key), 1, " A");
-                if (opens == OPENS_CHARGE)
-                        printf(" and %.2f V (%s)", number(status, "charge_voltage_limit"),
-                               text_of(json_object_get(status, "charge_stage")));
-        } else {
-                /* With no word from the protector, the FETs may be either way. */
-                printf(lists(faults, "protector_lost") ? "told to open" : "OFF");
-        }
-        snprintf(key, sizeof(key), "%s_allowed", prefix);
-        if (json_is_false(json_object_get(status, key)))
-                printf(", forbidden by Allow%s(false)", label);
-        for (enum fault fault = 0; fault < FAULT_COUNT; fault++)
-                if ((fault_rules[fault].opens & opens) && lists(faults, fault_rules[fault].name))
-                        printf(", %s", fault_rules[fault].name);
-        putchar('\n');
-}
-
-static void print_conditions(const json_t *status, const char *label, const char *key) {
-        const json_t *names = json_object_get(status, key);
-
-        for (size_t i = 0; i < json_array_size(names); i++) {
-                const char *name = text_of(json_array_get(names, i));
-                enum fault fault = fault_from_name(name);
-
-                printf("%12s: %s", label, name);
-                if (fault != FAULT_COUNT)
-                        printf(": %s", fault_rules[fault].meaning);
-                if (strcmp(key, "faults") == 0)
-                        printf("; %s", lists(json_object_get(status, "latched_faults"), name)
-                                               ? "latched: remove the cause, then run bmsctl clear-faults"
-                                               : "clears by itself once the cause has gone");
-                putchar('\n');
-        }
+                for (size_t i = 0; i < count; i++)
+                        fputs(phrase_number(number_of(field_item(status, "temperatures", i)), 1, " ").text,
+                              stdout);
+        puts("°C");
 }
 
 static void print_cells(const json_t *status) {
-        const json_t *cells = json_object_get(status, "cell_voltages"),
-                     *balancing = json_object_get(status, "balancing");
-        double lowest_v = NAN, highest_v = NAN;
+        struct range range = field_range(status, "cell_voltages");
+        size_t count = field_count(status, "cell_voltages");
         bool any_balancing = false;
 
-        for (size_t i = 0; i < json_array_size(cells); i++) {
-                lowest_v = fmin(lowest_v, number_of(json_array_get(cells, i)));
-                highest_v = fmax(highest_v, number_of(json_array_get(cells, i)));
-                any_balancing = any_balancing || json_is_true(json_array_get(balancing, i));
-        }
-        printf("%12s: ", "Cells");
-        print_number(lowest_v, 3, " to ");
-        print_number(highest_v, 3, " V, ");
-        print_number(1000 * (highest_v - lowest_v), 0,
-                     any_balancing ? " mV apart (* is balancing)" : " mV apart");
-        for (size_t i = 0; i < json_array_size(cells); i++) {
-                double cell_v = number_of(json_array_get(cells, i));
-
-                printf("%s%5zu ", i % CELLS_PER_ROW == 0 ? "\n           " : "", i + 1);
-                print_number(cell_v, 3, isnan(cell_v) ? "    " : "");
-                putchar(json_is_true(json_array_get(balancing, i)) ? '*' : ' ');
-        }
+        for (size_t i = 0; i < count; i++)
+                any_balancing = any_balancing || json_is_true(field_item(status, "balancing", i));
+        printf("%12s: %s to %s, %s apart%s", "Cells", phrase_number(range.lowest, 3, "").text,
+               phrase_number(range.highest, 3, " V").text,
+               phrase_number(1000 * (range.highest - range.lowest), 0, " mV").text,
+               any_balancing ? " (* is balancing)" : "");
+        for (size_t i = 0; i < count; i++)
+                printf("%s%5zu %-5s%c", i % CELLS_PER_ROW == 0 ? "\n           " : "", i + 1,
+                       phrase_number(number_of(field_item(status, "cell_voltages", i)), 3, "").text,
+                       json_is_true(field_item(status, "balancing", i)) ? '*' : ' ');
         putchar('\n');
-}
-
-static void print_status(const json_t *status) {
-        const json_t *temperatures = json_object_get(status, "temperatures"),
-                     *problems = json_object_get(status, "hardware_problems");
-
-        printf("%12s: %s%s\n", "State", text_of(json_object_get(status, "state")),
-               json_is_true(json_object_get(status, "simulated")) ? " (simulated)" : "");
-        print_conditions(status, "Fault", "faults");
-        print_conditions(status, "Warning", "warnings");
-        for (size_t i = 0; i < json_array_size(problems); i++)
-                printf("%12s: %s\n", "Hardware", text_of(json_array_get(problems, i)));
-        printf("%12s: ", "Pack");
-        print_number(number(status, "state_of_charge"), 1, " %, ");
-        print_number(number(status, "voltage"), 2, " V, ");
-        print_number(number(status, "current"), 2, " A\n");
-        print_path(status, "Charge", "charge", OPENS_CHARGE);
-        print_path(status, "Discharge", "discharge", OPENS_DISCHARGE);
-        printf("%12s: ", "Temperatures");
-        for (size_t i = 0; i < json_array_size(temperatures); i++)
-                print_number(number_of(json_array_get(temperatures, i)), 1, " ");
-        puts("°C");
-        print_cells(status);
-        printf("%12s: %.0f, with %.0f missed, %.0f bus errors and %.0f records dropped\n", "Scans",
-               number(status, "scan_count"), number(status, "missed_scans"), number(status, "bus_errors"),
-               number(status, "dropped_records"));
 }
 
 static int show_status(struct client *client, const struct request *request, const void *unused) {
@@ -137,7 +91,18 @@ static int show_status(struct client *client, const struct request *request, con
                 return report_failure(client);
         if (request->json)
                 return print_json(status);
-        print_status(status);
+
+        json_auto_t *events = client_get_events(client, EVENTS_SEARCHED);
+        json_auto_t *words = explain(status, events);
+        if (field_text(status, "name")[0])
+                print_line("Name", "%s", field_text(status, "name"));
+        print_verdict(status, words);
+        print_pack(status);
+        print_temperatures(status);
+        print_cells(status);
+        print_line("Scans", "%.0f, with %.0f missed, %.0f bus errors and %.0f records dropped",
+                   field_number(status, "scan_count"), field_number(status, "missed_scans"),
+                   field_number(status, "bus_errors"), field_number(status, "dropped_records"));
         return EXIT_SUCCESS;
 }
 

@@ -1,0 +1,67 @@
+#include "can/port.h"
+
+#include <errno.h>
+#include <linux/can/raw.h>
+#include <net/if.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <sys/socket.h>
+#include <time.h>
+#include <unistd.h>
+
+static int port_open(struct port *port) {
+        struct sockaddr_can address = { .can_family = AF_CAN,
+                                        .can_ifindex = (int) if_nametoindex(port->interface) };
+
+        if (address.can_ifindex == 0)
+                return -ENODEV;
+        port->fd = socket(AF_CAN, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, CAN_RAW);
+        /* With an empty filter, nothing that the inverter sends is received. */
+        if (port->fd < 0 || setsockopt(port->fd, SOL_CAN_RAW, CAN_RAW_FILTER, NULL, 0) < 0 ||
+            bind(port->fd, (struct sockaddr *) &address, sizeof(address)) < 0)
+                return -errno;
+        return 0;
+}
+
+int port_send(struct port *port, const struct can_frame *frames, size_t count) {
+        int r = port->fd < 0 ? port_open(port) : 0;
+
+        for (size_t i = 0; r >= 0 && i < count; i++)
+                if (write(port->fd, &frames[i], sizeof(frames[i])) < 0)
+                        r = -errno;
+        if (r < 0 && r != -ENOBUFS && r != -EAGAIN)
+                port_close(port);
+        return r;
+}
+
+int port_print(const struct port *port, const struct can_frame *frames, size_t count) {
+        struct timespec now;
+
+        clock_gettime(CLOCK_REALTIME, &now);
+        for (const struct can_frame *frame = frames; frame < frames + count; frame++) {
+                printf("(%jd.%06ld) %s %03X#", (intmax_t) now.tv_sec, (long) now.tv_nsec / 1000,
+                       port->interface, frame->can_id);
+                for (unsigned i = 0; i < frame->can_dlc; i++)
+                        printf("%02X", frame->data[i]);
+                putchar('\n');
+        }
+        return fflush(stdout) == 0 ? 0 : -errno;
+}
+
+void port_close(struct port *port) {
+        if (port->fd >= 0)
+                close(port->fd);
+        port->fd = -1;
+}
+
+const char *port_hint(int error) {
+        switch (-error) {
+        case ENOBUFS:
+        case EAGAIN:
+                return "nothing acknowledges the frames; check the cable, its termination and the bit rate";
+        case ENETDOWN:
+                return "bring it up: ip link set INTERFACE up type can bitrate 500000 restart-ms 100";
+        default:
+                return "ip link show type can lists the interfaces; choose one with --interface";
+        }
+}

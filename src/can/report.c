@@ -1,0 +1,92 @@
+#include "can/report.h"
+
+#include <math.h>
+
+#include "client/fields.h"
+#include "core/fault.h"
+
+/* Of the coldest and the hottest sensor, the inverter gets the one further from this. */
+#define COMFORTABLE_C 20.0
+
+/* What is not listed is a fault of the BMS itself. */
+static const unsigned alarms_of[FAULT_COUNT] = {
+        [FAULT_CELL_OVERVOLTAGE] = ALARM_BIT(ALARM_HIGH_VOLTAGE),
+        [FAULT_CELL_UNDERVOLTAGE] = ALARM_BIT(ALARM_LOW_VOLTAGE),
+        [FAULT_BATTERY_LOW] = ALARM_BIT(ALARM_LOW_VOLTAGE),
+        [FAULT_CHARGE_OVERCURRENT] = ALARM_BIT(ALARM_CHARGE_CURRENT),
+        [FAULT_CHARGE_LIMIT_IGNORED] = ALARM_BIT(ALARM_CHARGE_CURRENT),
+        [FAULT_DISCHARGE_OVERCURRENT] = ALARM_BIT(ALARM_DISCHARGE_CURRENT),
+        [FAULT_CHARGE_OVERTEMPERATURE] = ALARM_BIT(ALARM_HOT_TO_CHARGE),
+        [FAULT_CHARGE_UNDERTEMPERATURE] = ALARM_BIT(ALARM_COLD_TO_CHARGE),
+        [FAULT_DISCHARGE_OVERTEMPERATURE] = ALARM_BIT(ALARM_HOT),
+        [FAULT_DISCHARGE_UNDERTEMPERATURE] = ALARM_BIT(ALARM_COLD),
+        [FAULT_SHORT_CIRCUIT] = ALARM_BIT(ALARM_SHORT_CIRCUIT),
+        [FAULT_CHARGE_SWITCH_STUCK] = ALARM_BIT(ALARM_CONTACTOR),
+        [FAULT_DISCHARGE_SWITCH_STUCK] = ALARM_BIT(ALARM_CONTACTOR),
+        [FAULT_CHARGE_SWITCH_FAILED] = ALARM_BIT(ALARM_CONTACTOR),
+        [FAULT_DISCHARGE_SWITCH_FAILED] = ALARM_BIT(ALARM_CONTACTOR),
+        [FAULT_PRECHARGE_FAILED] = ALARM_BIT(ALARM_CONTACTOR),
+        [FAULT_CELL_IMBALANCE] = ALARM_BIT(ALARM_IMBALANCE),
+};
+
+static unsigned alarms_in(const json_t *status, const char *key, unsigned unlisted) {
+        unsigned alarms = 0;
+
+        for (size_t i = 0; i < field_count(status, key); i++) {
+                enum fault fault = fault_from_name(text_of(field_item(status, key, i)));
+
+                alarms |= ALARM_BIT(ALARM_GENERAL) |
+                          (fault < FAULT_COUNT && alarms_of[fault] ? alarms_of[fault] : unlisted);
+        }
+        return alarms;
+}
+
+static double positive_or(const json_t *status, const char *key, double otherwise) {
+        double value = field_number(status, key);
+
+        return value > 0 ? value : otherwise;
+}
+
+static void take(struct report *report, const json_t *status) {
+        struct range cells = field_range(status, "cell_voltages"),
+                     sensors = field_range(status, "temperatures");
+
+        *report = (struct report){
+                .charge_limit_v = positive_or(status, "charge_voltage_limit", report->charge_limit_v),
+                .discharge_limit_v =
+                        positive_or(status, "discharge_voltage_limit", report->discharge_limit_v),
+                .capacity_ah = positive_or(status, "capacity", report->capacity_ah),
+                .charge_limit_a = positive_or(status, "charge_current_limit", 0),
+                .discharge_limit_a = positive_or(status, "discharge_current_limit", 0),
+                .soc_pct = field_number(status, "state_of_charge"),
+                .soh_pct = field_number(status, "state_of_health"),
+                .voltage_v = field_number(status, "voltage"),
+                .current_a = field_number(status, "current"),
+                .lowest_cell_v = cells.lowest,
+                .highest_cell_v = cells.highest,
+                .temperature_c = sensors.lowest + sensors.highest < 2 * COMFORTABLE_C ? sensors.lowest
+                                                                                      : sensors.highest,
+                .lowest_c = sensors.lowest,
+                .highest_c = sensors.highest,
+                .alarms = status ? alarms_in(status, "faults", ALARM_BIT(ALARM_INTERNAL))
+                                 : ALARM_BIT(ALARM_GENERAL) | ALARM_BIT(ALARM_INTERNAL),
+                .warnings = alarms_in(status, "warnings", 0),
+        };
+}
+
+struct report report_initial(double charge_limit_v) {
+        struct report report = { .charge_limit_v = charge_limit_v,
+                                 .discharge_limit_v = NAN,
+                                 .capacity_ah = NAN };
+
+        take(&report, NULL);
+        return report;
+}
+
+bool report_update(struct report *report, const json_t *status) {
+        bool too_high = fmax(field_number(status, "charge_voltage_limit"), field_number(status, "voltage")) >
+                        HIGHEST_PACK_V;
+
+        take(report, too_high ? NULL : status);
+        return !too_high;
+}

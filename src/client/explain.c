@@ -1,0 +1,217 @@
+#include "client/explain.h"
+
+#include <math.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+#include <time.h>
+
+#include "client/fields.h"
+#include "core/units.h"
+#include "util/cleanup.h"
+
+#define SENTENCE_MAX 1024
+#define LONGEST_FORECAST_S (100 * 24 * S_PER_H)
+
+static const struct path_words {
+        const char *enabled, *allowed, *limit, *method;
+} path_words[PATH_COUNT] = {
+        [PATH_CHARGE] = { "charge_enabled", "charge_allowed", "charge_current_limit", "AllowCharge" },
+        [PATH_DISCHARGE] = { "discharge_enabled", "discharge_allowed", "discharge_current_limit",
+                             "AllowDischarge" },
+};
+
+static const char *const cures[FAULT_COUNT] = {
+        [FAULT_CELL_OVERVOLTAGE] = "let the cell fall to its release level; a load helps",
+        [FAULT_CELL_UNDERVOLTAGE] = "charge the pack",
+        [FAULT_CHARGE_OVERCURRENT] = "turn the charger down",
+        [FAULT_DISCHARGE_OVERCURRENT] = "reduce the load",
+        [FAULT_CHARGE_OVERTEMPERATURE] = "let the pack cool",
+        [FAULT_CHARGE_UNDERTEMPERATURE] = "warm the pack",
+        [FAULT_DISCHARGE_OVERTEMPERATURE] = "let the pack cool",
+        [FAULT_DISCHARGE_UNDERTEMPERATURE] = "warm the pack",
+        [FAULT_DIE_OVERTEMPERATURE] = "let the board cool",
+        [FAULT_SHORT_CIRCUIT] = "remove the short",
+        [FAULT_CHARGE_LIMIT_IGNORED] = "stop the charger",
+        [FAULT_OPEN_WIRE] = "reconnect the wire",
+        [FAULT_THERMISTOR_OPEN] = "reconnect the thermistor",
+        [FAULT_THERMISTOR_SHORTED] = "check the pack's heat, then the thermistor",
+        [FAULT_PRECHARGE_FAILED] = "check the precharge resistor and the load",
+        [FAULT_INTERLOCK_OPEN] = "close the loop",
+};
+
+struct phrase phrase_number(double value, int decimals, const char *unit) {
+        struct phrase phrase;
+
+        if (isnan(value))
+                snprintf(phrase.text, sizeof(phrase.text), "?%s", unit);
+        else /* Noise around zero would flicker between 0.0 and -0.0. */
+                snprintf(phrase.text, sizeof(phrase.text), "%.*f%s", decimals,
+                         fabs(value) < 0.5 * pow(10, -decimals) ? 0 : value, unit);
+        return phrase;
+}
+
+struct phrase phrase_time_left(const json_t *status) {
+        bool charging = strcmp(field_text(status, "state"), "charging") == 0;
+        double left_s = field_number(status, charging ? "time_to_full" : "time_to_empty");
+        const char *end = charging ? "full" : "empty";
+        struct phrase phrase = { "" };
+
+        if (!(left_s >= 0 && left_s < LONGEST_FORECAST_S))
+                return phrase;
+
+        int minutes = (int) lround(left_s / 60);
+        if (minutes < 60)
+                snprintf(phrase.text, sizeof(phrase.text), "%s in %d min", end, minutes);
+        else
+                snprintf(phrase.text, sizeof(phrase.text), "%s in %d h %02d min", end, minutes / 60,
+                         minutes % 60);
+        return phrase;
+}
+
+struct phrase phrase_event_time(const json_t *event) {
+        time_t seconds = (time_t) (json_integer_value(json_object_get(event, "time_ms")) / 1000);
+        struct phrase phrase = { "?" };
+        struct tm local;
+
+        if (localtime_r(&seconds, &local))
+                strftime(phrase.text, sizeof(phrase.text), "%F %T", &local);
+        return phrase;
+}
+
+void make_printable(char *text) {
+        for (unsigned char *byte = (unsigned char *) text; *byte; byte++)
+                if (*byte < 0x20 || *byte == 0x7f)
+                        *byte = '?';
+                else if (byte[0] == 0xc2 && byte[1] >= 0x80 && byte[1] < 0xa0)
+                        byte[0] = byte[1] = '?';
+}
+
+PRINTF_LIKE(2) static void append(char sentence[SENTENCE_MAX], const char *format, ...) {
+        size_t used = strlen(sentence);
+        va_list arguments;
+
+        va_start(arguments, format);
+        vsnprintf(sentence + used, SENTENCE_MAX - used, format, arguments);
+        va_end(arguments);
+}
+
+static json_t *explain_path(const json_t *status, enum path path) {
+        const struct path_words *words = &path_words[path];
+        char sentence[SENTENCE_MAX] = "";
+
+        if (field_flag(status, words->enabled)) {
+                append(sentence, "on, up to %s",
+                       phrase_number(field_number(status, words->limit), 1, " A").text);
+                if (path == PATH_CHARGE)
+                        append(sentence, " and %s (%s)",
+                               phrase_number(field_number(status, "charge_voltage_limit"), 2, " V").text,
+                               field_text(status, "charge_stage"));
+        } else {
+                /* With no word from the protector, the FETs may be either way. */
+                append(sentence, "%s",
+                       field_lists(status, "faults", "protector_lost") ? "told to open" : "OFF");
+        }
+        if (json_is_false(json_object_get(status, words->allowed)))
+                append(sentence, ", forbidden by %s(false) until %s(true)", words->method, words->method);
+        for (enum fault fault = 0; fault < FAULT_COUNT; fault++)
+                if ((fault_rules[fault].opens & (1U << path)) &&
+                    field_lists(status, "faults", fault_rules[fault].name))
+                        append(sentence, ", %s", fault_rules[fault].name);
+        return json_string(sentence);
+}
+
+static const json_t *find_latest(const json_t *events, const char *kind, const char *name) {
+        for (size_t i = json_array_size(events); i > 0; i--) {
+                const json_t *event = json_array_get(events, i - 1);
+
+                if (strcmp(field_text(event, "kind"), kind) == 0 &&
+                    strcmp(field_text(event, "name"), name) == 0)
+                        return event;
+        }
+        return NULL;
+}
+
+static void append_reading(char sentence[SENTENCE_MAX], const struct fault_rule *rule, const json_t *event) {
+        double number = field_number(event, "cell"), value = field_number(event, "value");
+
+        if (!rule->subject || isnan(number))
+                return;
+        append(sentence, " (%s %.0f", rule->subject, number);
+        if (!isnan(value) && rule->unit[0])
+                append(sentence, " read %.*f %s", strcmp(rule->unit, "V") == 0 ? 3 : 1, value, rule->unit);
+        append(sentence, ")");
+}
+
+static json_t *explain_condition(const json_t *status, const json_t *events, const char *name,
+                                 bool is_fault) {
+        enum fault fault = fault_from_name(name);
+        const char *cure = fault < FAULT_COUNT && cures[fault] ? cures[fault] : "remove the cause";
+        char meaning[SENTENCE_MAX] = "", remedy[SENTENCE_MAX] = "";
+
+        if (fault < FAULT_COUNT) {
+                append(meaning, "%s", fault_rules[fault].meaning);
+                append_reading(meaning, &fault_rules[fault],
+                               find_latest(events, is_fault ? "fault_raised" : "warning_raised", name));
+        } else {
+                append(meaning, "see bmsd.conf(5)");
+        }
+        if (is_fault && field_lists(status, "latched_faults", name))
+                append(remedy, "latched: %s, then run bmsctl clear-faults", cure);
+        else if (is_fault)
+                append(remedy, "clears by itself: %s", cure);
+        return json_pack("{ss ss ss ss}", "level", is_fault ? "fault" : "warning", "name", name, "meaning",
+                         meaning, "remedy", remedy);
+}
+
+static json_t *explain_conditions(const json_t *status, const json_t *events) {
+        json_t *conditions = json_array();
+
+        for (size_t i = 0; i < field_count(status, "faults"); i++)
+                json_array_append_new(
+                        conditions,
+                        explain_condition(status, events, text_of(field_item(status, "faults", i)), true));
+        for (size_t i = 0; i < field_count(status, "warnings"); i++) {
+                const char *name = text_of(field_item(status, "warnings", i));
+
+                if (!field_lists(status, "faults", name))
+                        json_array_append_new(conditions, explain_condition(status, events, name, false));
+        }
+        for (size_t i = 0; i < field_count(status, "hardware_problems"); i++)
+                json_array_append_new(
+                        conditions,
+                        json_pack("{ss ss ss ss}", "level", "warning", "name", "hardware", "meaning",
+                                  text_of(field_item(status, "hardware_problems", i)), "remedy", ""));
+        return conditions;
+}
+
+json_t *explain(const json_t *status, const json_t *events) {
+        static const char *const stopped[] = { [OPENS_NOTHING] = "both paths are still closed",
+                                               [OPENS_CHARGE] = "charging is stopped",
+                                               [OPENS_DISCHARGE] = "discharging is stopped",
+                                               [OPENS_BOTH] = "charging and discharging are stopped" };
+        unsigned open = (field_flag(status, "charge_enabled") ? 0U : OPENS_CHARGE) |
+                        (field_flag(status, "discharge_enabled") ? 0U : OPENS_DISCHARGE);
+        json_t *conditions = explain_conditions(status, events);
+        const char *level = "warning", *state = field_text(status, "state");
+        char headline[SENTENCE_MAX] = "";
+
+        if (field_count(status, "faults") > 0) {
+                level = "fault";
+                append(headline, "Tripped: %s",
+                       field_lists(status, "faults", "protector_lost") ? "the switches cannot be read"
+                                                                       : stopped[open]);
+        } else if (strcmp(state, "starting") == 0) {
+                append(headline, "Starting");
+        } else if (open) {
+                append(headline, "No fault, but %s", stopped[open]);
+        } else if (json_array_size(conditions) > 0) {
+                append(headline, "Needs attention: %s, with a warning", state);
+        } else {
+                level = "ok";
+                append(headline, "All is well: %s", state);
+        }
+        return json_pack("{ss ss so so so}", "level", level, "headline", headline, "charge",
+                         explain_path(status, PATH_CHARGE), "discharge", explain_path(status, PATH_DISCHARGE),
+                         "conditions", conditions);
+}

@@ -1,0 +1,178 @@
+#include "mqtt/broker.h"
+
+#include <mosquitto.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "client/loop.h"
+#include "core/units.h"
+
+#define KEEPALIVE_S 15
+#define GREETING_US (15 * US_PER_S)
+#define FAREWELL_US (2 * US_PER_S)
+#define OFFLINE "offline"
+
+struct broker {
+        struct mosquitto *client;
+        sd_event_source *io;
+        const struct topics *topics;
+        int64_t greet_by_us;
+        bool accepted, birth;
+        int last_sent, last_done; /* message ids */
+        char failure[200];
+};
+
+/* The first cause is the specific one. */
+static void fail(struct broker *broker, const char *cause) {
+        if (!broker->failure[0])
+                snprintf(broker->failure, sizeof(broker->failure), "%s", cause);
+        broker->io = sd_event_source_disable_unref(broker->io);
+}
+
+static bool succeeded(struct broker *broker, int result) {
+        if (result != MOSQ_ERR_SUCCESS)
+                fail(broker, result == MOSQ_ERR_EAI ? "the host's name cannot be resolved"
+                                                    : mosquitto_strerror(result));
+        return result == MOSQ_ERR_SUCCESS;
+}
+
+static void on_log(struct mosquitto *client, void *broker, int level, const char *text) {
+        /* Only here does the library say why TLS failed. */
+        if (level == MOSQ_LOG_ERR)
+                fail(broker, text);
+}
+
+static void on_connect(struct mosquitto *client, void *data, int refusal) {
+        struct broker *broker = data;
+
+        if (refusal)
+                fail(broker, mosquitto_connack_string(refusal));
+        else
+                broker->accepted =
+                        succeeded(broker, mosquitto_subscribe(client, NULL, broker->topics->birth, 0));
+}
+
+static void on_message(struct mosquitto *client, void *broker, const struct mosquitto_message *message) {
+        if (message->payloadlen == (int) strlen("online") &&
+            memcmp(message->payload, "online", strlen("online")) == 0)
+                ((struct broker *) broker)->birth = true;
+}
+
+static void on_published(struct mosquitto *client, void *broker, int id) {
+        ((struct broker *) broker)->last_done = id;
+}
+
+static void follow_writes(struct broker *broker) {
+        if (broker->io)
+                sd_event_source_set_io_events(
+                        broker->io, EPOLLIN | (mosquitto_want_write(broker->client) ? EPOLLOUT : 0U));
+}
+
+static void exchange(struct broker *broker, int timeout_ms) {
+        if (!broker->failure[0] && succeeded(broker, mosquitto_loop(broker->client, timeout_ms, 1)))
+                follow_writes(broker);
+}
+
+static int on_io(sd_event_source *source, int fd, uint32_t events, void *broker) {
+        exchange(broker, 0);
+        return 0;
+}
+
+static int configure(struct broker *broker, const struct broker_settings *settings) {
+        struct mosquitto *client = broker->client;
+        int r = mosquitto_will_set(client, broker->topics->availability, (int) strlen(OFFLINE), OFFLINE, 1,
+                                   true);
+
+        mosquitto_log_callback_set(client, on_log);
+        mosquitto_connect_callback_set(client, on_connect);
+        mosquitto_message_callback_set(client, on_message);
+        mosquitto_publish_callback_set(client, on_published);
+        if (r == MOSQ_ERR_SUCCESS && settings->username)
+                r = mosquitto_username_pw_set(client, settings->username, settings->password);
+        if (r == MOSQ_ERR_SUCCESS && settings->tls)
+                r = mosquitto_tls_set(client, settings->ca_file, settings->ca_file ? NULL : "/etc/ssl/certs",
+                                      settings->cert_file, settings->key_file, NULL);
+        return r;
+}
+
+/* Only the blocking call tries each of a host's addresses. There is no session to end meanwhile, so a
+ * signal may simply kill the process. */
+static int connect_interruptibly(struct broker *broker, const struct endpoint *address) {
+        sigset_t none, blocked;
+
+        sigemptyset(&none);
+        sigprocmask(SIG_SETMASK, &none, &blocked);
+
+        int r = mosquitto_connect(broker->client, address->host, (int) address->port, KEEPALIVE_S);
+        sigprocmask(SIG_SETMASK, &blocked, NULL);
+        return r;
+}
+
+struct broker *broker_new(sd_event *loop, const struct broker_settings *settings,
+                          const struct topics *topics) {
+        struct broker *broker = calloc(1, sizeof(*broker));
+        char client_id[ID_MAX + 8];
+
+        /* A fixed id makes the broker drop a dead session at once, so its will cannot follow our "online". */
+        snprintf(client_id, sizeof(client_id), "bmsd-%s", topics->id);
+        if (!broker || !(broker->client = mosquitto_new(client_id, true, broker)))
+                return broker_free(broker);
+        broker->topics = topics;
+        if (succeeded(broker, configure(broker, settings)) &&
+            succeeded(broker, connect_interruptibly(broker, &settings->address)) &&
+            sd_event_add_io(loop, &broker->io, mosquitto_socket(broker->client), EPOLLIN | EPOLLOUT, on_io,
+                            broker) < 0)
+                fail(broker, "its socket cannot be watched");
+        broker->greet_by_us = loop_now_us() + GREETING_US;
+        return broker;
+}
+
+struct broker *broker_free(struct broker *broker) {
+        if (!broker)
+                return NULL;
+        broker->io = sd_event_source_disable_unref(broker->io);
+        if (broker->accepted &&
+            broker_publish(broker, broker->topics->availability, OFFLINE, DELIVER_AND_RETAIN)) {
+                int64_t deadline_us = loop_now_us() + FAREWELL_US;
+
+                while (!broker->failure[0] && broker->last_done != broker->last_sent &&
+                       loop_now_us() < deadline_us)
+                        exchange(broker, 100);
+                /* Unconfirmed, the will has to say it. */
+                if (broker->last_done == broker->last_sent)
+                        mosquitto_disconnect(broker->client);
+        }
+        mosquitto_destroy(broker->client);
+        free(broker);
+        return NULL;
+}
+
+const char *broker_tick(struct broker *broker) {
+        exchange(broker, 0);
+        if (!broker->accepted && loop_now_us() > broker->greet_by_us)
+                fail(broker, "it does not answer");
+        return broker->failure[0] ? broker->failure : NULL;
+}
+
+bool broker_is_ready(const struct broker *broker) {
+        return broker->accepted && !broker->failure[0] && !mosquitto_want_write(broker->client);
+}
+
+bool broker_take_birth(struct broker *broker) {
+        bool birth = broker->birth;
+
+        broker->birth = false;
+        return birth;
+}
+
+bool broker_publish(struct broker *broker, const char *topic, const char *text, enum delivery delivery) {
+        if (!text || broker->failure[0] ||
+            !succeeded(broker,
+                       mosquitto_publish(broker->client, &broker->last_sent, topic, (int) strlen(text), text,
+                                         delivery != DELIVER_IF_POSSIBLE, delivery == DELIVER_AND_RETAIN)))
+                return false;
+        follow_writes(broker);
+        return true;
+}

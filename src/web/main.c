@@ -1,0 +1,62 @@
+#include <errno.h>
+#include <stdio.h>
+
+#include "client/loop.h"
+#include "util/usage.h"
+#include "web/server.h"
+
+#define DEFAULT_PORT 8267
+
+struct web {
+        struct server server;
+        struct watch *watch;
+};
+
+static void on_update(void *context) {
+        struct web *web = context;
+
+        latest_update(&web->server.latest, web->watch);
+}
+
+static int serve(const struct endpoint *address, const char *database_path, bool user_bus) {
+        struct web web = { .server = { .latest = LATEST_INIT, .database_path = database_path } };
+        CLEANUP(sd_event_unrefp) sd_event *loop = NULL;
+        int r = loop_new(&loop);
+
+        if (r >= 0 && !(web.watch = watch_new(loop, user_bus, on_update, &web)))
+                r = -ENOMEM;
+        if (r < 0)
+                return loop_run(loop, r);
+        on_update(&web);
+        r = server_start(&web.server, address) ? loop_run(loop, 0) : EXIT_FAILURE;
+        server_stop(&web.server);
+        watch_free(web.watch);
+        latest_done(&web.server.latest);
+        return r;
+}
+
+int main(int argc, char **argv) {
+        const char *listen = "127.0.0.1", *state_dir = LOCALSTATEDIR "/lib/bmsd";
+        bool user_bus = false;
+        const struct companion_option options[] = {
+                { "listen", "HOST:PORT", "default 127.0.0.1:8267", .text = &listen },
+                { "state-dir", "DIR", "where bmsd keeps history.db", .text = &state_dir },
+                { "user", .help = "follow a bmsd on the session bus", .flag = &user_bus },
+                { 0 },
+        };
+        struct endpoint address = { .port = DEFAULT_PORT };
+        int status = companion_parse(argc, argv, "Show the pack in a browser, and to Prometheus.", options);
+
+        if (status >= 0)
+                return status;
+        if (!endpoint_parse(&address, listen))
+                return usage_error("--listen takes HOST:PORT or [IPV6]:PORT, such as 0.0.0.0:%d",
+                                   DEFAULT_PORT);
+
+        CLEANUP(freep) char *database_path = NULL;
+        if (asprintf(&database_path, "%s/history.db", state_dir) < 0) {
+                database_path = NULL;
+                return loop_run(NULL, -ENOMEM);
+        }
+        return serve(&address, database_path, user_bus);
+}

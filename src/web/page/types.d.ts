@@ -1,0 +1,79 @@
+// What bmsd-web serves, and as much of dygraphs as the page uses.
+
+type Reading = number | null;
+
+interface Pack {
+  state: string;
+  simulated: boolean;
+  voltage: Reading;
+  current: Reading;
+  state_of_charge: Reading;
+  state_of_health: Reading;
+  charge_enabled: boolean;
+  discharge_enabled: boolean;
+  warnings: string[];
+  temperatures: Reading[];
+  cell_voltages: Reading[];
+  cell_states_of_charge: Reading[];
+  balancing: boolean[];
+  state_of_charge_sigma?: Reading;
+  time_to_empty?: Reading;
+  time_to_full?: Reading;
+  equivalent_cycles?: Reading;
+  active_balancing?: boolean;
+  cell_states_of_health?: Reading[];
+  cell_capacities?: Reading[];
+  cell_resistances?: Reading[];
+  balanced_charge?: Reading[];
+}
+
+interface Summary {
+  level: string;
+  headline: string;
+  charge: string;
+  discharge: string;
+  conditions: { level: string; name: string; meaning: string; remedy: string }[];
+}
+
+interface PackEvent {
+  time_ms: number;
+  kind: string;
+  name: string;
+  message: string;
+}
+
+interface Status {
+  problem: string | null;
+  name: string | null;
+  pack: Pack | null;
+  summary: Summary | null;
+  events: PackEvent[];
+}
+
+type Row = [number, ...Reading[]];
+
+interface Series {
+  source: string;
+  from_ms: number;
+  to_ms: number;
+  step_ms: number;
+  pack: Row[];
+  cells: Row[];
+  temperatures: Row[];
+}
+
+interface Trip {
+  trip: number;
+  time_ms: number;
+  faults: string;
+}
+
+declare class Dygraph {
+  constructor(element: HTMLElement, rows: Row[], options: object);
+  updateOptions(options: object): void;
+  resize(): void;
+  toDomXCoord(x: number): number;
+  static defaultInteractionModel: Record<string, unknown>;
+  static dateTicker: unknown;
+  static dateAxisLabelFormatter(date: Date, granularity: number, options: unknown): string;
+}

@@ -1,0 +1,269 @@
+#include "web/server.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <math.h>
+#include <netdb.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "client/fields.h"
+#include "core/units.h"
+#include "util/log.h"
+#include "util/usage.h"
+#include "web/assets.h"
+#include "web/history.h"
+#include "web/metrics.h"
+
+#define MAX_CONNECTIONS 64U
+#define MAX_CONNECTIONS_EACH 32U
+#define MAX_REQUEST_BYTES ((size_t) 16384)
+#define IDLE_TIMEOUT_S 10U
+#define MAX_QUERIES 4
+#define LATEST_TIME_MS 1e14
+#define CHART_LIBRARY "dygraph.min.js"
+
+#define TYPE_JSON "application/json"
+#define TYPE_SCRIPT "text/javascript; charset=utf-8"
+
+struct reply {
+        unsigned status;
+        const char *type;
+        struct MHD_Response *response;
+};
+
+/* Takes over the text. */
+static struct reply reply_text(unsigned status, const char *type, char *text) {
+        return (struct reply){
+                status, type,
+                text ? MHD_create_response_from_buffer(strlen(text), text, MHD_RESPMEM_MUST_FREE) : NULL
+        };
+}
+
+static struct reply reply_json(unsigned status, json_t *value) {
+        char *text = json_to_text(value);
+
+        json_decref(value);
+        return reply_text(status, TYPE_JSON, text);
+}
+
+static struct reply reply_error(unsigned status, const char *words) {
+        return reply_json(status, json_pack("{ss}", "error", words));
+}
+
+static struct reply serve_status(struct server *server, struct MHD_Connection *connection) {
+        return reply_json(MHD_HTTP_OK, latest_get(&server->latest));
+}
+
+static struct reply serve_metrics(struct server *server, struct MHD_Connection *connection) {
+        json_auto_t *latest = latest_get(&server->latest);
+
+        return reply_text(MHD_HTTP_OK, "text/plain; version=0.0.4; charset=utf-8",
+                          metrics_render(field_text(latest, "name"), field_flag(latest, "live")
+                                                                             ? json_object_get(latest, "pack")
+                                                                             : NULL));
+}
+
+/* NaN unless it is absent, or a whole number within the range. */
+static double argument(struct MHD_Connection *connection, const char *name, double otherwise, double min,
+                       double max) {
+        const char *text = MHD_lookup_connection_value(connection, MHD_GET_ARGUMENT_KIND, name);
+        double value = text ? usage_number(text, min, max) : otherwise;
+
+        return value == floor(value) ? value : NAN;
+}
+
+/* With no query, the list of trips. */
+static struct reply ask_history(struct server *server, const struct history_query *query) {
+        json_t *answer;
+
+        if (atomic_fetch_add(&server->queries, 1) >= MAX_QUERIES)
+                answer = json_pack("{ss}", "error", "too many are reading the history; try again");
+        else
+                answer = query ? history_series(server->database_path, query)
+                               : history_trips(server->database_path);
+        atomic_fetch_sub(&server->queries, 1);
+        return reply_json(json_object_get(answer, "error") ? MHD_HTTP_SERVICE_UNAVAILABLE : MHD_HTTP_OK,
+                          answer);
+}
+
+static struct reply serve_history(struct server *server, struct MHD_Connection *connection) {
+        double span_ms = argument(connection, "span_ms", 3600e3, 1000, (double) HISTORY_LONGEST_MS);
+        double to_ms = argument(connection, "to_ms", 0, 1, LATEST_TIME_MS);
+        double trip = argument(connection, "trip", 0, 1, UINT32_MAX);
+        double cell = argument(connection, "cell", 0, 1, MAX_CELLS);
+
+        if (isnan(span_ms + to_ms + trip + cell))
+                return reply_error(MHD_HTTP_BAD_REQUEST,
+                                   "span_ms is from a second to 366 days, cell from 1 to 288, "
+                                   "and to_ms and trip are positive; all are whole numbers");
+
+        json_auto_t *latest = latest_get(&server->latest);
+        size_t cells = field_count(json_object_get(latest, "pack"), "cell_voltages");
+        return ask_history(server,
+                           &(struct history_query){ (int64_t) span_ms, (int64_t) to_ms, (int64_t) trip,
+                                                    (unsigned) cell, cells ? (unsigned) cells : MAX_CELLS });
+}
+
+static struct reply serve_trips(struct server *server, struct MHD_Connection *connection) {
+        return ask_history(server, NULL);
+}
+
+/* From the system's package, so that its fixes apply without a rebuild. */
+static struct reply serve_chart_library(struct server *server, struct MHD_Connection *connection) {
+        int fd = open(DYGRAPHS_DIR "/" CHART_LIBRARY, O_RDONLY | O_CLOEXEC);
+        struct stat file;
+        struct MHD_Response *response = fd >= 0 && fstat(fd, &file) == 0
+                                                ? MHD_create_response_from_fd64((uint64_t) file.st_size, fd)
+                                                : NULL;
+
+        if (response)
+                return (struct reply){ MHD_HTTP_OK, TYPE_SCRIPT, response };
+        if (fd >= 0)
+                close(fd);
+        return reply_error(MHD_HTTP_NOT_FOUND, "the charts need the package libjs-dygraphs");
+}
+
+static struct reply serve_asset(const char *name) {
+        static const char *const types[][2] = { { ".html", "text/html; charset=utf-8" },
+                                                { ".css", "text/css; charset=utf-8" },
+                                                { ".js", TYPE_SCRIPT },
+                                                { ".svg", "image/svg+xml" } };
+
+        for (const struct asset *asset = assets; asset->name; asset++)
+                for (size_t i = 0; i < COUNT_OF(types) && strcmp(asset->name, name) == 0; i++)
+                        if (strcmp(strrchr(name, '.'), types[i][0]) == 0)
+                                return (struct reply){ MHD_HTTP_OK, types[i][1],
+                                                       MHD_create_response_from_buffer(
+                                                               asset->size, (void *) asset->bytes,
+                                                               MHD_RESPMEM_PERSISTENT) };
+        return reply_error(MHD_HTTP_NOT_FOUND, "there is no such page");
+}
+
+static bool has_body(struct MHD_Connection *connection) {
+        const char *length = MHD_lookup_connection_value(connection, MHD_HEADER_KIND, "Content-Length");
+
+        return (length && strcmp(length, "0") != 0) ||
+               MHD_lookup_connection_value(connection, MHD_HEADER_KIND, "Transfer-Encoding");
+}
+
+static struct reply route(struct server *server, struct MHD_Connection *connection, const char *path) {
+        static const struct {
+                const char *path;
+                struct reply (*serve)(struct server *server, struct MHD_Connection *connection);
+        } routes[] = {
+                { "/api/status", serve_status },
+                { "/api/history", serve_history },
+                { "/api/trips", serve_trips },
+                { "/metrics", serve_metrics },
+                { "/" CHART_LIBRARY, serve_chart_library },
+        };
+
+        for (size_t i = 0; i < COUNT_OF(routes); i++)
+                if (strcmp(routes[i].path, path) == 0)
+                        return routes[i].serve(server, connection);
+        return serve_asset(strcmp(path, "/") == 0 ? "index.html" : path + (path[0] == '/'));
+}
+
+static enum MHD_Result send_reply(struct MHD_Connection *connection, struct reply reply) {
+        if (!reply.response)
+                return MHD_NO;
+        MHD_add_response_header(reply.response, "Content-Type", reply.type);
+        MHD_add_response_header(reply.response, "Allow", "GET, HEAD");
+        MHD_add_response_header(reply.response, "Cache-Control", "no-store");
+        MHD_add_response_header(reply.response, "X-Content-Type-Options", "nosniff");
+        MHD_add_response_header(reply.response, "Content-Security-Policy",
+                                "default-src 'self'; base-uri 'none'");
+
+        enum MHD_Result result = MHD_queue_response(connection, reply.status, reply.response);
+        MHD_destroy_response(reply.response);
+        return result;
+}
+
+static enum MHD_Result on_request(void *server, struct MHD_Connection *connection, const char *path,
+                                  const char *method, const char *version, const char *body,
+                                  size_t *body_size, void **begun) {
+        if (strcmp(method, "GET") != 0 && strcmp(method, "HEAD") != 0)
+                return send_reply(connection,
+                                  reply_error(MHD_HTTP_METHOD_NOT_ALLOWED, "everything here is read-only"));
+        if (has_body(connection))
+                return send_reply(connection, reply_error(MHD_HTTP_BAD_REQUEST, "a request has no body"));
+        /* A reply to the first call would close the connection. */
+        if (!*begun) {
+                *begun = server;
+                return MHD_YES;
+        }
+        return send_reply(connection, route(server, connection, path));
+}
+
+static int listen_on(const struct addrinfo *address) {
+        int fd = socket(address->ai_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0), on = 1;
+
+        if (fd >= 0 && setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &on, sizeof(on)) == 0 &&
+            bind(fd, address->ai_addr, address->ai_addrlen) == 0 && listen(fd, MAX_CONNECTIONS) == 0)
+                return fd;
+
+        int error = errno;
+        if (fd >= 0)
+                close(fd);
+        return -error;
+}
+
+static int open_listener(const struct endpoint *address) {
+        struct addrinfo *found = NULL;
+        char port[8];
+        int fd = -EADDRNOTAVAIL;
+
+        snprintf(port, sizeof(port), "%u", address->port);
+
+        int r = getaddrinfo(address->host, port, &(struct addrinfo){ .ai_socktype = SOCK_STREAM }, &found);
+        for (const struct addrinfo *each = found; each && fd < 0; each = each->ai_next)
+                fd = listen_on(each);
+        if (found)
+                freeaddrinfo(found);
+        if (fd < 0)
+                log_error("cannot listen on %s port %s: %s; choose another with --listen", address->host,
+                          port, r ? gai_strerror(r) : strerror(-fd));
+        return fd;
+}
+
+static void log_address(int fd, const char *host) {
+        struct sockaddr_storage bound = { 0 };
+        socklen_t size = sizeof(bound);
+        char port[8] = "?";
+        bool is_ipv6 = strchr(host, ':');
+
+        if (getsockname(fd, (struct sockaddr *) &bound, &size) == 0)
+                getnameinfo((struct sockaddr *) &bound, size, NULL, 0, port, sizeof(port), NI_NUMERICSERV);
+        log_info("listening on http://%s%s%s:%s/", is_ipv6 ? "[" : "", host, is_ipv6 ? "]" : "", port);
+}
+
+bool server_start(struct server *server, const struct endpoint *address) {
+        int fd = open_listener(address);
+
+        if (fd < 0)
+                return false;
+        server->daemon = MHD_start_daemon(
+                MHD_USE_THREAD_PER_CONNECTION | MHD_USE_INTERNAL_POLLING_THREAD | MHD_USE_POLL | MHD_USE_ITC,
+                0, NULL, NULL, on_request, server, MHD_OPTION_LISTEN_SOCKET, fd, MHD_OPTION_CONNECTION_LIMIT,
+                MAX_CONNECTIONS, MHD_OPTION_PER_IP_CONNECTION_LIMIT, MAX_CONNECTIONS_EACH,
+                MHD_OPTION_CONNECTION_MEMORY_LIMIT, MAX_REQUEST_BYTES, MHD_OPTION_CONNECTION_TIMEOUT,
+                IDLE_TIMEOUT_S, MHD_OPTION_END);
+        if (!server->daemon) {
+                log_error("cannot start the HTTP server");
+                return false;
+        }
+        log_address(fd, address->host);
+        if (access(DYGRAPHS_DIR "/" CHART_LIBRARY, R_OK) < 0)
+                log_warning(DYGRAPHS_DIR "/" CHART_LIBRARY
+                                         " is missing, so there are no charts; install libjs-dygraphs");
+        return true;
+}
+
+void server_stop(struct server *server) {
+        if (server->daemon)
+                MHD_stop_daemon(server->daemon);
+        server->daemon = NULL;
+}
