@@ -138,7 +138,9 @@ static void append_reading(char sentence[SENTENCE_MAX], const struct fault_rule 
         if (!rule->subject || isnan(number))
                 return;
         append(sentence, " (%s %.0f", rule->subject, number);
-        if (!isnan(value) && rule->unit[0])
+        /* The value of any other is a difference, which would pass for the cell's voltage. */
+        if (!isnan(value) && (rule->quantity == HIGHEST_CELL_V || rule->quantity == LOWEST_CELL_V ||
+                              rule->quantity == HIGHEST_SENSOR_C || rule->quantity == LOWEST_SENSOR_C))
                 append(sentence, " read %.*f %s", strcmp(rule->unit, "V") == 0 ? 3 : 1, value, rule->unit);
         append(sentence, ")");
 }

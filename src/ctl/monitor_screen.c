@@ -124,8 +124,11 @@ int screen_print(int row, int column, enum style style, const char *format, ...)
         for (const char *rest = text; *rest;) {
                 wchar_t character = next_character(&rest);
 
-                if (column + wcwidth(character) > COLS)
-                        break;
+                if (column + wcwidth(character) > COLS) {
+                        if (character != L' ' || rest[strspn(rest, " ")])
+                                mvaddstr(row, COLS - 1, screen_glyph("…", ">"));
+                        return COLS;
+                }
                 addnwstr(&character, 1);
                 column += wcwidth(character);
         }

@@ -66,7 +66,7 @@ static int draw_pack(const json_t *status, const json_t *words, int row) {
         screen_print(row, 1, STYLE_FAINT, "SOC");
         int at = screen_bar(row, VALUE_COLUMN,
                             field_lists(status, "warnings", "battery_low") ? STYLE_FAULT : STYLE_BAR,
-                            GAUGE_WIDTH, soc_pct / 100);
+                            screen_columns() < 60 ? GAUGE_WIDTH / 2 : GAUGE_WIDTH, soc_pct / 100);
         at = screen_print(row, at + 1, STYLE_STRONG, "%s", phrase_number(soc_pct, 1, " %").text);
         if (!isnan(soh_pct))
                 at = screen_print(row, at + 2, STYLE_PLAIN, "health %.0f %%", soh_pct);

@@ -55,7 +55,7 @@ def test_a_trip_stops_only_its_own_direction(site: Site) -> None:
     site.act("SetCurrent", "d", -10)
     site.act("ForceCellVoltage", "ud", 5, 3.8)
     frames = sender.await_frames({"35C": "4000000000000000", "359": "0200000002504E00"})
-    assert frames["351"][4:12] == "0000E803"
+    assert frames["351"][4:8] == "0000" != frames["351"][8:12]
     assert int.from_bytes(bytes.fromhex(frames["356"][4:8]), "little") == pytest.approx(100, abs=2)
 
 

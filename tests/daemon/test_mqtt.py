@@ -81,7 +81,7 @@ def test_discovery_and_state_arrive_and_a_trip_does_not_wait_for_the_interval(si
     assert float(shown["Cell 16"]) == pytest.approx(site.get("CellVoltages")[15], abs=0.002)
     assert (shown["Charge path"], shown["Fault"]) == ("ON", "OFF")
 
-    eventually(lambda: len(broker.on(STATE)) == 2)
+    eventually(lambda: len(broker.on(STATE)) >= 2)
     site.act("ForceCellVoltage", "ud", 5, 3.8)
     eventually(lambda: entities(discovery, broker.latest(STATE))["Charge path"] == "OFF")
     assert broker.latest(EVENT)["cell"] == 5

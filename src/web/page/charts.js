@@ -102,13 +102,11 @@ class Chart {
       axisLineColor: colour("line"),
       gridLineWidth: 1,
       strokeWidth: 1.75,
-      legend: "never",
-      showLabelsOnHighlight: false,
       axes: {
         x: tripMs === undefined
           ? { drawGrid: false, ticker: Dygraph.dateTicker, axisLabelFormatter: Dygraph.dateAxisLabelFormatter }
           : { drawGrid: false, axisLabelFormatter: afterTrip },
-        y: { axisLabelWidth: 38, pixelsPerLabel: 28, digitsAfterDecimal: 3 },
+        y: { axisLabelWidth: 38, pixelsPerLabel: 22, digitsAfterDecimal: 3 },
       },
       // Without dygraphs' touch gestures, which would stop a phone from scrolling past the charts.
       interactionModel: { mousedown: Dygraph.defaultInteractionModel.mousedown, willDestroyContextMyself: true },
@@ -130,6 +128,8 @@ class Chart {
       this.graph.resize();
       this.graph.updateOptions(options);
     } else {
+      // Its legend needs inline styles, which the page's policy forbids. The caption takes its place.
+      Dygraph.PLUGINS = Dygraph.PLUGINS.filter((plugin) => plugin !== Dygraph.Plugins.Legend);
       this.graph = new Dygraph(this.plot, file, options);
     }
   }

@@ -25,7 +25,10 @@ export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
-/** The same for a list of children. @param {Element} parent @param {HTMLElement[]} children */
+/**
+ * The same for a list of children.
+ * @param {Element} parent @param {HTMLElement[]} children
+ */
 export function setChildren(parent, children) {
   if (parent.children.length !== children.length) {
     parent.replaceChildren(...children);

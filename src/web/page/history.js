@@ -15,7 +15,10 @@ const PATIENCE_MS = 20e3;
 // bmsd goes on writing a black box after the trip, and commits it later still.
 const BLACK_BOX_AFTER_MS = 9e3;
 
-/** The end is null while the charts follow the present. @type {{spanMs: number, toMs: number | null}} */
+/**
+ * The end is null while the charts follow the present.
+ * @type {{spanMs: number, toMs: number | null}}
+ */
 let range = { spanMs: RANGES[0][1], toMs: null };
 /** @type {number | null} */
 let chosenCell = null;
@@ -108,7 +111,10 @@ function setRange(spanMs, toMs) {
   loadHistory();
 }
 
-/** Around the middle, unless the charts follow the present. @param {number} factor */
+/**
+ * Around the middle, unless the charts follow the present.
+ * @param {number} factor
+ */
 function zoom(factor) {
   const { spanMs, toMs } = range;
   setRange(spanMs * factor, toMs === null ? null : toMs + (spanMs * (factor - 1)) / 2);

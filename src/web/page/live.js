@@ -57,9 +57,9 @@ function showTiles(pack, summary) {
   byId("soc-bar").className = pack.warnings.includes("battery_low") ? "fault" : "";
   setText(byId("soc-note"), notes.filter(Boolean).join(" · "));
   setText(byId("current"), number(pack.current, 1, "A"));
-  setText(byId("power"), powerW === null ? "" : `${number(powerW, 0, "W")} at ${number(pack.voltage, 2, "V")}`);
-  setText(byId("temperature"),
-    temperatures ? `${number(temperatures.lowest, 1)} to ${number(temperatures.highest, 1, "°C")}` : "");
+  setText(byId("power"), powerW === null ? "" : `${number(powerW / 1000, 2, "kW")} at ${number(pack.voltage, 2, "V")}`);
+  setText(byId("temperature"), !temperatures ? "" : number(temperatures.lowest, 1) +
+    (temperatures.highest > temperatures.lowest ? ` to ${number(temperatures.highest, 1)}` : "") + "\u00a0°C");
   showPath("charge", pack.charge_enabled, summary.charge);
   showPath("discharge", pack.discharge_enabled, summary.discharge);
 }
@@ -153,7 +153,10 @@ function showEvents(events) {
   }).reverse());
 }
 
-/** Takes every reading off the page. @param {string} problem */
+/**
+ * Takes every reading off the page.
+ * @param {string} problem
+ */
 export function showProblem(problem) {
   byId("live").hidden = true;
   showVerdict({ level: "fault", headline: `No live data: ${problem}`, conditions: [], charge: "", discharge: "" });

@@ -74,6 +74,8 @@ declare class Dygraph {
   resize(): void;
   toDomXCoord(x: number): number;
   static defaultInteractionModel: Record<string, unknown>;
+  static PLUGINS: unknown[];
+  static Plugins: { Legend: unknown };
   static dateTicker: unknown;
   static dateAxisLabelFormatter(date: Date, granularity: number, options: unknown): string;
 }
