@@ -118,6 +118,7 @@ class Chart {
       unhighlightCallback: () => this.showCaption(restingRow),
       /** @param {CanvasRenderingContext2D} canvas @param {{y: number, h: number}} area @param {Dygraph} graph */
       underlayCallback: (canvas, area, graph) => {
+        canvas.lineJoin = "round"; // A mitre would draw peaks that were never measured.
         canvas.fillStyle = colour("fault");
         if (tripMs !== undefined) canvas.fillRect(graph.toDomXCoord(0) - 0.5, area.y, 1, area.h);
       },
