@@ -137,8 +137,9 @@ def test_availability_goes_offline_with_the_bridge(site: Site, how: int) -> None
 def test_any_name_is_one_topic_level_of_its_own_and_stays_text(site: Site) -> None:
     name_pack(site, AWKWARD_NAME)
     broker = Broker(site.start()).start()
-    for arguments in [], ["--id", "a/b"], ["--id", "a+b"], ["--id", "#" + "x" * 300]:
-        broker.bridge(*arguments)
+    broker.bridge()
+    for name in "a/b", "a+b", "#" + "x" * 300:
+        broker.bridge("--id", name)
 
     def announced() -> set[str]:
         return {topic for topic, _ in broker.messages() if topic.endswith("/config")}
@@ -170,11 +171,13 @@ def test_tls_and_a_password_file_work_and_a_wrong_one_of_either_is_refused(site:
     ours, other = certificate("ours", "127.0.0.1"), certificate("other", "127.0.0.1")
     password, users = "s3cret #\"ü ", site.write("users", "")
     assert site.run("mosquitto_passwd", "-b", users, "bms", password).returncode == 0
-    broker = Broker(site.start(), f"password_file {users}\ncertfile {ours}\nkeyfile {ours}.key",
-                    ("--cafile", ours, "-u", "bms", "-P", password)).start()
-    right = ["--username", "bms", "--password-file", site.write("right", password + "\r\n")]
+    settings = f"password_file {users}\ncertfile {ours}\nkeyfile {ours}.key\ncafile {other}\nrequire_certificate true"
+    broker = Broker(site.start(), settings,
+                    ("--cafile", ours, "--cert", other, "--key", f"{other}.key", "-u", "bms", "-P", password)).start()
+    right = ["--cert-file", other, "--key-file", f"{other}.key", "--username", "bms",
+             "--password-file", site.write("right", password + "\r\n")]
 
-    broker.bridge("--ca-file", ours, "--username", "bms", "--password-file", site.write("wrong", "no")).await_log("not authori")
+    broker.bridge("--ca-file", ours, *right, "--password-file", site.write("wrong", "no")).await_log("not authori")
     broker.bridge("--ca-file", other, *right).await_log("certificate verify failed")
     broker.bridge("--tls", *right).await_log("certificate verify failed")
     broker.bridge("--ca-file", ours, *right, "--broker", f"localhost:{broker.port}").await_log("host name verification failed")

@@ -84,7 +84,7 @@ def start_browser() -> webdriver.Chrome:
                  "disable-component-update", "disable-sync", "disable-dev-shm-usage"] + ["no-sandbox"] * (os.geteuid() == 0):
         options.add_argument(f"--{flag}")
     options.set_capability("goog:loggingPrefs", {"browser": "WARNING"})
-    return webdriver.Chrome(service=Service(shutil.which("chromedriver")), options=options)
+    return webdriver.Chrome(service=Service(shutil.which("chromedriver") or "chromedriver"), options=options)
 
 
 @pytest.fixture(scope="module")
@@ -158,10 +158,12 @@ def test_long_or_pruned_ranges_come_from_the_summaries(site: Site, days_ago: int
     site.state.mkdir()
     with closing(sqlite3.connect(site.state / "history.db")) as db:
         for suffix, period_ms, count in ("", 1000, 3600), ("_minute", 60_000, 5000), ("_hour", HOUR_MS, 8000):
-            for table, key, values in ("pack", "none", "voltage current soc"), ("cell", "cell", "voltage"), ("temperature", "sensor", "temperature"):
-                columns = [f"3 AS {kind}{value}" for value in values.split() for kind in (["min_", "mean_", "max_"] if suffix else [""])]
-                db.execute(f"CREATE TABLE {table}_history{suffix} AS WITH n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n LIMIT {count}) "
-                           f"SELECT {end_ms} - i * {period_ms} AS time_ms, 1 AS {key}, {', '.join(columns)} FROM n")
+            kinds = ["min_", "mean_", "max_"] if suffix else [""]
+            for table, values in {"pack": "voltage current soc", "cell": "voltage", "temperature": "temperature"}.items():
+                columns = ", ".join(f"3 AS {kind}{value}" for value in values.split() for kind in kinds)
+                db.execute(f"CREATE TABLE {table}_history{suffix} AS "
+                           f"WITH n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n LIMIT {count}) "
+                           f"SELECT {end_ms} - i * {period_ms} AS time_ms, 1 AS cell, {columns} FROM n")
     history = Web(site).json(f"/api/history?span_ms={span_ms}&to_ms={end_ms - days_ago * 24 * HOUR_MS}&cell=1")
     assert history["source"] == source and 5 <= len(history["cells"]) <= 601
     assert history["cells"][0][1:] == history["pack"][0][1:] == [3, 3, 3]
