@@ -7,7 +7,7 @@
 #include "ctl/ctl.h"
 #include "ctl/monitor.h"
 
-#if HAVE_NCURSES
+#ifdef HAVE_NCURSES
 
 static void redraw(void *watch) {
         monitor_draw(*(struct watch **) watch);
