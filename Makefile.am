@@ -243,3 +243,5 @@ sysusersdir = $(prefix)/lib/sysusers.d
 sysusers_DATA = systemd/sysusers/bmsd.conf
 
 include tests/local.mk
+
+include companions.mk
