@@ -3,8 +3,12 @@
 #include <errno.h>
 #include <math.h>
 #include <stdio.h>
+#include <string.h>
+#include <unistd.h>
 
+#include "config/cell_file.h"
 #include "config/reader.h"
+#include "util/text_file.h"
 
 enum fault config_hard_limit_fault(enum hard_limit limit) {
         static const enum fault faults[HARD_LIMIT_COUNT] = {
@@ -55,7 +59,7 @@ static void derive_defaults(const struct reader *reader, struct config *config) 
         struct fault_settings *faults = pack->protection.faults;
         char path[SETTING_PATH_MAX];
 
-        default_to(&pack->soc.rest_current_a, pack->capacity_ah / 100);
+        default_to(&pack->soc.rest_current_a, DEFAULT_REST_C * pack->capacity_ah);
         default_to(&pack->limits.tail_current_a, pack->capacity_ah / 20);
         default_to(&pack->limits.rebulk_v, pack->limits.float_v - 0.1);
         default_to(&faults[FAULT_CHARGE_LIMIT_IGNORED].trip, pack->capacity_ah / 50);
@@ -70,6 +74,26 @@ static void derive_defaults(const struct reader *reader, struct config *config) 
                         faults[fault].release = faults[fault].trip * defaults->release / defaults->trip;
         }
         derive_hard_limits(config->board.protector.limits, faults);
+}
+
+/* A file is found beside the main config file. The model stays valid whatever goes wrong. */
+static void load_cell_model(struct reader *reader, const char *config_path, struct pack_settings *pack) {
+        const char *source = pack->cell_model_source;
+        const struct cell_model *built_in = cell_model_named(source);
+        CLEANUP(freep) char *path = path_beside(config_path, source);
+
+        pack->cell_model = *(built_in ? built_in : cell_model_at(0));
+        if (built_in || !reader_is_sound(reader, "pack.cell_model"))
+                return;
+        if (!path || access(path, F_OK) < 0)
+                reader_error(
+                        reader, "pack.cell_model",
+                        "pack.cell_model = \"%.80s\" is not known; use one of \"lfp\", \"nca\", \"nmc\", or "
+                        "the path of a file from bmsctl fit (%s: %s)",
+                        source, path ? path : source, strerror(errno));
+        else if (cell_file_read(path, &pack->cell_model, reader->complaints) < 0)
+                reader_error(reader, "pack.cell_model",
+                             "pack.cell_model names a cell file that cannot be used");
 }
 
 static void check_reload(struct reader *reader, const struct config *running, const struct config *config) {
@@ -96,11 +120,42 @@ int config_load(const char *path, const struct config *running, struct config *c
         if (reader_read(&reader, path, &config_root, config, complaints) < 0)
                 return -EINVAL;
         derive_defaults(&reader, config);
+        load_cell_model(&reader, path, &config->pack);
         config_check_pack(&reader, config);
         config_check_board(&reader, config);
         if (running && complaints->errors == errors)
                 check_reload(&reader, running, config);
         return complaints->errors == errors ? 0 : -EINVAL;
+}
+
+/* Where the text gives that value to cell_model, or NULL. */
+static const char *find_cell_source(const char *text, const char *source) {
+        for (const char *at = text; (at = strstr(at, "cell_model"));) {
+                at += strlen("cell_model");
+                at += strspn(at, " \t\n=:");
+                if (at[0] == '"' && strncmp(at + 1, source, strlen(source)) == 0 &&
+                    at[1 + strlen(source)] == '"')
+                        return at + 1;
+        }
+        return NULL;
+}
+
+/* A cell file is copied too, since the original may change or lie out of the copy's reach. */
+static int write_copy(FILE *copy, const char *copy_path, const char *text, const struct pack_settings *pack) {
+        CLEANUP(freep) char *cell_path = NULL;
+        const char *source = pack->cell_model_source;
+
+        if (source[0] && !cell_model_named(source)) {
+                int r = asprintf(&cell_path, "%s.cell", copy_path) < 0
+                                ? -ENOMEM
+                                : cell_file_write(cell_path, &pack->cell_model, NULL);
+                if (r < 0)
+                        return r;
+                for (const char *at; (at = find_cell_source(text, source)); text = at + strlen(source))
+                        fprintf(copy, "%.*s%s", (int) (at - text), text, basename(cell_path));
+        }
+        fputs(text, copy);
+        return 0;
 }
 
 int config_copy(const char *path, const char *copy_path) {
@@ -111,9 +166,12 @@ int config_copy(const char *path, const char *copy_path) {
         if (r < 0)
                 return r;
 
+        struct config config;
+        config_load(path, NULL, &config, &complaints);
+
         FILE *copy = fopen(copy_path, "we");
         if (!copy)
                 return -errno;
-        fputs(source.text, copy);
-        return fclose(copy) == 0 ? 0 : -errno;
+        r = write_copy(copy, copy_path, source.text, &config.pack);
+        return fclose(copy) == 0 ? r : -errno;
 }

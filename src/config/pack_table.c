@@ -6,8 +6,6 @@
 #include "config/tables.h"
 
 // clang-format off
-NAMES_FROM(cell_model_name, cell_model_at)
-
 static const struct setting any_fault[] = {
         WHOLE("release_delay_ms", struct fault_settings, release_delay_ms, 0, 3600000, 0),
         WHOLE("max_trips", struct fault_settings, max_trips, 0, 100, 0),
@@ -30,6 +28,10 @@ static const struct setting percent_tolerance[] = { LEVELS("pct", 0.1, 50, 0, 0)
 static const struct setting percent_level[] = {
         REAL("trip_pct", struct fault_settings, trip, 0, 90, 0),
         REAL("release_pct", struct fault_settings, release, 0, 100, 0), DELAY(0), END,
+};
+static const struct setting percent_excess[] = {
+        REAL("trip_pct", struct fault_settings, trip, 0.5, 1000, 0),
+        REAL("release_pct", struct fault_settings, release, 0.1, 1000, 0), DELAY(0), END,
 };
 static const struct setting voltage_check[] = { REAL("trip_v", struct fault_settings, trip, 0.05, 2, 0), DELAY(0), END };
 static const struct setting current_check[] = { REAL("trip_a", struct fault_settings, trip, 0.001, 500, 0), DELAY(0), END };
@@ -71,6 +73,8 @@ const struct setting protection_table[] = {
         FAULT("interlock_open", FAULT_INTERLOCK_OPEN, condition, 0),
         FAULT("cell_imbalance", FAULT_CELL_IMBALANCE, voltage_tolerance, 0),
         FAULT("battery_low", FAULT_BATTERY_LOW, percent_level, 0),
+        FAULT("cell_resistance", FAULT_CELL_RESISTANCE, percent_excess, 0),
+        FAULT("cell_self_discharge", FAULT_CELL_SELF_DISCHARGE, percent_excess, 0),
         WHOLE("repeat_window_s", struct protection_settings, repeat_window_s, 1, DAY_S, 0),
         END,
 };
@@ -99,6 +103,7 @@ const struct setting balancing_table[] = {
 };
 
 const struct setting soc_table[] = {
+        CHOICE("method", struct soc_settings, method, soc_method_name, 0),
         REAL("rest_current_a", struct soc_settings, rest_current_a, 0.001, 500, 0),
         WHOLE("rest_s", struct soc_settings, rest_s, 60, 7 * DAY_S, 0),
         END,
@@ -108,7 +113,7 @@ const struct setting pack_table[] = {
         TEXT("name", struct pack_settings, name, NEEDS_RESTART),
         WHOLE("cells", struct pack_settings, cells, MIN_CELLS, MAX_CELLS, REQUIRED | NEEDS_RESTART),
         REAL("capacity_ah", struct pack_settings, capacity_ah, 0.05, 20000, REQUIRED),
-        CHOICE("cell_model", struct pack_settings, cell_model, cell_model_name, REQUIRED | NEEDS_RESTART),
+        TEXT("cell_model", struct pack_settings, cell_model_source, REQUIRED | NEEDS_RESTART),
         END,
 };
 // clang-format on
@@ -121,7 +126,7 @@ void pack_set_defaults(struct pack_settings *pack) {
 .precharge.target_pct = 90,
 .limits = { .current_a = { NAN, NAN }, .absorption_v = NAN, .float_v = NAN, .rebulk_v = NAN, .tail_current_a = NAN, .absorption_s = 3600, .ramp_s = 30, .temperature_taper_c = 5, .soc_taper_pct = 5, },
 .balancing = { .max_cells = 4, .threshold_v = 0.01, .max_temperature_c = 50 },
-.soc = { .rest_current_a = NAN, .rest_s = 3600 },
+.soc = { .rest_current_a = NAN, .rest_s = DEFAULT_REST_S },
 };
         for (enum fault fault = 0; fault < FAULT_COUNT; fault++)
                 pack->protection.faults[fault] = fault_rules[fault].defaults;

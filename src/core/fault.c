@@ -112,6 +112,12 @@ const struct fault_rule fault_rules[FAULT_COUNT] = {
         [FAULT_BATTERY_LOW] = {
                 "battery_low", OPENS_NOTHING, 0, QUANTITY_NONE, BELOW,
                 "%", NULL, "the pack is nearly empty", CHECK(5, 10, 5000, 5000) },
+        [FAULT_CELL_RESISTANCE] = {
+                "cell_resistance", OPENS_NOTHING, 0, QUANTITY_NONE, ABOVE,
+                "%", "cell", "a cell's resistance is far above the others': check its terminals", CHECK(50, 40, 60000, 60000) },
+        [FAULT_CELL_SELF_DISCHARGE] = {
+                "cell_self_discharge", OPENS_NOTHING, 0, QUANTITY_NONE, ABOVE,
+                "%", "cell", "a cell loses more charge in a month than the others", CHECK(3, 2, 60000, 60000) },
         [FAULT_PROTECTOR_RESET] = {
                 "protector_reset", OPENS_NOTHING, 0, QUANTITY_NONE, ABOVE,
                 "", NULL, "the protector lost its settings and is programmed again", CHECK(NAN, NAN, 0, 60000) },

@@ -1,6 +1,7 @@
 #include "core/pack.h"
 
 #include <math.h>
+#include <stddef.h>
 #include <string.h>
 
 #include "core/diagnosis.h"
@@ -10,15 +11,21 @@
 
 void pack_init(struct pack *pack, const struct pack_settings *settings, const struct pack_memory *memory,
                double downtime_s, int64_t now_us) {
-        *pack = (struct pack){
-                .settings = *settings,
-                .limits = { .stage = memory->stage, .absorbed_s = memory->absorbed_s },
-                .soc = { .known = memory->soc_cells == settings->cells, .rested_s = fmax(downtime_s, 0) },
-                .stepped_at_us = now_us,
-        };
+        bool same_cells = memory->soc_cells == settings->cells;
+
+        memset(pack, 0, offsetof(struct pack, soc));
+        pack->settings = *settings;
+        pack->limits = (struct limits){ .stage = memory->stage, .absorbed_s = memory->absorbed_s };
+        pack->stepped_at_us = now_us;
         memcpy(pack->forbidden, memory->forbidden, sizeof(pack->forbidden));
-        memcpy(pack->soc.cell_pct, memory->cell_soc_pct, sizeof(pack->soc.cell_pct));
         protection_init(&pack->protection, memory->faults, now_us);
+        health_init(&pack->soc.health, settings->cells,
+                    same_cells && memory->rated_ah == settings->capacity_ah ? memory->wear : NULL,
+                    memory->throughput);
+        soc_init(&pack->soc, settings->cells, settings->capacity_ah);
+        if (same_cells)
+                soc_restore(&pack->soc, memory->cell_soc_pct, memory->cell,
+                            memory->shown_known ? memory->shown_pct : NAN, fmax(downtime_s, 0));
 }
 
 static unsigned blocked_paths(const struct pack *pack) {
@@ -61,6 +68,35 @@ static struct symptom low_battery_symptom(const struct pack *pack, const struct 
         if (low && measurement->current_a <= pack->settings.soc.rest_current_a)
                 return symptom_if(true, 0, soc_pct);
         return (struct symptom){ .trip = recovered ? VERDICT_CLEAR : VERDICT_HOLD, .value = soc_pct };
+}
+
+static struct symptom outlier_symptom(struct outlier outlier, const struct fault_settings *levels) {
+        struct symptom symptom =
+                symptom_if(outlier.excess_pct > levels->trip, outlier.number, outlier.excess_pct);
+
+        if (outlier.number == 0)
+                return symptom_unknown();
+        if (symptom.trip == VERDICT_CLEAR && outlier.excess_pct > levels->release)
+                symptom.trip = VERDICT_HOLD;
+        return symptom;
+}
+
+static void estimate(struct pack *pack, const struct measurement *measurement, double elapsed_s) {
+        const struct pack_settings *settings = &pack->settings;
+
+        soc_step(&pack->soc, &(struct soc_input){
+                                     .settings = &settings->soc,
+                                     .model = &settings->cell_model,
+                                     .capacity_ah = settings->capacity_ah,
+                                     .measurement = measurement,
+                                     .balance_a = pack->balance_a,
+                                     .moved_ah = moved_ah(measurement, elapsed_s),
+                                     .elapsed_s = elapsed_s,
+                                     .charged = pack->limits.stage != STAGE_BULK &&
+                                                measurement->current_a < settings->limits.tail_current_a &&
+                                                measurement->current_a >= -settings->soc.rest_current_a,
+                                     .drained = pack->protection.active & FAULT_BIT(FAULT_CELL_UNDERVOLTAGE),
+                             });
 }
 
 static bool may_balance(const struct pack *pack, double current_a) {
@@ -132,6 +168,10 @@ void pack_step(struct pack *pack, struct measurement *measurement, int64_t now_u
         diagnose(measurement, &settings->protection, settings->soc.rest_current_a, symptoms);
         symptoms[FAULT_OPEN_WIRE] = open_wire;
         symptoms[FAULT_BATTERY_LOW] = low_battery_symptom(pack, measurement);
+        symptoms[FAULT_CELL_RESISTANCE] = outlier_symptom(
+                pack->soc.health.resistive, &settings->protection.faults[FAULT_CELL_RESISTANCE]);
+        symptoms[FAULT_CELL_SELF_DISCHARGE] = outlier_symptom(
+                pack->soc.health.leaky, &settings->protection.faults[FAULT_CELL_SELF_DISCHARGE]);
         symptoms[FAULT_CHARGE_LIMIT_IGNORED] = ignored_limit_symptom(pack, measurement->current_a);
         switching_diagnose(&pack->switching, &settings->precharge, &settings->protection, measurement, now_us,
                            symptoms);
@@ -140,7 +180,7 @@ void pack_step(struct pack *pack, struct measurement *measurement, int64_t now_u
         switching_step(&pack->switching, &settings->precharge, measurement, blocked_paths(pack),
                        fault_set_opens(pack->protection.pending), now_us);
 
-        soc_step(&pack->soc, &settings->soc, pack_cell_model(settings), measurement, moved_pct, elapsed_s);
+        estimate(pack, measurement, elapsed_s);
         limits_step(&pack->limits, &settings->limits, &settings->protection, measurement, &pack->switching,
                     soc_pack_pct(&pack->soc, settings->cells), elapsed_s);
 
@@ -164,7 +204,15 @@ void pack_interrupt(struct pack *pack, struct measurement *measurement, int64_t 
 
 void pack_remember(const struct pack *pack, struct pack_memory *memory) {
         memory->soc_cells = pack->soc.known ? pack->settings.cells : 0;
-        memcpy(memory->cell_soc_pct, pack->soc.cell_pct, memory->soc_cells * sizeof(double));
+        memory->shown_known = pack->soc.known;
+        memory->shown_pct = soc_pack_pct(&pack->soc, pack->settings.cells);
+        memory->rated_ah = pack->settings.capacity_ah;
+        memory->throughput = pack->soc.health.throughput;
+        for (unsigned i = 0; i < memory->soc_cells; i++) {
+                memory->cell_soc_pct[i] = soc_cell_pct(&pack->soc, i);
+                memory->cell[i] = soc_remember_cell(&pack->soc, i);
+                memory->wear[i] = pack->soc.health.cell[i].wear;
+        }
         protection_remember(&pack->protection, memory->faults);
         memcpy(memory->forbidden, pack->forbidden, sizeof(memory->forbidden));
         memory->stage = pack->limits.stage;
@@ -178,5 +226,5 @@ const char *pack_state_name(enum pack_state state) {
 }
 
 const struct cell_model *pack_cell_model(const struct pack_settings *settings) {
-        return cell_model_at(settings->cell_model);
+        return &settings->cell_model;
 }

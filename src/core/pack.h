@@ -8,12 +8,14 @@
 #include "core/switching.h"
 
 #define PACK_NAME_MAX 128
+#define CELL_SOURCE_MAX 256
 
 struct pack_settings {
         char name[PACK_NAME_MAX];
         unsigned cells;
         double capacity_ah;
-        unsigned cell_model; /* for cell_model_at() */
+        char cell_model_source[CELL_SOURCE_MAX]; /* a built-in name or a file, as configured */
+        struct cell_model cell_model;
         struct protection_settings protection;
         struct precharge_settings precharge;
         struct limits_settings limits;
@@ -23,12 +25,18 @@ struct pack_settings {
 
 /* What a restart keeps. All zero is a first start. */
 struct pack_memory {
-        unsigned soc_cells; /* how many of cell_soc_pct are known */
-        double cell_soc_pct[MAX_CELLS];
+        unsigned soc_cells; /* how many cells the arrays describe */
+        bool shown_known;
+        double shown_pct;
+        double rated_ah; /* what was learned holds only for a pack of this capacity */
+        struct throughput throughput;
         struct fault_memory faults[FAULT_COUNT];
         bool forbidden[PATH_COUNT];
         enum charge_stage stage;
         double absorbed_s;
+        double cell_soc_pct[MAX_CELLS];
+        struct cell_memory cell[MAX_CELLS];
+        struct cell_wear wear[MAX_CELLS];
 };
 
 enum pack_state {
@@ -46,9 +54,10 @@ struct pack {
         struct protection protection;
         struct switching switching;
         struct limits limits;
-        struct soc soc;
         bool bleeding[MAX_CELLS];
+        double balance_a[MAX_CELLS]; /* the mean balancing current into each cell since the last step */
         int64_t stepped_at_us;
+        struct soc soc; /* last, since pack_init() clears what comes before it */
 };
 
 /* downtime_s is how long no bmsd watched the pack, or 0 if the clock cannot tell; it counts as rest if the

@@ -11,7 +11,7 @@ static double rounded(double value, double steps_per_unit) {
 static void fill(struct number_list *list, const double *values, unsigned count, double steps_per_unit) {
         list->count = count;
         for (unsigned i = 0; i < count; i++)
-                list->values[i] = values ? rounded(values[i], steps_per_unit) : NAN;
+                list->values[i] = rounded(values[i], steps_per_unit);
 }
 
 static void take_readings(struct snapshot *snapshot, const struct measurement *measurement) {
@@ -24,14 +24,34 @@ static void take_readings(struct snapshot *snapshot, const struct measurement *m
                 snapshot->enabled[path] = measurement->contact[path] == CONTACT_CLOSED;
 }
 
+static void take_estimates(struct snapshot *snapshot, const struct soc *soc, double rated_ah) {
+        const struct health *health = &soc->health;
+
+        snapshot->cell_soc_pct.count = snapshot->cell_soh_pct.count = soc->cells;
+        snapshot->cell_capacity_ah.count = snapshot->cell_resistance_ohm.count = soc->cells;
+        for (unsigned i = 0; i < soc->cells; i++) {
+                double capacity_ah = health_capacity_ah(health, i);
+
+                snapshot->cell_soc_pct.values[i] = rounded(soc_cell_pct(soc, i), 100);
+                snapshot->cell_soh_pct.values[i] = rounded(100 * capacity_ah / rated_ah, 10);
+                snapshot->cell_capacity_ah.values[i] = rounded(capacity_ah, 1e3);
+                snapshot->cell_resistance_ohm.values[i] = rounded(health_resistance_ohm(health, i), 1e6);
+        }
+        snapshot->soc_pct = rounded(soc_pack_pct(soc, soc->cells), 100);
+        snapshot->soc_sigma_pct = rounded(soc_pack_sigma_pct(soc), 100);
+        snapshot->time_to_empty_s = rounded(soc_time_to_empty_s(soc), 1);
+        snapshot->time_to_full_s = rounded(soc_time_to_full_s(soc), 1);
+        snapshot->soh_pct = rounded(health_pack_pct(health, soc->cells, rated_ah), 10);
+        snapshot->throughput_ah = rounded(health->throughput.charge_ah, 1e3);
+        snapshot->throughput_wh = rounded(health->throughput.energy_wh, 100);
+        snapshot->equivalent_cycles = rounded(health->throughput.charge_ah / (2 * rated_ah), 1e3);
+}
+
 static void take_decisions(struct snapshot *snapshot, const struct pack *pack) {
         unsigned cells = pack->settings.cells;
 
-        fill(&snapshot->cell_soc_pct, pack->soc.known ? pack->soc.cell_pct : NULL, cells, 100);
         snapshot->bleeding.count = cells;
         memcpy(snapshot->bleeding.values, pack->bleeding, cells * sizeof(bool));
-        snapshot->soc_pct = rounded(soc_pack_pct(&pack->soc, cells), 100);
-        snapshot->soh_pct = NAN;
         snapshot->capacity_ah = pack->settings.capacity_ah;
         snapshot->discharge_voltage_limit_v =
                 rounded(cells * pack->settings.protection.faults[FAULT_CELL_UNDERVOLTAGE].release, 1e3);
@@ -87,6 +107,7 @@ void snapshot_take(struct snapshot *snapshot, const struct scanner *scanner,
         snapshot->simulated = simulator != NULL;
         take_readings(snapshot, scanner->latest);
         take_decisions(snapshot, &scanner->pack);
+        take_estimates(snapshot, &scanner->pack.soc, scanner->pack.settings.capacity_ah);
         take_health(snapshot, scanner);
         if (simulator)
                 take_truth(&snapshot->truth, &simulator->world);

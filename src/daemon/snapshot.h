@@ -28,6 +28,9 @@ struct snapshot {
         struct number_list cell_v, temperature_c, cell_soc_pct;
         struct flag_list bleeding;
         double voltage_v, current_a, soc_pct, soh_pct, die_c;
+        struct number_list cell_soh_pct, cell_capacity_ah, cell_resistance_ohm;
+        double soc_sigma_pct, time_to_empty_s, time_to_full_s;
+        double throughput_ah, throughput_wh, equivalent_cycles;
         double charge_voltage_limit_v, current_limit_a[PATH_COUNT];
         int enabled[PATH_COUNT], allowed[PATH_COUNT], simulated;
         const char *state, *charge_stage;

@@ -12,6 +12,20 @@ enum fault_field {
         FAULT_NUMBER
 };
 
+/* Each cell's rows beside its SOC, held within these ranges when read. */
+// clang-format off
+#define FILTER(field, min, max) { #field, offsetof(struct pack_memory, cell[0].field), sizeof(struct cell_memory), min, max }
+#define WEAR(field, max) { #field, offsetof(struct pack_memory, wear[0].field), sizeof(struct cell_wear), 0, max }
+static const struct cell_field {
+        const char *key;
+        size_t offset, stride; /* of a float */
+        double min, max;
+} cell_fields[] = {
+        FILTER(sigma_pct, 0, 50), FILTER(offset_pct_h, -5, 5), FILTER(offset_sigma_pct_h, 0, 5), FILTER(hysteresis, -1, 1),
+        WEAR(capacity_ah, 1e5), WEAR(capacity_sigma_ah, 1e5), WEAR(resistance_ohm, 1e3), WEAR(resistance_steps, 1e3),
+};
+// clang-format on
+
 struct writer {
         sqlite3_stmt *insert;
         int result;
@@ -35,6 +49,26 @@ static void put_fault(struct writer *writer, enum fault fault, const struct faul
         put(writer, key, FAULT_NUMBER, memory->number);
 }
 
+static void put_estimates(struct writer *writer, const struct pack_memory *pack) {
+        put(writer, "rated_ah", 0, pack->rated_ah);
+        put(writer, "throughput_ah", 0, pack->throughput.charge_ah);
+        put(writer, "throughput_wh", 0, pack->throughput.energy_wh);
+        if (pack->shown_known)
+                put(writer, "shown_pct", 0, pack->shown_pct);
+        for (unsigned i = 0; i < pack->soc_cells; i++) {
+                put(writer, "soc_pct", i, pack->cell_soc_pct[i]);
+                for (const struct cell_field *field = cell_fields;
+                     field < cell_fields + COUNT_OF(cell_fields); field++) {
+                        float value;
+
+                        memcpy(&value, (const char *) pack + field->offset + i * field->stride,
+                               sizeof(value));
+                        if (value != 0)
+                                put(writer, field->key, i, value);
+                }
+        }
+}
+
 int saved_write(sqlite3 *db, const struct saved_state *state) {
         const struct pack_memory *pack = &state->pack;
         struct writer writer = { .result = database_exec(db, "DELETE FROM saved") };
@@ -49,8 +83,7 @@ int saved_write(sqlite3 *db, const struct saved_state *state) {
         put(&writer, "absorbed_s", 0, pack->absorbed_s);
         for (enum path path = 0; path < PATH_COUNT; path++)
                 put(&writer, "forbidden", path, pack->forbidden[path]);
-        for (unsigned i = 0; i < pack->soc_cells; i++)
-                put(&writer, "soc_pct", i, pack->cell_soc_pct[i]);
+        put_estimates(&writer, pack);
         for (enum fault fault = 0; fault < FAULT_COUNT; fault++)
                 if (pack->faults[fault].active)
                         put_fault(&writer, fault, &pack->faults[fault]);
@@ -74,6 +107,26 @@ static void take_fault(struct pack_memory *pack, const char *name, unsigned fiel
                 memory->number = (unsigned) clamp(value, 0, MAX_CELLS);
 }
 
+static void take_estimate(struct pack_memory *pack, const char *key, unsigned number, double value) {
+        if (strcmp(key, "rated_ah") == 0)
+                pack->rated_ah = value;
+        if (strcmp(key, "throughput_ah") == 0)
+                pack->throughput.charge_ah = clamp(value, 0, 1e15);
+        if (strcmp(key, "throughput_wh") == 0)
+                pack->throughput.energy_wh = clamp(value, 0, 1e15);
+        if (strcmp(key, "shown_pct") == 0) {
+                pack->shown_known = true;
+                pack->shown_pct = clamp(value, 0, 100);
+        }
+        for (const struct cell_field *field = cell_fields; field < cell_fields + COUNT_OF(cell_fields);
+             field++) {
+                float held = (float) clamp(value, field->min, field->max);
+
+                if (strcmp(key, field->key) == 0 && number < MAX_CELLS)
+                        memcpy((char *) pack + field->offset + number * field->stride, &held, sizeof(held));
+        }
+}
+
 static void take(struct saved_state *state, const char *key, unsigned number, double value) {
         struct pack_memory *pack = &state->pack;
 
@@ -93,6 +146,8 @@ static void take(struct saved_state *state, const char *key, unsigned number, do
                 pack->cell_soc_pct[pack->soc_cells++] = clamp(value, 0, 100);
         else if (strncmp(key, FAULT_PREFIX, strlen(FAULT_PREFIX)) == 0)
                 take_fault(pack, key + strlen(FAULT_PREFIX), number, value);
+        else
+                take_estimate(pack, key, number, value);
 }
 
 int saved_read(sqlite3 *db, struct saved_state *state) {

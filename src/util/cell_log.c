@@ -12,6 +12,11 @@
 #define MAX_TITLE_LINES 20
 #define MAX_COMPLAINTS 10
 #define REQUIRED_COLUMNS 4
+#define SHORTEST_GAP_S 90.0
+#define GAP_STEPS 20.0
+#define LEAST_SIGN_STEPS 5
+#define LEAST_SIGN_STEP_V 0.002
+#define LEAST_SIGN_SWING_V 0.1
 
 // clang-format off
 static const struct column {
@@ -220,4 +225,38 @@ int cell_log_read(const char *path, struct cell_log *log, struct complaints *com
 void cell_log_done(struct cell_log *log) {
         free(log->rows);
         *log = (struct cell_log){ 0 };
+}
+
+/* Steps of the current decide; a log without any is judged by where its voltage ends up. */
+int cell_log_check_sign(const char *path, const struct cell_log *log, struct complaints *complaints) {
+        const struct cell_log_row *first = log->rows, *last = log->rows + log->count - 1;
+        double peak_a = 0, net_as = 0, gross_as = 0;
+        size_t with = 0, against = 0;
+
+        for (const struct cell_log_row *row = first; row <= last; row++)
+                peak_a = fmax(peak_a, fabs(row->current_a));
+        for (const struct cell_log_row *row = first + 1; row <= last; row++) {
+                double step_a = row->current_a - row[-1].current_a,
+                       step_v = row->voltage_v - row[-1].voltage_v;
+                double moved_as = row->current_a * (row->time_s - row[-1].time_s);
+
+                net_as += moved_as;
+                gross_as += fabs(moved_as);
+                if (fabs(step_a) > peak_a / 10 && fabs(step_v) > LEAST_SIGN_STEP_V)
+                        ++*(step_a * step_v > 0 ? &with : &against);
+        }
+
+        double swing_v = last->voltage_v - first->voltage_v;
+        bool inverted = with + against >= LEAST_SIGN_STEPS
+                                ? against > 3 * with
+                                : with <= against && fabs(net_as) > 0.9 * gross_as &&
+                                          fabs(swing_v) > LEAST_SIGN_SWING_V && swing_v * net_as < 0;
+        return inverted ? complain(complaints, path, 0,
+                                   "the sign of current_a is inverted: the voltage falls when it rises; "
+                                   "negate the column, so that charging is positive")
+                        : 0;
+}
+
+bool cell_log_is_gap(double step_s, double previous_step_s) {
+        return step_s > SHORTEST_GAP_S && step_s > GAP_STEPS * previous_step_s;
 }

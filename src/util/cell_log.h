@@ -20,3 +20,10 @@ struct cell_log {
 
 int cell_log_read(const char *path, struct cell_log *log, struct complaints *complaints);
 void cell_log_done(struct cell_log *log);
+
+/* Complains if the voltage plainly moves against the current, as when a logger counts discharge as
+ * positive. */
+int cell_log_check_sign(const char *path, const struct cell_log *log, struct complaints *complaints);
+
+/* Whether rows are missing, rather than the logger having slowed down. previous_step_s may be NaN. */
+bool cell_log_is_gap(double step_s, double previous_step_s);

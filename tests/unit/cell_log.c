@@ -61,6 +61,23 @@ static const struct {
         { HEADER "5,0,3.3,25\n4,0,3.3,25\n", "log.csv:3: time_s goes back" },
 };
 
+TEST_ROWS(an_inverted_current_is_named, 4) {
+        struct cell_log_row rows[20];
+        bool inverted = _i % 2, pulsed = _i / 2;
+
+        for (unsigned i = 0; i < COUNT_OF(rows); i++) {
+                double current_a = pulsed ? -1.0 * (i % 2) : -1;
+
+                rows[i] = (struct cell_log_row){ i, inverted ? -current_a : current_a,
+                                                 4 + current_a / 10 - i / 100.0, 25, NAN };
+        }
+        ck_assert_int_eq(
+                cell_log_check_sign("log.csv", &(struct cell_log){ rows, COUNT_OF(rows) }, &complaints) < 0,
+                inverted);
+        if (inverted)
+                assert_contains(complaints.text, "log.csv: the sign of current_a is inverted");
+}
+
 TEST_ROWS(each_mistake_is_refused_with_its_line, COUNT_OF(mistakes)) {
         struct cell_log log;
 

@@ -14,8 +14,13 @@ static struct rig *rig_at(const char *board, double true_pct, double believed_pc
         return rig;
 }
 
+static struct rig *counting(struct rig *rig) {
+        rig->config.pack.soc.method = SOC_COUNTING;
+        return rig;
+}
+
 TEST_ROWS(counting_drifts_under_a_tenth_of_a_point_in_an_hour, 2) {
-        struct rig *rig = start_rig(rig_at(_i ? DEMO_BOARD : NO_PROTECTOR_BOARD, 80, 80));
+        struct rig *rig = start_rig(counting(rig_at(_i ? DEMO_BOARD : NO_PROTECTOR_BOARD, 80, 80)));
 
         for (unsigned minute = 0; minute < 60; minute++) {
                 rig_set_current(rig, minute % 3 ? -90 : 40);
@@ -48,40 +53,84 @@ TEST(a_first_start_reads_the_curve) {
 }
 
 TEST(a_long_rest_resets_a_wrong_count) {
-        struct rig *rig = start_rig(rig_at(PROTECTOR_ONLY_BOARD, 70, 40));
+        struct rig *rig = start_rig(counting(rig_at(PROTECTOR_ONLY_BOARD, 70, 65)));
 
         rig_run(rig, 3500);
-        assert_near(soc_pct(rig), 40, 0.1);
+        assert_near(soc_cell_pct(&rig->pack->soc, 0), 65, 0.1);
         rig_run(rig, 120);
-        assert_near(soc_pct(rig), 70, 0.5);
+        assert_near(soc_cell_pct(&rig->pack->soc, 0), 70, 0.5);
 }
 
 TEST_ROWS(time_powered_down_counts_as_rest_unless_a_load_is_on, 2) {
-        struct rig *rig = rig_at(PROTECTOR_ONLY_BOARD, 70, 70);
+        struct rig *rig = counting(rig_at(PROTECTOR_ONLY_BOARD, 70, 70));
 
         start_rig(rig);
         rig_set_current(rig, _i ? -10 : 0);
         rig_stop(rig);
         for (unsigned i = 0; i < 7; i++)
-                rig->memory.cell_soc_pct[i] = 40;
+                rig->memory.cell_soc_pct[i] = 65;
         rig_idle(rig, 1);
         rig_start(rig, 7200);
-        rig_run(rig, 1);
-        assert_near(soc_pct(rig), _i ? 40 : 70, 0.5);
+        rig_run(rig, 3);
+        assert_near(soc_cell_pct(&rig->pack->soc, 0), _i ? 65 : 70, 0.5);
 }
 
 TEST(a_rest_on_the_lifepo4_plateau_leaves_a_plausible_count_alone) {
-        struct rig *rig = rig_at(DEMO_BOARD, 75, 83);
+        struct rig *rig = counting(rig_at(DEMO_BOARD, 75, 83));
 
         rig_start(rig, 86400);
         rig_run(rig, 10);
         assert_near(soc_pct(rig), 83, 0.01);
 }
 
-TEST(the_pack_is_empty_when_its_emptiest_cell_is_and_full_when_its_fullest_is) {
-        assert_near(soc_pack_pct(&(struct soc){ .known = true, .cell_pct = { 0, 10, 20 } }, 3), 0, 1e-9);
-        assert_near(soc_pack_pct(&(struct soc){ .known = true, .cell_pct = { 80, 90, 100 } }, 3), 100, 1e-9);
-        assert_near(soc_pack_pct(&(struct soc){ .known = true, .cell_pct = { 0, 50, 100 } }, 3), 0, 1e-9);
+TEST_ROWS(the_pack_is_empty_when_its_emptiest_cell_is_and_full_when_its_fullest_is, 4) {
+        static const double cell_pct[][3] = {
+                { 0, 10, 20 }, { 80, 90, 100 }, { 0, 50, 100 }, { 20, 30, 40 }
+        };
+        static const double pack_pct[] = { 0, 100, 0, 25 };
+        static struct soc soc;
+
+        soc_init(&soc, 3, 10);
+        soc_restore(&soc, cell_pct[_i], (struct cell_memory[3]){ 0 }, NAN, 0);
+        assert_near(soc_pack_pct(&soc, 3), pack_pct[_i], 1e-9);
+}
+
+TEST_ROWS(a_saved_state_that_the_voltages_contradict_is_dropped, 2) {
+        struct rig *rig = rig_at(PROTECTOR_ONLY_BOARD, 70, _i ? 70 : 30);
+
+        rig->memory.cell_soc_pct[2] = 30;
+        rig_run(start_rig(rig), 1);
+        assert_near(soc_cell_pct(&rig->pack->soc, 2), 70, 1);
+        assert_near(soc_pct(rig), 70, 1);
+}
+
+TEST(a_kill_on_the_lifepo4_plateau_costs_under_a_point) {
+        struct rig *rig = start_rig(rig_at(DEMO_BOARD, 88, 88));
+
+        rig_set_current(rig, -100);
+        rig_run(rig, 180);
+        rig_kill(rig);
+        rig_set_current(rig, 0);
+        rig_idle(rig, 5);
+        rig_start(rig, 5);
+        rig_run(rig, 300);
+        assert_near(rig->world->cell[0].soc_pct, 83, 0.1);
+        assert_near(soc_pct(rig), 83, 1);
+}
+
+TEST(a_resistive_cell_is_measured_and_named) {
+        struct rig *rig = load_rig(DEMO_BOARD);
+
+        rig->scenario.cells[4].resistance_mohm = 0.9;
+        start_rig(rig);
+        ck_assert_double_nan(health_resistance_ohm(&rig->pack->soc.health, 4));
+        for (unsigned step = 0; step < 16; step++) {
+                rig_set_current(rig, step % 2 ? -40 : 10);
+                rig_run(rig, 10);
+        }
+        assert_near(health_resistance_ohm(&rig->pack->soc.health, 4), 0.0009, 0.0001);
+        ck_assert_uint_eq(rig->raised[FAULT_CELL_RESISTANCE], 1);
+        ck_assert_uint_eq(rig->last_raised[FAULT_CELL_RESISTANCE].number, 5);
 }
 
 TEST(every_curve_rises_and_inverts) {

@@ -1,0 +1,218 @@
+#include "config/cell_file.h"
+
+#include <errno.h>
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "config/reader.h"
+#include "core/units.h"
+
+#define MOST_POINTS 1001
+#define MOST_TERM_V 10
+
+struct curve_point {
+        double soc_pct, ocv_v;
+};
+
+struct circuit_point {
+        double soc_pct, terms_v[TERM_COUNT];
+};
+
+struct circuit {
+        double temperature_c;
+        struct setting_list points;
+};
+
+struct cell_file {
+        struct cell_model model;
+        struct setting_list curve, circuits;
+};
+
+static const struct curve_point no_curve_point = { NAN, NAN };
+static const struct circuit no_circuit = { .temperature_c = NAN };
+/* An ordinary cell, of which little is sure. */
+static const struct circuit_point typical_point = { NAN,
+                                                    { [TERM_HYSTERESIS] = 0.01,
+                                                      [TERM_OHMIC] = 0.04,
+                                                      [TERM_FAST] = 0.01,
+                                                      [TERM_MEDIUM] = 0.015,
+                                                      [TERM_SLOW] = 0.02,
+                                                      [TERM_ERROR] = 0.02 } };
+
+// clang-format off
+static const struct setting curve_table[] = {
+        REAL("soc_pct", struct curve_point, soc_pct, 0, 100, REQUIRED),
+        REAL("ocv_v", struct curve_point, ocv_v, 0, 6, REQUIRED),
+        END,
+};
+
+#define TERM(name, term, min) [(term) + 1] = REAL(name, struct circuit_point, terms_v[term], min, MOST_TERM_V, 0)
+
+static const struct setting point_table[] = {
+        REAL("soc_pct", struct circuit_point, soc_pct, 0, 100, REQUIRED),
+        TERM("shift_v", TERM_SHIFT, -MOST_TERM_V),
+        TERM("hysteresis_v", TERM_HYSTERESIS, 0),
+        TERM("ohmic_v", TERM_OHMIC, 0),
+        TERM("transfer_v", TERM_TRANSFER, 0),
+        TERM("fast_v", TERM_FAST, 0),
+        TERM("medium_v", TERM_MEDIUM, 0),
+        TERM("slow_v", TERM_SLOW, 0),
+        TERM("error_v", TERM_ERROR, 0),
+        END,
+};
+
+static const struct setting circuit_table[] = {
+        REAL("temperature_c", struct circuit, temperature_c, -100, 200, REQUIRED),
+        LIST("points", struct circuit, points, point_table, NULL, typical_point, MOST_POINTS),
+        END,
+};
+
+static const struct setting file_table[] = {
+        TEXT("name", struct cell_file, model.name, REQUIRED),
+        REAL("capacity_ah", struct cell_file, model.capacity_ah, 0.001, 20000, REQUIRED),
+        REAL("lowest_trip_v", struct cell_file, model.lowest_trip_v, 1.2, 4.6, REQUIRED),
+        REAL("highest_trip_v", struct cell_file, model.highest_trip_v, 1.2, 4.6, REQUIRED),
+        REAL("ocv_error_v", struct cell_file, model.ocv_error_v, 0.001, 0.5, 0),
+        REAL("spread_v", struct cell_file, model.spread_v, 0, 0.2, 0),
+        LIST("curve", struct cell_file, curve, curve_table, NULL, no_curve_point, MOST_POINTS),
+        LIST("circuits", struct cell_file, circuits, circuit_table, NULL, no_circuit, MAX_TEMPERATURE_KNOTS),
+        END,
+};
+// clang-format on
+
+const struct setting cell_file_root = { .name = "", .type = SETTING_GROUP, .members = file_table };
+
+static void cell_file_done(struct cell_file *file) {
+        for (size_t i = 0; i < file->circuits.count; i++)
+                free(((struct circuit *) file->circuits.items)[i].points.items);
+        free(file->circuits.items);
+        free(file->curve.items);
+}
+
+static bool check_rise(struct reader *reader, const char *list, size_t index, const char *name, double before,
+                       double value) {
+        char path[SETTING_PATH_MAX];
+
+        snprintf(path, sizeof(path), "%.60s.[%zu].%s", list, index, name);
+        if (value <= before)
+                reader_error(reader, path, "%s = %g must be above the one before it, %g", name, value,
+                             before);
+        return value > before;
+}
+
+static void take_curve(struct reader *reader, const struct setting_list *list, struct cell_model *model) {
+        const struct curve_point *points = list->items;
+        double soc_pct[MOST_POINTS] = { 0 };
+
+        if (list->count < 2 || points[0].soc_pct != 0 || points[list->count - 1].soc_pct != 100) {
+                reader_error(reader, "curve", "curve must run from soc_pct = 0 to 100; see bmsd-cell(5)");
+                return;
+        }
+        for (size_t i = 1; i < list->count; i++) {
+                if (!check_rise(reader, "curve", i, "soc_pct", points[i - 1].soc_pct, points[i].soc_pct) ||
+                    !check_rise(reader, "curve", i, "ocv_v", points[i - 1].ocv_v, points[i].ocv_v))
+                        return;
+                soc_pct[i] = points[i].soc_pct;
+        }
+        for (unsigned i = 0; i < OCV_POINTS; i++) {
+                struct knot at = knot_find(soc_pct, (unsigned) list->count, i);
+
+                model->ocv_v[i] = (1 - at.share) * points[at.below].ocv_v + at.share * points[at.above].ocv_v;
+                if (i > 0 && model->ocv_v[i] - model->ocv_v[i - 1] < 1e-6) {
+                        reader_error(reader, "curve", "curve is flat at %u %%; it must rise throughout", i);
+                        return;
+                }
+        }
+}
+
+static void take_circuit(struct reader *reader, const struct circuit *circuit, unsigned index,
+                         struct cell_model *model) {
+        const struct circuit_point *points =
+                circuit->points.count > 0 ? circuit->points.items : &typical_point;
+        unsigned count = circuit->points.count > 0 ? (unsigned) circuit->points.count : 1;
+        double soc_pct[MOST_POINTS];
+        char list[SETTING_PATH_MAX];
+
+        snprintf(list, sizeof(list), "circuits.[%u].points", index);
+        for (unsigned i = 0; i < count; i++) {
+                soc_pct[i] = points[i].soc_pct;
+                if (i > 0 && !check_rise(reader, list, i, "soc_pct", soc_pct[i - 1], soc_pct[i]))
+                        return;
+        }
+        model->temperature_c[index] = circuit->temperature_c;
+        for (unsigned k = 0; k < SOC_KNOTS; k++) {
+                struct knot at = knot_find(soc_pct, count, soc_knots_pct[k]);
+
+                for (enum cell_term term = 0; term < TERM_COUNT; term++)
+                        model->terms_v[index][k][term] =
+                                (float) ((1 - at.share) * points[at.below].terms_v[term] +
+                                         at.share * points[at.above].terms_v[term]);
+        }
+}
+
+int cell_file_read(const char *path, struct cell_model *model, struct complaints *complaints) {
+        static const struct circuit typical_circuit = { .temperature_c = REFERENCE_C };
+        CLEANUP(cell_file_done) struct cell_file file = { .model = { .ocv_error_v = 0.03 } };
+        CLEANUP(reader_done) struct reader reader;
+        unsigned errors = complaints->errors;
+
+        if (reader_read(&reader, path, &cell_file_root, &file, complaints) < 0 || complaints->errors > errors)
+                return -EINVAL;
+        if (file.model.lowest_trip_v >= file.model.highest_trip_v)
+                reader_error(&reader, "lowest_trip_v", "lowest_trip_v must be below highest_trip_v");
+        take_curve(&reader, &file.curve, &file.model);
+
+        const struct circuit *circuits = file.circuits.count > 0 ? file.circuits.items : &typical_circuit;
+        file.model.temperatures = file.circuits.count > 0 ? (unsigned) file.circuits.count : 1;
+        for (unsigned i = 0; i < file.model.temperatures; i++)
+                if (i == 0 || check_rise(&reader, "circuits", i, "temperature_c",
+                                         circuits[i - 1].temperature_c, circuits[i].temperature_c))
+                        take_circuit(&reader, &circuits[i], i, &file.model);
+        if (complaints->errors > errors)
+                return -EINVAL;
+        *model = file.model;
+        return 0;
+}
+
+static void write_circuit(FILE *file, const struct cell_model *model, unsigned index) {
+        fprintf(file, "  { temperature_c = %g; points = (\n", model->temperature_c[index]);
+        for (unsigned k = 0; k < SOC_KNOTS; k++) {
+                fprintf(file, "    { soc_pct = %3g;", soc_knots_pct[k]);
+                for (enum cell_term term = 0; term < TERM_COUNT; term++)
+                        fprintf(file, " %s = %.5f;", point_table[term + 1].name,
+                                clamp(model->terms_v[index][k][term], -MOST_TERM_V, MOST_TERM_V));
+                fprintf(file, " }%s\n", k + 1 < SOC_KNOTS ? "," : "");
+        }
+        fprintf(file, "  ); }%s\n", index + 1 < model->temperatures ? "," : "");
+}
+
+int cell_file_write(const char *path, const struct cell_model *model, const char *comment) {
+        FILE *file = fopen(path, "we");
+
+        if (!file)
+                return -errno;
+        for (size_t length; comment && *comment; comment += length + (comment[length] != '\0')) {
+                length = strcspn(comment, "\r\n");
+                fprintf(file, "# %.*s\n", (int) length, comment);
+        }
+        fputs("\nname = \"", file);
+        for (const char *letter = model->name; *letter; letter++)
+                fputc(strchr("\"\\", *letter) || (unsigned char) *letter < ' ' ? '_' : *letter, file);
+        fprintf(file, "\";\ncapacity_ah = %g;\nlowest_trip_v = %.3f;\nhighest_trip_v = %.3f;\n",
+                model->capacity_ah, model->lowest_trip_v, model->highest_trip_v);
+        fprintf(file, "ocv_error_v = %.3f;\nspread_v = %.3f;\n\ncurve = (\n", model->ocv_error_v,
+                model->spread_v);
+        for (unsigned i = 0; i < OCV_POINTS; i++)
+                fprintf(file, "  { soc_pct = %3u; ocv_v = %.6f; }%s\n", i, model->ocv_v[i],
+                        i < 100 ? "," : "");
+        fputs(");\n\ncircuits = (\n", file);
+        for (unsigned i = 0; i < model->temperatures; i++)
+                write_circuit(file, model, i);
+        fputs(");\n", file);
+
+        bool failed = ferror(file);
+        if (fclose(file) != 0)
+                return -errno;
+        return failed ? -EIO : 0;
+}

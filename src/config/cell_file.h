@@ -1,0 +1,13 @@
+/* A cell model as a file: bmsd-cell(5). */
+#pragma once
+
+#include "config/setting.h"
+#include "core/cell_model.h"
+#include "util/complaints.h"
+
+extern const struct setting cell_file_root;
+
+int cell_file_read(const char *path, struct cell_model *model, struct complaints *complaints);
+
+/* comment may be NULL; each of its lines is written after a "# ". */
+int cell_file_write(const char *path, const struct cell_model *model, const char *comment);

@@ -1,0 +1,101 @@
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "config/cell_file.h"
+#include "ctl/ctl.h"
+#include "fit/replay.h"
+
+static void print_row(const struct replay *replay, bool json, bool first) {
+        double soc_pct = soc_pack_pct(&replay->soc, 1), sigma_pct = soc_pack_sigma_pct(&replay->soc);
+
+        if (json)
+                printf("%s\n  {\"time_s\": %.15g, \"soc_pct\": %.3f, \"soc_sigma_pct\": %.3f}",
+                       first ? "[" : ",", replay->time_s, soc_pct, sigma_pct);
+        else
+                printf("%s%.15g,%.3f,%.3f\n", first ? "time_s,soc_pct,soc_sigma_pct\n" : "", replay->time_s,
+                       soc_pct, sigma_pct);
+}
+
+/* Says on standard error what the rows cannot. */
+static void print_rows(struct replay *replay, const char *path, const struct cell_log *log, bool json) {
+        double squares = 0, worst_pct = 0;
+        size_t compared = 0, foreign = 0;
+
+        for (const struct cell_log_row *row = log->rows; row < log->rows + log->count; row++) {
+                replay_row(replay, row);
+                print_row(replay, json, row == log->rows);
+                foreign += row->voltage_v < replay->model->lowest_trip_v ||
+                           row->voltage_v > replay->model->highest_trip_v;
+
+                double error_pct = soc_pack_pct(&replay->soc, 1) - 100 * row->soc_ref;
+                if (isnan(error_pct))
+                        continue;
+                squares += error_pct * error_pct;
+                worst_pct = fmax(worst_pct, fabs(error_pct));
+                compared++;
+        }
+        if (json)
+                puts("\n]");
+        if (replay->gaps > 0)
+                fprintf(stderr, "%s: warning: the current is unknown during %u gap%s in time_s\n", path,
+                        replay->gaps, replay->gaps == 1 ? "" : "s");
+        if (foreign > log->count / 20)
+                fprintf(stderr,
+                        "%s: warning: %zu rows have a voltage that \"%s\" cells cannot; is --cell right?\n",
+                        path, foreign, replay->model->name);
+        if (compared > 0)
+                fprintf(stderr, "%s: against soc_ref, %.2f points RMS and %.2f at worst\n", path,
+                        sqrt(squares / (double) compared), worst_pct);
+}
+
+static int run(struct request *request) {
+        const char *cell = "", *method = soc_method_name(SOC_KALMAN);
+        double initial_pct = NAN, capacity_ah = NAN;
+        const struct command_option options[] = {
+                { "cell", 0, "CELL.conf", "a cell file, or lfp, nca or nmc", .text = &cell,
+                  .required = true },
+                { "initial-soc", 0, "PERCENT", "at the first row; default unknown", .number = &initial_pct,
+                  .min = 0, .max = 100 },
+                { "capacity-ah", 0, "AH", "default the cell file's", .number = &capacity_ah, .min = 0.001,
+                  .max = 20000 },
+                { "method", 0, "NAME", "kalman (default) or counting", .text = &method },
+                { 0 }
+        };
+        int status = request_parse(request, options);
+        bool counting = strcmp(method, soc_method_name(SOC_COUNTING)) == 0;
+
+        if (status >= 0)
+                return status;
+        if (request->argc != 1)
+                return usage_error("replay needs exactly one LOG.csv");
+        if (!counting && strcmp(method, soc_method_name(SOC_KALMAN)) != 0)
+                return usage_error("--method takes kalman or counting");
+
+        CLEANUP(complaints_done) struct complaints complaints = { 0 };
+        CLEANUP(cell_log_done) struct cell_log log = { 0 };
+        CLEANUP(freep) struct replay *replay = calloc(1, sizeof(*replay));
+        const char *path = request->argv[0];
+        struct cell_model model;
+
+        if (cell_model_named(cell))
+                model = *cell_model_named(cell);
+        else if (cell_file_read(cell, &model, &complaints) < 0)
+                status = EXIT_BAD_CONFIG;
+        if (status < 0 && (!replay || cell_log_read(path, &log, &complaints) < 0 ||
+                           cell_log_check_sign(path, &log, &complaints) < 0))
+                status = EXIT_FAILURE;
+        if (status >= 0) {
+                fprintf(stderr, "%s\n", complaints.text ? complaints.text : "bmsctl: out of memory");
+                return status;
+        }
+        replay_start(replay, &model, isnan(capacity_ah) ? model.capacity_ah : capacity_ah,
+                     counting ? SOC_COUNTING : SOC_KALMAN, initial_pct);
+        print_rows(replay, path, &log, request->json);
+        return EXIT_SUCCESS;
+}
+
+const struct command replay_command = { .name = "replay",
+                                        .summary = "estimate the state of charge along a log of one cell",
+                                        .operands = "LOG.csv",
+                                        .run = run };

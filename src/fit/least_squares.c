@@ -1,0 +1,69 @@
+#include "fit/least_squares.h"
+
+#include <errno.h>
+#include <math.h>
+#include <string.h>
+
+#include "util/cleanup.h"
+
+int least_squares_init(struct least_squares *problem, size_t size) {
+        *problem = (struct least_squares){ size, calloc(size * size, sizeof(double)),
+                                           calloc(size, sizeof(double)) };
+        return problem->matrix && problem->right ? 0 : -ENOMEM;
+}
+
+void least_squares_done(struct least_squares *problem) {
+        free(problem->matrix);
+        free(problem->right);
+}
+
+void least_squares_clear(struct least_squares *problem) {
+        memset(problem->matrix, 0, problem->size * problem->size * sizeof(double));
+        memset(problem->right, 0, problem->size * sizeof(double));
+}
+
+void least_squares_add(struct least_squares *problem, const struct equation *equation, double value,
+                       double weight) {
+        for (unsigned i = 0; i < equation->count; i++) {
+                double *row = problem->matrix + equation->unknown[i] * problem->size;
+                double weighted = weight * equation->factor[i];
+
+                problem->right[equation->unknown[i]] += weighted * value;
+                for (unsigned k = 0; k <= i; k++)
+                        row[equation->unknown[k]] += weighted * equation->factor[k];
+        }
+}
+
+static double dot(const double *a, const double *b, size_t count) {
+        double sum = 0;
+
+        for (size_t i = 0; i < count; i++)
+                sum += a[i] * b[i];
+        return sum;
+}
+
+/* By Cholesky's factorisation. */
+int least_squares_solve(const struct least_squares *problem, double *solution) {
+        size_t size = problem->size;
+        CLEANUP(freep) double *root = calloc(size * size, sizeof(double));
+
+        if (!root)
+                return -ENOMEM;
+        for (size_t i = 0; i < size; i++) {
+                double *row = root + i * size;
+
+                for (size_t k = 0; k < i; k++)
+                        row[k] = (problem->matrix[i * size + k] - dot(row, root + k * size, k)) /
+                                 root[k * size + k];
+                row[i] = sqrt(problem->matrix[i * size + i] - dot(row, row, i));
+                if (!(row[i] > 0))
+                        return -EDOM;
+                solution[i] = (problem->right[i] - dot(row, solution, i)) / row[i];
+        }
+        for (size_t i = size; i-- > 0;) {
+                solution[i] /= root[i * size + i];
+                for (size_t k = 0; k < i; k++)
+                        solution[k] -= root[i * size + k] * solution[i];
+        }
+        return 0;
+}

@@ -1,0 +1,183 @@
+#include "fit/samples.h"
+
+#include <errno.h>
+#include <math.h>
+
+#include "core/units.h"
+
+#define SWEEP_MOST_C 0.2
+#define SWEEP_STEADINESS 0.9 /* of the charge flows within a fifth of the usual current */
+#define LEAST_SPAN 0.05
+/* Without soc_ref a log must move at least this much of the capacity. */
+#define LEAST_WHOLE_SHARE 0.7
+#define MOST_WHOLE_SHARE 1.3
+#define MOST_CAPACITY_RATIO 2.0
+#define LONGEST_ROW_S 20.0
+#define USUAL_LOG_S 10000.0
+/* Chosen as cell_filter.c's constants are. */
+#define SWEEP_WEIGHT 0.14
+
+static double step_s(const struct cell_log *log, size_t i) {
+        return i > 0 ? log->rows[i].time_s - log->rows[i - 1].time_s : 0;
+}
+
+static double moved_ah(const struct cell_log *log, size_t i) {
+        double current_a = log->rows[i].current_a;
+
+        /* One row cannot speak for a gap, unless the row before agrees with it. */
+        if (i > 1 && step_s(log, i - 1) > 0 && cell_log_is_gap(step_s(log, i), step_s(log, i - 1)))
+                current_a = fabs(current_a) < fabs(log->rows[i - 1].current_a) ? current_a
+                                                                               : log->rows[i - 1].current_a;
+        return current_a * step_s(log, i) / S_PER_H;
+}
+
+static bool is_sweep(const struct cell_log *log, double capacity_ah) {
+        double gross_ah = 0, weighted_a = 0, steady_ah = 0;
+
+        for (size_t i = 0; i < log->count; i++) {
+                gross_ah += fabs(moved_ah(log, i));
+                weighted_a += fabs(moved_ah(log, i) * log->rows[i].current_a);
+        }
+
+        double usual_a = weighted_a / gross_ah;
+        for (size_t i = 0; i < log->count; i++)
+                if (fabs(fabs(log->rows[i].current_a) - usual_a) < usual_a / 5)
+                        steady_ah += fabs(moved_ah(log, i));
+        return usual_a <= SWEEP_MOST_C * capacity_ah && steady_ah >= SWEEP_STEADINESS * gross_ah;
+}
+
+/* The top of the charge count is full; a sweep's bottom is empty. */
+static int count_soc(struct fit_log *log, double capacity_ah, struct complaints *complaints) {
+        double charge_ah = 0, top_ah = 0, bottom_ah = 0;
+
+        for (size_t i = 0; i < log->log.count; i++) {
+                charge_ah += moved_ah(&log->log, i);
+                log->samples[i].soc_pct = (float) charge_ah;
+                top_ah = fmax(top_ah, charge_ah);
+                bottom_ah = fmin(bottom_ah, charge_ah);
+        }
+        log->own_capacity_ah = top_ah - bottom_ah;
+        if (log->own_capacity_ah < LEAST_WHOLE_SHARE * capacity_ah ||
+            log->own_capacity_ah > MOST_WHOLE_SHARE * capacity_ah)
+                return complain(complaints, log->path, 0,
+                                "without a soc_ref column a log must run from full to empty, but this one "
+                                "spans %.3g Ah of %g; add the column, or correct --capacity-ah",
+                                log->own_capacity_ah, capacity_ah);
+        for (size_t i = 0; i < log->log.count; i++)
+                log->samples[i].soc_pct =
+                        (float) (100 * (log->samples[i].soc_pct - bottom_ah) / log->own_capacity_ah);
+        return 0;
+}
+
+/* Rows without a soc_ref are counted on from the last that has one. */
+static int take_soc(struct fit_log *log, double capacity_ah, struct complaints *complaints) {
+        const struct cell_log_row *rows = log->log.rows;
+        double soc = rows[0].soc_ref, low = soc, high = soc, charge_ah = 0, low_ah = 0, high_ah = 0;
+
+        for (size_t i = 0; i < log->log.count; i++) {
+                charge_ah += moved_ah(&log->log, i);
+                soc = isnan(rows[i].soc_ref) ? soc + moved_ah(&log->log, i) / capacity_ah : rows[i].soc_ref;
+                log->samples[i].soc_pct = (float) (100 * soc);
+                low_ah = soc < low ? charge_ah : low_ah;
+                high_ah = soc > high ? charge_ah : high_ah;
+                low = fmin(low, soc);
+                high = fmax(high, soc);
+        }
+        log->own_capacity_ah = high - low < LEAST_SPAN ? capacity_ah : (high_ah - low_ah) / (high - low);
+        if (log->own_capacity_ah <= 0)
+                return complain(
+                        complaints, log->path, 0,
+                        "soc_ref does not rise as current_a charges the cell; the current's sign may be "
+                        "inverted: charging must be positive");
+        if (fabs(log2(log->own_capacity_ah / capacity_ah)) > log2(MOST_CAPACITY_RATIO))
+                return complain(complaints, log->path, 0,
+                                "by current_a and soc_ref this cell holds %.3g Ah, not %g; correct "
+                                "--capacity-ah, or give the current in amperes and the time in seconds",
+                                log->own_capacity_ah, capacity_ah);
+        return 0;
+}
+
+static bool discharges(const struct fit_log *log) {
+        return log->samples[log->log.count - 1].soc_pct < log->samples[0].soc_pct;
+}
+
+/* A tester's small offset adds up over a slow sweep, so a charge is scaled as the discharge nearest in
+ * temperature is. A dynamic test whose soc_ref agrees with the capacity is better than its summed samples. */
+static double scale_of(const struct fit_log *log, const struct fit_log *logs, size_t count,
+                       double capacity_ah) {
+        double scale = log->own_capacity_ah / capacity_ah, nearest_c = INFINITY;
+
+        if (!log->is_sweep)
+                return fabs(scale - 1) < 0.015 ? 1 : scale;
+        for (const struct fit_log *other = logs; !discharges(log) && other < logs + count; other++) {
+                double apart_c = fabs(other->log.rows[0].temp_c - log->log.rows[0].temp_c);
+
+                if (other->is_sweep && discharges(other) && apart_c < nearest_c) {
+                        nearest_c = apart_c;
+                        scale = other->own_capacity_ah / capacity_ah;
+                }
+        }
+        return scale;
+}
+
+/* Every log is put on one axis, counted down from full. */
+static void fill_inputs(struct fit_log *log, double scale, double capacity_ah) {
+        double start_pct = log->samples[0].soc_pct, fast_c = 0, medium_c = 0, slow_c = 0, total_s = 0;
+        double hysteresis = start_pct > 90 ? 1 : start_pct < 10 ? -1 : 0;
+
+        for (size_t i = 0; i < log->log.count; i++)
+                total_s += fmin(step_s(&log->log, i), LONGEST_ROW_S);
+        for (size_t i = 0; i < log->log.count; i++) {
+                const struct cell_log_row *row = &log->log.rows[i];
+                struct cell_decay decay = cell_decay_after(step_s(&log->log, i));
+                double current_c = row->current_a / capacity_ah,
+                       moved_pct = 100 * moved_ah(&log->log, i) / capacity_ah;
+
+                fast_c = lagged(fast_c, current_c, decay.fast);
+                medium_c = lagged(medium_c, current_c, decay.medium);
+                slow_c = lagged(slow_c, current_c, decay.slow);
+                hysteresis = cell_hysteresis_after(hysteresis, moved_pct);
+                log->samples[i] = (struct sample){
+                        .soc_pct = (float) (100 - (100 - log->samples[i].soc_pct) * scale),
+                        .temperature_c = (float) row->temp_c,
+                        .voltage_v = (float) row->voltage_v,
+                        .inputs = { 1, (float) hysteresis, (float) current_c,
+                                    (float) cell_transfer_input(current_c), (float) fast_c, (float) medium_c,
+                                    (float) slow_c },
+                        .weight = (float) ((log->is_sweep ? SWEEP_WEIGHT : 1) *
+                                           fmin(step_s(&log->log, i), LONGEST_ROW_S) / total_s *
+                                           (log->is_sweep ? 1 : sqrt(total_s / USUAL_LOG_S))),
+                };
+        }
+}
+
+static int place(struct fit_log *log, double capacity_ah, struct complaints *complaints) {
+        const struct cell_log *rows = &log->log;
+
+        if (rows->rows[rows->count - 1].time_s == rows->rows[0].time_s)
+                return complain(complaints, log->path, 0, "no time passes in this log");
+        free(log->samples);
+        log->samples = calloc(rows->count, sizeof(*log->samples));
+        if (!log->samples)
+                return complain(complaints, log->path, 0, "out of memory");
+        log->is_sweep = is_sweep(rows, capacity_ah);
+        return isnan(rows->rows[0].soc_ref) ? count_soc(log, capacity_ah, complaints)
+                                            : take_soc(log, capacity_ah, complaints);
+}
+
+int samples_prepare(struct fit_log *logs, size_t count, double capacity_ah, struct complaints *complaints) {
+        int r = 0;
+
+        for (size_t i = 0; i < count; i++)
+                if (place(&logs[i], capacity_ah, complaints) < 0)
+                        r = -EINVAL;
+        for (size_t i = 0; r == 0 && i < count; i++)
+                fill_inputs(&logs[i], scale_of(&logs[i], logs, count, capacity_ah), capacity_ah);
+        return r;
+}
+
+void fit_log_done(struct fit_log *log) {
+        cell_log_done(&log->log);
+        free(log->samples);
+        log->samples = NULL;
+}

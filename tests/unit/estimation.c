@@ -1,0 +1,220 @@
+/* Weeks in the life of a pack, through pack_step() alone. Its cells are not the estimator's model: their
+ * curve is tilted, and their hysteresis, resistance and one RC pair are their own. */
+#include "unit.h"
+
+#define CELLS 4
+#define STEP_S 10.0
+#define HOUR_S 3600.0
+
+static struct {
+        struct pack pack;
+        struct pack_settings settings;
+        struct pack_memory memory;
+        struct {
+                double soc_pct, capacity_ah, leak_a, lag_v, hysteresis, forced_v;
+        } cell[CELLS];
+        double offset_a, efficiency, lowest_v, highest_v;
+        double worst_pct, largest_jump_pct;
+        int64_t now_us;
+} life;
+
+static double shown_pct(void) {
+        return soc_pack_pct(&life.pack.soc, CELLS);
+}
+
+/* 100 Ah cells. With a NaN belief the estimator starts blind. */
+static void begin(const char *chemistry, double true_pct, double believed_pct) {
+        memset(&life, 0, sizeof(life));
+        life.settings = load_rig(DEMO_BOARD)->config.pack;
+        life.settings.cells = CELLS;
+        life.settings.cell_model = *cell_model_named(chemistry);
+        life.efficiency = 1;
+        life.memory.soc_cells = isnan(believed_pct) ? 0 : CELLS;
+        for (unsigned i = 0; i < CELLS; i++) {
+                life.cell[i].soc_pct = true_pct;
+                life.cell[i].capacity_ah = 100;
+                life.memory.cell_soc_pct[i] = believed_pct;
+        }
+        pack_init(&life.pack, &life.settings, &life.memory, 0, 0);
+}
+
+static double emf_v(unsigned i) {
+        return cell_model_ocv_v(&life.settings.cell_model, life.cell[i].soc_pct) +
+               1e-4 * (life.cell[i].soc_pct - 40) + 0.008 * life.cell[i].hysteresis + life.cell[i].lag_v;
+}
+
+static void step(double current_a) {
+        static struct measurement measurement;
+        struct fault_events events;
+        double before_pct = shown_pct();
+
+        measurement_reset(&measurement, CELLS, 1);
+        for (unsigned i = 0; i < CELLS; i++) {
+                double own_a = current_a * (current_a > 0 ? life.efficiency : 1) + life.pack.balance_a[i] -
+                               life.cell[i].leak_a;
+                double moved_pct = 100 * own_a * STEP_S / HOUR_S / life.cell[i].capacity_ah;
+
+                life.cell[i].soc_pct += moved_pct;
+                life.cell[i].hysteresis +=
+                        (copysign(1, moved_pct) - life.cell[i].hysteresis) * fabs(moved_pct) / 8;
+                life.cell[i].lag_v = lagged(life.cell[i].lag_v, 3e-4 * current_a, exp(-STEP_S / 200));
+                measurement.cell_v[i] =
+                        life.cell[i].forced_v != 0 ? life.cell[i].forced_v : emf_v(i) + 5e-4 * current_a;
+        }
+        measurement.current_a = current_a + life.offset_a;
+        measurement.temperature_c[0] = 22;
+        life.lowest_v = extremes_of(measurement.cell_v, CELLS).lowest;
+        life.highest_v = extremes_of(measurement.cell_v, CELLS).highest;
+        life.now_us += (int64_t) STEP_S * US_PER_S;
+        pack_step(&life.pack, &measurement, life.now_us, &events);
+        life.worst_pct = fmax(life.worst_pct, fabs(shown_pct() - life.cell[0].soc_pct));
+        life.largest_jump_pct =
+                fmax(life.largest_jump_pct, fabs(shown_pct() - before_pct - current_a * STEP_S / HOUR_S));
+}
+
+static void run(double current_a, double hours) {
+        for (long steps = lround(hours * HOUR_S / STEP_S); steps > 0; steps--)
+                step(current_a);
+}
+
+/* Constant current, and then a taper at that voltage. */
+static void charge_to(double cell_v) {
+        for (double current_a = 30; current_a > 1;) {
+                step(current_a);
+                if (life.highest_v > cell_v)
+                        current_a *= 0.8;
+        }
+}
+
+TEST_ROWS(a_month_of_partial_cycles_with_a_sensor_offset_stays_bounded_and_resynchronises, 2) {
+        begin("lfp", 70, 70);
+        life.offset_a = _i ? 0.3 : -0.3;
+        for (unsigned day = 0; day < 30; day++) {
+                run(-5, 9);
+                run(0, 5);
+                run(9, 5);
+                run(0, 5);
+        }
+        /* Counting alone would be 216 points off. */
+        ck_assert_double_lt(life.worst_pct, 15);
+        charge_to(3.5);
+        run(0, 0.2);
+        ck_assert_double_eq(shown_pct(), 100);
+        ck_assert_uint_eq(life.pack.protection.warnings & FAULT_BIT(FAULT_CELL_SELF_DISCHARGE), 0);
+}
+
+TEST_ROWS(nothing_jumps_when_a_long_rest_ends, 2) {
+        begin(_i ? "lfp" : "nca", 80, 80);
+        run(-30, 1.5);
+        run(0, 12);
+        run(30, 1);
+        ck_assert_double_lt(life.largest_jump_pct, 0.1);
+        ck_assert_double_lt(life.worst_pct, 5);
+}
+
+TEST_ROWS(full_reads_100_whatever_the_charge_efficiency_and_survives_a_power_cut, 4) {
+        begin("lfp", 40, _i % 2 ? 36 : 44);
+        life.pack.settings.soc.method = life.settings.soc.method = _i / 2;
+        life.efficiency = 0.96;
+        charge_to(3.5);
+        run(0, 0.2);
+        ck_assert_double_eq(shown_pct(), 100);
+        pack_remember(&life.pack, &life.memory);
+        pack_init(&life.pack, &life.settings, &life.memory, 0, life.now_us);
+        run(0, 6);
+        ck_assert_double_eq(shown_pct(), 100);
+        run(-20, 0.5);
+        assert_near(shown_pct(), 90, 2);
+}
+
+TEST(empty_reads_0) {
+        begin("lfp", 20, 23);
+        do
+                step(-10);
+        while (life.lowest_v > 2.45);
+        run(0, 0.1);
+        ck_assert_double_eq(shown_pct(), 0);
+}
+
+TEST_ROWS(a_cell_that_lost_15_percent_is_identified_in_ten_cycles, 2) {
+        begin(_i ? "lfp" : "nca", 60, 60);
+        life.cell[2].capacity_ah = 85;
+        life.offset_a = 0.1;
+        run(0, 1);
+        ck_assert_double_nan(health_pack_pct(&life.pack.soc.health, CELLS, 100));
+        for (unsigned cycle = 0; cycle < 10; cycle++) {
+                charge_to(_i ? 3.5 : 4.15);
+                run(0, 0.5);
+                while (life.cell[2].soc_pct > 6)
+                        step(-30);
+                run(0, 0.5);
+        }
+        pack_remember(&life.pack, &life.memory);
+        pack_init(&life.pack, &life.settings, &life.memory, 0, life.now_us);
+        assert_near(health_capacity_ah(&life.pack.soc.health, 2), 85, 3);
+        assert_near(health_pack_pct(&life.pack.soc.health, CELLS, 100), 85, 3);
+        assert_near(soc_cell_capacity_ah(&life.pack.soc, 0), 100, 4);
+        assert_near(life.pack.soc.health.throughput.charge_ah, 1550, 100);
+        assert_near(life.pack.soc.health.throughput.energy_wh / life.pack.soc.health.throughput.charge_ah /
+                            CELLS,
+                    _i ? 3.3 : 3.7, 0.1);
+}
+
+TEST_ROWS(a_leaking_cell_is_named_but_a_bled_one_is_not, 2) {
+        begin("nca", 80, 80);
+        if (_i)
+                life.pack.balance_a[1] = -0.02;
+        else
+                life.cell[1].leak_a = 0.02;
+        run(0, 32 * 24);
+        ck_assert_int_eq(!!(life.pack.protection.warnings & FAULT_BIT(FAULT_CELL_SELF_DISCHARGE)), !_i);
+        ck_assert(_i || life.pack.soc.health.leaky.number == 2);
+        assert_near(soc_cell_pct(&life.pack.soc, 1), life.cell[1].soc_pct, 3);
+}
+
+TEST(balancing_currents_are_counted) {
+        begin("lfp", 55, 55);
+        life.pack.balance_a[1] = -2;
+        run(0, 1);
+        assert_near(soc_cell_pct(&life.pack.soc, 0) - soc_cell_pct(&life.pack.soc, 1), 2, 0.1);
+}
+
+TEST_ROWS(a_blind_start_under_load_finds_each_cell, 3) {
+        begin("nca", _i == 1 ? 25 : 75, NAN);
+        life.cell[3].soc_pct += 10;
+        run(_i == 1 ? 20 : -20, 0.1);
+        if (_i == 2)
+                soc_doubt(&life.pack.soc, 5);
+        run(_i == 1 ? 20 : -20, 2);
+        run(0, 1);
+        for (unsigned i = 0; i < CELLS; i++) {
+                double error_pct = fabs(soc_cell_pct(&life.pack.soc, i) - life.cell[i].soc_pct);
+
+                ck_assert_double_lt(error_pct, fmin(5, 3 * soc_cell_sigma_pct(&life.pack.soc, i)));
+        }
+}
+
+TEST_ROWS(absurd_voltages_are_survived, 4) {
+        static const double forced_v[] = { 0.6, 5.9, 4.3, NAN };
+
+        begin("nca", 50, 50);
+        step(0);
+        for (unsigned i = 0; i < CELLS; i++)
+                life.cell[i].forced_v = forced_v[_i];
+        run(0, 0.5);
+        for (unsigned i = 0; i < CELLS; i++)
+                life.cell[i].forced_v = 0;
+        run(0, 1);
+        run(-20, 1);
+        assert_near(shown_pct(), 30, 6);
+}
+
+TEST(the_time_left_follows_the_current) {
+        begin("lfp", 60, 60);
+        run(-20, 0.5);
+        assert_near(soc_time_to_empty_s(&life.pack.soc), 2.5 * HOUR_S, 400);
+        ck_assert_double_nan(soc_time_to_full_s(&life.pack.soc));
+        run(50, 0.2);
+        assert_near(soc_time_to_full_s(&life.pack.soc), 0.8 * HOUR_S, 200);
+        ck_assert_double_nan(soc_time_to_empty_s(&life.pack.soc));
+}
