@@ -10,29 +10,29 @@
 #define COUNT_NOISE_PCT 0.02
 #define HYSTERESIS_NOISE 0.2
 #define HYSTERESIS_SPAN_PCT 1.0
-#define BIAS_FLOOR_V 0.0005
-#define BIAS_PER_FIT_ERROR 0.17
-#define BIAS_PER_OVERPOTENTIAL 0.2
-#define BIAS_SPAN_PCT 6.2
-#define BIAS_SOC_PCT 0.8
+#define BIAS_FLOOR_V 0.00031
+#define BIAS_PER_FIT_ERROR 0.11
+#define BIAS_PER_OVERPOTENTIAL 0.12
+#define BIAS_SPAN_PCT 10.0
+#define BIAS_SOC_PCT 1.3
 #define DRIFT_FLOOR_V 0.0005
 #define DRIFT_PER_OVERPOTENTIAL 0.05
 #define DRIFT_S 150.0
 #define NOISE_FLOOR_V 0.02
-#define NOISE_PER_OVERPOTENTIAL 0.4
+#define NOISE_PER_OVERPOTENTIAL 0.64
 #define RESISTANCE_SIGMA 0.4
 #define RESISTANCE_S 5000.0
-#define COLDER_V_PER_C 0.004
+#define COLDER_V_PER_C 0.0025
 #define COLDER_PER_FIT_ERROR 0.2
 #define WARMER_V_PER_C 0.000075
 #define SLOPE_SPAN_PCT 1.5
 #define SLOPE_SPAN_SIGMAS 1.0
 #define NOISE_PER_FIT_ERROR 2.0
 #define DRIFT_PER_FIT_ERROR 0.5
-#define ERROR_PER_OVERPOTENTIAL 2.4
+#define ERROR_PER_OVERPOTENTIAL 3.8
 #define COLDER_PER_OVERPOTENTIAL 0.02
 #define UNSETTLED_SLOW_C 0.2
-#define UNSETTLED_SHARE 0.4
+#define UNSETTLED_SHARE 0.64
 #define UNSETTLED_DRIFT 3.0
 #define UNSETTLED_HYSTERESIS 0.1
 
@@ -47,6 +47,10 @@
 #define OUTLIER_SIGMAS 3.0
 #define CONTRADICTION_V 0.005
 #define CONTRADICTION_S 30.0
+#define IDLE_CONTRADICTION_S 300.0
+#define IDLE_LEAP_V 0.15
+#define IGNORED_NOISE_V 100.0
+#define IDLE_C 0.02
 #define CONTRADICTION_PCT 2.0
 #define LOWEST_SOC_PCT (-5.0)
 #define HIGHEST_SOC_PCT 102.0
@@ -242,7 +246,7 @@ static double weigh(struct cell_filter *filter, const double slope[STATE_COUNT],
 /* On a flat curve the local slope cannot lead the filter to a knee that is far away. So when the voltage
  * has ruled the estimate out for a while, the nearest SOC that it allows counts as a measurement. */
 static void escape_contradiction(struct cell_filter *filter, const struct filter_step *step,
-                                 struct rested_voltage rested) {
+                                 struct rested_voltage rested, bool idle) {
         double soc_pct = filter->state[STATE_SOC],
                margin_v = OUTLIER_SIGMAS * hypot(CONTRADICTION_V + rested.error_v,
                                                  ERROR_PER_OVERPOTENTIAL * rested.overpotential_v);
@@ -252,7 +256,7 @@ static void escape_contradiction(struct cell_filter *filter, const struct filter
 
         filter->contradicted_s =
                 fabs(gap_pct) > CONTRADICTION_PCT ? filter->contradicted_s + step->elapsed_s : 0;
-        if (filter->contradicted_s < CONTRADICTION_S)
+        if (filter->contradicted_s < (idle ? IDLE_CONTRADICTION_S : CONTRADICTION_S))
                 return;
         filter->contradicted_s = 0;
         cell_filter_set(filter, STATE_BIAS, 0, 1);
@@ -312,8 +316,13 @@ static double correct(struct cell_filter *filter, const struct filter_step *step
         for (unsigned i = STATE_BIAS; i < STATE_COUNT; i++)
                 surprise_v -= slope[i] * state[i];
 
-        double likelihood = weigh(filter, slope, surprise_v, square(noise_v));
-        escape_contradiction(filter, step, rested);
+        /* A voltage that leaps while nothing flows is more likely a bad reading than a change of charge. */
+        bool idle = fmax(fabs(input->current_c), fabs(filter->medium_c)) < IDLE_C;
+        bool leapt = idle && fabs(surprise_v) > IDLE_LEAP_V;
+        double likelihood =
+                weigh(filter, slope, surprise_v, leapt ? square(IGNORED_NOISE_V) : square(noise_v));
+
+        escape_contradiction(filter, step, rested, idle);
         return likelihood;
 }
 

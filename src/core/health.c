@@ -6,6 +6,7 @@
 #define WORST_READING_PCT 6.0
 #define BEST_READING_PCT 0.5
 #define LEAST_SWING_PCT 30.0
+#define RECEDED_PCT 0.5
 #define TURNED_PCT 10.0
 #define COUNT_ERROR_PCT_H 0.1
 #define UNKNOWN_CAPACITY_SHARE 0.15
@@ -78,8 +79,8 @@ static void take_resistance(struct cell_wear *wear, double resistance_ohm) {
         wear->resistance_ohm += (float) (resistance_ohm - wear->resistance_ohm) / wear->resistance_steps;
 }
 
-/* Current and voltage come from different chips at different moments, so a scan counts only if the one
- * before it saw the same current, and each voltage is used a scan late, once the next has too. */
+/* Current and voltage come from different chips at different moments, so the scans on either side of
+ * a step are left out. */
 static void watch_steps(struct health *health, double rated_ah, const struct measurement *measurement) {
         double current_a = measurement->current_a, step_a = current_a - health->steady_a;
         bool steady = fabs(current_a - health->previous_a) <= STEADY_C * rated_ah;
@@ -227,11 +228,15 @@ bool health_take_voltage(struct health *health, unsigned index, const struct cel
                                    cell->charge_ah, health->time_s };
         bool swinging = cell->to.sigma_pct > 0;
         double turned_ah =
-                (cell->to.charge_ah - cell->charge_ah) * copysign(1, cell->to.soc_pct - cell->from.soc_pct);
+                (cell->farthest_ah - cell->charge_ah) * copysign(1, cell->to.soc_pct - cell->from.soc_pct);
+
+        if (!swinging || turned_ah < 0)
+                cell->farthest_ah = cell->charge_ah;
 
         if (swinging && turned_ah > TURNED_PCT / 100 * rated_ah)
                 return take_swing(cell, rated_ah);
-        if (now.sigma_pct > WORST_READING_PCT)
+        /* A reading on the way back could look like a longer swing only by its error. */
+        if (now.sigma_pct > WORST_READING_PCT || (swinging && turned_ah > RECEDED_PCT / 100 * rated_ah))
                 return false;
         if (cell->from.sigma_pct > 0 && fabs(now.soc_pct - cell->from.soc_pct) >= LEAST_SWING_PCT) {
                 if (!swinging || swing_error(&cell->from, &now) < swing_error(&cell->from, &cell->to))

@@ -21,6 +21,7 @@ struct cell_health {
         struct cell_wear wear;
         double charge_ah, balanced_ah;        /* since the start: all that went in, and balancing's part */
         struct soc_reading from, to;          /* the ends of the swing under way */
+        double farthest_ah;                   /* the charge count at its far end */
         double steady_v, earlier_v;           /* at the last two steady scans */
         float leak_start_pct, leak_floor_pct; /* when the watch began: the likeliest SOC, and the lowest */
 };

@@ -19,6 +19,8 @@
 /* This far outside its chemistry's limits, a voltage says nothing about charge. */
 #define ABSURD_V 0.3
 #define LEARNED_GAIN_SIGMA 0.02
+/* Ageing changes the resistance too, so capacity is read from the quietest moments. */
+#define LOAD_ERROR_SHARE 0.7
 
 static bool is_resting(const struct soc_input *input) {
         return fabs(input->measurement->current_a) <= input->settings->rest_current_a;
@@ -168,10 +170,11 @@ static void learn_capacity(struct soc *soc, const struct filter_step *step, cons
                            unsigned index) {
         struct cell_filter *filter = &soc->cell[index].filter;
         struct rested_voltage rested = cell_filter_rested(filter, step, own);
+        double error_v = step->model->ocv_error_v / 2 + LOAD_ERROR_SHARE * rested.overpotential_v;
 
         /* The gain state had been standing in for the capacity's error. */
-        if (!isnan(rested.ocv_v) && health_take_voltage(&soc->health, index, step->model, soc->capacity_ah,
-                                                        rested.ocv_v, rested.error_v))
+        if (!isnan(rested.ocv_v) &&
+            health_take_voltage(&soc->health, index, step->model, soc->capacity_ah, rested.ocv_v, error_v))
                 cell_filter_set(filter, STATE_GAIN, 0, LEARNED_GAIN_SIGMA);
 }
 
