@@ -5,18 +5,18 @@
 #include "core/units.h"
 
 /* Chosen on logs and temperatures that were left out of the fit: see docs/estimation.md. */
-#define OFFSET_SIGMA_PCT_H 0.48
+#define OFFSET_SIGMA_PCT_H 0.86
 #define GAIN_SIGMA 0.016
 #define COUNT_NOISE_PCT 0.02
 #define HYSTERESIS_NOISE 0.2
 #define HYSTERESIS_SPAN_PCT 1.0
 #define BIAS_FLOOR_V 0.00031
-#define BIAS_PER_FIT_ERROR 0.11
+#define BIAS_PER_FIT_ERROR 0.061
 #define BIAS_PER_OVERPOTENTIAL 0.12
 #define BIAS_SPAN_PCT 10.0
-#define BIAS_SOC_PCT 1.3
+#define BIAS_SOC_PCT 2.3
 #define DRIFT_FLOOR_V 0.0005
-#define DRIFT_PER_OVERPOTENTIAL 0.05
+#define DRIFT_PER_OVERPOTENTIAL 0.028
 #define DRIFT_S 150.0
 #define NOISE_FLOOR_V 0.02
 #define NOISE_PER_OVERPOTENTIAL 0.64
@@ -25,8 +25,8 @@
 #define COLDER_V_PER_C 0.0025
 #define COLDER_PER_FIT_ERROR 0.2
 #define WARMER_V_PER_C 0.000075
-#define SLOPE_SPAN_PCT 1.5
-#define SLOPE_SPAN_SIGMAS 1.0
+#define SLOPE_SPAN_PCT 1.0
+#define SLOPE_SPAN_SIGMAS 0.3
 #define NOISE_PER_FIT_ERROR 2.0
 #define DRIFT_PER_FIT_ERROR 0.5
 #define ERROR_PER_OVERPOTENTIAL 3.8
