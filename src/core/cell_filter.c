@@ -244,7 +244,7 @@ static double weigh(struct cell_filter *filter, const double slope[STATE_COUNT],
 }
 
 /* On a flat curve the local slope cannot lead the filter to a knee that is far away. So when the voltage
- * has ruled the estimate out for a while, the nearest SOC that it allows counts as a measurement. */
+ * has ruled the estimate out for a while, the SOC that it shows counts as a measurement. */
 static void escape_contradiction(struct cell_filter *filter, const struct filter_step *step,
                                  struct rested_voltage rested, bool idle) {
         double soc_pct = filter->state[STATE_SOC],
@@ -262,8 +262,12 @@ static void escape_contradiction(struct cell_filter *filter, const struct filter
         cell_filter_set(filter, STATE_BIAS, 0, 1);
         cell_filter_set(filter, STATE_DRIFT, 0, 1);
         cell_filter_set(filter, STATE_RESISTANCE, 0, RESISTANCE_SIGMA);
-        filter->covariance[0] += square(gap_pct);
-        weigh(filter, (const double[STATE_COUNT]){ [STATE_SOC] = 1 }, gap_pct, square(CONTRADICTION_PCT));
+
+        double leap_pct = cell_model_soc_pct(step->model, rested.ocv_v) - soc_pct;
+
+        filter->covariance[0] += square(leap_pct);
+        weigh(filter, (const double[STATE_COUNT]){ [STATE_SOC] = 1 }, leap_pct,
+              square(CONTRADICTION_PCT) + square((leap_pct - gap_pct) / 2));
 }
 
 /* How the whole model's voltage rises with SOC, across as much of the range as is in doubt. */

@@ -115,7 +115,8 @@ static bool is_contradicted(const struct soc *soc, const struct soc_input *input
         const struct cell_filter *filter = &soc->cell[index].filter;
         struct filter_input own = input_of(soc, input, index);
         struct rested_voltage rested = cell_filter_rested(filter, step, &own);
-        double margin_v = input->model->ocv_error_v + CONTRADICTING_SIGMAS * rested.error_v,
+        double margin_v = input->model->ocv_error_v + rested.overpotential_v +
+                          CONTRADICTING_SIGMAS * rested.error_v,
                soc_pct = filter->state[STATE_SOC];
         double margin_pct = CONTRADICTING_PCT + cell_filter_sigma(filter, STATE_SOC);
 

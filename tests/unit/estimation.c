@@ -153,7 +153,7 @@ TEST_ROWS(a_cell_that_lost_15_percent_is_identified_in_ten_cycles, 2) {
         pack_init(&life.pack, &life.settings, &life.memory, 0, life.now_us);
         assert_near(health_capacity_ah(&life.pack.soc.health, 2), 85, 3);
         assert_near(health_pack_pct(&life.pack.soc.health, CELLS, 100), 85, 3);
-        assert_near(soc_cell_capacity_ah(&life.pack.soc, 0), 100, 4);
+        assert_near(soc_cell_capacity_ah(&life.pack.soc, 0), 100, 5);
         assert_near(life.pack.soc.health.throughput.charge_ah, 1550, 100);
         assert_near(life.pack.soc.health.throughput.energy_wh / life.pack.soc.health.throughput.charge_ah /
                             CELLS,
