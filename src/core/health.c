@@ -43,7 +43,7 @@ static double median_of(double *values, unsigned count) {
                                 values[k] = values[k - gap];
                                 values[k - gap] = lower;
                         }
-        return values[count / 2];
+        return count > 0 ? values[count / 2] : NAN;
 }
 
 static void compare_resistances(struct health *health, unsigned cells) {

@@ -35,10 +35,6 @@ static const double typical_v[TERM_ERROR] = { [TERM_HYSTERESIS] = 0.01,
                                               [TERM_MEDIUM] = 0.015,
                                               [TERM_SLOW] = 0.02 };
 
-#define FOR_EACH_SAMPLE(log, sample)                                                                         \
-        for (const struct sample *sample = (log)->samples; sample < (log)->samples + (log)->log.count;       \
-             sample++)
-
 static unsigned unknown_of(unsigned temperature, unsigned knot, enum cell_term term) {
         return OCV_POINTS + (temperature * SOC_KNOTS + knot) * TERM_ERROR + term;
 }
@@ -55,7 +51,8 @@ static int lay_out(const struct fit_log *logs, size_t count, struct cell_model *
         double coldest_c = INFINITY, warmest_c = -INFINITY, low_pct = 100, high_pct = 0;
 
         for (const struct fit_log *log = logs; log < logs + count; log++)
-                FOR_EACH_SAMPLE(log, sample) {
+                for (const struct sample *sample = log->samples; sample < log->samples + log->log.count;
+                     sample++) {
                         coldest_c = fmin(coldest_c, sample->temperature_c);
                         warmest_c = fmax(warmest_c, sample->temperature_c);
                         low_pct = fmin(low_pct, sample->soc_pct);
@@ -97,7 +94,7 @@ static void add_samples(struct least_squares *problem, const struct cell_model *
                         const struct fit_log *log, const double *solution) {
         struct equation equation;
 
-        FOR_EACH_SAMPLE(log, sample) {
+        for (const struct sample *sample = log->samples; sample < log->samples + log->log.count; sample++) {
                 double error_v = solution ? sample->voltage_v : 0, load_v = 0;
 
                 if (!is_in_range(sample))
@@ -220,7 +217,8 @@ static void measure_errors(struct fit_log *logs, size_t count, struct cell_model
                 double log_squares = 0, log_weight = 0;
 
                 log->worst_error_v = 0;
-                FOR_EACH_SAMPLE(log, sample) {
+                for (const struct sample *sample = log->samples; sample < log->samples + log->log.count;
+                     sample++) {
                         if (!is_in_range(sample))
                                 continue;
 

@@ -60,13 +60,13 @@ TEST(a_config_and_its_copy_both_find_the_cell_file) {
         static struct config config;
 
         strcpy(model.name, "mine");
-        memcpy(strstr(demo, "\"lfp\""), "\"own\"", 5);
-        ck_assert_int_eq(cell_file_write(scratch_path("own"), &model, NULL), 0);
+        strstr(demo, "\"lfp\"")[1] = 'm';
+        ck_assert_int_eq(cell_file_write(scratch_path("mfp"), &model, NULL), 0);
         scratch_file("bmsd.conf", demo);
 
         CLEANUP(freep) char *original = strdup(scratch_path("bmsd.conf"));
         ck_assert_int_eq(config_copy(original, scratch_path("copy.conf")), 0);
-        remove(scratch_path("own"));
+        remove(scratch_path("mfp"));
         ck_assert_msg(config_load(scratch_path("copy.conf"), NULL, &config, &complaints) == 0, "%s",
                       complaints.text);
         ck_assert_str_eq(config.pack.cell_model.name, "mine");
