@@ -245,3 +245,4 @@ sysusers_DATA = systemd/sysusers/bmsd.conf
 include tests/local.mk
 
 include companions.mk
+include estimation.mk
