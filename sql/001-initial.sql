@@ -1,29 +1,76 @@
 -- The views are the interface. The tables are private and may change in any release.
 
--- One row holds a bank of up to 16 cells and 8 sensors, since SQLite spends more on a row than on a
--- small integer. A scan of a larger pack has several rows, and bank 0 carries the pack's own values.
+-- SQLite spends more on a row or a column than on a small number, so a scan is one row and a list of
+-- readings is one text with a character for each. UTF-8 makes small numbers short, and unicode() reads
+-- them with no extension. A reading is base + (its code point & 65535) - 2; code point 1 is unknown.
+-- Cells count in 0.1 mV from the row's base, and sensors in 0.1 °C from -100 °C.
 CREATE TABLE scans (
-    series INTEGER NOT NULL,  -- 0 for the history, else the trip whose black box this is
-    time_ms INTEGER NOT NULL,
-    bank INTEGER NOT NULL,
+    time_ms INTEGER PRIMARY KEY,
     voltage_mv INTEGER,
     current_ma INTEGER,
-    soc_cpct INTEGER,         -- hundredths of a percent
+    soc_cpct INTEGER,        -- hundredths of a percent
     charge_enabled INTEGER,
     discharge_enabled INTEGER,
-    cells INTEGER NOT NULL,
-    sensors INTEGER NOT NULL,
-    balancing INTEGER NOT NULL,  -- bit 0 is the bank's first cell
-    base INTEGER,             -- cell n is base + cn, in 0.1 mV
-    c1 INTEGER, c2 INTEGER, c3 INTEGER, c4 INTEGER, c5 INTEGER, c6 INTEGER, c7 INTEGER, c8 INTEGER,
-    c9 INTEGER, c10 INTEGER, c11 INTEGER, c12 INTEGER, c13 INTEGER, c14 INTEGER, c15 INTEGER, c16 INTEGER,
-    -- in 0.1 °C
-    t1 INTEGER, t2 INTEGER, t3 INTEGER, t4 INTEGER, t5 INTEGER, t6 INTEGER, t7 INTEGER, t8 INTEGER,
-    PRIMARY KEY (series, time_ms, bank)
+    base INTEGER NOT NULL,
+    cells TEXT NOT NULL,
+    sensors TEXT NOT NULL,
+    bleeding TEXT NOT NULL   -- the code points are the numbers of the cells that bleed
+);
+
+CREATE TABLE box_scans (
+    time_ms INTEGER NOT NULL,
+    voltage_mv INTEGER,
+    current_ma INTEGER,
+    soc_cpct INTEGER,
+    charge_enabled INTEGER,
+    discharge_enabled INTEGER,
+    base INTEGER NOT NULL,
+    cells TEXT NOT NULL,
+    sensors TEXT NOT NULL,
+    bleeding TEXT NOT NULL,
+    trip INTEGER NOT NULL
+);
+CREATE INDEX box_scans_by_trip ON box_scans (trip, time_ms);
+
+CREATE TABLE minutes (
+    time_ms INTEGER PRIMARY KEY,
+    scans INTEGER NOT NULL,
+    base INTEGER NOT NULL,
+    min_mv INTEGER, min_ma INTEGER, min_cpct INTEGER, min_cells TEXT NOT NULL, min_sensors TEXT NOT NULL,
+    mean_mv INTEGER, mean_ma INTEGER, mean_cpct INTEGER, mean_cells TEXT NOT NULL, mean_sensors TEXT NOT NULL,
+    max_mv INTEGER, max_ma INTEGER, max_cpct INTEGER, max_cells TEXT NOT NULL, max_sensors TEXT NOT NULL
+);
+
+CREATE TABLE hours (
+    time_ms INTEGER PRIMARY KEY,
+    scans INTEGER NOT NULL,
+    base INTEGER NOT NULL,
+    min_mv INTEGER, min_ma INTEGER, min_cpct INTEGER, min_cells TEXT NOT NULL, min_sensors TEXT NOT NULL,
+    mean_mv INTEGER, mean_ma INTEGER, mean_cpct INTEGER, mean_cells TEXT NOT NULL, mean_sensors TEXT NOT NULL,
+    max_mv INTEGER, max_ma INTEGER, max_cpct INTEGER, max_cells TEXT NOT NULL, max_sensors TEXT NOT NULL
+);
+
+CREATE TABLE transfers (
+    time_ms INTEGER NOT NULL,
+    cell INTEGER NOT NULL,
+    moved_uah INTEGER NOT NULL,
+    active_hz REAL NOT NULL,
+    PRIMARY KEY (time_ms, cell)
 ) WITHOUT ROWID;
 
-CREATE TABLE slots (slot INTEGER PRIMARY KEY);
-INSERT INTO slots VALUES (1), (2), (3), (4), (5), (6), (7), (8), (9), (10), (11), (12), (13), (14), (15), (16);
+-- When each hour of labels was last written to, on a clock that runs only while bmsd records.
+-- Retention goes by this, and so cannot be misled by the wall clock.
+CREATE TABLE ages (
+    tier INTEGER NOT NULL,   -- 0 scans, 1 transfers, 2 minutes, 3 hours
+    hour_ms INTEGER NOT NULL,
+    running_s INTEGER NOT NULL,
+    PRIMARY KEY (tier, hour_ms)
+) WITHOUT ROWID;
+CREATE INDEX ages_by_age ON ages (tier, running_s);
+
+CREATE TABLE numbers (number INTEGER PRIMARY KEY);
+WITH RECURSIVE counted (number) AS (SELECT 1 UNION ALL SELECT number + 1 FROM counted WHERE number < 288)
+    INSERT INTO numbers SELECT number FROM counted;
 
 CREATE TABLE event_log (
     id INTEGER PRIMARY KEY,
@@ -49,42 +96,94 @@ CREATE TABLE saved (
     PRIMARY KEY (key, number)
 ) WITHOUT ROWID;
 
-CREATE VIEW private_pack AS
-    SELECT series, time_ms, strftime('%Y-%m-%dT%H:%M:%fZ', time_ms / 1000.0, 'unixepoch') AS time,
+CREATE VIEW pack_history AS
+    SELECT time_ms, strftime('%Y-%m-%dT%H:%M:%fZ', time_ms / 1000.0, 'unixepoch') AS time,
            voltage_mv / 1000.0 AS voltage, current_ma / 1000.0 AS current, soc_cpct / 100.0 AS soc,
            charge_enabled, discharge_enabled
-    FROM scans WHERE bank = 0;
-
-CREATE VIEW private_cells AS
-    SELECT s.series, s.time_ms, strftime('%Y-%m-%dT%H:%M:%fZ', s.time_ms / 1000.0, 'unixepoch') AS time,
-           16 * s.bank + slot AS cell,
-           (s.base + CASE slot
-                   WHEN 1 THEN s.c1 WHEN 2 THEN s.c2 WHEN 3 THEN s.c3 WHEN 4 THEN s.c4
-                   WHEN 5 THEN s.c5 WHEN 6 THEN s.c6 WHEN 7 THEN s.c7 WHEN 8 THEN s.c8
-                   WHEN 9 THEN s.c9 WHEN 10 THEN s.c10 WHEN 11 THEN s.c11 WHEN 12 THEN s.c12
-                   WHEN 13 THEN s.c13 WHEN 14 THEN s.c14 WHEN 15 THEN s.c15 WHEN 16 THEN s.c16
-            END) / 10000.0 AS voltage,
-           (s.balancing >> (slot - 1)) & 1 AS balancing
-    FROM scans AS s CROSS JOIN slots ON slot <= s.cells;
-
-CREATE VIEW private_temperatures AS
-    SELECT s.series, s.time_ms, strftime('%Y-%m-%dT%H:%M:%fZ', s.time_ms / 1000.0, 'unixepoch') AS time,
-           8 * s.bank + slot AS sensor,
-           CASE slot
-                   WHEN 1 THEN s.t1 WHEN 2 THEN s.t2 WHEN 3 THEN s.t3 WHEN 4 THEN s.t4
-                   WHEN 5 THEN s.t5 WHEN 6 THEN s.t6 WHEN 7 THEN s.t7 WHEN 8 THEN s.t8
-           END / 10.0 AS temperature
-    FROM scans AS s CROSS JOIN slots ON slot <= s.sensors;
-
-CREATE VIEW pack_history AS
-    SELECT time_ms, time, voltage, current, soc, charge_enabled, discharge_enabled
-    FROM private_pack WHERE series = 0;
+    FROM scans;
 
 CREATE VIEW cell_history AS
-    SELECT time_ms, time, cell, voltage, balancing FROM private_cells WHERE series = 0;
+    SELECT time_ms, strftime('%Y-%m-%dT%H:%M:%fZ', time_ms / 1000.0, 'unixepoch') AS time,
+           number AS cell,
+           (base + nullif(unicode(substr(cells, number, 1)) & 65535, 1) - 2) / 10000.0 AS voltage,
+           instr(bleeding, char(number)) > 0 AS balancing
+    FROM scans CROSS JOIN numbers ON number <= length(cells);
 
 CREATE VIEW temperature_history AS
-    SELECT time_ms, time, sensor, temperature FROM private_temperatures WHERE series = 0;
+    SELECT time_ms, strftime('%Y-%m-%dT%H:%M:%fZ', time_ms / 1000.0, 'unixepoch') AS time,
+           number AS sensor,
+           (nullif(unicode(substr(sensors, number, 1)) & 65535, 1) - 1002) / 10.0 AS temperature
+    FROM scans CROSS JOIN numbers ON number <= length(sensors);
+
+CREATE VIEW blackbox_pack AS
+    SELECT time_ms, strftime('%Y-%m-%dT%H:%M:%fZ', time_ms / 1000.0, 'unixepoch') AS time,
+           trip, voltage_mv / 1000.0 AS voltage, current_ma / 1000.0 AS current, soc_cpct / 100.0 AS soc,
+           charge_enabled, discharge_enabled
+    FROM box_scans;
+
+CREATE VIEW blackbox_cells AS
+    SELECT time_ms, strftime('%Y-%m-%dT%H:%M:%fZ', time_ms / 1000.0, 'unixepoch') AS time,
+           trip, number AS cell,
+           (base + nullif(unicode(substr(cells, number, 1)) & 65535, 1) - 2) / 10000.0 AS voltage,
+           instr(bleeding, char(number)) > 0 AS balancing
+    FROM box_scans CROSS JOIN numbers ON number <= length(cells);
+
+CREATE VIEW blackbox_temperatures AS
+    SELECT time_ms, strftime('%Y-%m-%dT%H:%M:%fZ', time_ms / 1000.0, 'unixepoch') AS time,
+           trip, number AS sensor,
+           (nullif(unicode(substr(sensors, number, 1)) & 65535, 1) - 1002) / 10.0 AS temperature
+    FROM box_scans CROSS JOIN numbers ON number <= length(sensors);
+
+CREATE VIEW pack_history_minute AS
+    SELECT time_ms, strftime('%Y-%m-%dT%H:%M:%fZ', time_ms / 1000.0, 'unixepoch') AS time,
+           min_mv / 1000.0 AS min_voltage, mean_mv / 1000.0 AS mean_voltage, max_mv / 1000.0 AS max_voltage,
+           min_ma / 1000.0 AS min_current, mean_ma / 1000.0 AS mean_current, max_ma / 1000.0 AS max_current,
+           min_cpct / 100.0 AS min_soc, mean_cpct / 100.0 AS mean_soc, max_cpct / 100.0 AS max_soc
+    FROM minutes;
+
+CREATE VIEW cell_history_minute AS
+    SELECT time_ms, strftime('%Y-%m-%dT%H:%M:%fZ', time_ms / 1000.0, 'unixepoch') AS time,
+           number AS cell,
+           (base + nullif(unicode(substr(min_cells, number, 1)) & 65535, 1) - 2) / 10000.0 AS min_voltage,
+           (base + nullif(unicode(substr(mean_cells, number, 1)) & 65535, 1) - 2) / 10000.0 AS mean_voltage,
+           (base + nullif(unicode(substr(max_cells, number, 1)) & 65535, 1) - 2) / 10000.0 AS max_voltage
+    FROM minutes CROSS JOIN numbers ON number <= length(mean_cells);
+
+CREATE VIEW temperature_history_minute AS
+    SELECT time_ms, strftime('%Y-%m-%dT%H:%M:%fZ', time_ms / 1000.0, 'unixepoch') AS time,
+           number AS sensor,
+           (nullif(unicode(substr(min_sensors, number, 1)) & 65535, 1) - 1002) / 10.0 AS min_temperature,
+           (nullif(unicode(substr(mean_sensors, number, 1)) & 65535, 1) - 1002) / 10.0 AS mean_temperature,
+           (nullif(unicode(substr(max_sensors, number, 1)) & 65535, 1) - 1002) / 10.0 AS max_temperature
+    FROM minutes CROSS JOIN numbers ON number <= length(mean_sensors);
+
+CREATE VIEW pack_history_hour AS
+    SELECT time_ms, strftime('%Y-%m-%dT%H:%M:%fZ', time_ms / 1000.0, 'unixepoch') AS time,
+           min_mv / 1000.0 AS min_voltage, mean_mv / 1000.0 AS mean_voltage, max_mv / 1000.0 AS max_voltage,
+           min_ma / 1000.0 AS min_current, mean_ma / 1000.0 AS mean_current, max_ma / 1000.0 AS max_current,
+           min_cpct / 100.0 AS min_soc, mean_cpct / 100.0 AS mean_soc, max_cpct / 100.0 AS max_soc
+    FROM hours;
+
+CREATE VIEW cell_history_hour AS
+    SELECT time_ms, strftime('%Y-%m-%dT%H:%M:%fZ', time_ms / 1000.0, 'unixepoch') AS time,
+           number AS cell,
+           (base + nullif(unicode(substr(min_cells, number, 1)) & 65535, 1) - 2) / 10000.0 AS min_voltage,
+           (base + nullif(unicode(substr(mean_cells, number, 1)) & 65535, 1) - 2) / 10000.0 AS mean_voltage,
+           (base + nullif(unicode(substr(max_cells, number, 1)) & 65535, 1) - 2) / 10000.0 AS max_voltage
+    FROM hours CROSS JOIN numbers ON number <= length(mean_cells);
+
+CREATE VIEW temperature_history_hour AS
+    SELECT time_ms, strftime('%Y-%m-%dT%H:%M:%fZ', time_ms / 1000.0, 'unixepoch') AS time,
+           number AS sensor,
+           (nullif(unicode(substr(min_sensors, number, 1)) & 65535, 1) - 1002) / 10.0 AS min_temperature,
+           (nullif(unicode(substr(mean_sensors, number, 1)) & 65535, 1) - 1002) / 10.0 AS mean_temperature,
+           (nullif(unicode(substr(max_sensors, number, 1)) & 65535, 1) - 1002) / 10.0 AS max_temperature
+    FROM hours CROSS JOIN numbers ON number <= length(mean_sensors);
+
+CREATE VIEW balancing_history AS
+    SELECT time_ms, strftime('%Y-%m-%dT%H:%M:%fZ', time_ms / 1000.0, 'unixepoch') AS time,
+           cell, moved_uah / 1e6 AS moved_ah, active_hz
+    FROM transfers;
 
 CREATE VIEW events AS
     SELECT time_ms, strftime('%Y-%m-%dT%H:%M:%fZ', time_ms / 1000.0, 'unixepoch') AS time,
@@ -95,13 +194,3 @@ CREATE VIEW trips AS
     SELECT time_ms, strftime('%Y-%m-%dT%H:%M:%fZ', time_ms / 1000.0, 'unixepoch') AS time,
            id AS trip, faults
     FROM trip_log;
-
-CREATE VIEW blackbox_pack AS
-    SELECT time_ms, time, series AS trip, voltage, current, soc, charge_enabled, discharge_enabled
-    FROM private_pack WHERE series > 0;
-
-CREATE VIEW blackbox_cells AS
-    SELECT time_ms, time, series AS trip, cell, voltage, balancing FROM private_cells WHERE series > 0;
-
-CREATE VIEW blackbox_temperatures AS
-    SELECT time_ms, time, series AS trip, sensor, temperature FROM private_temperatures WHERE series > 0;

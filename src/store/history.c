@@ -4,103 +4,158 @@
 #include <stdio.h>
 #include <string.h>
 
-#define BANK_CELLS 16U
-#define BANK_SENSORS 8U
+#include "store/packing.h"
+#include "store/retention.h"
+#include "store/summary.h"
+
+#define TRANSFERS_INTERVAL_US (60 * US_PER_S)
 
 enum column {
-        SERIES = 1,
-        TIME_MS,
-        BANK,
+        TIME_MS = 1,
         VOLTAGE,
         CURRENT,
         SOC,
         CHARGE_ENABLED,
         DISCHARGE_ENABLED,
+        BASE,
         CELLS,
         SENSORS,
-        BALANCING,
-        BASE,
-        FIRST_CELL,
-        FIRST_SENSOR = FIRST_CELL + BANK_CELLS
+        BLEEDING,
+        TRIP
 };
 
-struct writer {
+struct history {
         sqlite3 *db;
-        sqlite3_stmt *insert;
+        sqlite3_stmt *insert_scan, *insert_box_scan, *insert_transfer;
         struct record_shape shape;
+        struct summary minute, hour;
+        struct retention retention;
+        int64_t taken_from_ms, taken_to_ms; /* labels that were last found to be in use */
 };
 
-/* An unbound column is NULL, which is how an unknown value is stored. */
-static void bind_scaled(sqlite3_stmt *insert, unsigned column, double value, double scale, int64_t base) {
-        if (isfinite(value))
-                sqlite3_bind_int64(insert, (int) column, llround(value * scale) - base);
+int history_new(sqlite3 *db, const struct history_settings *settings, struct record_shape shape,
+                struct history **ret) {
+        struct history *history = calloc(1, sizeof(*history));
+
+        if (!history)
+                return SQLITE_NOMEM;
+        history->db = db;
+        history->shape = shape;
+
+        int r = statement_prepare(db, "INSERT OR IGNORE INTO scans VALUES (?,?,?,?,?,?,?,?,?,?)",
+                                  &history->insert_scan);
+        if (r == SQLITE_OK)
+                r = statement_prepare(db, "INSERT INTO box_scans VALUES (?,?,?,?,?,?,?,?,?,?,?)",
+                                      &history->insert_box_scan);
+        if (r == SQLITE_OK)
+                r = statement_prepare(db, "REPLACE INTO transfers VALUES (?,?,?,?)",
+                                      &history->insert_transfer);
+        if (r == SQLITE_OK)
+                r = summary_init(&history->minute, db, "minutes", MS_PER_MINUTE);
+        if (r == SQLITE_OK)
+                r = summary_init(&history->hour, db, "hours", MS_PER_HOUR);
+        if (r == SQLITE_OK)
+                r = retention_init(&history->retention, db, settings, shape);
+        if (r == SQLITE_OK)
+                *ret = history;
+        else
+                history_free(history);
+        return r;
 }
 
-static unsigned share_of_bank(unsigned total, unsigned bank, unsigned bank_size) {
-        unsigned left = total > bank * bank_size ? total - bank * bank_size : 0;
-
-        return left < bank_size ? left : bank_size;
-}
-
-static void bind_bank(const struct writer *writer, const struct record *record, unsigned bank) {
-        unsigned cells = share_of_bank(writer->shape.cells, bank, BANK_CELLS),
-                 sensors = share_of_bank(writer->shape.sensors, bank, BANK_SENSORS);
-        int64_t base = 0, balancing = 0;
-
-        for (unsigned i = 0; i < cells; i++) {
-                const struct record_value *cell = &record->values[bank * BANK_CELLS + i];
-
-                if (base == 0 && isfinite(cell->value))
-                        base = llround((double) cell->value * 1e4);
-                bind_scaled(writer->insert, FIRST_CELL + i, cell->value, 1e4, base);
-                balancing |= (int64_t) cell->bleeding << i;
-        }
-        for (unsigned i = 0; i < sensors; i++)
-                bind_scaled(writer->insert, FIRST_SENSOR + i,
-                            record->values[writer->shape.cells + bank * BANK_SENSORS + i].value, 10, 0);
-        sqlite3_bind_int64(writer->insert, BANK, bank);
-        sqlite3_bind_int64(writer->insert, CELLS, cells);
-        sqlite3_bind_int64(writer->insert, SENSORS, sensors);
-        sqlite3_bind_int64(writer->insert, BALANCING, balancing);
-        sqlite3_bind_int64(writer->insert, BASE, base);
-        if (bank > 0)
+void history_free(struct history *history) {
+        if (!history)
                 return;
-        bind_scaled(writer->insert, VOLTAGE, record->voltage_v, 1000, 0);
-        bind_scaled(writer->insert, CURRENT, record->current_a, 1000, 0);
-        bind_scaled(writer->insert, SOC, record->soc_pct, 100, 0);
+        retention_done(&history->retention);
+        summary_done(&history->hour);
+        summary_done(&history->minute);
+        sqlite3_finalize(history->insert_transfer);
+        sqlite3_finalize(history->insert_box_scan);
+        sqlite3_finalize(history->insert_scan);
+        free(history);
+}
+
+static int insert_record(sqlite3_stmt *insert, const struct record *record, struct record_shape shape,
+                         int64_t time_ms) {
+        double cell_v[MAX_CELLS] = { 0 }, sensor_c[MAX_SENSORS] = { 0 };
+        bool bleeding[MAX_CELLS] = { 0 };
+
+        for (unsigned i = 0; i < shape.cells; i++) {
+                cell_v[i] = record->values[i].value;
+                bleeding[i] = record->values[i].bleeding;
+        }
+        for (unsigned i = 0; i < shape.sensors; i++)
+                sensor_c[i] = record->values[shape.cells + i].value;
+
+        int64_t base = packing_cell_base(cell_v, shape.cells);
+        sqlite3_bind_int64(insert, TIME_MS, time_ms);
+        packing_bind_number(insert, VOLTAGE, record->voltage_v, PACK_STEPS);
+        packing_bind_number(insert, CURRENT, record->current_a, PACK_STEPS);
+        packing_bind_number(insert, SOC, record->soc_pct, SOC_STEPS);
         for (enum path path = 0; path < PATH_COUNT; path++)
                 if (record->contact[path] != CONTACT_UNKNOWN)
-                        sqlite3_bind_int(writer->insert, CHARGE_ENABLED + (int) path,
+                        sqlite3_bind_int(insert, CHARGE_ENABLED + (int) path,
                                          record->contact[path] == CONTACT_CLOSED);
+        sqlite3_bind_int64(insert, BASE, base);
+        packing_bind_list(insert, CELLS, cell_v, shape.cells, CELL_STEPS, base);
+        packing_bind_list(insert, SENSORS, sensor_c, shape.sensors, SENSOR_STEPS, SENSOR_BASE);
+        packing_bind_set(insert, BLEEDING, bleeding, shape.cells);
+        return statement_run(insert);
 }
 
-static int write_scan(const struct writer *writer, const struct record *record, int64_t series,
-                      int64_t time_ms) {
-        for (unsigned bank = 0;
-             bank * BANK_CELLS < writer->shape.cells || bank * BANK_SENSORS < writer->shape.sensors;) {
-                sqlite3_bind_int64(writer->insert, SERIES, series);
-                sqlite3_bind_int64(writer->insert, TIME_MS, time_ms);
-                bind_bank(writer, record, bank);
+/* After the wall clock has stepped back, a millisecond may be taken. The record gets the next free one. */
+static int write_scan(struct history *history, const struct record *record) {
+        bool in_taken_run =
+                record->time_ms >= history->taken_from_ms && record->time_ms < history->taken_to_ms;
+        int64_t time_ms = in_taken_run ? history->taken_to_ms : record->time_ms;
+        int r;
 
-                int r = statement_run(writer->insert);
-                /* After the wall clock has stepped back, a millisecond may be taken. Neither record is lost.
-                 */
-                if (r == SQLITE_CONSTRAINT && bank == 0 &&
-                    sqlite3_extended_errcode(writer->db) == SQLITE_CONSTRAINT_PRIMARYKEY)
-                        time_ms++;
-                else if (r != SQLITE_OK)
-                        return r;
-                else
-                        bank++;
-        }
-        return SQLITE_OK;
+        while ((r = insert_record(history->insert_scan, record, history->shape, time_ms)) == SQLITE_OK &&
+               sqlite3_changes(history->db) == 0)
+                time_ms++;
+        history->taken_from_ms = record->time_ms;
+        history->taken_to_ms = time_ms + 1;
+        return r == SQLITE_OK ? retention_note(&history->retention, time_ms, record->monotonic_us) : r;
 }
 
 /* Labelled from the trip's own time, so that a clock step cannot tear the box apart. */
-static int write_to_box(const struct writer *writer, const struct record *record,
-                        const struct blackbox *box) {
-        return write_scan(writer, record, box->trip,
-                          box->time_ms + (record->monotonic_us - box->monotonic_us) / US_PER_MS);
+static int write_to_box(struct history *history, const struct record *record, const struct blackbox *box) {
+        sqlite3_bind_int64(history->insert_box_scan, TRIP, box->trip);
+        return insert_record(history->insert_box_scan, record, history->shape,
+                             box->time_ms + (record->monotonic_us - box->monotonic_us) / US_PER_MS);
+}
+
+static bool take_transfers(struct history_progress *progress, const struct record *record, unsigned cells) {
+        bool changed = isfinite(record->balancer_hz) && record->balancer_hz != progress->balancer_hz;
+
+        if (changed)
+                progress->balancer_hz = record->balancer_hz;
+        for (unsigned i = 0; i < cells; i++)
+                if (isfinite(record->values[i].balanced_ah) &&
+                    record->values[i].balanced_ah != progress->balanced_ah[i]) {
+                        progress->balanced_ah[i] = record->values[i].balanced_ah;
+                        changed = true;
+                }
+        return changed;
+}
+
+static int write_transfers(struct history *history, const struct record *record,
+                           struct history_progress *progress) {
+        sqlite3_stmt *insert = history->insert_transfer;
+        int r = SQLITE_OK;
+
+        if (record->monotonic_us < progress->transfers_due_us ||
+            !take_transfers(progress, record, history->shape.cells))
+                return SQLITE_OK;
+        progress->transfers_due_us = record->monotonic_us + TRANSFERS_INTERVAL_US;
+        for (unsigned i = 0; r == SQLITE_OK && i < history->shape.cells; i++) {
+                sqlite3_bind_int64(insert, 1, record->time_ms);
+                sqlite3_bind_int64(insert, 2, i + 1);
+                packing_bind_number(insert, 3, progress->balanced_ah[i], 1e6);
+                sqlite3_bind_double(insert, 4, round(progress->balancer_hz));
+                r = statement_run(insert);
+        }
+        return r;
 }
 
 static int log_trip(sqlite3 *db, const struct record *record) {
@@ -124,17 +179,17 @@ static void close_oldest_box(struct history_progress *progress) {
         memmove(progress->open, progress->open + 1, --progress->open_count * sizeof(progress->open[0]));
 }
 
-static int open_box(const struct writer *writer, struct ring *records, struct history_progress *progress) {
+static int open_box(struct history *history, struct ring *records, struct history_progress *progress) {
         const struct record *trip = ring_at(records, progress->position);
-        int r = log_trip(writer->db, trip);
-        struct blackbox box = { sqlite3_last_insert_rowid(writer->db), trip->time_ms, trip->monotonic_us };
+        int r = log_trip(history->db, trip);
+        struct blackbox box = { sqlite3_last_insert_rowid(history->db), trip->time_ms, trip->monotonic_us };
 
         for (uint32_t position = ring_tail(records); r == SQLITE_OK && position != progress->position;
              position++) {
                 const struct record *earlier = ring_at(records, position);
 
                 if (box.monotonic_us - earlier->monotonic_us <= BLACKBOX_BEFORE_US)
-                        r = write_to_box(writer, earlier, &box);
+                        r = write_to_box(history, earlier, &box);
         }
         if (progress->open_count == BLACKBOXES_AT_ONCE)
                 close_oldest_box(progress);
@@ -142,34 +197,47 @@ static int open_box(const struct writer *writer, struct ring *records, struct hi
         return r;
 }
 
-static int write_next(const struct writer *writer, struct ring *records, struct history_progress *progress) {
+static int write_boxes(struct history *history, struct ring *records, struct history_progress *progress) {
         const struct record *record = ring_at(records, progress->position);
-        int r = record->in_history ? write_scan(writer, record, 0, record->time_ms) : SQLITE_OK;
 
         while (progress->open_count > 0 &&
                record->monotonic_us - progress->open[0].monotonic_us > BLACKBOX_AFTER_US)
                 close_oldest_box(progress);
-        if (r == SQLITE_OK && record->raised)
-                r = open_box(writer, records, progress);
+
+        int r = record->raised ? open_box(history, records, progress) : SQLITE_OK;
         for (unsigned i = 0; r == SQLITE_OK && i < progress->open_count; i++)
-                r = write_to_box(writer, record, &progress->open[i]);
+                r = write_to_box(history, record, &progress->open[i]);
+        return r;
+}
+
+static int write_next(struct history *history, struct ring *records, struct history_progress *progress) {
+        const struct record *record = ring_at(records, progress->position);
+        int r = retention_note(&history->retention, record->time_ms, record->monotonic_us);
+
+        if (r == SQLITE_OK && record->in_history)
+                r = write_scan(history, record);
+        if (r == SQLITE_OK)
+                r = summary_add(&history->minute, record, history->shape);
+        if (r == SQLITE_OK)
+                r = summary_add(&history->hour, record, history->shape);
+        if (r == SQLITE_OK)
+                r = write_transfers(history, record, progress);
+        if (r == SQLITE_OK)
+                r = write_boxes(history, records, progress);
         progress->position++;
         return r;
 }
 
-int history_write(sqlite3 *db, struct ring *records, struct record_shape shape,
-                  struct history_progress *progress) {
-        STATEMENT *insert = NULL;
-        uint32_t head = ring_head(records);
-        int r = sqlite3_prepare_v2(db,
-                                   "INSERT INTO scans VALUES (?,?,?, ?,?,?,?,?, ?,?,?,?, "
-                                   "?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?, ?,?,?,?,?,?,?,?)",
-                                   -1, &insert, NULL);
-        const struct writer writer = { db, insert, shape };
+int history_write(struct history *history, struct ring *records, struct history_progress *progress) {
+        int r = SQLITE_OK;
 
-        while (r == SQLITE_OK && progress->position != head)
-                r = write_next(&writer, records, progress);
-        return r;
+        for (uint32_t head = ring_head(records); r == SQLITE_OK && progress->position != head;)
+                r = write_next(history, records, progress);
+        if (r == SQLITE_OK)
+                r = summary_save(&history->minute);
+        if (r == SQLITE_OK)
+                r = summary_save(&history->hour);
+        return r == SQLITE_OK ? retention_enforce(&history->retention) : r;
 }
 
 void history_release(struct ring *records, const struct history_progress *progress) {

@@ -1,8 +1,9 @@
-/* Writing scans and black boxes. Calls return an SQLite result code and belong in a transaction. */
+/* Writing scans, their summaries and black boxes. Calls return an SQLite result code. */
 #pragma once
 
 #include "store/database.h"
 #include "store/record.h"
+#include "store/settings.h"
 #include "util/ring.h"
 
 #define BLACKBOX_BEFORE_US (30 * US_PER_S)
@@ -19,11 +20,20 @@ struct history_progress {
         uint32_t position; /* the first record not yet written */
         unsigned open_count;
         struct blackbox open[BLACKBOXES_AT_ONCE];
+        int64_t transfers_due_us;
+        double balancer_hz; /* these two as last written */
+        float balanced_ah[MAX_CELLS];
 };
 
-/* Writes the ring's records up to its head. */
-int history_write(sqlite3 *db, struct ring *records, struct record_shape shape,
-                  struct history_progress *progress);
+struct history;
+
+/* Free it before its database is closed, and after any transaction that failed. */
+int history_new(sqlite3 *db, const struct history_settings *settings, struct record_shape shape,
+                struct history **ret);
+void history_free(struct history *history);
+
+/* In a transaction: writes the ring's records up to its head, and deletes what is no longer kept. */
+int history_write(struct history *history, struct ring *records, struct history_progress *progress);
 
 /* Frees the records that are written and too old for the next trip's black box. */
 void history_release(struct ring *records, const struct history_progress *progress);

@@ -5,9 +5,13 @@
 
 #include "core/pack.h"
 
+#define MS_PER_MINUTE INT64_C(60000)
+#define MS_PER_HOUR INT64_C(3600000)
+
 struct record_value {
         float value;
         bool bleeding;
+        float balanced_ah; /* all that balancing has moved into the cell; negative when bled */
 };
 
 /* One scan. */
@@ -18,6 +22,7 @@ struct record {
         bool in_history;  /* the others serve only the black box */
         enum contact contact[PATH_COUNT];
         double voltage_v, current_a, soc_pct;
+        double balancer_hz;           /* 0 when the active balancer is off */
         struct record_value values[]; /* the cells, then the sensors */
 };
 
@@ -27,6 +32,11 @@ struct record_shape {
 
 static inline size_t record_size(struct record_shape shape) {
         return sizeof(struct record) + (shape.cells + shape.sensors) * sizeof(struct record_value);
+}
+
+/* The start of the minute or hour that holds a time, even one before 1970. */
+static inline int64_t period_start_ms(int64_t time_ms, int64_t period_ms) {
+        return time_ms - (time_ms % period_ms + period_ms) % period_ms;
 }
 
 struct event {

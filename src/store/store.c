@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <math.h>
 #include <poll.h>
 #include <stdio.h>
 #include <string.h>
@@ -21,12 +22,14 @@
 #define QUEUED_EVENTS 256
 #define FEWEST_RECORDS 1024
 #define RETRY_MS 2000
+#define LATE_SCAN_MS 500
 
 struct store {
         struct store_settings settings;
         char *path;
         int directory_fd;
         sqlite3 *db;
+        struct history *history;
         pthread_t thread;
         bool started;
 
@@ -34,10 +37,14 @@ struct store {
         struct mailbox states;
         struct doorbell doorbell;
         atomic_bool stopping, failing;
+        atomic_bool stumbled; /* a failure that was over before any scan could see it */
         _Atomic uint32_t dropped;
+        int64_t commit_due_us; /* the control thread's */
 
         struct history_progress progress;
-        const struct saved_state *unwritten_state;
+        const struct saved_state *state; /* the newest */
+        uint32_t noted_dropped;
+        int set_aside_as;
         struct log_limit log_limit;
 };
 
@@ -78,72 +85,189 @@ static int claim_directory(struct store *store) {
         return 0;
 }
 
-static int connect_database(struct store *store) {
-        char problem[DATABASE_PROBLEM_MAX];
+static int connect_database(struct store *store, char problem[DATABASE_PROBLEM_MAX]) {
         int r = claim_directory(store);
 
-        if (r == -EADDRINUSE && !store->started)
-                return r;
-        if (r < 0)
-                snprintf(problem, sizeof(problem), "cannot use its directory: %s", strerror(-r));
-        else
-                store->db = database_open(store->path, problem);
-        if (!store->db)
-                set_problem(store, problem);
-        return 0;
+        if (r < 0) {
+                snprintf(problem, DATABASE_PROBLEM_MAX, "cannot use its directory: %s", strerror(-r));
+                return SQLITE_CANTOPEN;
+        }
+        return store->db ? SQLITE_OK : database_open(store->path, CURRENT_SCHEMA, &store->db, problem);
 }
 
-static int write_queued(struct store *store, struct history_progress *progress, uint32_t last_event) {
-        int r = database_exec(store->db, "BEGIN IMMEDIATE");
+static void disconnect(struct store *store) {
+        history_free(store->history);
+        database_abandon(store->db);
+        store->history = NULL;
+        store->db = NULL;
+}
 
-        if (r == SQLITE_OK)
-                r = history_write(store->db, &store->records, store->settings.shape, progress);
-        for (uint32_t i = ring_tail(&store->events); r == SQLITE_OK && i != last_event; i++)
-                r = events_write(store->db, ring_at(&store->events, i));
-        if (r == SQLITE_OK && store->unwritten_state)
-                r = saved_write(store->db, store->unwritten_state);
-        return r == SQLITE_OK ? database_exec(store->db, "COMMIT") : r;
+/* The trips that were being recorded, and the totals last written, are in the other file. */
+static void start_afresh(struct store *store) {
+        disconnect(store);
+        store->progress = (struct history_progress){ .position = store->progress.position };
+}
+
+static bool set_aside(struct store *store) {
+        disconnect(store);
+
+        int number = database_set_aside(store->path);
+        if (number < 0)
+                return false;
+        start_afresh(store);
+        store->set_aside_as = number;
+        atomic_store(&store->stumbled, true);
+        log_warning("%s: corrupt; kept as history.db.corrupt-%d, and a new one begun", store->path, number);
+        return true;
+}
+
+/* What the store has to say of itself, so that a gap in the history comes with its reason. */
+static int write_notes(struct store *store, uint32_t dropped) {
+        struct event note = { .time_ms = store->state ? store->state->time_ms : kernel_wall_ms(),
+                              .kind = "info" };
+        int r = SQLITE_OK;
+
+        if (store->set_aside_as > 0) {
+                note.value = NAN;
+                snprintf(note.name, sizeof(note.name), "database_replaced");
+                snprintf(note.message, sizeof(note.message),
+                         "the database was corrupt, and is kept as history.db.corrupt-%d",
+                         store->set_aside_as);
+                r = events_write(store->db, &note);
+        }
+        if (r == SQLITE_OK && dropped != store->noted_dropped) {
+                note.value = dropped - store->noted_dropped;
+                snprintf(note.name, sizeof(note.name), "records_lost");
+                snprintf(note.message, sizeof(note.message),
+                         "%.0f scans or events were lost while the database could not keep up", note.value);
+                r = events_write(store->db, &note);
+        }
+        return r;
+}
+
+static int write_readings(struct store *store, struct history_progress *progress) {
+        int r = store->history ? SQLITE_OK
+                               : history_new(store->db, &store->settings.history, store->settings.shape,
+                                             &store->history);
+
+        return r == SQLITE_OK ? history_write(store->history, &store->records, progress) : r;
 }
 
 /* Nothing leaves a queue until it is committed, so a failure loses nothing while the queues last. */
-static void flush(struct store *store) {
-        uint32_t last_event = ring_head(&store->events);
-        const struct saved_state *state = mailbox_take(&store->states);
+static int commit(struct store *store, uint32_t last_event, bool with_readings) {
         struct history_progress progress = store->progress;
+        uint32_t dropped = atomic_load(&store->dropped);
+        int r = database_exec(store->db, "BEGIN IMMEDIATE");
 
-        if (state)
-                store->unwritten_state = state;
-        if (!store->db)
-                connect_database(store);
-        if (!store->db)
-                return;
-
-        int r = write_queued(store, &progress, last_event);
-        set_problem(store, r == SQLITE_OK ? NULL : sqlite3_errstr(r));
+        for (uint32_t i = ring_tail(&store->events); r == SQLITE_OK && i != last_event; i++)
+                r = events_write(store->db, ring_at(&store->events, i));
+        if (r == SQLITE_OK && store->state)
+                r = saved_write(store->db, store->state);
+        if (r == SQLITE_OK && with_readings)
+                r = write_notes(store, dropped);
+        if (r == SQLITE_OK && with_readings)
+                r = write_readings(store, &progress);
+        if (r == SQLITE_OK)
+                r = database_exec(store->db, "COMMIT");
         if (r != SQLITE_OK) {
-                sqlite3_close(store->db);
-                store->db = NULL;
-                return;
+                disconnect(store);
+                return r;
         }
-        store->progress = progress;
-        store->unwritten_state = NULL;
-        history_release(&store->records, &progress);
         ring_release_before(&store->events, last_event);
+        if (with_readings) {
+                store->progress = progress;
+                store->noted_dropped = dropped;
+                store->set_aside_as = 0;
+                history_release(&store->records, &progress);
+        }
+        return r;
 }
 
+/* A fault and its latch are small, and may fit where the readings do not. */
+static void write_essentials(struct store *store, uint32_t last_event, bool out_of_room) {
+        char ignored[DATABASE_PROBLEM_MAX];
+
+        if (connect_database(store, ignored) != SQLITE_OK)
+                return;
+        /* A log that has been copied into the database is written over instead of growing. */
+        if (out_of_room)
+                sqlite3_wal_checkpoint(store->db, "main");
+        if (ring_tail(&store->events) != last_event)
+                commit(store, last_event, false);
+}
+
+static int write_queued(struct store *store, uint32_t last_event, char problem[DATABASE_PROBLEM_MAX]) {
+        int r = connect_database(store, problem);
+
+        if (r != SQLITE_OK)
+                return r;
+        r = database_limit_log(store->db);
+
+        bool held_by_reader = r == SQLITE_BUSY;
+        if (r == SQLITE_OK)
+                r = commit(store, last_event, true);
+        if (r == SQLITE_OK)
+                return r;
+        snprintf(problem, DATABASE_PROBLEM_MAX, "%s",
+                 held_by_reader ? "a reader holds a transaction open" : sqlite3_errstr(r));
+
+        if (held_by_reader || r == SQLITE_FULL || r == SQLITE_IOERR)
+                write_essentials(store, last_event, !held_by_reader);
+        return r;
+}
+
+static void flush(struct store *store) {
+        /* Counted first: the state that goes with these was posted before them. */
+        uint32_t last_event = ring_head(&store->events);
+        const struct saved_state *state = mailbox_take(&store->states);
+        char problem[DATABASE_PROBLEM_MAX];
+
+        if (state)
+                store->state = state;
+        if (store->db && database_has_moved(store->db)) {
+                /* The log keeps the old name, so what it holds must follow the file now. */
+                sqlite3_wal_checkpoint_v2(store->db, "main", SQLITE_CHECKPOINT_TRUNCATE, NULL, NULL);
+                start_afresh(store);
+        }
+
+        int r = write_queued(store, last_event, problem);
+        if (database_is_corrupt(r) && set_aside(store))
+                r = write_queued(store, last_event, problem);
+        set_problem(store, r == SQLITE_OK ? NULL : problem);
+}
+
+/* The scans ring for each commit, so that commits keep to simulated time. The timeout is for when they stop.
+ */
 static void *run(void *argument) {
         struct store *store = argument;
         struct pollfd doorbell = { .fd = store->doorbell.fd, .events = POLLIN };
+        int patience_ms = (int) store->settings.history.commit_interval_s * 1000 + LATE_SCAN_MS;
 
         for (bool last = false; !last;) {
-                poll(&doorbell, 1,
-                     store_is_failing(store) ? RETRY_MS
-                                             : (int) store->settings.history.commit_interval_s * 1000);
+                poll(&doorbell, 1, atomic_load(&store->failing) ? RETRY_MS : patience_ms);
                 doorbell_answer(&store->doorbell);
                 last = atomic_load(&store->stopping);
                 flush(store);
         }
         return NULL;
+}
+
+static int open_first(struct store *store) {
+        char problem[DATABASE_PROBLEM_MAX];
+
+        if (asprintf(&store->path, "%s/history.db", store->settings.directory) < 0) {
+                store->path = NULL;
+                return -ENOMEM;
+        }
+        if (claim_directory(store) == -EADDRINUSE)
+                return -EADDRINUSE;
+
+        int r = connect_database(store, problem);
+        if (database_is_corrupt(r))
+                set_aside(store);
+        if (r != SQLITE_OK && store->set_aside_as == 0)
+                set_problem(store, problem);
+        return 0;
 }
 
 int store_open(const struct store_settings *settings, struct store **ret) {
@@ -167,9 +291,7 @@ int store_open(const struct store_settings *settings, struct store **ret) {
         if (r == 0)
                 r = doorbell_init(&store->doorbell);
         if (r == 0)
-                r = asprintf(&store->path, "%s/history.db", settings->directory) < 0
-                            ? -ENOMEM
-                            : connect_database(store);
+                r = open_first(store);
         if (r < 0)
                 store_close(store);
         else
@@ -205,7 +327,8 @@ int store_close(struct store *store) {
                 pthread_join(store->thread, NULL);
         }
 
-        int r = store_is_failing(store) ? -EIO : 0;
+        int r = atomic_load(&store->failing) ? -EIO : 0;
+        history_free(store->history);
         sqlite3_close(store->db);
         if (store->directory_fd >= 0)
                 close(store->directory_fd);
@@ -227,9 +350,14 @@ struct record *store_draft_record(struct store *store) {
 }
 
 void store_post_record(struct store *store) {
+        const struct record *record = ring_at(&store->records, ring_head(&store->records));
+        int64_t now_us = record->monotonic_us, scan_us = store->settings.scan_interval_ms * US_PER_MS;
+
         ring_commit(&store->records);
-        if (ring_head(&store->records) % (store->records.capacity / 4) == 0)
-                doorbell_ring(&store->doorbell);
+        if (now_us + scan_us / 2 < store->commit_due_us)
+                return;
+        store->commit_due_us = now_us + store->settings.history.commit_interval_s * US_PER_S;
+        doorbell_ring(&store->doorbell);
 }
 
 struct saved_state *store_draft_state(struct store *store) {
@@ -247,7 +375,7 @@ void store_add_event(struct store *store, const struct event *event) {
 }
 
 bool store_is_failing(struct store *store) {
-        return atomic_load(&store->failing);
+        return atomic_exchange(&store->stumbled, false) || atomic_load(&store->failing);
 }
 
 uint64_t store_dropped(struct store *store) {
@@ -255,7 +383,7 @@ uint64_t store_dropped(struct store *store) {
 }
 
 bool store_is_behind(struct store *store) {
-        bool behind = !store_is_failing(store) &&
+        bool behind = !atomic_load(&store->failing) &&
                       (ring_room(&store->records) == 0 || ring_room(&store->events) < QUEUED_EVENTS / 2);
 
         if (behind)

@@ -16,7 +16,7 @@ struct store_settings {
 struct store;
 
 /* Fails only with -ENOMEM, or -EADDRINUSE if another bmsd has the directory. A database that cannot be
- * opened is logged and tried again later. */
+ * opened is logged and tried again later; a corrupt one is set aside. */
 int store_open(const struct store_settings *settings, struct store **ret);
 
 /* Before store_start(): what the last run left. */
@@ -33,12 +33,13 @@ struct record *store_draft_record(struct store *store);
 void store_post_record(struct store *store);
 struct saved_state *store_draft_state(struct store *store);
 void store_post_state(struct store *store);
+/* True at least once for each failure, however brief. */
+bool store_is_failing(struct store *store);
 
 /* For the main thread. Commits everything queued so far without waiting for the interval. */
 void store_add_event(struct store *store, const struct event *event);
 
 /* For any thread. */
-bool store_is_failing(struct store *store);
 uint64_t store_dropped(struct store *store);
 /* Whether a producer that can afford to should wait. */
 bool store_is_behind(struct store *store);
