@@ -9,6 +9,8 @@
 #include "store/summary.h"
 
 #define TRANSFERS_INTERVAL_US (60 * US_PER_S)
+/* A backlog makes room as it goes, or it would carry the file past its cap. */
+#define RECORDS_PER_TRIM 128
 
 enum column {
         TIME_MS = 1,
@@ -231,8 +233,11 @@ static int write_next(struct history *history, struct ring *records, struct hist
 int history_write(struct history *history, struct ring *records, struct history_progress *progress) {
         int r = SQLITE_OK;
 
-        for (uint32_t head = ring_head(records); r == SQLITE_OK && progress->position != head;)
+        for (uint32_t head = ring_head(records), written = 0; r == SQLITE_OK && progress->position != head;) {
                 r = write_next(history, records, progress);
+                if (r == SQLITE_OK && ++written % RECORDS_PER_TRIM == 0)
+                        r = retention_enforce(&history->retention);
+        }
         if (r == SQLITE_OK)
                 r = summary_save(&history->minute);
         if (r == SQLITE_OK)

@@ -29,9 +29,14 @@ def test_a_played_log_comes_out_of_the_history_whole(site):
 
 def test_the_views_have_their_columns(site):
     site.simulate(2)
+    summaries = {f"{view}_history_{step}": " ".join([*key, *(f"{kind}_{name}" for name in names.split()
+                                                              for kind in ("min", "mean", "max"))])
+                 for step in ("minute", "hour")
+                 for view, key, names in (("cell", ["cell"], "voltage"), ("pack", [], "voltage current soc"),
+                                          ("temperature", ["sensor"], "temperature"))}
     for view, columns in {"cell_history": "cell voltage balancing", "temperature_history": "sensor temperature",
                           "pack_history": "voltage current soc charge_enabled discharge_enabled",
-                          "events": "kind name cell value message"}.items():
+                          "events": "kind name cell value message", **summaries}.items():
         assert [row[0] for row in site.sql(f"SELECT name FROM pragma_table_info('{view}')")] == [
             "time_ms", "time", *columns.split()]
         assert site.sql(f"SELECT DISTINCT time GLOB '20??-??-??T??:??:??.???Z' AND unixepoch(time) = time_ms / 1000 "
