@@ -31,6 +31,8 @@ void samples_print(struct samples *samples, const char *name);
 void count_install(struct simulator *simulator);
 void count_report(void);
 int64_t count_emulator_ns(void);
+/* The simulated time at which the last I2C write ended; NEVER if there was none since the last call. */
+int64_t count_take_command_us(void);
 
 /* Waits as on hardware, beside a bare loop at the same priority. With alerts, raises ALERT at random. */
 void punctual_install(struct simulator *simulator, const struct config *config, bool alerts);

@@ -10,7 +10,7 @@
 #define CALLS_PER_EDGE_WAIT 2
 
 struct totals {
-        int64_t spi_calls, i2c_calls, gpio_calls, sleep_calls, spi_bytes, i2c_bytes, wire_us;
+        int64_t spi_calls, i2c_calls, gpio_calls, iio_calls, sleep_calls, spi_bytes, i2c_bytes, wire_us;
         int64_t emulator_ns, paced_ns;
 };
 
@@ -20,6 +20,7 @@ struct wrapper {
                 struct spi_ops spi;
                 struct i2c_ops i2c;
                 struct gpio_ops gpio;
+                struct iio_ops iio;
         } copy;
         const void *original;
 };
@@ -38,6 +39,7 @@ static struct {
         struct totals totals, at_start, at_scan;
         uint64_t first_scan, scan, first_missed, missed;
         int64_t scan_began_ns, scan_due_us, others_at_start_ns, others_ns, started_us, ended_us;
+        int64_t commanded_at_us;
         unsigned readings;
         struct samples own_us, length_us;
 } counter;
@@ -80,6 +82,8 @@ static int i2c_transfer(struct i2c *i2c, const uint8_t *tx, size_t tx_length, ui
         struct span span = span_begin();
         int r = ops->transfer(i2c, tx, tx_length, rx, rx_length);
 
+        if (rx_length == 0)
+                counter.commanded_at_us = io_now_us(counter.io);
         counter.totals.i2c_calls++;
         counter.totals.i2c_bytes += (int64_t) (tx_length + rx_length);
         span_end(span, true);
@@ -101,6 +105,16 @@ static int gpio_read(struct gpio *gpio) {
 
         counter.totals.gpio_calls++;
         return ops->get(gpio);
+}
+
+static int iio_read(struct iio *iio, unsigned channel, struct iio_sample *ret) {
+        const struct iio_ops *ops = original_of(iio->ops);
+        struct span span = span_begin();
+        int r = ops->read(iio, channel, ret);
+
+        counter.totals.iio_calls++;
+        span_end(span, true);
+        return r;
 }
 
 static int open_spi(struct io *io, const char *device, unsigned mode, unsigned speed_hz, struct spi **ret) {
@@ -141,6 +155,19 @@ static int open_gpio(struct io *io, const struct gpio_settings *settings, enum g
         wrapper->copy.gpio.set = gpio_write;
         wrapper->copy.gpio.get = gpio_read;
         (*ret)->ops = &wrapper->copy.gpio;
+        return r;
+}
+
+static int open_iio(struct io *io, const char *device, struct iio **ret) {
+        int r = counter.original->open_iio(io, device, ret);
+
+        if (r < 0)
+                return r;
+
+        struct wrapper *wrapper = new_wrapper((*ret)->ops);
+        wrapper->copy.iio = *(*ret)->ops;
+        wrapper->copy.iio.read = iio_read;
+        (*ret)->ops = &wrapper->copy.iio;
         return r;
 }
 
@@ -213,11 +240,19 @@ void count_install(struct simulator *simulator) {
         counter.ops.open_spi = open_spi;
         counter.ops.open_i2c = open_i2c;
         counter.ops.open_gpio = open_gpio;
+        counter.ops.open_iio = open_iio;
         simulator->io.ops = &counter.ops;
 }
 
 int64_t count_emulator_ns(void) {
         return counter.totals.emulator_ns;
+}
+
+int64_t count_take_command_us(void) {
+        int64_t at_us = counter.commanded_at_us;
+
+        counter.commanded_at_us = NEVER;
+        return at_us;
 }
 
 void count_report(void) {
@@ -228,6 +263,7 @@ void count_report(void) {
         PER_SCAN(spi_calls);
         PER_SCAN(i2c_calls);
         PER_SCAN(gpio_calls);
+        PER_SCAN(iio_calls);
         PER_SCAN(sleep_calls);
         PER_SCAN(spi_bytes);
         PER_SCAN(i2c_bytes);

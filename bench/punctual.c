@@ -11,8 +11,6 @@
 #include "util/thread.h"
 
 #define LONGEST_PEER_INTERVAL_US 10000
-#define SHORTEST_ALERT_GAP_US 3000
-#define ALERT_GAP_SPREAD_US 14000
 
 static struct {
         const struct io_ops *original;
@@ -61,8 +59,9 @@ static void *run_raiser(void *unused) {
 
         take_priority(run.priority + 1);
         while (!atomic_load(&run.stopping)) {
-                kernel_sleep_until(kernel_now_us() + SHORTEST_ALERT_GAP_US +
-                                   random_below(&random, ALERT_GAP_SPREAD_US));
+                /* The driver sends a command again only after a scan has found the switch closed. */
+                kernel_sleep_until(kernel_now_us() + run.interval_us +
+                                   random_below(&random, (unsigned) run.interval_us));
                 if (atomic_load(&run.edge_ns) != 0)
                         continue;
                 atomic_store(&run.edge_ns, bench_now_ns());
@@ -93,26 +92,32 @@ static void begin_alert(struct io *io, struct gpio *edge) {
 
         simulator_apply((struct simulator *) io, &short_circuit);
         bench_wait_unpaced(run.original, io, io_now_us(io) + US_PER_S, edge);
+        count_take_command_us();
         alert.under_way = true;
         alert.tripped_at_us = io_now_us(io);
         alert.emulator_ns = bench_now_ns() - began_ns - count_emulator_ns();
 }
 
-static void end_alert(struct io *io, struct scanner *scanner) {
-        double host_us = (double) (bench_now_ns() - atomic_load(&run.edge_ns) - alert.emulator_ns -
-                                   count_emulator_ns()) /
-                         1000;
-        double wire_us = (double) (io_now_us(io) - alert.tripped_at_us);
+static void add_alert(int64_t commanded_at_us) {
+        int64_t emulator_ns = alert.emulator_ns + count_emulator_ns();
+        double host_us = (double) (bench_now_ns() - atomic_load(&run.edge_ns) - emulator_ns) / 1000;
+        double wire_us = (double) (commanded_at_us - alert.tripped_at_us);
 
-        if (scanner->pack.switching.command[PATH_DISCHARGE] != SWITCH_OPEN ||
-            alert.scanner.pack.switching.command[PATH_DISCHARGE] == SWITCH_OPEN)
-                run.unanswered++;
         if (alert.heard_at_once) {
                 samples_add(&run.host_us, host_us);
                 samples_add(&run.listening_us, host_us + wire_us);
         }
         samples_add(&run.wire_us, wire_us);
         samples_add(&run.total_us, host_us + wire_us);
+}
+
+static void end_alert(struct io *io, struct scanner *scanner) {
+        int64_t commanded_at_us = count_take_command_us();
+
+        if (scanner->pack.switching.command[PATH_DISCHARGE] != SWITCH_OPEN)
+                run.unanswered++;
+        else if (commanded_at_us != NEVER)
+                add_alert(commanded_at_us);
         *(struct simulator *) io = alert.simulator;
         *scanner = alert.scanner;
         alert.under_way = false;

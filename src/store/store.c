@@ -23,6 +23,7 @@
 #define FEWEST_RECORDS 1024
 #define RETRY_MS 2000
 #define LATE_SCAN_MS 500
+#define STATE_INTERVAL_MS 4500
 
 struct store {
         struct store_settings settings;
@@ -43,6 +44,7 @@ struct store {
 
         struct history_progress progress;
         const struct saved_state *state; /* the newest */
+        int64_t state_saved_ms;
         uint32_t noted_dropped;
         int set_aside_as;
         struct log_limit log_limit;
@@ -106,6 +108,7 @@ static void disconnect(struct store *store) {
 static void start_afresh(struct store *store) {
         disconnect(store);
         store->progress = (struct history_progress){ .position = store->progress.position };
+        store->state_saved_ms = 0;
 }
 
 static bool set_aside(struct store *store) {
@@ -153,15 +156,22 @@ static int write_readings(struct store *store, struct history_progress *progress
         return r == SQLITE_OK ? history_write(store->history, &store->records, progress) : r;
 }
 
+/* The state is several rows for each cell, and would cost more than the readings at every short commit. */
+static bool state_is_due(struct store *store, uint32_t last_event) {
+        return store->state && (ring_tail(&store->events) != last_event || atomic_load(&store->stopping) ||
+                                llabs(store->state->time_ms - store->state_saved_ms) >= STATE_INTERVAL_MS);
+}
+
 /* Nothing leaves a queue until it is committed, so a failure loses nothing while the queues last. */
 static int commit(struct store *store, uint32_t last_event, bool with_readings) {
         struct history_progress progress = store->progress;
         uint32_t dropped = atomic_load(&store->dropped);
+        bool with_state = state_is_due(store, last_event);
         int r = database_exec(store->db, "BEGIN IMMEDIATE");
 
         for (uint32_t i = ring_tail(&store->events); r == SQLITE_OK && i != last_event; i++)
                 r = events_write(store->db, ring_at(&store->events, i));
-        if (r == SQLITE_OK && store->state)
+        if (r == SQLITE_OK && with_state)
                 r = saved_write(store->db, store->state);
         if (r == SQLITE_OK && with_readings)
                 r = write_notes(store, dropped);
@@ -174,6 +184,8 @@ static int commit(struct store *store, uint32_t last_event, bool with_readings) 
                 return r;
         }
         ring_release_before(&store->events, last_event);
+        if (with_state)
+                store->state_saved_ms = store->state->time_ms;
         if (with_readings) {
                 store->progress = progress;
                 store->noted_dropped = dropped;
