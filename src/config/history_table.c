@@ -12,7 +12,7 @@ const struct setting history_table[] = {
 void history_set_defaults(struct history_settings *history) {
         *history = (struct history_settings){
                 .interval_ms = 1000,
-                .commit_interval_s = 50,
+                .commit_interval_s = 55,
                 .full_rate_days = 7,
                 .minute_days = 90,
                 .max_size_mb = 1000,

@@ -9,7 +9,7 @@
 #include "core/units.h"
 
 #define BUSY_TIMEOUT_MS 1000
-#define LONGEST_LOG_BYTES 8000000
+#define LONGEST_LOG_BYTES 16000000
 #define MOST_SET_ASIDE 100
 
 int database_exec(sqlite3 *db, const char *sql) {
@@ -53,12 +53,13 @@ static int migrate(sqlite3 *db, struct schema schema, int64_t version) {
 }
 
 /* A commit rewrites a page or two of each table, so small pages spare the card. So does not zeroing the
- * deleted ones, which Debian's SQLite does unless told. */
+ * deleted ones, which Debian's SQLite does unless told, and a log of some hours: a page that is freed and
+ * used again within it reaches the database once. */
 static int configure(sqlite3 *db) {
         return database_exec(db, "PRAGMA page_size = 1024; PRAGMA secure_delete = OFF; "
                                  "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; "
                                  "PRAGMA cache_size = -128; PRAGMA temp_store = MEMORY; "
-                                 "PRAGMA journal_size_limit = 2000000");
+                                 "PRAGMA wal_autocheckpoint = 8000; PRAGMA journal_size_limit = 10000000");
 }
 
 int database_open(const char *path, struct schema schema, sqlite3 **ret, char problem[DATABASE_PROBLEM_MAX]) {

@@ -23,7 +23,14 @@
 #define FEWEST_RECORDS 1024
 #define RETRY_MS 2000
 #define LATE_SCAN_MS 500
-#define STATE_INTERVAL_MS 4500
+#define STATE_COMMITS 5
+#define STATE_STEP_PCT 0.2
+
+struct state_mark {
+        int64_t time_ms;
+        double soc_pct;
+        enum charge_stage stage;
+};
 
 struct store {
         struct store_settings settings;
@@ -44,7 +51,7 @@ struct store {
 
         struct history_progress progress;
         const struct saved_state *state; /* the newest */
-        int64_t state_saved_ms;
+        struct state_mark saved_mark;
         uint32_t noted_dropped;
         int set_aside_as;
         struct log_limit log_limit;
@@ -108,7 +115,7 @@ static void disconnect(struct store *store) {
 static void start_afresh(struct store *store) {
         disconnect(store);
         store->progress = (struct history_progress){ .position = store->progress.position };
-        store->state_saved_ms = 0;
+        store->saved_mark = (struct state_mark){ 0 };
 }
 
 static bool set_aside(struct store *store) {
@@ -156,10 +163,25 @@ static int write_readings(struct store *store, struct history_progress *progress
         return r == SQLITE_OK ? history_write(store->history, &store->records, progress) : r;
 }
 
-/* The state is several rows for each cell, and would cost more than the readings at every short commit. */
+static struct state_mark mark_of(const struct saved_state *state) {
+        const struct pack_memory *pack = &state->pack;
+
+        return (struct state_mark){ state->time_ms, pack->soc_cells > 0 ? pack->cell_soc_pct[0] : -1,
+                                    pack->stage };
+}
+
+/* The state is several rows for each cell and outweighs a commit's readings, so it waits while little moves.
+ */
 static bool state_is_due(struct store *store, uint32_t last_event) {
-        return store->state && (ring_tail(&store->events) != last_event || atomic_load(&store->stopping) ||
-                                llabs(store->state->time_ms - store->state_saved_ms) >= STATE_INTERVAL_MS);
+        if (!store->state)
+                return false;
+
+        struct state_mark now = mark_of(store->state), saved = store->saved_mark;
+        double commits = (double) llabs(now.time_ms - saved.time_ms) / 1000 /
+                         store->settings.history.commit_interval_s;
+        return ring_tail(&store->events) != last_event || atomic_load(&store->stopping) ||
+               now.stage != saved.stage || fabs(now.soc_pct - saved.soc_pct) >= STATE_STEP_PCT ||
+               round(commits) >= STATE_COMMITS;
 }
 
 /* Nothing leaves a queue until it is committed, so a failure loses nothing while the queues last. */
@@ -185,7 +207,7 @@ static int commit(struct store *store, uint32_t last_event, bool with_readings) 
         }
         ring_release_before(&store->events, last_event);
         if (with_state)
-                store->state_saved_ms = store->state->time_ms;
+                store->saved_mark = mark_of(store->state);
         if (with_readings) {
                 store->progress = progress;
                 store->noted_dropped = dropped;

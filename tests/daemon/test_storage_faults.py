@@ -94,7 +94,7 @@ def test_a_reader_that_never_lets_go_is_a_warning_and_faults_are_still_committed
         reader.execute("BEGIN")
         reader.execute("SELECT count(*) FROM events").fetchall()
         # In place of the hours that bmsd would take to write as much.
-        writer.execute("CREATE TABLE ballast AS SELECT zeroblob(8000000)")
+        writer.execute("CREATE TABLE ballast AS SELECT zeroblob(16000000)")
         await_warning(site)
         records = site.sql("SELECT count(*) FROM pack_history")
         trip(site)
@@ -102,7 +102,7 @@ def test_a_reader_that_never_lets_go_is_a_warning_and_faults_are_still_committed
         assert site.sql("SELECT count(*) FROM pack_history") == records
         assert "a reader holds a transaction open" in site.log
     await_recovery(site)
-    assert (site.state / "history.db-wal").stat().st_size < 8000000
+    assert (site.state / "history.db-wal").stat().st_size < 16000000
     assert_sound_with_one_trip(site)
 
 
@@ -208,7 +208,7 @@ def test_200_kills_each_leave_a_sound_database_with_all_that_was_committed(site)
     assert most_records > 0 and not list(site.state.glob("*corrupt*"))
 
 
-def test_a_day_with_the_defaults_stays_within_the_write_budget(site):
+def test_the_default_commits_stay_within_the_write_budget(site):
     """Counts bytes and not time. On a database that is deleting as it goes, as it is after months."""
     site.edit("commit_interval_s = 1;", "full_rate_days = 0.02; minute_days = 0.02;")
     site.simulate(7200)
