@@ -40,4 +40,6 @@ void punctual_report(void);
 
 /* Every sync of a file takes this much longer, until the given monotonic time. */
 void disk_stall(int64_t from_us, int64_t until_us, int64_t stall_us);
+/* Holds simulated time at each commit until it is made, or a fast run would merge them and write less. */
+void disk_await_commits(struct simulator *simulator, int64_t interval_us);
 void disk_report(void);

@@ -1,4 +1,4 @@
-/* Usage: daemon count|punctual|alerts STALL_MS BMSD_OPTION... */
+/* Usage: daemon count|commits|punctual|alerts STALL_MS BMSD_OPTION... */
 #include <malloc.h>
 #include <math.h>
 #include <stdio.h>
@@ -33,7 +33,7 @@ static int measure(const char *mode, int64_t stall_us, const struct options *opt
                    const struct config *config) {
         CLEANUP(complaints_done) struct complaints complaints = { 0 };
         static struct scenario scenario;
-        bool in_real_time = strcmp(mode, "count") != 0;
+        bool in_real_time = strcmp(mode, "punctual") == 0 || strcmp(mode, "alerts") == 0;
 
         if (!options->scenario)
                 scenario_init(&scenario, &config->pack);
@@ -50,6 +50,8 @@ static int measure(const char *mode, int64_t stall_us, const struct options *opt
         count_install(simulator);
         if (in_real_time)
                 punctual_install(simulator, config, strcmp(mode, "alerts") == 0);
+        if (strcmp(mode, "commits") == 0)
+                disk_await_commits(simulator, config->history.commit_interval_s * US_PER_S);
         if (stall_us > 0)
                 disk_stall(kernel_now_us() + WARM_UP_US / 2, kernel_now_us() + simulation.ends_at_us,
                            stall_us);
@@ -71,8 +73,9 @@ int main(int argc, char **argv) {
 
         if (isnan(stall_ms) || options_parse(argc - 2, argv + 2, &options) >= 0 ||
             !isfinite(options.duration_s))
-                return usage_error("expected count, punctual or alerts, a stall in ms, and bmsd's options "
-                                   "with --duration");
+                return usage_error(
+                        "expected count, commits, punctual or alerts, a stall in ms, and bmsd's options "
+                        "with --duration");
         mallopt(M_ARENA_MAX, 1);
         if (config_load(options.config, NULL, &config, &complaints) < 0) {
                 log_error("%s", complaints.text);

@@ -10,6 +10,9 @@
 
 #define BLOCK_BYTES 4096
 #define MAX_DIRTY 4096
+#define COMMIT_MARGIN_US US_PER_S
+#define PATIENCE_US (10 * US_PER_S)
+#define POLL_US 200
 
 struct block {
         int fd;
@@ -20,8 +23,15 @@ static struct {
         int64_t from_us, until_us, stall_us, stalled_us;
         struct block dirty[MAX_DIRTY];
         size_t dirty_count;
-        int64_t blocks, syncs;
+        int64_t blocks;
+        _Atomic int64_t syncs;
 } disk;
+
+static struct {
+        const struct io_ops *original;
+        struct io_ops ops;
+        int64_t interval_us, commit_us, syncs_before;
+} pacer;
 
 static void stall(void) {
         int64_t now_us = kernel_now_us(), until_us = now_us + disk.stall_us;
@@ -69,6 +79,26 @@ void disk_stall(int64_t from_us, int64_t until_us, int64_t stall_us) {
         disk.from_us = from_us;
         disk.until_us = until_us;
         disk.stall_us = stall_us;
+}
+
+static bool wait_for_commit(struct io *io, int64_t deadline_us, struct gpio *edge) {
+        if (deadline_us < pacer.commit_us - COMMIT_MARGIN_US)
+                pacer.syncs_before = disk.syncs;
+        if (deadline_us > pacer.commit_us + COMMIT_MARGIN_US) {
+                for (int64_t until_us = kernel_now_us() + PATIENCE_US;
+                     disk.syncs == pacer.syncs_before && kernel_now_us() < until_us;)
+                        kernel_sleep_until(kernel_now_us() + POLL_US);
+                pacer.commit_us += pacer.interval_us;
+        }
+        return pacer.original->wait(io, deadline_us, edge);
+}
+
+void disk_await_commits(struct simulator *simulator, int64_t interval_us) {
+        pacer.original = simulator->io.ops;
+        pacer.ops = *pacer.original;
+        pacer.ops.wait = wait_for_commit;
+        pacer.interval_us = pacer.commit_us = interval_us;
+        simulator->io.ops = &pacer.ops;
 }
 
 void disk_report(void) {

@@ -211,11 +211,11 @@ def test_200_kills_each_leave_a_sound_database_with_all_that_was_committed(site)
 def test_the_default_commits_stay_within_the_write_budget(site):
     """Counts bytes and not time. On a database that is deleting as it goes, as it is after months."""
     site.edit("commit_interval_s = 1;", "full_rate_days = 0.02; minute_days = 0.02;")
-    site.simulate(7200)
-    seconds = 7200
-    done = site.run(BUILD / "bench/daemon", "count", 0, *site.bmsd_command(
-        "--simulate", "--speed", 1000, "--duration", seconds)[1:])
+    seconds = 43200
+    done = site.run(BUILD / "bench/daemon", "commits", 0, *site.bmsd_command(
+        "--simulate", "--speed", "max", "--duration", seconds)[1:])
     assert done.returncode == 0, done.stderr
     figures = dict(line.split() for line in done.stdout.splitlines())
+    assert float(figures["syncs"]) >= seconds / 60
     assert 0 < float(figures["block_bytes"]) * 86400 / seconds < 50e6
-    assert site.sql("SELECT count(*) < 2 * 7200 FROM pack_history") == [(1,)]
+    assert site.sql("SELECT count(*) < 7200 FROM pack_history") == [(1,)]
