@@ -246,3 +246,4 @@ include tests/local.mk
 
 include companions.mk
 include estimation.mk
+include history.mk
