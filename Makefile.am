@@ -201,3 +201,5 @@ sysusersdir = $(prefix)/lib/sysusers.d
 sysusers_DATA = systemd/sysusers/bmsd.conf
 
 include tests/local.mk
+
+include package.mk
