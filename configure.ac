@@ -10,6 +10,18 @@ AM_PROG_AR
 AC_PROG_RANLIB
 AC_PROG_SED
 
+dnl No library that bmsd uses is passed a time_t, so its size need not match theirs.
+AC_CHECK_SIZEOF([time_t], [], [#include <time.h>])
+AS_IF([test "$ac_cv_sizeof_time_t" -lt 8],
+      [AC_DEFINE([_FILE_OFFSET_BITS], [64])
+       AC_DEFINE([_TIME_BITS], [64])
+       AC_COMPILE_IFELSE([AC_LANG_PROGRAM([#include <time.h>], [[_Static_assert(sizeof(time_t) == 8, "");]])],
+                         [], [AC_MSG_WARN([this C library has no 64-bit time, so dates end in 2038])])])
+
+dnl The ARMv6 of 32-bit Raspberry Pi OS has no 64-bit atomic instructions.
+AC_LINK_IFELSE([AC_LANG_PROGRAM([[_Atomic long long counter;]], [[return (int) ++counter;]])],
+               [], [LIBS="$LIBS -latomic"])
+
 PKG_CHECK_MODULES([SYSTEMD], [libsystemd >= 247])
 PKG_CHECK_MODULES([LIBCONFIG], [libconfig >= 1.5])
 PKG_CHECK_MODULES([SQLITE], [sqlite3 >= 3.34])

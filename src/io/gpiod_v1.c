@@ -1,10 +1,11 @@
 /* libgpiod 1.6, as in Debian 12. */
 #include <errno.h>
 #include <gpiod.h>
+#include <linux/gpio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
-#include "core/units.h"
 #include "io/gpiod_line.h"
 
 struct line {
@@ -81,8 +82,9 @@ int line_edge_fd(struct line *line) {
         return gpiod_line_event_get_fd(line->line);
 }
 
+/* Past the library, whose event holds a time_t that may be narrower than ours. */
 int line_consume_edges(struct line *line) {
-        struct gpiod_line_event events[16];
+        struct gpioevent_data events[16];
 
-        return gpiod_line_event_read_multiple(line->line, events, COUNT_OF(events)) < 0 ? -errno : 0;
+        return read(line_edge_fd(line), events, sizeof(events)) < 0 ? -errno : 0;
 }

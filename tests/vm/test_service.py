@@ -1,0 +1,202 @@
+"""The installed service on the virtual board, used and abused."""
+
+import pytest
+from conftest import EXAMPLES, PACK
+from machine import eventually
+
+ONE_CELL_AHEAD = "pack: { soc_pct = 98; }; cells = ({ cell = 5; soc_pct = 99.9; });\n"
+LOW_FLOOR = [("floor_v = 3.40", "floor_v = 3.30")]
+CONTACTORS = "examples/max14921-bq76952-contactors.conf"
+DISCHARGE_COIL_LINE, HEARTBEAT_LINE = 24, 26
+PWM = "/sys/class/pwm/pwmchip0"
+
+
+def drop_in(guest, settings):
+    guest.write("/run/systemd/system/bmsd.service.d/test.conf", f"[Service]\n{settings}\n")
+    guest.run("systemctl daemon-reload")
+
+
+def await_restart(guest, pid):
+    eventually(lambda: guest.unit("MainPID") not in (pid, "0") and guest.unit("ActiveState") == "active",
+               "a restart")
+    guest.await_paths(True, True)
+
+
+@pytest.mark.parametrize("example", EXAMPLES)
+def test_an_example_is_probed_started_and_read(guest, example):
+    guest.wire(example)
+    assert guest.probe()["failures"] == {}
+    board = guest.board()
+    assert board["charge"]["closings"] == board["discharge"]["closings"] == 0 and not board["ever_bled"]
+
+    guest.start()
+    eventually(lambda: guest.get("CellVoltages") == pytest.approx(guest.board()["cells_v"], abs=0.005),
+               "the cells' true voltages on D-Bus")
+    assert guest.get("Simulated") is False
+    guest.run("systemctl stop bmsd")
+    assert guest.unit("Result") == "success"
+
+
+def test_probe_refuses_while_the_daemon_runs(guest):
+    guest.wire()
+    guest.start()
+    assert "systemctl stop bmsd" in guest.probe()["failures"]["/dev/i2c-1"]
+    assert guest.board()["charge"]["conducts"]
+
+
+@pytest.mark.parametrize("old, new, subject, advice", [
+    ("spidev0.0", "spidev4.0", "/dev/spidev4.0", "dtparam=spi=on"),
+    ("spidev0.0", "spidev1.0", "frontend", "check MISO"),
+    ("crc = true;", "crc = true; address = 9;", "protector", "nothing acknowledged"),
+    ("GPIO22", "GPIO99", "GPIO99", "gpioinfo"),
+])
+def test_probe_names_a_mistake(guest, old, new, subject, advice):
+    guest.wire()
+    guest.edit(old, new)
+    assert advice in guest.probe()["failures"][subject]
+
+
+def test_probe_run_by_root_sees_what_the_service_may_not_open(guest):
+    guest.wire()
+    guest.run("setfacl --remove user:bmsd /dev/spidev0.1")
+    failures = guest.probe()["failures"]
+    guest.run("udevadm trigger --settle /dev/spidev0.1")
+    assert "Permission denied" in failures["/dev/spidev0.1"]
+
+
+def test_anyone_reads_but_only_root_commands(guest):
+    guest.wire()
+    guest.start()
+    assert guest.run(f"runuser -u stranger -- busctl get-property {PACK} CellVoltages").startswith("ad 16 3.")
+    status, output = guest.attempt(f"runuser -u stranger -- busctl call {PACK} AllowCharge b false")
+    assert status != 0 and ("only root" in output or "Access denied" in output)
+    guest.await_scans(2)
+    assert guest.board()["charge"]["conducts"]
+    guest.run(f"busctl call {PACK} AllowCharge b false")
+    guest.await_paths(False, True)
+
+
+def test_the_group_reads_the_history_running_or_stopped(guest):
+    query = "SELECT count(DISTINCT cell) FROM cell_history WHERE voltage > 3"
+    guest.wire()
+    guest.start()
+    eventually(lambda: guest.sql(query, user="member") == "16", "a record of every cell")
+    guest.run("systemctl stop bmsd")
+    assert guest.sql(query, user="member") == "16"
+    assert guest.attempt("runuser -u stranger -- test -r /var/lib/bmsd/history.db")[0] == 1
+
+
+def test_a_reload_applies_a_good_config_and_fails_on_a_bad_one(guest):
+    guest.wire()
+    guest.start()
+    pid = guest.unit("MainPID")
+    guest.edit("charge_current_a = 50", "charge_current_a = 20")
+    guest.run("systemctl reload bmsd")
+    eventually(lambda: guest.get("ChargeCurrentLimit") == 20, "the new limit")
+
+    guest.edit("trip_v = 3.65", "trip_mv = 3650")
+    assert guest.attempt("systemctl reload bmsd")[0] != 0
+    eventually(lambda: 'unknown setting "trip_mv"' in guest.journal(), "the reason in the journal")
+    assert guest.unit("MainPID") == pid and guest.get("ChargeCurrentLimit") == 20
+
+
+def test_an_alert_edge_opens_a_path_between_scans(guest):
+    """Only bmsd can drop a contactor's coil, and every scan begins with SPI frames."""
+    guest.wire(CONTACTORS, edits=[("interval_ms = 1000", "interval_ms = 2000")])
+    guest.start()
+    beat = guest.board()["lines"][HEARTBEAT_LINE]["high"]
+    eventually(lambda: guest.board()["lines"][HEARTBEAT_LINE]["high"] != beat, "the heartbeat that ends a scan")
+    frames = guest.board("inject short-circuit")["spi_frames"]
+    guest.await_paths(True, False)
+    lines = guest.board()["lines"]
+    assert not lines[DISCHARGE_COIL_LINE]["high"]
+    assert lines[DISCHARGE_COIL_LINE]["spi_frames_at_change"] == frames
+    eventually(lambda: "short_circuit" in guest.get("Faults"), "the fault")
+
+
+def test_after_sigkill_bleeding_is_off_and_the_service_returns(guest):
+    def frozen_while_bleeding():
+        guest.run(f"kill -CONT {pid}")
+        eventually(lambda: guest.board()["bleeding"], "bleeding")
+        guest.run(f"kill -STOP {pid}; until grep -q stopped /proc/{pid}/status; do :; done")
+        return guest.board()["bleeding"]
+
+    guest.wire(scenario=ONE_CELL_AHEAD, edits=LOW_FLOOR)
+    guest.start()
+    pid = guest.unit("MainPID")
+    guest.run(f"kill -KILL {pid}")
+    await_restart(guest, pid)
+
+    # Again with the restart held back, because a new daemon would end the bleeding too.
+    drop_in(guest, "RestartSec=1h")
+    pid = guest.unit("MainPID")
+    assert eventually(frozen_while_bleeding, "a stop while bleeding") == [5]
+    guest.run(f"kill -KILL {pid}")
+    eventually(lambda: guest.unit("SubState") == "auto-restart", "ExecStopPost to end")
+    board = guest.board()
+    assert board["bleeding"] == [] and not board["charge"]["conducts"] and not board["discharge"]["conducts"]
+
+
+def test_after_sigstop_the_watchdog_restarts_it(guest):
+    guest.wire()
+    guest.start()
+    pid = guest.unit("MainPID")
+    guest.run(f"kill -STOP {pid}")
+    await_restart(guest, pid)
+    assert "Watchdog timeout" in guest.journal()
+
+
+def test_the_service_loads_the_bus_driver_that_it_needs(guest):
+    guest.wire()
+    guest.run("rmmod i2c_dev; test ! -e /dev/i2c-1")
+    guest.start()
+    eventually(lambda: guest.get("ChargeEnabled"), "the protector's FET read back")
+
+
+def test_the_sandbox_lets_the_service_drive_pwm(guest):
+    guest.wire()
+    guest.write("/opt/test/pwm", f"cd {PWM}; echo 1 >export; until test -w pwm1/enable -a -w pwm1/period -a "
+                "-w pwm1/duty_cycle -a -w pwm1/polarity; do sleep 0.2; done; cd pwm1; echo 50000 >period;"
+                "echo 20000 >duty_cycle; echo inversed >polarity; echo 1 >enable")
+    drop_in(guest, "ExecStartPre=/bin/sh -e /opt/test/pwm")
+    guest.run("systemctl start bmsd")
+    state = guest.board()["pwm"][1]
+    guest.run(f"echo 0 >{PWM}/pwm1/enable; echo normal >{PWM}/pwm1/polarity; echo 1 >{PWM}/unexport")
+    assert state == {"period_ns": 50000, "duty_ns": 20000, "inversed": True, "enabled": True}
+
+
+def test_the_spi_controller_refuses_lsb_first(guest):
+    def set_mode(mode):
+        # 0x40016b01 is SPI_IOC_WR_MODE.
+        return guest.attempt(f"perl -e 'open F, \"+<\", \"/dev/spidev1.1\" or die; $mode = chr {mode};"
+                             "ioctl F, 0x40016b01, $mode or die $!'")
+
+    guest.wire()
+    assert set_mode(3)[0] == 0 and "Invalid argument" in set_mode(8)[1]
+
+
+def test_a_power_cut_keeps_the_database_and_the_charge(guest):
+    """The pack comes back at half charge, so only the saved count can give the same figure."""
+    guest.wire(edits=[("capacity_ah = 100", "capacity_ah = 5")])
+    guest.start()
+    at_rest_pct = guest.get("StateOfCharge")
+    guest.board("current -100")
+    eventually(lambda: guest.get("StateOfCharge") < at_rest_pct - 8, "a discharge")
+    guest.board("current 0")
+    eventually(lambda: guest.sql("SELECT abs(max(current)) < 1 AND min(current) > -1 FROM (SELECT current FROM "
+                                 "pack_history ORDER BY time_ms DESC LIMIT 4)") == "1", "records at rest")
+    counted_pct, rows = guest.get("StateOfCharge"), int(guest.sql("SELECT count(*) FROM cell_history"))
+    # A disk this slow holds a commit for seconds, and the store's thread shows when it is in one.
+    pid = guest.unit("MainPID")
+    guest.run("sync; systemctl set-property --runtime bmsd 'IOWriteBandwidthMax=/dev/vda 4K'")
+    eventually(lambda: guest.attempt(f"grep -q ext4_sync_file /proc/{pid}/task/*/stack")[0] == 0, "a commit")
+    guest.cut_power()
+
+    guest.power_on()
+    guest.connect_board()
+    guest.await_paths(True, True)
+    assert guest.sql("PRAGMA integrity_check") == "ok"
+    assert int(guest.sql("SELECT count(*) FROM cell_history")) >= rows
+    assert guest.sql("SELECT count(*) FROM events WHERE name = 'stopped'") == "0"
+    print(f"at rest {at_rest_pct}, counted {counted_pct}, after the cut {guest.get('StateOfCharge')}")
+    assert guest.get("StateOfCharge") == pytest.approx(counted_pct, abs=1)
