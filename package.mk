@@ -29,7 +29,7 @@ EXTRA_DIST += debian tests/vm
 # Whole directories, as FROM:TO, so that a new example, query or page needs no line here.
 data_trees = conf:$(pkgdatadir) sql/queries:$(pkgdatadir)/queries docs:$(docdir)
 for_each_data_file = for tree in $(data_trees); do \
-	from=$(srcdir)/$${tree%%:*}; to="$(DESTDIR)$${tree\#*:}"; \
+	from=$(srcdir)/$${tree%%:*}; to="$(DESTDIR)$$(echo $$tree | cut -d: -f2)"; \
 	for file in $$(cd $$from && find . -type f ! -name '*~'); do
 
 install-data-local:
