@@ -110,7 +110,7 @@ def installed_guest(bare_guest):
 @pytest.fixture
 def guest(installed_guest):
     yield installed_guest
-    print(installed_guest.run("journalctl --boot --output=short-monotonic --lines=60 --unit=bmsd"))
+    print(installed_guest.run("journalctl --output=short-monotonic --cursor-file=/run/journal-cursor --unit=bmsd"))
     print(installed_guest.console)
     installed_guest.run(f"systemctl stop bmsd; rm -rf {CONFIG} /var/lib/bmsd/* /run/systemd/system/bmsd.service.d;"
                         "systemctl daemon-reload")

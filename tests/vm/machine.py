@@ -111,9 +111,7 @@ class Machine:
     def power_on(self):
         self.ports = {name: Port(self.directory / name) for name in ("shell", "board")}
         if IS_ARM:
-            # Past the end of 32-bit time.
-            command = ["qemu-system-arm", "-M", "virt", "-cpu", "cortex-a15", "-rtc", "base=2040-01-01"]
-            bus, console = "device", "ttyAMA0"
+            command, bus, console = ["qemu-system-arm", "-M", "virt", "-cpu", "cortex-a15"], "device", "ttyAMA0"
         else:
             command, bus, console = ["qemu-system-x86_64"], "pci", "ttyS0"
         command += ["-accel", "tcg", "-m", "512", "-nodefaults", "-display", "none", "-no-reboot",

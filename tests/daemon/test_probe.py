@@ -1,0 +1,75 @@
+"""bmsctl probe on emulated chips. tests/vm has it on a kernel's devices."""
+
+import json
+
+import pytest
+from conftest import BUILD, TOP
+
+EXAMPLES = [TOP / "conf/demo.conf", *sorted((TOP / "conf/examples").glob("*.conf"))]
+CONTACTORS = TOP / "conf/examples/max14920-contactors.conf"
+
+
+def probe(site, *arguments):
+    return site.run(BUILD / "bmsctl", "probe", "--config", site.config, *arguments)
+
+
+def report_of(site, scenario=""):
+    done = probe(site, "--json", "--simulate", "--scenario", site.write("scenario.conf", scenario))
+    report = json.loads(done.stdout)
+    assert done.returncode == (0 if report["passed"] else 1)
+    return report
+
+
+def findings(report, result):
+    return {check["subject"]: check["message"] for check in report["checks"] if check["result"] == result}
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
+def test_a_sound_board_passes_and_shows_its_cells(site, example):
+    site.config = example
+    report = report_of(site)
+    assert findings(report, "failed") == findings(report, "warning") == {}
+    assert len(report["cell_voltages"]) >= 3 and all(2 < volts < 4 for volts in report["cell_voltages"])
+
+
+@pytest.mark.parametrize("defect, subject, advice", [
+    ("spi-dead", "frontend", "check MISO"),
+    ("adc-dead", "frontend", "the ADC gives one code"),
+    ("frontend-brownout", "frontend", "5 V supply"),
+    ("i2c-dead", "protector", "check SDA, SCL"),
+    ("i2c-stalled", "protector", "pull-up resistors"),
+    ("adc-drift", "cell_mismatch", "reference_v"),
+    ("thermistor-open:2", "thermistor_open", "sensor 2"),
+    ("thermistor-short:3", "thermistor_shorted", "sensor 3"),
+    ("gpio-dead", "GPIO22", "gpioinfo"),
+])
+def test_a_defect_is_named_with_its_cure(site, defect, subject, advice):
+    report = report_of(site, f'steps = ({{ at_s = 0; inject = "{defect}"; }});\n')
+    assert not report["passed"] and advice in findings(report, "failed")[subject]
+
+
+def test_a_closed_contactor_fails(site):
+    site.config = CONTACTORS
+    report = report_of(site, 'steps = ({ at_s = 0; inject = "charge-switch-welded"; });\n')
+    assert list(findings(report, "failed")) == ["charge contactor"]
+
+
+def test_a_cell_beyond_its_limit_is_no_mistake_of_the_board(site):
+    report = report_of(site, "steps = ({ at_s = 0; cell = 3; cell_v = 3.7; });\n")
+    assert report["passed"] and "cell 3" in findings(report, "warning")["cell_overvoltage"]
+
+
+def test_a_node_that_is_missing_or_no_device_fails(site):
+    site.config.write_text((TOP / "conf/examples/bq76942-only.conf").read_text())
+    site.edit("/dev/i2c-1", f"{site.directory}/i2c-1")
+    done = probe(site)
+    assert done.returncode == 1 and "dtparam=i2c_arm=on" in done.stdout
+    site.write("i2c-1", "")
+    assert "not a device" in probe(site).stdout
+
+
+def test_a_bad_config_or_option_is_refused(site):
+    assert probe(site, "--scenario", "any").returncode == 2
+    site.edit("trip_v", "trip_mv")
+    done = probe(site, "--simulate")
+    assert done.returncode == 78 and "trip_mv" in done.stderr and done.stdout == ""
