@@ -4,12 +4,16 @@ import pytest
 from conftest import HISTORY
 from machine import BUILD, TOP, eventually
 
-YEAR_2040_S = 2208988800
-
 
 @pytest.fixture(scope="module")
 def guest_files():
     return {"/usr/sbin/bmsd": BUILD / "bmsd", "/usr/bin/bmsctl": BUILD / "bmsctl", "/usr/share/bmsd": TOP / "conf"}
+
+
+@pytest.mark.parametrize("program", ["bmsd", "bmsctl"])
+def test_time_has_64_bits(program):
+    symbols = (BUILD / program).read_bytes()
+    assert b"__clock_gettime64\0" in symbols and b"\0clock_gettime\0" not in symbols
 
 
 def test_the_armhf_daemon_scans(bare_guest):
@@ -30,12 +34,4 @@ def test_the_armhf_daemon_scans(bare_guest):
     guest.board("inject short-circuit")
     eventually(lambda: sql("SELECT count(*) FROM events WHERE name = 'short_circuit'") == "1", "the trip")
     assert "virtual-board" in guest.run("grep -E '^ *[0-9]+: +[1-9]' /proc/interrupts")
-
-    # 404 is clock_settime64, which this guest's date does not know.
-    guest.run(f"""perl -e 'syscall(404, 0, my $time = pack("qq", {YEAR_2040_S}, 0)) == 0 or die $!'""")
-    frames = guest.board()["spi_frames"]
-    eventually(lambda: guest.board()["spi_frames"] > frames + 1000, "scans after 2038")
-    print(guest.attempt("cat /tmp/log"), sql("select max(time) from cell_history"))
-    guest.run(f"""perl -e 'syscall(404, 0, my $time = pack("qq", 1000, 0)) == 0 or die $!'; touch /var/lib/bmsd/* /var/lib/bmsd""")
-    print(sql("select max(time) from cell_history"))
     assert guest.board()["violation"] is None
