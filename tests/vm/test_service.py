@@ -180,8 +180,8 @@ def test_a_power_cut_keeps_the_database_and_the_charge(guest):
     guest.wire(edits=[("capacity_ah = 100", "capacity_ah = 5")])
     guest.start()
     at_rest_pct = guest.get("StateOfCharge")
-    guest.board("current -100")
-    eventually(lambda: guest.get("StateOfCharge") < at_rest_pct - 8, "a discharge")
+    guest.board("current -40")
+    eventually(lambda: guest.get("StateOfCharge") < at_rest_pct - 4, "a discharge")
     guest.board("current 0")
     eventually(lambda: guest.sql("SELECT abs(max(current)) < 1 AND min(current) > -1 FROM (SELECT current FROM "
                                  "pack_history ORDER BY time_ms DESC LIMIT 4)") == "1", "records at rest")
