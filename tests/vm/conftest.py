@@ -103,7 +103,7 @@ def bare_guest(guest_files):
 
 @pytest.fixture(scope="module")
 def installed_guest(bare_guest):
-    bare_guest.run(f"{INSTALL}; useradd stranger; useradd --groups bmsd member")
+    bare_guest.run(f"{INSTALL}; systemd-sysusers --inline 'u stranger -' 'u member -' 'm member bmsd'")
     return bare_guest
 
 

@@ -116,7 +116,7 @@ class Machine:
             command, bus, console = ["qemu-system-x86_64"], "pci", "ttyS0"
         command += ["-accel", "tcg", "-m", "512", "-nodefaults", "-display", "none", "-no-reboot",
                     "-serial", "file:console", "-kernel", next(KERNEL.glob("boot/vmlinuz-*")), "-initrd", "initrd",
-                    "-append", f"console={console} quiet panic=-1 mitigations=off cryptomgr.notests",
+                    "-append", f"console={console} quiet panic=-1 no_timer_check mitigations=off cryptomgr.notests",
                     "-drive", "file=disk,if=none,id=disk", "-device", f"virtio-blk-{bus},drive=disk",
                     "-device", f"virtio-serial-{bus}"]
         for name in self.ports:

@@ -1,5 +1,7 @@
 """The armhf programs on a 32-bit ARM kernel, in a guest without systemd."""
 
+import subprocess
+
 import pytest
 from conftest import HISTORY
 from machine import BUILD, TOP, eventually
@@ -12,8 +14,8 @@ def guest_files():
 
 @pytest.mark.parametrize("program", ["bmsd", "bmsctl"])
 def test_time_has_64_bits(program):
-    symbols = (BUILD / program).read_bytes()
-    assert b"__clock_gettime64\0" in symbols and b"\0clock_gettime\0" not in symbols
+    symbols = subprocess.check_output(["readelf", "--wide", "--dyn-syms", BUILD / program], text=True)
+    assert " __clock_gettime64@" in symbols and " clock_gettime@" not in symbols
 
 
 def test_the_armhf_daemon_scans(bare_guest):

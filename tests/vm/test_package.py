@@ -22,7 +22,7 @@ def can_write(guest, user):
 def test_a_fresh_install_energises_nothing_and_says_what_to_do(bare_guest):
     guest = bare_guest
     guest.write("/etc/udev/rules.d/99-com.rules", DISTRIBUTION_RULES)
-    guest.run("for group in spi i2c gpio; do groupadd --force --system $group; done; useradd --groups spi,i2c,gpio pi;"
+    guest.run("systemd-sysusers --inline 'u pi -' 'm pi spi' 'm pi i2c' 'm pi gpio';"
               "udevadm control --reload; udevadm trigger --settle -s spidev -s i2c-dev -s gpio -s pwm;"
               "dpkg-deb --extract /opt/test/bmsd_*.deb /tmp/unpacked; : >/tmp/empty")
     guest.board("load /tmp/unpacked/usr/share/bmsd/demo.conf /tmp/empty")
