@@ -24,7 +24,9 @@ needs-config.conf: systemd/needs-config.conf.in Makefile
 		$(srcdir)/systemd/needs-config.conf.in >$@
 
 CLEANFILES += needs-config.conf $(EXTRA_PROGRAMS)
-EXTRA_DIST += debian tests/vm
+# Not all of tests/vm, which would take the server's objects from the build directory too.
+EXTRA_DIST += debian tests/vm/guest tests/vm/module tests/vm/make-kernel tests/vm/pytest tests/vm/run \
+	$(srcdir)/tests/vm/*.py
 
 # Whole directories, as FROM:TO, so that a new example, query or page needs no line here.
 data_trees = conf:$(pkgdatadir) sql/queries:$(pkgdatadir)/queries docs:$(docdir)
