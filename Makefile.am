@@ -247,3 +247,4 @@ include tests/local.mk
 include companions.mk
 include estimation.mk
 include history.mk
+include package.mk
