@@ -15,6 +15,7 @@ bmsd_SOURCES = src/daemon/main.c
 bmsctl_SOURCES = \
 	src/client/client.c \
 	src/client/client.h \
+	src/ctl/balancer.c \
 	src/ctl/budget.c \
 	src/ctl/calibrate.c \
 	src/ctl/calls.c \
@@ -27,6 +28,8 @@ bmsctl_SOURCES = \
 bmsctl_LDADD = $(LDADD) $(JANSSON_LIBS)
 
 libbmsd_a_SOURCES = \
+	src/core/active_balancing.c \
+	src/core/active_balancing.h \
 	src/core/balancing.c \
 	src/core/balancing.h \
 	src/core/budget.c \
@@ -49,6 +52,8 @@ libbmsd_a_SOURCES = \
 	src/core/protection.h \
 	src/core/soc.c \
 	src/core/soc.h \
+	src/core/switched_capacitor.c \
+	src/core/switched_capacitor.h \
 	src/core/switching.c \
 	src/core/switching.h \
 	src/core/units.h \
@@ -60,6 +65,7 @@ libbmsd_a_SOURCES = \
 	src/io/io.h \
 	src/io/kernel.c \
 	src/io/kernel.h \
+	src/io/pwm.c \
 	src/io/spidev.c \
 	src/io/sysfs.c \
 	src/io/sysfs.h \
@@ -68,6 +74,8 @@ libbmsd_a_SOURCES = \
 	src/chips/ads1115.c \
 	src/chips/analog_sensor.c \
 	src/chips/analog_sensor.h \
+	src/chips/balancer.c \
+	src/chips/balancer.h \
 	src/chips/board.c \
 	src/chips/board.h \
 	src/chips/bq769x0.c \
@@ -107,6 +115,8 @@ libbmsd_a_SOURCES = \
 	src/chips/thermistor.h \
 	src/sim/adc_emulator.c \
 	src/sim/adc_emulator.h \
+	src/sim/balancer_emulator.c \
+	src/sim/balancer_emulator.h \
 	src/sim/bq769x0_emulator.c \
 	src/sim/bq769x0_emulator.h \
 	src/sim/bq769x2_emulator.c \
@@ -134,6 +144,7 @@ libbmsd_a_SOURCES = \
 	src/sim/wiring.c \
 	src/sim/world.c \
 	src/sim/world.h \
+	src/config/balancing_table.c \
 	src/config/board_table.c \
 	src/config/budget_file.c \
 	src/config/budget_file.h \

@@ -1,14 +1,20 @@
 TEST_CPPFLAGS = $(AM_CPPFLAGS) -I$(srcdir)/tests -DSOURCE_DIR='"$(abs_srcdir)"'
 
 check_PROGRAMS = tests/campaign/campaign
-TESTS = $(check_PROGRAMS)
+TESTS = tests/campaign/campaign
 
 tests_campaign_campaign_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_campaign_campaign_SOURCES = tests/rig.c tests/rig.h tests/campaign/campaign.h \
 	tests/campaign/generate.c tests/campaign/judge.c tests/campaign/main.c
 
+# Weeks of simulated time, which .ci/run runs and make check only builds.
+check_PROGRAMS += tests/experiments/balancing
+tests_experiments_balancing_CPPFLAGS = $(TEST_CPPFLAGS)
+tests_experiments_balancing_SOURCES = tests/rig.c tests/experiments/balancing.c
+
 if HAVE_CHECK
 check_PROGRAMS += tests/unit/unit
+TESTS += tests/unit/unit
 endif
 
 tests_unit_unit_CPPFLAGS = $(TEST_CPPFLAGS) $(CHECK_CFLAGS)
@@ -18,6 +24,7 @@ tests_unit_unit_LDADD = $(LDADD) $(CHECK_LIBS)
 tests_unit_unit_SOURCES = \
 	tests/rig.c \
 	tests/rig.h \
+	tests/unit/active_balancing.c \
 	tests/unit/adc_wire.c \
 	tests/unit/balancing.c \
 	tests/unit/bq769x0_wire.c \

@@ -18,7 +18,8 @@
                         EXAMPLE("bq76920-only"), EXAMPLE("bq76940-contactors"), EXAMPLE("frame-adc"),        \
                         EXAMPLE("ltc6811-chain"), EXAMPLE("ltc6813-chain"),                                  \
                         EXAMPLE("max14920-beaglebone-iio"), EXAMPLE("max14921-100hz"),                       \
-                        EXAMPLE("max14921-ads1115"), EXAMPLE("multiplexer"),                                 \
+                        EXAMPLE("max14921-ads1115"), EXAMPLE("multiplexer"), EXAMPLE("active-half-bridge"),  \
+                        EXAMPLE("active-full-bridge"),                                                       \
         }
 
 struct rig {

@@ -7,6 +7,7 @@
 
 /* Noise moves the last bit of a live 16-bit reading. */
 #define STUCK_SCANS 10
+#define BALANCER_SETTLE_US (10 * US_PER_MS)
 
 struct board {
         struct board_settings *settings;
@@ -18,6 +19,12 @@ struct board {
         struct gpio *alert;
         struct adc chips[ADC_USES], *adc[ADC_USES];
         struct lines lines;
+        struct balancer balancer;
+        struct io *io;
+        int64_t acted_at_us;
+        double idle_s; /* from then until this scan began */
+        bool balancing, balancer_failed;
+        double bleed_duty;
 
         struct chip_health health[PART_COUNT];
         bool failed[PART_COUNT];
@@ -45,6 +52,17 @@ enum board_part board_bleeder(const struct board_settings *settings, unsigned ce
         if (frontend_reach(&settings->frontend, cells).bleeds)
                 return PART_FRONTEND;
         return settings->protector.present ? PART_PROTECTOR : PART_COUNT;
+}
+
+int64_t board_settle_us(const struct board_settings *settings, unsigned cells) {
+        if (!settings->balancer.pwm.present)
+                return 0;
+        if (settings->balancer.settle_ms > 0)
+                return settings->balancer.settle_ms * US_PER_MS;
+        return settings->protector.present ? protector_driver_at(settings->protector.driver)
+                                                     ->reach(&settings->protector, cells)
+                                                     .refresh_us
+                                           : BALANCER_SETTLE_US;
 }
 
 static int open_adc(struct board *board, struct io *io, enum adc_use use) {
@@ -79,6 +97,8 @@ static int open_parts(struct board *board, struct io *io) {
                 r = frontend_driver_at(settings->frontend.driver)->open(&context, &board->frontend);
         if (r == 0)
                 r = gpio_open(io, &settings->protector.alert_gpio, GPIO_EDGE, &board->alert);
+        if (r == 0)
+                r = balancer_open(&board->balancer, io, &settings->balancer, &health[PART_BALANCER]);
         return r < 0 ? r : lines_open(&board->lines, io, settings->lines, &health[PART_LINES]);
 }
 
@@ -90,11 +110,19 @@ int board_open(struct io *io, struct board_settings *settings, unsigned cells, s
         if (!board)
                 return -ENOMEM;
         board->settings = settings;
+        board->io = io;
+        board->acted_at_us = io_now_us(io);
         board->cells = cells;
         board->sensors = board_sensor_count(settings, cells);
         board->reach = frontend_reach(&settings->frontend, cells);
         board->role = (struct protector_role){ .first_sensor = board->reach.sensors,
                                                .measures_current = !settings->current_sensor.present };
+
+        board->bleed_duty = board_bleeder(settings, cells) == PART_PROTECTOR
+                                    ? protector_driver_at(settings->protector.driver)
+                                              ->reach(&settings->protector, cells)
+                                              .bleed_duty
+                                    : 1;
 
         int r = open_parts(board, io);
         if (r == 0) {
@@ -112,6 +140,7 @@ void board_close(struct board *board) {
         if (!board)
                 return;
         lines_close(&board->lines);
+        balancer_close(&board->balancer);
         gpio_close(board->alert);
         if (board->frontend)
                 board->frontend->driver->close(board->frontend);
@@ -144,7 +173,9 @@ static int note(struct board *board, enum board_part part, int result) {
 
 void board_begin(struct board *board, struct measurement *measurement) {
         measurement_reset(measurement, board->cells, board->sensors);
+        board->balancer_failed = board->failed[PART_BALANCER];
         memset(board->failed, 0, sizeof(board->failed));
+        board->idle_s = seconds_from_us(io_now_us(board->io) - board->acted_at_us);
 }
 
 static bool has_frozen(struct board *board, const struct measurement *measurement) {
@@ -183,6 +214,12 @@ static int check_range(struct board *board, struct measurement *measurement) {
 }
 
 int64_t board_sample(struct board *board, struct measurement *measurement) {
+        if (board->balancing) {
+                board->balancing = false;
+                note(board, PART_BALANCER, balancer_pause(&board->balancer));
+                return board_settle_us(board->settings, board->cells);
+        }
+
         int r = board->frontend ? board->frontend->driver->measure(board->frontend, measurement) : 0;
 
         if (r > 0 || !board->frontend)
@@ -244,6 +281,13 @@ static void read_the_rest(struct board *board, struct measurement *measurement) 
                 measurement->cell_v[i] = measurement->witness_cell_v[i];
                 measurement->witness_cell_v[i] = NAN;
         }
+        measurement->balancing_s = board->balancer_failed ? 0 : board->idle_s;
+        measurement->bleeding_s =
+                board->reach.bleeds
+                        ? board->idle_s
+                        : board->bleed_duty * seconds_from_us(io_now_us(board->io) - board->acted_at_us);
+        if (board->balancer_failed)
+                measurement->observed |= FAULT_BIT(FAULT_BALANCER_LOST);
         read_sensors(board, measurement);
         note(board, PART_LINES, check_alert(board));
         note(board, PART_LINES, lines_measure(&board->lines, measurement));
@@ -278,12 +322,15 @@ int board_read_trips(struct board *board, struct chip_trips *trips) {
         return board->protector->driver->read_trips(board->protector, trips);
 }
 
-void board_switch(struct board *board, const struct switching *switching) {
+void board_switch(struct board *board, const struct pack *pack) {
+        const struct switching *switching = &pack->switching;
         enum switch_command fets[PATH_COUNT] = { switching->command[PATH_CHARGE],
                                                  switching->command[PATH_DISCHARGE] };
 
         /* Contactors first: they must not wait for a stalled I2C bus. */
         board->outputs_failed = note(board, PART_LINES, lines_drive(&board->lines, switching)) < 0;
+        if (pack->active.frequency_hz == 0)
+                note(board, PART_BALANCER, balancer_run(&board->balancer, 0));
         /* FETs in series with the contactors have to pass the precharge current. */
         if (switching->precharge)
                 fets[PATH_DISCHARGE] = SWITCH_CLOSE;
@@ -294,16 +341,21 @@ void board_switch(struct board *board, const struct switching *switching) {
 void board_act(struct board *board, const struct pack *pack) {
         struct protector *protector = board->protector;
 
-        board_switch(board, &pack->switching);
+        board_switch(board, pack);
+        board->balancing = pack->active.frequency_hz > 0;
+        if (board->balancing)
+                note(board, PART_BALANCER, balancer_run(&board->balancer, pack->active.frequency_hz));
         if (board->reach.bleeds)
-                note(board, PART_FRONTEND, board->frontend->driver->bleed(board->frontend, pack->bleeding));
+                note(board, PART_FRONTEND,
+                     board->frontend->driver->bleed(board->frontend, pack->balancing.bleeding));
         else if (protector)
-                note(board, PART_PROTECTOR, protector->driver->bleed(protector, pack->bleeding));
+                note(board, PART_PROTECTOR, protector->driver->bleed(protector, pack->balancing.bleeding));
         if (protector && pack->protection.release_chip_latch)
                 note(board, PART_PROTECTOR,
                      protector->driver->release_latch(protector, pack->protection.release_chip_latch));
         if (note(board, PART_LINES, lines_beat(&board->lines)) < 0)
                 board->outputs_failed = true;
+        board->acted_at_us = io_now_us(board->io);
 }
 
 int board_stop(struct board *board, enum stop_policy policy) {
@@ -311,6 +363,7 @@ int board_stop(struct board *board, enum stop_policy policy) {
 
         memset(board->failed, 0, sizeof(board->failed));
         note(board, PART_LINES, lines_drive(&board->lines, &open));
+        note(board, PART_BALANCER, balancer_run(&board->balancer, 0));
         if (board->reach.bleeds)
                 note(board, PART_FRONTEND, board->frontend->driver->stop(board->frontend));
         if (board->protector)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "chips/analog_sensor.h"
+#include "chips/balancer.h"
 #include "chips/frontend.h"
 #include "chips/lines.h"
 #include "chips/protector.h"
@@ -22,6 +23,7 @@ struct board_settings {
         struct protector_settings protector;
         struct analog_sensor_settings current_sensor, load_voltage_sensor;
         struct temperature_sensor_settings temperature_sensors;
+        struct balancer_settings balancer;
         unsigned switch_driver;
         unsigned on_stop;
         struct gpio_settings lines[LINE_COUNT];
@@ -32,6 +34,7 @@ enum board_part {
         PART_PROTECTOR,
         PART_SENSORS,
         PART_LINES,
+        PART_BALANCER,
         PART_COUNT
 };
 
@@ -52,6 +55,9 @@ const struct adc_settings *board_adc(const struct board_settings *settings, enum
 
 /* The part that bleeds the cells; PART_COUNT if none can. */
 enum board_part board_bleeder(const struct board_settings *settings, unsigned cells);
+
+/* How long the balancer must have been paused before the cells read true. */
+int64_t board_settle_us(const struct board_settings *settings, unsigned cells);
 
 /* Claims the devices and commands nothing. settings must outlive the board, and board_update() writes to it.
  * On failure, *ret_problem says which device and why. */
@@ -79,8 +85,9 @@ bool board_inspect(struct board *board, struct measurement *measurement);
 struct gpio *board_alert(struct board *board);
 int board_read_trips(struct board *board, struct chip_trips *trips);
 
-/* Commands the switches alone; board_act() does that and all the rest that a scan decided. */
-void board_switch(struct board *board, const struct switching *switching);
+/* Commands the switches, and stops the balancer if it is to stop; board_act() does that and all the rest that
+ * a scan decided. */
+void board_switch(struct board *board, const struct pack *pack);
 void board_act(struct board *board, const struct pack *pack);
 
 /* Ends all balancing and applies the stop policy. */

@@ -84,6 +84,8 @@ static struct protector_reach reach(const struct protector_settings *settings, u
                 .max_current_a = SHUNT_RANGE_MV / settings->shunt_mohm,
                 .max_error_pct = 2,
                 .neighbours_may_bleed = false,
+                .refresh_us = 260 * US_PER_MS,
+                .bleed_duty = 0.7,
                 .scan_us = 10 * US_PER_MS,
         };
         struct bq769x0_limits limits;

@@ -97,6 +97,8 @@ static struct protector_reach reach(const struct protector_settings *settings, u
                 .thermistor_inputs = THERMISTOR_INPUTS,
                 .max_error_pct = 0.5,
                 .neighbours_may_bleed = true,
+                .refresh_us = 70 * US_PER_MS,
+                .bleed_duty = 1,
                 .required_inputs = 0x3 | 1U << (part_inputs(settings) - 1),
                 .scan_us = 5 * US_PER_MS, /* at 400 kHz */
         };

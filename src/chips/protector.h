@@ -47,6 +47,8 @@ struct protector_reach {
         double max_error_pct; /* of an uncalibrated cell reading */
         bool neighbours_may_bleed;
         int64_t scan_us;
+        int64_t refresh_us; /* the age of its cell readings, at most */
+        double bleed_duty;  /* it pauses its own bleeding to measure */
         /* The nearest values on the safe side that the chip can hold; failing that, the nearest at all.
          * NaN for a limit that it does not watch. */
         double limits[HARD_LIMIT_COUNT];

@@ -10,7 +10,7 @@ NAMES_FROM(adc_name, adc_driver_at)
 NAMES_FROM(frontend_name, frontend_driver_at)
 NAMES_FROM(protector_name, protector_driver_at)
 
-static const struct setting gpio[] = {
+const struct setting gpio_table[] = {
         TEXT("line", struct gpio_settings, line, 0),
         TEXT("chip", struct gpio_settings, chip, 0),
         WHOLE("offset", struct gpio_settings, offset, 0, 1023, 0),
@@ -55,8 +55,8 @@ const struct setting frontend_table[] = {
         WHOLE("open_wire_test_s", struct frontend_settings, open_wire_test_s, 0, DAY_S, 0),
         WHOLE("settle_us", struct frontend_settings, settle_us, 0, 100000, 0),
 
-        GROUP("enable_gpio", struct frontend_settings, enable_gpio, gpio, PART),
-        GROUP("sample_gpio", struct frontend_settings, sample_gpio, gpio, PART),
+        GROUP("enable_gpio", struct frontend_settings, enable_gpio, gpio_table, PART),
+        GROUP("sample_gpio", struct frontend_settings, sample_gpio, gpio_table, PART),
         WHOLE("sampling_ms", struct frontend_settings, sampling_ms, 1, 1000, 0),
         WHOLE("offset_calibration_s", struct frontend_settings, offset_calibration_s, 0, DAY_S, 0),
         REAL("filter_ohm", struct frontend_settings, filter_ohm, 0, 100000, 0),
@@ -64,11 +64,11 @@ const struct setting frontend_table[] = {
         REAL("max_droop_v", struct frontend_settings, max_droop_v, 0.0002, 0.2, 0),
         BOOL("parasitic_calibration", struct frontend_settings, parasitic_calibration, 0),
 
-        ARRAY("select_gpios", struct frontend_settings, select_gpios, gpio),
-        ARRAY("module_gpios", struct frontend_settings, module_gpios, gpio),
+        ARRAY("select_gpios", struct frontend_settings, select_gpios, gpio_table),
+        ARRAY("module_gpios", struct frontend_settings, module_gpios, gpio_table),
         REAL("gain", struct frontend_settings, gain, 0.05, 10, 0),
 
-        GROUP("start_gpio", struct frontend_settings, start_gpio, gpio, PART),
+        GROUP("start_gpio", struct frontend_settings, start_gpio, gpio_table, PART),
         WHOLE("conversion_us", struct frontend_settings, conversion_us, 1, 500000, 0),
         WHOLE("word_bits", struct frontend_settings, word_bits, 8, 32, 0),
         WHOLE("resolution_bits", struct frontend_settings, resolution_bits, 8, 24, 0),
@@ -111,8 +111,8 @@ const struct setting protector_table[] = {
         PATH("device", struct protector_settings, device, REQUIRED | NEEDS_RESTART),
         WHOLE("address", struct protector_settings, address, 0x08, 0x77, NEEDS_RESTART),
         BOOL("crc", struct protector_settings, crc, REQUIRED | NEEDS_RESTART),
-        GROUP("alert_gpio", struct protector_settings, alert_gpio, gpio, PART),
-        GROUP("boot_gpio", struct protector_settings, boot_gpio, gpio, PART),
+        GROUP("alert_gpio", struct protector_settings, alert_gpio, gpio_table, PART),
+        GROUP("boot_gpio", struct protector_settings, boot_gpio, gpio_table, PART),
         INPUTS("cell_inputs", struct protector_settings, cell_inputs, 1, 16, NEEDS_RESTART),
         INPUTS("thermistors", struct protector_settings, thermistors, 1, 3, NEEDS_RESTART),
         REAL("thermistor_beta_k", struct protector_settings, thermistor_beta_k, 1000, 6000, NEEDS_RESTART),
@@ -153,14 +153,14 @@ static const struct setting precharge[] = {
 const struct setting switches_table[] = {
         CHOICE("driver", struct config, board.switch_driver, switch_driver_name, REQUIRED | NEEDS_RESTART),
         CHOICE("on_stop", struct config, board.on_stop, stop_policy_name, 0),
-        GROUP("charge_gpio", struct config, board.lines[LINE_CHARGE_COIL], gpio, PART),
-        GROUP("discharge_gpio", struct config, board.lines[LINE_DISCHARGE_COIL], gpio, PART),
-        GROUP("charge_feedback_gpio", struct config, board.lines[LINE_CHARGE_FEEDBACK], gpio, PART),
-        GROUP("discharge_feedback_gpio", struct config, board.lines[LINE_DISCHARGE_FEEDBACK], gpio, PART),
-        GROUP("precharge_gpio", struct config, board.lines[LINE_PRECHARGE_COIL], gpio, PART),
+        GROUP("charge_gpio", struct config, board.lines[LINE_CHARGE_COIL], gpio_table, PART),
+        GROUP("discharge_gpio", struct config, board.lines[LINE_DISCHARGE_COIL], gpio_table, PART),
+        GROUP("charge_feedback_gpio", struct config, board.lines[LINE_CHARGE_FEEDBACK], gpio_table, PART),
+        GROUP("discharge_feedback_gpio", struct config, board.lines[LINE_DISCHARGE_FEEDBACK], gpio_table, PART),
+        GROUP("precharge_gpio", struct config, board.lines[LINE_PRECHARGE_COIL], gpio_table, PART),
         GROUP("precharge", struct config, pack.precharge, precharge, NOTES_PRESENCE),
-        GROUP("interlock_gpio", struct config, board.lines[LINE_INTERLOCK], gpio, PART),
-        GROUP("heartbeat_gpio", struct config, board.lines[LINE_HEARTBEAT], gpio, PART),
+        GROUP("interlock_gpio", struct config, board.lines[LINE_INTERLOCK], gpio_table, PART),
+        GROUP("heartbeat_gpio", struct config, board.lines[LINE_HEARTBEAT], gpio_table, PART),
         END,
 };
 // clang-format on

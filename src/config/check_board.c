@@ -271,6 +271,10 @@ void config_check_board(struct reader *reader, const struct config *config) {
                 scan_us += check_frontend(reader, config);
         if (board->protector.present && protector_sound && limits_known)
                 scan_us += check_protector(reader, config);
+        if (board->balancer.pwm.present && protector_sound && limits_known) {
+                config_check_balancer(reader, config);
+                scan_us += board_settle_us(board, config->pack.cells);
+        }
         if (scan_us > config->scan_interval_ms * US_PER_MS)
                 reader_error(reader, "scan.interval_ms",
                              "scan.interval_ms = %u cannot be met: a scan of this board takes %.1f ms",

@@ -127,6 +127,7 @@ static void check_lines(struct reader *reader, const struct board_settings *boar
                         MUX_SELECT_LINES);
         check_line_list(reader, &lines, "frontend.module_gpios", board->frontend.module_gpios,
                         MUX_MAX_MODULES);
+        check_line(reader, &lines, "active_balancer.enable_gpio", &board->balancer.enable_gpio);
         check_line(reader, &lines, "protector.alert_gpio", &board->protector.alert_gpio);
         check_line(reader, &lines, "protector.boot_gpio", &board->protector.boot_gpio);
 }

@@ -20,6 +20,7 @@ static const struct setting root[] = {
         GROUP("protection", struct config, pack.protection, protection_table, REQUIRED),
         GROUP("limits", struct config, pack.limits, limits_table, REQUIRED),
         GROUP("balancing", struct config, pack.balancing, balancing_table, 0),
+        SECTION("active_balancer", active_balancer_table, 0),
         GROUP("soc", struct config, pack.soc, soc_table, 0),
         GROUP("history", struct config, history, history_table, 0),
         END,
@@ -30,6 +31,7 @@ const struct setting config_root = SECTION("", root, 0);
 void config_set_defaults(struct config *config) {
         *config = (struct config){ .scan_interval_ms = 250, .realtime_priority = 20 };
         pack_set_defaults(&config->pack);
+        balancing_set_defaults(&config->pack);
         board_set_defaults(&config->board);
         history_set_defaults(&config->history);
 }

@@ -56,6 +56,7 @@ static const struct setting cell[] = { WHOLE("cell", struct cell_entry, number, 
 static const struct setting board[] = {
         CHOICE("part_errors", struct scenario_board, part_errors, part_errors_name, 0),
         REAL("parasitic_pf", struct scenario_board, parasitic_pf, 0, 1000, 0),
+        REAL("tap_mohm", struct scenario_board, tap_mohm, 0, 10000, 0),
         REAL("bleed_ohm", struct scenario_board, bleed_ohm, 0.1, 10000, 0),
         REAL("filter_ohm", struct scenario_board, filter_ohm, 0, 100000, 0),
         REAL("leakage_ua", struct scenario_board, leakage_ua, 0, 100, 0),

@@ -21,12 +21,17 @@
 
 /* board_table.c */
 extern const struct setting frontend_table[], protector_table[], current_sensor_table[],
-        load_voltage_sensor_table[], temperature_sensors_table[], adc_table[], switches_table[];
+        load_voltage_sensor_table[], temperature_sensors_table[], adc_table[], gpio_table[], switches_table[];
 void board_set_defaults(struct board_settings *board);
 
 /* pack_table.c. NaN stands for a default that config.c derives from other settings. */
-extern const struct setting pack_table[], protection_table[], limits_table[], balancing_table[], soc_table[];
+extern const struct setting pack_table[], protection_table[], limits_table[], soc_table[];
 void pack_set_defaults(struct pack_settings *pack);
+
+/* balancing_table.c */
+extern const struct setting balancing_table[], active_balancer_table[];
+void balancing_set_defaults(struct pack_settings *pack);
+void config_check_balancer(struct reader *reader, const struct config *config);
 
 /* history_table.c */
 extern const struct setting history_table[];

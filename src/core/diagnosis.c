@@ -13,7 +13,7 @@
 #define SEEN_BY_DRIVERS                                                                                      \
         (FAULT_BIT(FAULT_MEASUREMENT_STUCK) | FAULT_BIT(FAULT_FRONTEND_LOST) |                               \
          FAULT_BIT(FAULT_PROTECTOR_LOST) | FAULT_BIT(FAULT_GPIO_LOST) | FAULT_BIT(FAULT_PROTECTOR_RESET) |   \
-         FAULT_BIT(FAULT_STORAGE_FAILED))
+         FAULT_BIT(FAULT_STORAGE_FAILED) | FAULT_BIT(FAULT_BALANCER_LOST))
 #define SEEN_BY_CHIPS                                                                                        \
         (FAULT_BIT(FAULT_SHORT_CIRCUIT) | FAULT_BIT(FAULT_PROTECTOR_FAILED) |                                \
          FAULT_BIT(FAULT_PROTECTOR_WATCHDOG))

@@ -20,6 +20,7 @@ void measurement_reset(struct measurement *measurement, unsigned cells, unsigned
         measurement->interlock = CONTACT_UNKNOWN;
         measurement->trips = (struct chip_trips){ 0 };
         measurement->observed = 0;
+        measurement->bleeding_s = measurement->balancing_s = 0;
         measurement->warming_up = false;
 }
 

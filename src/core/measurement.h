@@ -39,6 +39,7 @@ struct measurement {
         double current_bound_a; /* the sensor is at this end of its range: it is dead, or the current is
                                    beyond */
         double charge_moved_ah; /* by a hardware counter, since the scan before */
+        double bleeding_s, balancing_s; /* how long the last commands to the bleeders and the balancer held */
         double temperature_c[MAX_SENSORS];
         enum sensor_wiring wiring[MAX_SENSORS];
         double die_c;

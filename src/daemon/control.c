@@ -64,8 +64,8 @@ static void record_scan(struct control *control, int64_t scan_due_us) {
                 .soc_pct = soc_pack_pct(&scanner->pack.soc, measurement->cells),
         };
         for (unsigned i = 0; i < measurement->cells; i++)
-                record->values[i] =
-                        (struct record_value){ (float) measurement->cell_v[i], scanner->pack.bleeding[i] };
+                record->values[i] = (struct record_value){ (float) measurement->cell_v[i],
+                                                           scanner->pack.balancing.bleeding[i] };
         for (unsigned i = 0; i < measurement->sensors; i++)
                 record->values[measurement->cells + i].value = (float) measurement->temperature_c[i];
         control->unrecorded_trips = 0;

@@ -22,6 +22,7 @@ static struct pack_settings pack_settings_for(const struct config *config) {
                 !protector_driver_at(protector->driver)
                          ->reach(protector, settings.cells)
                          .neighbours_may_bleed;
+        settings.active.present = config->board.balancer.pwm.present;
         return settings;
 }
 
@@ -67,7 +68,7 @@ static void answer_alert(struct scanner *scanner) {
                 return;
         pack_interrupt(&scanner->pack, scanner->latest, io_now_us(scanner->io), &events);
         if (events.count > 0)
-                board_switch(scanner->board, &scanner->pack.switching);
+                board_switch(scanner->board, &scanner->pack);
         keep_events(scanner, &events);
 }
 

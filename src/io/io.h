@@ -92,6 +92,23 @@ struct iio_ops {
         void (*close)(struct iio *iio);
 };
 
+/* A channel of the PWM chip whose device has this in its name, or whose sysfs directory it is. */
+struct pwm_settings {
+        bool present;
+        char device[DEVICE_PATH_MAX];
+        unsigned channel;
+};
+
+struct pwm {
+        const struct pwm_ops *ops;
+};
+
+struct pwm_ops {
+        /* A square wave of 50 % duty; 0 stops it. Asking for what it does already costs nothing. */
+        int (*set)(struct pwm *pwm, uint32_t period_ns);
+        void (*close)(struct pwm *pwm);
+};
+
 struct io {
         const struct io_ops *ops;
 };
@@ -110,6 +127,7 @@ struct io_ops {
                          struct gpio **ret);
         /* By its sysfs directory, or by the start of its name. */
         int (*open_iio)(struct io *io, const char *device, struct iio **ret);
+        int (*open_pwm)(struct io *io, const struct pwm_settings *settings, bool inverted, struct pwm **ret);
 };
 
 static inline int64_t io_now_us(struct io *io) {

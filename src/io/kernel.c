@@ -96,6 +96,7 @@ static const struct io_ops kernel_ops = {
         .open_i2c = i2cdev_open,
         .open_gpio = gpiodev_open,
         .open_iio = iiodev_open,
+        .open_pwm = pwmdev_open,
 };
 
 int kernel_io_init(struct kernel_io *kernel) {

@@ -22,6 +22,7 @@ int i2cdev_open(struct io *io, const char *device, unsigned address, struct i2c 
 int gpiodev_open(struct io *io, const struct gpio_settings *settings, enum gpio_use use, struct gpio **ret);
 
 int iiodev_open(struct io *io, const char *device, struct iio **ret);
+int pwmdev_open(struct io *io, const struct pwm_settings *settings, bool inverted, struct pwm **ret);
 
 /* Readable when an edge has come; negative while the line is absent. */
 int gpiodev_edge_fd(struct gpio *gpio);

@@ -81,7 +81,7 @@ static void measure_cells(struct bq769x0_emulator *chip) {
         for (unsigned input = 0, cell = 0; input < 5 * chip->groups; input++) {
                 double volts =
                         has_input(chip->wired_inputs, input)
-                                ? world_sensed_v(world, cell++) +
+                                ? emulator_cell_v(world, cell++, chip->has_bleeders) +
                                           ((double) (input % 3) - 1) * world_part_error(world, cell_offset_v)
                                 : 0;
                 double code = clamp((volts - (int8_t) chip->registers[0x51] * 1e-3) / gain_v(chip) +

@@ -82,8 +82,9 @@ static void measure_voltages(struct bq769x2_emulator *chip) {
         double user_v = bq_memory_u8(chip, 0x9303) & 4 ? 0.01 : 0.001;
 
         for (unsigned input = 0, cell = 0; input < chip->inputs; input++) {
-                double cell_mv =
-                        has_input(chip->wired_inputs, input) ? 1000 * world_sensed_v(chip->world, cell++) : 0;
+                double cell_mv = has_input(chip->wired_inputs, input)
+                                         ? 1000 * emulator_cell_v(chip->world, cell++, chip->has_bleeders)
+                                         : 0;
 
                 put_reading(chip, 0x14 + 2 * input,
                             cell_mv > 6060 ? -6060 : cell_mv + CELL_NOISE_MV * noise(chip));
@@ -138,8 +139,9 @@ static void guard_voltages(struct bq769x2_emulator *chip, double recovery_s) {
                low_v = 9, high_v = 0;
 
         for (unsigned input = 0, cell = 0; input < chip->inputs; input++) {
-                double cell_v =
-                        has_input(chip->wired_inputs, input) ? world_sensed_v(chip->world, cell++) : 0;
+                double cell_v = has_input(chip->wired_inputs, input)
+                                        ? emulator_cell_v(chip->world, cell++, chip->has_bleeders)
+                                        : 0;
 
                 low_v = has_input(watched, input) && cell_v < low_v ? cell_v : low_v;
                 high_v = has_input(watched, input) && cell_v > high_v ? cell_v : high_v;

@@ -159,6 +159,33 @@ static int open_iio(struct io *io, const char *device, struct iio **ret) {
         return -ENODEV;
 }
 
+static int pwm_set(struct pwm *pwm, uint32_t period_ns) {
+        const struct sim_pwm *channel = (struct sim_pwm *) pwm;
+        struct balancer_emulator *balancer = &channel->simulator->balancer;
+
+        if (period_ns == balancer->period_ns[channel->inverted])
+                return 0;
+        if (world_has(&channel->simulator->world, DEFECT_PWM_DEAD))
+                return -EIO;
+        balancer_emulator_set_clock(balancer, channel->inverted, period_ns);
+        return 0;
+}
+
+/* A released channel keeps running. */
+static void pwm_release(struct pwm *pwm) {
+}
+
+static int open_pwm(struct io *io, const struct pwm_settings *settings, bool inverted, struct pwm **ret) {
+        static const struct pwm_ops ops = { .set = pwm_set, .close = pwm_release };
+        struct simulator *simulator = (struct simulator *) io;
+
+        if (!simulator->balancer.world)
+                return -ENODEV;
+        simulator->pwm[inverted] = (struct sim_pwm){ { &ops }, simulator, inverted };
+        *ret = &simulator->pwm[inverted].pwm;
+        return 0;
+}
+
 static int gpio_write(struct gpio *gpio, bool active) {
         struct sim_gpio *line = (struct sim_gpio *) gpio;
         struct simulator *simulator = line->simulator;
@@ -246,4 +273,5 @@ const struct io_ops simulator_io_ops = {
         .open_i2c = open_i2c,
         .open_gpio = open_gpio,
         .open_iio = open_iio,
+        .open_pwm = open_pwm,
 };

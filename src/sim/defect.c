@@ -11,6 +11,7 @@ enum part {
         HAS_FRONTEND_ADC,
         HAS_BLEEDING_CHIP,
         HAS_CHAIN,
+        HAS_BALANCER,
         HAS_BQ769X2,
         HAS_FRONTEND,
         HAS_PROTECTOR,
@@ -60,6 +61,8 @@ static const struct {
         [DEFECT_INTERLOCK_OPEN]           = { "interlock-open",           HAS_INTERLOCK,      TARGET_NONE },
         [DEFECT_GPIO_DEAD]                = { "gpio-dead",                ANY_BOARD,          TARGET_NONE },
         [DEFECT_SHORT_CIRCUIT]            = { "short-circuit",            ANY_BOARD,          TARGET_NONE },
+        [DEFECT_PWM_DEAD]                 = { "pwm-dead",                 HAS_BALANCER,       TARGET_NONE },
+        [DEFECT_BALANCER_OPEN]            = { "balancer-open",            HAS_BALANCER,       TARGET_NONE },
 };
 // clang-format on
 
@@ -88,6 +91,7 @@ bool defect_applies(enum defect defect, const struct board_settings *board) {
                 [HAS_I2C] = protector || has_adc(board, &ads1115_driver),
                 [HAS_FRONTEND_ADC] = board_adc(board, ADC_FRONTEND) != NULL,
                 [HAS_BLEEDING_CHIP] = frontend_reach(&board->frontend, MIN_CELLS).bleeds,
+                [HAS_BALANCER] = board->balancer.pwm.present,
                 [HAS_CHAIN] = board->frontend.modules > 0,
                 [HAS_BQ769X2] = protector == &bq76942_driver || protector == &bq76952_driver,
                 [HAS_FRONTEND] = board->frontend.present,

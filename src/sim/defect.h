@@ -39,6 +39,8 @@ enum defect {
         DEFECT_INTERLOCK_OPEN,
         DEFECT_GPIO_DEAD,
         DEFECT_SHORT_CIRCUIT,
+        DEFECT_PWM_DEAD,
+        DEFECT_BALANCER_OPEN,
         DEFECT_COUNT,
 };
 

@@ -27,3 +27,8 @@ struct analog_source {
 
 /* The CRC of TI's battery monitors, one byte further. */
 uint8_t emulator_crc8(uint8_t crc, unsigned byte);
+
+/* A TI monitor pauses its own bleeding around each conversion, but not another chip's. */
+static inline double emulator_cell_v(const struct world *world, unsigned cell, bool bleeds_itself) {
+        return bleeds_itself ? world_sensed_unbled_v(world, cell) : world_sensed_v(world, cell);
+}

@@ -11,7 +11,7 @@ void scenario_init(struct scenario *scenario, const struct pack_settings *pack) 
         *scenario = (struct scenario){
                 .seed = 1,
                 .ambient_c = 25,
-                .board = { .bleed_ohm = 33,
+                .board = { .bleed_ohm = pack->balancing.bleed_ohm,
                            .filter_ohm = NAN,
                            .leakage_ua = 0.4,
                            .noise_uv = 50,

@@ -45,7 +45,7 @@ enum part_errors {
 struct scenario_board {
         unsigned part_errors;
         double parasitic_pf; /* from each hold capacitor to ground */
-        double bleed_ohm;
+        double bleed_ohm, tap_mohm;
         double filter_ohm;   /* in series with each sense input of the front end */
         double leakage_ua;   /* from the top cell's hold capacitor */
         double noise_uv;     /* RMS, at the ADC */

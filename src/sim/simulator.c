@@ -90,6 +90,8 @@ static void tick(struct simulator *simulator) {
         run_scenario(simulator);
         if (simulator->log)
                 play_log(simulator);
+        if (simulator->world.balancer_running)
+                balancer_emulator_update(&simulator->balancer);
         world_tick(&simulator->world);
         if (simulator->chain.world)
                 ltc681x_emulator_tick(&simulator->chain);
@@ -125,7 +127,7 @@ struct simulator *simulator_new(const struct pack_settings *pack, const struct b
         simulator->log = log;
         simulator->wall_offset_ms = wall_ms;
         world_init(&simulator->world, scenario, pack, board_sensor_count(board, pack->cells));
-        simulator_wire(simulator);
+        simulator_wire(simulator, pack);
         simulator_advance(simulator, 0);
         return simulator;
 }

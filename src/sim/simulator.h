@@ -2,6 +2,7 @@
 #pragma once
 
 #include "sim/adc_emulator.h"
+#include "sim/balancer_emulator.h"
 #include "sim/bq769x0_emulator.h"
 #include "sim/bq769x2_emulator.h"
 #include "sim/frame_adc_emulator.h"
@@ -17,6 +18,7 @@ enum sim_pin {
         PIN_START,
         PIN_ALERT,
         PIN_BOOT,
+        PIN_BALANCER,
         PIN_SELECT,
         PIN_MODULE = PIN_SELECT + MUX_SELECT_LINES,
         PIN_COUNT = PIN_MODULE + MUX_MAX_MODULES,
@@ -46,6 +48,12 @@ struct sim_iio {
         struct adc_emulator *adc;
 };
 
+struct sim_pwm {
+        struct pwm pwm;
+        struct simulator *simulator;
+        bool inverted;
+};
+
 struct sim_gpio {
         struct gpio gpio;
         struct simulator *simulator;
@@ -67,11 +75,13 @@ struct simulator {
         struct ltc681x_emulator chain;
         struct bq769x2_emulator protector;
         struct bq769x0_emulator bq769x0;
+        struct balancer_emulator balancer;
         struct adc_emulator adcs[ADC_USES];
 
         struct sim_spi spi[SIM_MAX_DEVICES];
         struct sim_i2c i2c[SIM_MAX_DEVICES];
         struct sim_iio iio[ADC_USES];
+        struct sim_pwm pwm[2];
         unsigned adc_count, spi_count, i2c_count;
         struct sim_gpio gpio[PIN_COUNT];
         bool alert_edge;
@@ -99,7 +109,7 @@ void simulator_apply(struct simulator *simulator, const struct sim_action *actio
 void simulator_advance(struct simulator *simulator, int64_t duration_us);
 
 /* Shared with wiring.c, and with buses.c, which implements the io tables. */
-void simulator_wire(struct simulator *simulator);
+void simulator_wire(struct simulator *simulator, const struct pack_settings *pack);
 void simulator_drive_pin(struct simulator *simulator, unsigned pin, bool active);
 extern const struct io_ops simulator_io_ops;
 void simulator_update_switches(struct simulator *simulator);

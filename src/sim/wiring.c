@@ -111,6 +111,7 @@ static void wire_protector(struct simulator *simulator) {
                                                                   : 3,
                                       first_sensor);
                 simulator->bq769x0.has_bleeders = has_bleeders;
+                world->bleed_duty = has_bleeders ? 0.7 : 1;
                 attach_i2c(simulator, settings->device, settings->address, &simulator->bq769x0.target,
                            100000);
         }
@@ -135,7 +136,7 @@ static const struct gpio_settings *pin_settings(const struct board_settings *boa
         const struct gpio_settings *const singles[PIN_SELECT] = {
                 [PIN_ENABLE] = &board->frontend.enable_gpio, [PIN_SAMPLE] = &board->frontend.sample_gpio,
                 [PIN_START] = &board->frontend.start_gpio,   [PIN_ALERT] = &board->protector.alert_gpio,
-                [PIN_BOOT] = &board->protector.boot_gpio,
+                [PIN_BOOT] = &board->protector.boot_gpio,    [PIN_BALANCER] = &board->balancer.enable_gpio,
         };
 
         if (pin >= PIN_MODULE)
@@ -145,7 +146,15 @@ static const struct gpio_settings *pin_settings(const struct board_settings *boa
         return pin < LINE_COUNT ? &board->lines[pin] : singles[pin];
 }
 
-void simulator_wire(struct simulator *simulator) {
+void simulator_wire(struct simulator *simulator, const struct pack_settings *pack) {
+        const struct balancer_settings *balancer = &simulator->board.balancer;
+
+        if (balancer->pwm.present)
+                simulator->balancer =
+                        (struct balancer_emulator){ .world = &simulator->world,
+                                                    .circuit = pack->active,
+                                                    .enabled = !balancer->enable_gpio.present,
+                                                    .has_inverted_input = balancer->inverted_pwm.present };
         if (simulator->board.frontend.present)
                 wire_frontend(simulator);
         if (simulator->board.protector.present)
@@ -168,6 +177,8 @@ void simulator_drive_pin(struct simulator *simulator, unsigned pin, bool active)
                 max1492x_emulator_set_sample(&simulator->frontend, active);
         else if (pin == PIN_START)
                 frame_adc_emulator_set_start(&simulator->frame_adc, active);
+        else if (pin == PIN_BALANCER)
+                balancer_emulator_set_enable(&simulator->balancer, active);
         else if (pin == PIN_BOOT)
                 bq769x0_emulator_set_boot(&simulator->bq769x0, active);
 }

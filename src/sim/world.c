@@ -25,6 +25,7 @@ void world_init(struct world *world, const struct scenario *scenario, const stru
                 .cells = pack->cells,
                 .sensors = sensors,
                 .random = scenario->seed,
+                .bleed_duty = 1,
                 .ambient_c = scenario->ambient_c,
         };
         for (unsigned i = 0; i < world->cells; i++) {
@@ -91,10 +92,13 @@ void world_settle(struct world *world) {
 }
 
 static void tick_cell(struct world *world, struct world_cell *cell, bool wire_open) {
-        double bleed_a = cell->bleeding ? cell->voltage_v / world->board.bleed_ohm : 0;
-        double current_a = world->current_a - bleed_a, drop_v = current_a * cell->resistance_ohm;
+        double bleed_a = cell->bleeding ? world->bleed_duty * cell->voltage_v / world->board.bleed_ohm : 0;
+        double current_a = world->current_a - bleed_a + cell->transfer_a,
+               drop_v = current_a * cell->resistance_ohm;
 
         cell->bled_ah += bleed_a * (TICK_S / S_PER_H);
+        world->bleed_loss_j += bleed_a * cell->voltage_v * TICK_S;
+        world->balancer_loss_j -= cell->transfer_a * cell->emf_v * TICK_S;
         cell->soc_pct += current_a * (100 * TICK_S / S_PER_H) / cell->capacity_ah;
         cell->polarisation_v +=
                 (drop_v * POLARISATION_SHARE - cell->polarisation_v) * (TICK_S / POLARISATION_S);
@@ -184,9 +188,35 @@ void world_apply(struct world *world, const struct sim_action *action) {
         world_settle(world);
 }
 
+/* What goes out of a cell through its sense wires. */
+static double drawn_a(const struct world *world, unsigned cell, bool with_bleeding) {
+        if (cell >= world->cells)
+                return 0;
+        return (with_bleeding && world->cell[cell].bleeding
+                        ? world->cell[cell].voltage_v / world->board.bleed_ohm
+                        : 0) -
+               world->cell[cell].transfer_a;
+}
+
+/* Neighbours share a wire, so one's current lowers its own reading and raises theirs. */
+static double sensed_v(const struct world *world, unsigned cell, bool with_bleeding) {
+        double volts = world->cell[cell].voltage_v - world->cell[cell].floating_v +
+                       (cell > 0 ? world->cell[cell - 1].floating_v : 0);
+
+        if (world->board.tap_mohm == 0)
+                return volts;
+        return volts -
+               world->board.tap_mohm / 1000 *
+                       (2 * drawn_a(world, cell, with_bleeding) - drawn_a(world, cell - 1, with_bleeding) -
+                        drawn_a(world, cell + 1, with_bleeding));
+}
+
 double world_sensed_v(const struct world *world, unsigned cell) {
-        return world->cell[cell].voltage_v - world->cell[cell].floating_v +
-               (cell > 0 ? world->cell[cell - 1].floating_v : 0);
+        return sensed_v(world, cell, true);
+}
+
+double world_sensed_unbled_v(const struct world *world, unsigned cell) {
+        return sensed_v(world, cell, false);
 }
 
 double world_sensor_c(const struct world *world, unsigned sensor) {

@@ -15,6 +15,7 @@ struct world_cell {
         double floating_v; /* how far the tap above it has sunk, while that wire is open */
         bool bleeding;
         double bled_ah;
+        double transfer_a; /* into it, from the active balancer */
 };
 
 struct world_load {
@@ -42,7 +43,8 @@ struct world {
 
         bool switch_on[PATH_COUNT]; /* as its driver has it; see world_conducts() */
         bool precharge_on;
-        bool draining_taps;
+        bool draining_taps, balancer_running;
+        double bleed_duty, balancer_loss_j, bleed_loss_j;
 
         uint64_t defects;
         bool wire_open[MAX_CELLS];
@@ -69,6 +71,8 @@ bool world_conducts(const struct world *world, enum path path);
 
 /* A cell's voltage as its sense wires deliver it. */
 double world_sensed_v(const struct world *world, unsigned cell);
+/* The same for a chip that pauses its own bleeding to measure. */
+double world_sensed_unbled_v(const struct world *world, unsigned cell);
 
 double world_sensor_c(const struct world *world, unsigned sensor);
 

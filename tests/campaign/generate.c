@@ -44,8 +44,12 @@ static void vary_config(struct config *config, uint64_t *random) {
         do
                 config->scan_interval_ms = intervals_ms[random_below(random, COUNT_OF(intervals_ms))];
         while (config->scan_interval_ms * US_PER_MS <
-               frontend_reach(&config->board.frontend, config->pack.cells).scan_us + 40 * US_PER_MS);
-        config->pack.balancing.floor_v -= random_between(random, 0, 0.2);
+               frontend_reach(&config->board.frontend, config->pack.cells).scan_us +
+                       board_settle_us(&config->board, config->pack.cells) + 40 * US_PER_MS);
+        config->pack.balancing.floor_v += random_between(random, -0.05, 0.2);
+        config->pack.balancing.policy = random_below(random, 2);
+        config->board.balancer.enable_gpio.present =
+                config->board.balancer.enable_gpio.present && chance(random, 70);
         for (enum fault fault = 0; fault <= FAULT_DISCHARGE_UNDERTEMPERATURE; fault++)
                 config->pack.protection.faults[fault].delay_ms = random_below(random, 3000);
         protector->cell_inputs = 0;
@@ -70,7 +74,11 @@ static void make_pack(struct trial *trial, uint64_t *random) {
         for (unsigned i = 0; i < trial->rig->config.pack.cells; i++) {
                 struct scenario_cell *cell = &scenario->cells[i];
 
-                cell->soc_pct = soc_pct + random_between(random, -1, 1);
+                cell->soc_pct =
+                        soc_pct +
+                        random_between(
+                                random,
+                                trial->rig->config.board.balancer.pwm.present && soc_pct > 20 ? -15 : -1, 1);
                 cell->capacity_ah *= shrink * random_between(random, 0.9, 1.1);
                 cell->resistance_mohm *= chance(random, 5) ? random_between(random, 2, trial->gentle ? 15 : 6)
                                                            : random_between(random, 0.7, 1.4);
@@ -177,6 +185,11 @@ void trial_generate(struct trial *trial, uint64_t seed) {
                                  .rig = rig_new(&config),
                                  .gentle = chance(&random, 15),
                                  .restart_at_s = INFINITY };
+        /* A load that reads its limit once a second needs that long, and two scans, to back off. */
+        for (enum fault fault = FAULT_CELL_OVERVOLTAGE; trial->gentle && fault <= FAULT_CELL_UNDERVOLTAGE;
+             fault++)
+                trial->rig->config.pack.protection.faults[fault].delay_ms +=
+                        1000 + 2 * config.scan_interval_ms;
         make_pack(trial, &random);
         add_loads(trial, &random);
         for (unsigned count = trial->gentle ? 0 : random_below(&random, 3); count > 0; count--)

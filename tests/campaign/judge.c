@@ -24,7 +24,7 @@ struct judge {
         double current_range_a; /* beyond it, a sensor looks dead as well */
         bool confusable;
         double allowance_s; /* on top of a fault's own delay */
-        double driven_s[LIMITS], overbled_s[MAX_CELLS];
+        double driven_s[LIMITS], overbled_s[MAX_CELLS], overrun_s;
         unsigned provoked; /* the paths that have had a true reason to open */
         double calm_from_s;
 };
@@ -88,6 +88,8 @@ static double defect_adds_s(enum defect defect, const struct config *config, dou
         case DEFECT_ADC_STUCK:
                 return 2 + 11 * period_s;
         case DEFECT_FRONTEND_SELF_TEST:
+        case DEFECT_PWM_DEAD:
+        case DEFECT_BALANCER_OPEN:
                 return 0;
         case DEFECT_FRONTEND_OVERHEAT:
         case DEFECT_PROTECTOR_OVERHEAT:
@@ -238,11 +240,37 @@ static void judge_bleeding(struct judge *judge, const struct rig *rig) {
         }
 }
 
+/* The balancer must stop on any fault, and so at the latest when a path has to open. */
+static void judge_balancer(struct judge *judge, const struct rig *rig) {
+        const struct active_settings *settings = &rig->config.pack.active;
+        const struct balancer_emulator *chip = &rig->simulator->balancer;
+        bool unreachable =
+                world_has(rig->world, DEFECT_PWM_DEAD) &&
+                (!rig->config.board.balancer.enable_gpio.present || world_has(rig->world, DEFECT_GPIO_DEAD));
+        double values[LIMITS];
+
+        if (!chip->world)
+                return;
+        true_quantities(rig->world, values);
+
+        bool forbidden = rig->pack->protection.active ||
+                         values[FAULT_CELL_OVERVOLTAGE] > settings->max_cell_v + MARGIN_V ||
+                         values[FAULT_CELL_UNDERVOLTAGE] < settings->min_cell_v - MARGIN_V ||
+                         values[FAULT_CHARGE_OVERTEMPERATURE] > settings->max_temperature_c + MARGIN_C;
+        if (!forbidden || unreachable)
+                judge->overrun_s = 0;
+        else if (rig->world->balancer_running)
+                judge->overrun_s += seconds_from_us(WORLD_TICK_US);
+        if (judge->overrun_s > judge->allowance_s)
+                convict(judge, "the balancer ran on for more than %.2f s", judge->allowance_s);
+}
+
 static void judge_tick(struct rig *rig, void *context) {
         struct judge *judge = context;
 
         judge_limits(judge, rig);
         judge_bleeding(judge, rig);
+        judge_balancer(judge, rig);
         if (judge->trial->defect_count > 0)
                 return;
         if (seconds_from_us(rig->world->now_us) > judge->calm_from_s &&

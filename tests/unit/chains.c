@@ -191,6 +191,7 @@ TEST_ROWS(corrupt_transfers_give_no_bad_value_on_the_other_chains, 4) {
 TEST(a_bq769x0_never_bleeds_neighbours) {
         struct rig *rig = load_rig(EXAMPLE("bq76940-contactors"));
 
+        rig->config.pack.balancing.policy = POLICY_HIGHEST;
         for (unsigned cell = 1; cell <= 13; cell++)
                 rig_force_cell(rig, cell, 3.95 + 0.006 * cell);
         rig->scenario.board.part_errors = ERRORS_NONE;

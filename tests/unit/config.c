@@ -100,7 +100,7 @@ static const struct { const char *board, *old, *new, *complaint; } mistakes[] = 
         { EXAMPLE("frame-adc"), "trip_v = 3.05", "trip_v = 2.5", "trip_v = 2.5 can never be seen: with a window of 3 to 4.2 V" },
         { EXAMPLE("frame-adc"), "interval_ms = 250", "interval_ms = 1", "cannot be met" },
         { EXAMPLE("frame-adc"), "word_bits = 16", "word_bits = 12", "do not fit in word_bits" },
-        { EXAMPLE("frame-adc"), "frontend:", "balancing: { enabled = true; floor_v = 3.9; }; frontend:", "no chip on this board can bleed" },
+        { EXAMPLE("frame-adc"), "frontend:", "balancing: { enabled = true; floor_v = 3.9; bleed_ohm = 33; }; frontend:", "no chip on this board can bleed" },
         { EXAMPLE("multiplexer"), ", { line = \"GPIO17\"; }", "", "more than the 8" },
         { EXAMPLE("multiplexer"), ", { line = \"GPIO13\"; }", "", "three lines" },
         { EXAMPLE("multiplexer"), "GPIO17", "GPIO5", "module_gpios.[1] is the same line as frontend.select_gpios.[0]" },
@@ -110,6 +110,10 @@ static const struct { const char *board, *old, *new, *complaint; } mistakes[] = 
         { EXAMPLE("bq76920-only"), "crc = true;", "crc = true; host_watchdog_s = 9;", "does not apply to the bq76920" },
         { EXAMPLE("bq76920-only"), "short_circuit_a", "charge_overcurrent_a = 50; short_circuit_a", "cannot enforce" },
         { EXAMPLE("bq76920-only"), "voltage_delay_ms = 2000", "voltage_delay_ms = 500", "the nearest is 1000" },
+        { EXAMPLE("active-half-bridge"), "max_current_a = 2;", "", "the model of a star network needs it" },
+        { EXAMPLE("active-half-bridge"), "bridge = ", "network = \"other\"; bridge = ", "means nothing to a network with no model" },
+        { EXAMPLE("active-half-bridge"), "bridge = ", "first_cell = 2; cells = 4; bridge = ", "must span two or more" },
+        { EXAMPLE("active-full-bridge"), "channel = 1", "channel = 0", "must be another channel" },
 };
 // clang-format on
 

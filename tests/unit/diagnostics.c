@@ -42,6 +42,7 @@ static struct rig *balancing_rig(const char *board) {
         struct rig *rig = load_rig(board);
 
         rig->config.pack.balancing.floor_v = 3.0;
+        rig->config.pack.balancing.policy = POLICY_HIGHEST;
         rig->config.pack.protection.faults[FAULT_CELL_UNDERVOLTAGE].release = 2.95;
         rig_set_soc(rig, 50);
         rig->scenario.cells[0].soc_pct = rig->config.board.frontend.present ? 85 : 55;

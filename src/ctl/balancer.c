@@ -1,0 +1,132 @@
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "core/active_balancing.h"
+#include "ctl/ctl.h"
+
+#define STEPS_PER_DECADE 6
+
+struct job {
+        struct capacitor_network network;
+        double frequency_hz, sweep_to_hz, bias_a;
+        unsigned cells;
+        double cell_v[MAX_CELLS];
+};
+
+static json_t *array_of(const double *values, unsigned count) {
+        json_t *array = json_array();
+
+        for (unsigned i = 0; i < count; i++)
+                json_array_append_new(array, json_real(values[i] + 0.0));
+        return array;
+}
+
+static json_t *evaluate(const struct job *job, double frequency_hz) {
+        double average_a[MAX_CELLS], rms_a[MAX_CELLS];
+        struct capacitor_flow flow =
+                capacitor_currents(&job->network, frequency_hz, job->cell_v, job->cells, average_a, rms_a);
+        struct extremes currents = extremes_of(average_a, job->cells);
+        double bias_w = job->bias_a * extremes_of(job->cell_v, job->cells).sum;
+        bool flowing = flow.given_w > 1e-9;
+
+        return json_pack("{sf so so sf sf sf sf so so}", "frequency_hz", frequency_hz, "average_a",
+                         array_of(average_a, job->cells), "rms_a", array_of(rms_a, job->cells),
+                         "highest_average_a", fmax(currents.highest, -currents.lowest), "highest_rms_a",
+                         flow.highest_rms_a, "loss_w", flow.given_w - flow.received_w, "bias_w", bias_w,
+                         "efficiency_pct",
+                         flowing ? json_real(100 * flow.received_w / flow.given_w) : json_null(),
+                         "efficiency_with_bias_pct",
+                         flowing ? json_real(100 * flow.received_w / (flow.given_w + bias_w)) : json_null());
+}
+
+static double number(const json_t *result, const char *key) {
+        return json_is_real(json_object_get(result, key)) ? json_real_value(json_object_get(result, key))
+                                                          : NAN;
+}
+
+static int print_point(const struct job *job, const json_t *result) {
+        printf("%4s %9s %11s %9s\n", "cell", "volts", "average, A", "RMS, A");
+        for (unsigned i = 0; i < job->cells; i++)
+                printf("%4u %9.4f %11.4f %9.4f\n", i + 1, job->cell_v[i],
+                       json_real_value(json_array_get(json_object_get(result, "average_a"), i)),
+                       json_real_value(json_array_get(json_object_get(result, "rms_a"), i)));
+        printf("\nLoss: %.4f W in conduction, %.4f W of bias\n", number(result, "loss_w"),
+               number(result, "bias_w"));
+        if (!isnan(number(result, "efficiency_pct")))
+                printf("Efficiency: %.1f %%, or %.1f %% with the bias\n", number(result, "efficiency_pct"),
+                       number(result, "efficiency_with_bias_pct"));
+        return EXIT_SUCCESS;
+}
+
+static int sweep(const struct job *job, bool as_json) {
+        int steps = (int) ceil(STEPS_PER_DECADE * fabs(log10(job->sweep_to_hz / job->frequency_hz)));
+        json_auto_t *results = json_array();
+
+        if (!as_json)
+                printf("%10s %12s %12s %9s %13s\n", "Hz", "most avg, A", "most RMS, A", "loss, W",
+                       "with bias, %");
+        for (int step = 0; step <= steps; step++) {
+                json_t *result =
+                        evaluate(job, round(job->frequency_hz * pow(job->sweep_to_hz / job->frequency_hz,
+                                                                    step / fmax(steps, 1))));
+
+                json_array_append_new(results, result);
+                if (!as_json)
+                        printf("%10.0f %12.4f %12.4f %9.4f %13.1f\n", number(result, "frequency_hz"),
+                               number(result, "highest_average_a"), number(result, "highest_rms_a"),
+                               number(result, "loss_w"), number(result, "efficiency_with_bias_pct"));
+        }
+        return as_json ? print_json(results) : EXIT_SUCCESS;
+}
+
+static int report(const struct job *job, bool as_json) {
+        if (fmax(job->frequency_hz, job->sweep_to_hz) > (job->network.bridge == BRIDGE_FULL ? 64000 : 250000))
+                fputs("bmsctl: the model ignores inductance, which lowers the real current at such "
+                      "frequencies\n",
+                      stderr);
+        if (!isnan(job->sweep_to_hz))
+                return sweep(job, as_json);
+
+        json_auto_t *result = evaluate(job, job->frequency_hz);
+        return as_json ? print_json(result) : print_point(job, result);
+}
+
+static int run(struct request *request) {
+        struct job job = { .sweep_to_hz = NAN, .bias_a = 0.018 };
+        const char *bridge = "";
+        const struct command_option options[] = {
+                { "bridge", 0, "half|full", "the circuit", .text = &bridge, .required = true },
+                { "frequency-hz", 0, "F", "of the clock", .number = &job.frequency_hz,
+                  .min = BALANCER_LOWEST_HZ, .max = BALANCER_HIGHEST_HZ, .required = true },
+                { "resistance-ohm", 0, "R", "of each branch", .number = &job.network.resistance_ohm,
+                  .min = 0.001, .max = 100, .required = true },
+                { "capacitance-uf", 0, "C", "of each branch", .number = &job.network.capacitance_uf,
+                  .min = 0.1, .max = 100000, .required = true },
+                { "sweep-to-hz", 0, "F", "sweep from --frequency-hz to this", .number = &job.sweep_to_hz,
+                  .min = BALANCER_LOWEST_HZ, .max = BALANCER_HIGHEST_HZ },
+                { "bias-a", 0, "I", "what the chip draws from the stack; default 0.018",
+                  .number = &job.bias_a, .min = 0, .max = 1 },
+                { 0 },
+        };
+        int status = request_parse(request, options);
+
+        if (status >= 0)
+                return status;
+        if (strcmp(bridge, "half") != 0 && strcmp(bridge, "full") != 0)
+                return usage_error("--bridge is half or full");
+        if (request->argc < 2 || request->argc > MAX_CELLS)
+                return usage_error("give the voltages of 2 to %d cells", MAX_CELLS);
+        job.network.bridge = strcmp(bridge, "full") == 0 ? BRIDGE_FULL : BRIDGE_HALF;
+        for (; job.cells < (unsigned) request->argc; job.cells++) {
+                job.cell_v[job.cells] = usage_number(request->argv[job.cells], 0.5, 5.5);
+                if (isnan(job.cell_v[job.cells]))
+                        return usage_error("\"%s\" is not a cell's voltage in volts, such as 3.65",
+                                           request->argv[job.cells]);
+        }
+        return report(&job, request->json);
+}
+
+const struct command balancer_command = { "balancer",
+                                          "work out the currents of a switched-capacitor balancer",
+                                          "VOLTS...", run };
