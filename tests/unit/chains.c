@@ -49,13 +49,13 @@ TEST_ROWS(each_board_tells_its_cells_and_sensors_apart, COUNT_OF(boards)) {
                 rig_force_cell(rig, i + 1, 3.3 + i % 19 * 0.015);
         for (unsigned i = 0; i < rig->world->sensors; i++)
                 rig_force_sensor(rig, i + 1, 10 + i % 29);
-        rig_set_current(rig, -9);
+        rig_set_current(rig, -rig->config.pack.capacity_ah / 2);
         rig_run(rig, 4);
         for (unsigned i = 0; i < rig->world->cells; i++)
                 assert_near(rig->scanner.latest->cell_v[i], 3.3 + i % 19 * 0.015, 0.005);
         for (unsigned i = 0; i < rig->world->sensors; i++)
                 assert_near(rig->scanner.latest->temperature_c[i], 10 + i % 29, 0.3);
-        assert_near(rig->scanner.latest->current_a, -9, 0.1);
+        assert_near(rig->scanner.latest->current_a, -rig->config.pack.capacity_ah / 2, rig->config.pack.capacity_ah / 400);
 }
 
 TEST(a_slow_adc_keeps_the_droop_within_the_bound_at_the_worst_leakage) {
