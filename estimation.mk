@@ -28,14 +28,11 @@ CLEANFILES += cell_models.c
 cell_models.c: $(cell_files) scripts/embed-cells
 	$(AM_V_GEN)(cd $(srcdir) && scripts/embed-cells $(cell_files)) >$@.tmp && mv $@.tmp $@
 
-cellsdir = $(pkgdatadir)/cells
-cells_DATA = $(cell_files)
-
 dist_man_MANS += man/bmsd-cell.5
 
 tests_unit_unit_SOURCES += tests/unit/cell_file.c tests/unit/estimation.c
 
-# Built on request: make -C build tests/bench/estimator
+# Built by "make check", and run by hand.
 EXTRA_PROGRAMS = tests/bench/estimator tests/bench/left-out
 tests_bench_estimator_SOURCES = tests/bench/estimator.c
 tests_bench_left_out_SOURCES = tests/bench/left_out.c

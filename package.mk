@@ -3,7 +3,7 @@
 bmsctl_SOURCES += src/ctl/probe.c src/ctl/probe.h src/ctl/probe_devices.c src/ctl/probe_scan.c
 
 # Built by "make check" but not run by it: only a guest has the module that it serves.
-EXTRA_PROGRAMS = tests/vm/virtual-board
+EXTRA_PROGRAMS += tests/vm/virtual-board
 check-local: $(EXTRA_PROGRAMS)
 tests_vm_virtual_board_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_vm_virtual_board_LDADD = $(LDADD) $(JANSSON_LIBS)

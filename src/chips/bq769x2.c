@@ -6,6 +6,7 @@
 #include "chips/bq769x2_program.h"
 
 #define REG_SAFETY 0x02 /* alert and status of groups A, B and C in turn */
+#define SAFETY_BYTES 6
 #define REG_CELLS 0x14
 #define REG_STACK 0x34
 #define REG_PACK_PIN 0x36
@@ -198,8 +199,17 @@ static int read_status(struct bq769x2 *chip, struct chip_trips *trips) {
 
 static int read_trips(struct protector *protector, struct chip_trips *trips) {
         struct bq769x2 *chip = (struct bq769x2 *) protector;
+        uint8_t safety[SAFETY_BYTES] = { 0 };
 
-        return chip->programmed ? read_status(chip, trips) : -EAGAIN;
+        if (!chip->programmed)
+                return -EAGAIN;
+        /* A third of the time on the wire. Without the CRC, only the whole block can expose a stuck bus. */
+        if (chip->link.settings->crc && bq_read(&chip->link, REG_SAFETY, safety, sizeof(safety)) == 0) {
+                decode_trips(safety, trips);
+                if (trips->live | trips->latched)
+                        return 0;
+        }
+        return read_status(chip, trips);
 }
 
 static int prepare(struct bq769x2 *chip, struct measurement *measurement) {

@@ -75,6 +75,7 @@ const struct setting protection_table[] = {
         FAULT("battery_low", FAULT_BATTERY_LOW, percent_level, 0),
         FAULT("cell_resistance", FAULT_CELL_RESISTANCE, percent_excess, 0),
         FAULT("cell_self_discharge", FAULT_CELL_SELF_DISCHARGE, percent_excess, 0),
+        FAULT("balancer_ineffective", FAULT_BALANCER_INEFFECTIVE, condition, 0),
         WHOLE("repeat_window_s", struct protection_settings, repeat_window_s, 1, DAY_S, 0),
         END,
 };
@@ -90,15 +91,6 @@ const struct setting limits_table[] = {
         WHOLE("ramp_s", struct limits_settings, ramp_s, 1, 3600, 0),
         REAL("temperature_taper_c", struct limits_settings, temperature_taper_c, 0.5, 30, 0),
         REAL("soc_taper_pct", struct limits_settings, soc_taper_pct, 0, 50, 0),
-        END,
-};
-
-const struct setting balancing_table[] = {
-        BOOL("enabled", struct balancing_settings, enabled, REQUIRED),
-        REAL("floor_v", struct balancing_settings, floor_v, 2, 4.5, REQUIRED),
-        REAL("threshold_v", struct balancing_settings, threshold_v, 0.002, 0.5, 0),
-        WHOLE("max_cells", struct balancing_settings, max_cells, 1, MAX_CELLS, 0),
-        REAL("max_temperature_c", struct balancing_settings, max_temperature_c, 0, 100, 0),
         END,
 };
 
@@ -125,7 +117,7 @@ void pack_set_defaults(struct pack_settings *pack) {
 .protection.repeat_window_s = 600,
 .precharge.target_pct = 90,
 .limits = { .current_a = { NAN, NAN }, .absorption_v = NAN, .float_v = NAN, .rebulk_v = NAN, .tail_current_a = NAN, .absorption_s = 3600, .ramp_s = 30, .temperature_taper_c = 5, .soc_taper_pct = 5, },
-.balancing = { .max_cells = 4, .threshold_v = 0.01, .max_temperature_c = 50 },
+
 .soc = { .rest_current_a = NAN, .rest_s = DEFAULT_REST_S },
 };
         for (enum fault fault = 0; fault < FAULT_COUNT; fault++)

@@ -107,7 +107,7 @@ const struct fault_rule fault_rules[FAULT_COUNT] = {
                 "", NULL, "the interlock loop is open", CHECK(NAN, NAN, 0, 1000) },
 
         [FAULT_CELL_IMBALANCE] = {
-                "cell_imbalance", OPENS_NOTHING, STOPS_BALANCING, RESTING_SPREAD_V, ABOVE,
+                "cell_imbalance", OPENS_NOTHING, 0, RESTING_SPREAD_V, ABOVE,
                 "V", "cell", "the resting cells are too far apart to balance", CHECK(0.1, 0.09, 60000, 10000) },
         [FAULT_BATTERY_LOW] = {
                 "battery_low", OPENS_NOTHING, 0, QUANTITY_NONE, BELOW,
@@ -118,6 +118,12 @@ const struct fault_rule fault_rules[FAULT_COUNT] = {
         [FAULT_CELL_SELF_DISCHARGE] = {
                 "cell_self_discharge", OPENS_NOTHING, 0, QUANTITY_NONE, ABOVE,
                 "%", "cell", "a cell loses more charge in a month than the others", CHECK(3, 2, 60000, 60000) },
+        [FAULT_BALANCER_INEFFECTIVE] = {
+                "balancer_ineffective", OPENS_NOTHING, 0, QUANTITY_NONE, ABOVE,
+                "", NULL, "the active balancer does not bring the cells together as it should", CHECK(NAN, NAN, 0, 60000) },
+        [FAULT_BALANCER_LOST] = {
+                "balancer_lost", OPENS_NOTHING, 0, QUANTITY_NONE, ABOVE,
+                "", NULL, "the active balancer cannot be controlled", CHECK(NAN, NAN, 2000, 5000) },
         [FAULT_PROTECTOR_RESET] = {
                 "protector_reset", OPENS_NOTHING, 0, QUANTITY_NONE, ABOVE,
                 "", NULL, "the protector lost its settings and is programmed again", CHECK(NAN, NAN, 0, 60000) },

@@ -18,6 +18,11 @@ void pack_init(struct pack *pack, const struct pack_settings *settings, const st
         pack->limits = (struct limits){ .stage = memory->stage, .absorbed_s = memory->absorbed_s };
         pack->stepped_at_us = now_us;
         memcpy(pack->forbidden, memory->forbidden, sizeof(pack->forbidden));
+        pack->knee_v = balancing_knee_v(pack_cell_model(settings));
+        if (same_cells) {
+                memcpy(pack->balancing.surplus_ah, memory->surplus_ah, settings->cells * sizeof(double));
+                memcpy(pack->balanced_ah, memory->balanced_ah, settings->cells * sizeof(double));
+        }
         protection_init(&pack->protection, memory->faults, now_us);
         health_init(&pack->soc.health, settings->cells,
                     same_cells && memory->rated_ah == settings->capacity_ah ? memory->wear : NULL,
@@ -99,14 +104,46 @@ static void estimate(struct pack *pack, const struct measurement *measurement, d
                              });
 }
 
-static bool may_balance(const struct pack *pack, double current_a) {
-        const struct protection *protection = &pack->protection;
+static struct balancing_context
+balancing_context_of(const struct pack *pack, const struct measurement *measurement, double elapsed_s) {
+        return (struct balancing_context){ measurement,
+                                           pack_cell_model(&pack->settings),
+                                           pack->settings.capacity_ah,
+                                           pack->settings.soc.rest_current_a,
+                                           pack->knee_v,
+                                           elapsed_s };
+}
 
-        /* Under load the highest cells are the least resistive ones, not the fullest. */
-        return current_a >= -pack->settings.soc.rest_current_a &&
-               !fault_set_has_flag(protection->active | protection->pending |
-                                           (protection->warnings & FAULT_BIT(FAULT_CELL_IMBALANCE)),
-                                   STOPS_BALANCING);
+static void count_balancing(struct pack *pack, const struct balancing_context *context,
+                            struct symptom symptoms[FAULT_COUNT]) {
+        memset(pack->balance_a, 0, pack->settings.cells * sizeof(double));
+        balancing_count(&pack->balancing, &pack->settings.balancing, context, pack->balance_a);
+        active_count(&pack->active, &pack->settings.active, context, pack->balance_a);
+        for (unsigned i = 0; i < pack->settings.cells; i++)
+                pack->balanced_ah[i] += pack->balance_a[i] * context->elapsed_s / S_PER_H;
+        symptoms[FAULT_BALANCER_INEFFECTIVE] = symptom_if(pack->active.ineffective, 0, NAN);
+        /* A full LiFePO4 pack is that far apart every day, and the other policy is made for it. */
+        if (!pack->settings.balancing.enabled || pack->settings.balancing.policy != POLICY_HIGHEST)
+                symptoms[FAULT_CELL_IMBALANCE] = symptom_if(false, 0, NAN);
+}
+
+static void choose_balancing(struct pack *pack, const struct balancing_context *context) {
+        const struct protection *protection = &pack->protection;
+        struct balancing_settings passive = pack->settings.balancing;
+        bool trusted = !fault_set_has_flag(protection->active | protection->pending, STOPS_BALANCING);
+
+        active_choose(&pack->active, &pack->settings.active, context,
+                      !(protection->active | protection->pending));
+        if (trusted && passive.enabled && passive.policy == POLICY_CHARGE)
+                balancing_learn(&pack->balancing, context);
+        passive.floor_v =
+                fmax(passive.floor_v, pack->settings.protection.faults[FAULT_CELL_UNDERVOLTAGE].release);
+        /* Charge that the balancer can move is not burnt. */
+        balancing_choose(&pack->balancing, &passive, context,
+                         trusted && !(protection->warnings & FAULT_BIT(FAULT_CELL_IMBALANCE)) &&
+                                 (pack->active.frequency_hz == 0 ||
+                                  (protection->warnings & (FAULT_BIT(FAULT_BALANCER_INEFFECTIVE) |
+                                                           FAULT_BIT(FAULT_BALANCER_LOST)))));
 }
 
 static bool switches_have_settled(const struct switching *switching, const struct measurement *measurement) {
@@ -160,6 +197,7 @@ void pack_step(struct pack *pack, struct measurement *measurement, int64_t now_u
         double elapsed_s = fmin(seconds_from_us(now_us - pack->stepped_at_us), LONGEST_INTEGRATION_S);
         double moved_pct = 100 * moved_ah(measurement, elapsed_s) / settings->capacity_ah;
         struct symptom open_wire = diagnose_open_wire(measurement, &settings->protection);
+        struct balancing_context balancing = balancing_context_of(pack, measurement, elapsed_s);
         struct symptom symptoms[FAULT_COUNT];
 
         pack->stepped_at_us = now_us;
@@ -167,6 +205,7 @@ void pack_step(struct pack *pack, struct measurement *measurement, int64_t now_u
         discount_chip_trips(&pack->protection, &measurement->trips);
         diagnose(measurement, &settings->protection, settings->soc.rest_current_a, symptoms);
         symptoms[FAULT_OPEN_WIRE] = open_wire;
+        count_balancing(pack, &balancing, symptoms);
         symptoms[FAULT_BATTERY_LOW] = low_battery_symptom(pack, measurement);
         symptoms[FAULT_CELL_RESISTANCE] = outlier_symptom(
                 pack->soc.health.resistive, &settings->protection.faults[FAULT_CELL_RESISTANCE]);
@@ -184,10 +223,7 @@ void pack_step(struct pack *pack, struct measurement *measurement, int64_t now_u
         limits_step(&pack->limits, &settings->limits, &settings->protection, measurement, &pack->switching,
                     soc_pack_pct(&pack->soc, settings->cells), elapsed_s);
 
-        struct balancing_settings balancing = settings->balancing;
-        balancing.floor_v =
-                fmax(balancing.floor_v, settings->protection.faults[FAULT_CELL_UNDERVOLTAGE].release);
-        balancing_step(pack->bleeding, &balancing, measurement, may_balance(pack, measurement->current_a));
+        choose_balancing(pack, &balancing);
         pack->state = next_state(pack, measurement);
 }
 
@@ -200,6 +236,8 @@ void pack_interrupt(struct pack *pack, struct measurement *measurement, int64_t 
         diagnose(measurement, &pack->settings.protection, pack->settings.soc.rest_current_a, symptoms);
         protection_interrupt(&pack->protection, &pack->settings.protection, symptoms, now_us, events);
         switching_open(&pack->switching, blocked_paths(pack));
+        if (pack->protection.active)
+                pack->active.frequency_hz = 0;
 }
 
 void pack_remember(const struct pack *pack, struct pack_memory *memory) {
@@ -213,6 +251,8 @@ void pack_remember(const struct pack *pack, struct pack_memory *memory) {
                 memory->cell[i] = soc_remember_cell(&pack->soc, i);
                 memory->wear[i] = pack->soc.health.cell[i].wear;
         }
+        memcpy(memory->surplus_ah, pack->balancing.surplus_ah, memory->soc_cells * sizeof(double));
+        memcpy(memory->balanced_ah, pack->balanced_ah, memory->soc_cells * sizeof(double));
         protection_remember(&pack->protection, memory->faults);
         memcpy(memory->forbidden, pack->forbidden, sizeof(memory->forbidden));
         memory->stage = pack->limits.stage;

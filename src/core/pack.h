@@ -1,7 +1,7 @@
 /* Every decision about one pack: a measurement goes in, commands and status come out. */
 #pragma once
 
-#include "core/balancing.h"
+#include "core/active_balancing.h"
 #include "core/limits.h"
 #include "core/protection.h"
 #include "core/soc.h"
@@ -20,6 +20,7 @@ struct pack_settings {
         struct precharge_settings precharge;
         struct limits_settings limits;
         struct balancing_settings balancing;
+        struct active_settings active;
         struct soc_settings soc;
 };
 
@@ -34,7 +35,7 @@ struct pack_memory {
         bool forbidden[PATH_COUNT];
         enum charge_stage stage;
         double absorbed_s;
-        double cell_soc_pct[MAX_CELLS];
+        double cell_soc_pct[MAX_CELLS], surplus_ah[MAX_CELLS], balanced_ah[MAX_CELLS];
         struct cell_memory cell[MAX_CELLS];
         struct cell_wear wear[MAX_CELLS];
 };
@@ -54,8 +55,11 @@ struct pack {
         struct protection protection;
         struct switching switching;
         struct limits limits;
-        bool bleeding[MAX_CELLS];
-        double balance_a[MAX_CELLS]; /* the mean balancing current into each cell since the last step */
+        struct balancing balancing;
+        struct active_balancing active;
+        double knee_v;
+        double balanced_ah[MAX_CELLS]; /* moved into each cell by balancing, ever */
+        double balance_a[MAX_CELLS];   /* the mean balancing current into each cell since the last step */
         int64_t stepped_at_us;
         struct soc soc; /* last, since pack_init() clears what comes before it */
 };

@@ -61,11 +61,14 @@ static void record_scan(struct control *control, int64_t scan_due_us) {
                 .contact = { measurement->contact[PATH_CHARGE], measurement->contact[PATH_DISCHARGE] },
                 .voltage_v = extremes_of(measurement->cell_v, measurement->cells).sum,
                 .current_a = measurement->current_a,
+                .balancer_hz = scanner->pack.active.frequency_hz,
                 .soc_pct = soc_pack_pct(&scanner->pack.soc, measurement->cells),
         };
         for (unsigned i = 0; i < measurement->cells; i++)
-                record->values[i] = (struct record_value){ (float) measurement->cell_v[i],
-                                                           scanner->pack.balancing.bleeding[i] };
+                record->values[i] =
+                        (struct record_value){ .value = (float) measurement->cell_v[i],
+                                               .bleeding = scanner->pack.balancing.bleeding[i],
+                                               .balanced_ah = (float) scanner->pack.balanced_ah[i] };
         for (unsigned i = 0; i < measurement->sensors; i++)
                 record->values[measurement->cells + i].value = (float) measurement->temperature_c[i];
         control->unrecorded_trips = 0;

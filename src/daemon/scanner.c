@@ -1,6 +1,7 @@
 #include "daemon/scanner.h"
 
 #include <math.h>
+#include <string.h>
 
 /* A chattering ALERT line must not starve the scan. */
 #define ALERTS_PER_SCAN 4
@@ -28,7 +29,10 @@ static struct pack_settings pack_settings_for(const struct config *config) {
 
 int scanner_open(struct scanner *scanner, struct io *io, const struct config *config,
                  const struct pack_memory *memory, double downtime_s, struct chip_problem *ret_problem) {
-        *scanner = (struct scanner){ .io = io, .config = *config, .latest = scanner->buffers };
+        memset(scanner, 0, offsetof(struct scanner, pack));
+        scanner->io = io;
+        scanner->config = *config;
+        scanner->latest = scanner->buffers;
 
         int r = board_open(io, &scanner->config.board, config->pack.cells, &scanner->board, ret_problem);
         if (r < 0)

@@ -13,7 +13,7 @@ struct scanner {
         struct io *io;
         struct config config;
         struct board *board;
-        struct pack pack;
+
         bool storage_failed; /* for the owner to set */
 
         struct measurement buffers[2];
@@ -27,6 +27,8 @@ struct scanner {
         /* Since scanner_wait() was last called: a scan's, and the trips that ALERT announced before it. */
         unsigned event_count;
         struct timed_event events[3 * FAULT_COUNT];
+
+        struct pack pack; /* last, so that the pages of cells that do not exist stay untouched */
 };
 
 /* A scanner must not be moved once open. On failure, *ret_problem says which device and why. */

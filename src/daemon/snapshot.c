@@ -51,7 +51,11 @@ static void take_decisions(struct snapshot *snapshot, const struct pack *pack) {
         unsigned cells = pack->settings.cells;
 
         snapshot->bleeding.count = cells;
-        memcpy(snapshot->bleeding.values, pack->bleeding, cells * sizeof(bool));
+        memcpy(snapshot->bleeding.values, pack->balancing.bleeding, cells * sizeof(bool));
+        fill(&snapshot->balanced_ah, pack->balanced_ah, cells, 1e3);
+        fill(&snapshot->surplus_ah, pack->balancing.surplus_ah, cells, 1e3);
+        snapshot->balancer_hz = pack->active.frequency_hz;
+        snapshot->active_balancing = pack->active.frequency_hz > 0;
         snapshot->capacity_ah = pack->settings.capacity_ah;
         snapshot->discharge_voltage_limit_v =
                 rounded(cells * pack->settings.protection.faults[FAULT_CELL_UNDERVOLTAGE].release, 1e3);

@@ -27,6 +27,9 @@ struct snapshot {
         double capacity_ah, discharge_voltage_limit_v, scan_interval_s;
         struct number_list cell_v, temperature_c, cell_soc_pct;
         struct flag_list bleeding;
+        struct number_list balanced_ah, surplus_ah;
+        double balancer_hz;
+        int active_balancing;
         double voltage_v, current_a, soc_pct, soh_pct, die_c;
         struct number_list cell_soh_pct, cell_capacity_ah, cell_resistance_ohm;
         double soc_sigma_pct, time_to_empty_s, time_to_full_s;

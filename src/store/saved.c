@@ -57,6 +57,10 @@ static void put_estimates(struct writer *writer, const struct pack_memory *pack)
                 put(writer, "shown_pct", 0, pack->shown_pct);
         for (unsigned i = 0; i < pack->soc_cells; i++) {
                 put(writer, "soc_pct", i, pack->cell_soc_pct[i]);
+                if (pack->surplus_ah[i] != 0)
+                        put(writer, "surplus_ah", i, pack->surplus_ah[i]);
+                if (pack->balanced_ah[i] != 0)
+                        put(writer, "balanced_ah", i, pack->balanced_ah[i]);
                 for (const struct cell_field *field = cell_fields;
                      field < cell_fields + COUNT_OF(cell_fields); field++) {
                         float value;
@@ -144,6 +148,10 @@ static void take(struct saved_state *state, const char *key, unsigned number, do
                 pack->forbidden[number] = value != 0;
         else if (strcmp(key, "soc_pct") == 0 && number == pack->soc_cells && number < MAX_CELLS)
                 pack->cell_soc_pct[pack->soc_cells++] = clamp(value, 0, 100);
+        else if (strcmp(key, "surplus_ah") == 0 && number < MAX_CELLS)
+                pack->surplus_ah[number] = clamp(value, 0, 1e4);
+        else if (strcmp(key, "balanced_ah") == 0 && number < MAX_CELLS)
+                pack->balanced_ah[number] = clamp(value, -1e9, 1e9);
         else if (strncmp(key, FAULT_PREFIX, strlen(FAULT_PREFIX)) == 0)
                 take_fault(pack, key + strlen(FAULT_PREFIX), number, value);
         else

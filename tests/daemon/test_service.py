@@ -7,7 +7,7 @@ import pytest
 from conftest import BUILD, TOP, eventually
 
 
-@pytest.mark.parametrize("program", ["bmsd", "bmsctl"])
+@pytest.mark.parametrize("program", ["bmsd", "bmsctl", "bmsd-web", "bmsd-mqtt", "bmsd-can"])
 def test_help_version_and_usage_errors(site, program):
     assert site.run(BUILD / program, "--help").stdout.startswith(f"Usage: {program}")
     assert site.run(BUILD / program, "--version").stdout.startswith(f"{program} 0.")

@@ -55,7 +55,8 @@ TEST_ROWS(each_board_tells_its_cells_and_sensors_apart, COUNT_OF(boards)) {
                 assert_near(rig->scanner.latest->cell_v[i], 3.3 + i % 19 * 0.015, 0.005);
         for (unsigned i = 0; i < rig->world->sensors; i++)
                 assert_near(rig->scanner.latest->temperature_c[i], 10 + i % 29, 0.3);
-        assert_near(rig->scanner.latest->current_a, -rig->config.pack.capacity_ah / 2, rig->config.pack.capacity_ah / 400);
+        assert_near(rig->scanner.latest->current_a, -rig->config.pack.capacity_ah / 2,
+                    rig->config.pack.capacity_ah / 400);
 }
 
 TEST(a_slow_adc_keeps_the_droop_within_the_bound_at_the_worst_leakage) {
