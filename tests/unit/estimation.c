@@ -13,6 +13,7 @@ static struct {
         struct {
                 double soc_pct, capacity_ah, leak_a, lag_v, hysteresis, forced_v;
         } cell[CELLS];
+        double bleed_a; /* from the second cell */
         double offset_a, efficiency, lowest_v, highest_v;
         double worst_pct, largest_jump_pct;
         int64_t now_us;
@@ -50,8 +51,8 @@ static void step(double current_a) {
 
         measurement_reset(&measurement, CELLS, 1);
         for (unsigned i = 0; i < CELLS; i++) {
-                double own_a = current_a * (current_a > 0 ? life.efficiency : 1) + life.pack.balance_a[i] -
-                               life.cell[i].leak_a;
+                double own_a = current_a * (current_a > 0 ? life.efficiency : 1) -
+                               (i == 1 ? life.bleed_a : 0) - life.cell[i].leak_a;
                 double moved_pct = 100 * own_a * STEP_S / HOUR_S / life.cell[i].capacity_ah;
 
                 life.cell[i].soc_pct += moved_pct;
@@ -60,6 +61,11 @@ static void step(double current_a) {
                 life.cell[i].lag_v = lagged(life.cell[i].lag_v, 3e-4 * current_a, exp(-STEP_S / 200));
                 measurement.cell_v[i] =
                         life.cell[i].forced_v != 0 ? life.cell[i].forced_v : emf_v(i) + 5e-4 * current_a;
+        }
+        if (life.bleed_a > 0) {
+                life.pack.balancing.bleeding[1] = true;
+                life.pack.settings.balancing.bleed_ohm = measurement.cell_v[1] / life.bleed_a;
+                measurement.bleeding_s = STEP_S;
         }
         measurement.current_a = current_a + life.offset_a;
         measurement.temperature_c[0] = 22;
@@ -163,7 +169,7 @@ TEST_ROWS(a_cell_that_lost_15_percent_is_identified_in_ten_cycles, 2) {
 TEST_ROWS(a_leaking_cell_is_named_but_a_bled_one_is_not, 2) {
         begin("nca", 80, 80);
         if (_i)
-                life.pack.balance_a[1] = -0.02;
+                life.bleed_a = 0.02;
         else
                 life.cell[1].leak_a = 0.02;
         run(0, 32 * 24);
@@ -174,7 +180,7 @@ TEST_ROWS(a_leaking_cell_is_named_but_a_bled_one_is_not, 2) {
 
 TEST(balancing_currents_are_counted) {
         begin("lfp", 55, 55);
-        life.pack.balance_a[1] = -2;
+        life.bleed_a = 2;
         run(0, 1);
         assert_near(soc_cell_pct(&life.pack.soc, 0) - soc_cell_pct(&life.pack.soc, 1), 2, 0.1);
 }
