@@ -29,6 +29,7 @@ static void begin(const char *chemistry, double true_pct, double believed_pct) {
         life.settings = load_rig(DEMO_BOARD)->config.pack;
         life.settings.cells = CELLS;
         life.settings.cell_model = *cell_model_named(chemistry);
+        life.settings.balancing.enabled = false;
         life.efficiency = 1;
         life.memory.soc_cells = isnan(believed_pct) ? 0 : CELLS;
         for (unsigned i = 0; i < CELLS; i++) {
