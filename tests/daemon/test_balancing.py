@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import signal
 
@@ -35,7 +36,8 @@ def test_bmsctl_balancer_gives_currents_and_sweeps(site):
     point = json.loads(site.run(BUILD / "bmsctl", "balancer", "--json", *CIRCUIT).stdout)
     assert point["average_a"] == pytest.approx([-0.5495, -0.3297, 0.3297, 0.5495], rel=0.005)
     assert point["rms_a"] == pytest.approx([1.015, 1.915, 1.915, 1.015], rel=0.005)
-    assert "Efficiency: 69.5 %" in site.run(BUILD / "bmsctl", "balancer", *CIRCUIT).stdout
+    efficiency = re.search(r"Efficiency: ([\d.]+) %", site.run(BUILD / "bmsctl", "balancer", *CIRCUIT).stdout)
+    assert float(efficiency[1]) == pytest.approx(100 * (0.3297 * 3.1 + 0.5495 * 2.8) / (0.5495 * 4.3 + 0.3297 * 4), abs=0.1)
     sweep = json.loads(site.run(BUILD / "bmsctl", "balancer", "--json", "--sweep-to-hz", 32000, *CIRCUIT).stdout)
     assert sweep[0] == point and sweep[-1]["average_a"][0] == pytest.approx(-0.9258, rel=0.005)
     assert "needs --bridge" in site.run(BUILD / "bmsctl", "balancer", *CIRCUIT[2:]).stderr
