@@ -86,7 +86,7 @@ int budget_load(const char *path, struct budget_design *design, struct complaint
         unsigned errors = complaints->errors;
 
         *design = (struct budget_design){ .frontend.leakage_ua = 1 };
-        if (reader_read(&reader, path, &budget_root, design, complaints) < 0)
+        if (reader_read(&reader, path, "bmsd-budget(5)", &budget_root, design, complaints) < 0)
                 return -EINVAL;
         design->divider.present = reader_has(&reader, "divider");
         for (const struct setting *section = root; section->name; section++)

@@ -108,7 +108,7 @@ int calibration_load(const char *directory, const struct config *config, struct 
                 return -ENOMEM;
         if (access(path, F_OK) < 0)
                 return 0;
-        reader_read(&reader, path, &root, &file, complaints);
+        reader_read(&reader, path, "docs/calibration.md", &root, &file, complaints);
         if (complaints->errors == errors)
                 take_points(&reader, &file, config, calibration);
         reader_done(&reader);

@@ -157,7 +157,8 @@ int cell_file_read(const char *path, struct cell_model *model, struct complaints
         CLEANUP(reader_done) struct reader reader;
         unsigned errors = complaints->errors;
 
-        if (reader_read(&reader, path, &cell_file_root, &file, complaints) < 0 || complaints->errors > errors)
+        if (reader_read(&reader, path, "bmsd-cell(5)", &cell_file_root, &file, complaints) < 0 ||
+            complaints->errors > errors)
                 return -EINVAL;
         if (file.model.lowest_trip_v >= file.model.highest_trip_v)
                 reader_error(&reader, "lowest_trip_v", "lowest_trip_v must be below highest_trip_v");

@@ -117,7 +117,7 @@ int config_load(const char *path, const struct config *running, struct config *c
         unsigned errors = complaints->errors;
 
         config_set_defaults(config);
-        if (reader_read(&reader, path, &config_root, config, complaints) < 0)
+        if (reader_read(&reader, path, "bmsd.conf(5)", &config_root, config, complaints) < 0)
                 return -EINVAL;
         derive_defaults(&reader, config);
         load_cell_model(&reader, path, &config->pack);

@@ -238,9 +238,8 @@ static void read_group(struct reader *reader, const struct setting *group, const
                 else if (was_misspelt(group, node, member))
                         mark_unsound(reader, child_path);
                 else if (member->flags & REQUIRED)
-                        reader_error(reader, child_path,
-                                     "%s is missing and has no default; add it as in bmsd.conf(5)",
-                                     child_path);
+                        reader_error(reader, child_path, "%s is missing and has no default; add it as in %s",
+                                     child_path, reader->manual);
         }
 }
 
@@ -305,9 +304,9 @@ static void read_value(struct reader *reader, const struct setting *setting, con
         }
 }
 
-int reader_read(struct reader *reader, const char *path, const struct setting *root, void *target,
-                struct complaints *complaints) {
-        *reader = (struct reader){ .complaints = complaints };
+int reader_read(struct reader *reader, const char *path, const char *manual, const struct setting *root,
+                void *target, struct complaints *complaints) {
+        *reader = (struct reader){ .complaints = complaints, .manual = manual };
         config_init(&reader->tree);
 
         int r = source_load(&reader->source, path, complaints);

@@ -12,14 +12,15 @@ struct reader {
         struct source source;
         config_t tree;
         struct complaints *complaints;
-        char *unsound; /* the paths of the settings that are missing or wrong, one a line */
+        const char *manual; /* the page that describes the file */
+        char *unsound;      /* the paths of the settings that are missing or wrong, one a line */
 };
 
 /* Stores each setting that is present and right in target, and complains about the others; a wrong
  * real number becomes NaN. Fails only if the file could not be parsed at all.
  * Call reader_done() either way. */
-int reader_read(struct reader *reader, const char *path, const struct setting *root, void *target,
-                struct complaints *complaints);
+int reader_read(struct reader *reader, const char *path, const char *manual, const struct setting *root,
+                void *target, struct complaints *complaints);
 void reader_done(struct reader *reader);
 
 /* Paths are as in "protection.cell_overvoltage.trip_v" and "steps.[2].at_s". */

@@ -203,7 +203,7 @@ int scenario_load(const char *path, const struct config *config, struct scenario
         unsigned errors = complaints->errors;
 
         scenario_init(&file.scenario, &config->pack);
-        int r = reader_read(&reader, path, &scenario_root, &file, complaints);
+        int r = reader_read(&reader, path, "bmsd-scenario(5)", &scenario_root, &file, complaints);
         *scenario = file.scenario;
         if (r == 0) {
                 take_cells(&reader, &file, config->pack.cells, scenario);

@@ -93,7 +93,7 @@ struct setting {
         {                                                                                                    \
                 .name = (name_), .type = SETTING_ARRAY, .offset = offsetof(type_, field),                    \
                 .members = (members_), .flags = NOTES_PRESENCE, .size = sizeof(((type_ *) 0)->field[0]),     \
-                .max = COUNT_OF(((type_ *) 0)->field)                                                        \
+                .max = (unsigned) COUNT_OF(((type_ *) 0)->field)                                             \
         }
 #define END                                                                                                  \
         { 0 }

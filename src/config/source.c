@@ -155,6 +155,15 @@ static int scan_number(struct scanner *scanner) {
         return 0;
 }
 
+/* A few characters of the line, none of them cut in two. */
+static int excerpt_length(const char *text) {
+        int length = 0;
+
+        while (text[length] && text[length] != '\n' && (length < 12 || (text[length] & 0xC0) == 0x80))
+                length++;
+        return length;
+}
+
 static int scan_punctuation(struct scanner *scanner, char c) {
         if (strchr("{[(", c)) {
                 if (scanner->depth == MAX_DEPTH)
@@ -170,7 +179,7 @@ static int scan_punctuation(struct scanner *scanner, char c) {
                         return refuse(scanner, "a group has more than %d settings", MAX_SETTINGS_IN_GROUP);
         } else if (c != ';') {
                 return refuse(scanner, "unexpected character at \"%.*s\"%s",
-                              (int) strnlen(scanner->file->at, 12), scanner->file->at,
+                              excerpt_length(scanner->file->at), scanner->file->at,
                               c == '\'' || (unsigned char) c >= 0x80 ? "; text goes in straight double quotes"
                                                                      : "");
         }

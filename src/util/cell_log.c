@@ -193,6 +193,15 @@ static void read_row(struct reader *reader, const char *line) {
                 append_row(reader);
 }
 
+/* A spreadsheet's errors, such as #N/A and #DIV/0!, also start with #, but are rows gone wrong. */
+static bool is_comment(const char *line) {
+        if (line[0] != '#')
+                return false;
+
+        char after_name = line[1 + strspn(line + 1, "ABCDEFGHIJKLMNOPQRSTUVWXYZ")];
+        return !(after_name == '!' || after_name == '?' || after_name == '/');
+}
+
 int cell_log_read(const char *path, struct cell_log *log, struct complaints *complaints) {
         struct reader reader = { .path = path, .complaints = complaints, .log = log };
         CLEANUP(freep) char *text = text_file_read(path, CELL_LOG_MAX_BYTES, complaints);
@@ -203,7 +212,7 @@ int cell_log_read(const char *path, struct cell_log *log, struct complaints *com
                 return -EINVAL;
         for (char *rest = text, *line; reader.errors < MAX_COMPLAINTS && (line = strsep(&rest, "\n"));) {
                 reader.line++;
-                if (has_header && line[0] != '#')
+                if (has_header && !is_comment(line))
                         read_row(&reader, line);
                 if (has_header)
                         continue;

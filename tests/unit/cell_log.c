@@ -55,6 +55,8 @@ static const struct {
         { "time_s,current_a,voltage_v,temp_c,temp_c\n", "two columns named temp_c" },
         { HEADER "0,0,3300,25\n", "log.csv:2: voltage_v is 3300; it must be one cell's, in volts" },
         { HEADER "0,0,3.3,25\n1,0,nan,25\n", "log.csv:3: voltage_v is \"nan\"" },
+        { HEADER "# note\n#DIV/0!,0,3.3,25\n", "log.csv:3: time_s is \"#DIV/0!\"" },
+        { HEADER "#REF!,0,3.3,25\n", "log.csv:2: time_s is \"#REF!\"" },
         { HEADER "0,0,3.3\n", "no temp_c" },
         { HEADER "0,0,3,3,25\n", "more fields than the header" },
         { HEADER "\"1,234\",0,3.3,25\n", "not a plain number" },
