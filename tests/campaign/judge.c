@@ -90,7 +90,6 @@ static double defect_adds_s(enum defect defect, const struct config *config, dou
         case DEFECT_FRONTEND_SELF_TEST:
         case DEFECT_PWM_DEAD:
         case DEFECT_BALANCER_OPEN:
-                return 0;
         case DEFECT_FRONTEND_OVERHEAT:
         case DEFECT_PROTECTOR_OVERHEAT:
         case DEFECT_PROTECTOR_FAILED:

@@ -9,7 +9,7 @@
 #define DAY_S 86400.0
 #define MOST_DAYS 40
 #define LEVEL_PCT 1.0
-#define PLOT_MINUTES 90
+#define PLOT_MINUTES 120
 
 static const double spreads_pct[3][4] = { { 95, 70, 70, 70 }, { 85, 85, 55, 85 }, { 95, 85, 70, 55 } };
 static unsigned passed, failed;
@@ -35,7 +35,7 @@ static bool is_level(const struct world *world) {
 static void draw_panel(FILE *plot, unsigned column, unsigned row, const char *title, double trace_pct[][4]) {
         static const char *const colours[] = { "#0072b2", "#e69f00", "#009e73", "#cc79a7" };
 
-        fprintf(plot, "<g transform='translate(%u %u)'><text x='0' y='-8'>%s</text>\n", 50 + 250 * column,
+        fprintf(plot, "<g transform='translate(%u %u)'><text x='0' y='-8'>%s</text>\n", 50 + 265 * column,
                 30 + 210 * row, title);
         for (unsigned pct = 50; pct <= 100; pct += 25)
                 fprintf(plot,
@@ -173,8 +173,8 @@ int main(int argc, char **argv) {
                 return EXIT_FAILURE;
         }
         if (plot)
-                fputs("<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 790 420' "
-                      "font-family='sans-serif' font-size='12'>\n<path d='M0 0h790v420H0z' fill='#fff'/>\n",
+                fputs("<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 820 420' "
+                      "font-family='sans-serif' font-size='12'>\n<path d='M0 0h820v420H0z' fill='#fff'/>\n",
                       plot);
         puts("| Start, % | Method | Minutes to 1 % | Lost, mWh | Final spread, % |");
         for (unsigned run = 0; run < 9; run++)

@@ -18,7 +18,7 @@ static void average(struct rig *rig, double cell_v, double *mean_v) {
 
 /* Over nine voltages, none of them a calibration point. */
 static double worst_error_mv(struct rig *rig, double low_v, double high_v) {
-        double mean_v[MAX_CELLS], worst_mv = 0;
+        double mean_v[MAX_CELLS] = { 0 }, worst_mv = 0;
 
         for (unsigned step = 0; step <= 8; step++) {
                 double cell_v = low_v + (high_v - low_v) * step / 8;
