@@ -109,10 +109,9 @@ static void add_loads(struct trial *trial, uint64_t *random) {
         add(trial, CALM_FROM_S, (struct sim_action){ .kind = SIM_SET_LOAD });
 }
 
-static void add_excursion(struct trial *trial, uint64_t *random) {
+static void add_excursion(struct trial *trial, double from_s, uint64_t *random) {
         const struct config *config = &trial->rig->config;
         const struct fault_settings *faults = config->pack.protection.faults;
-        double from_s = random_between(random, 0, CALM_FROM_S - 5);
         struct sim_action action = {
                 .kind = SIM_FORCE_SENSOR,
                 .number = 1 + random_below(random, board_sensor_count(&config->board, config->pack.cells)),
@@ -164,6 +163,9 @@ static void add_defect(struct trial *trial, uint64_t *random) {
         action.kind = SIM_REPAIR;
         add(trial, chance(random, 50) ? CALM_FROM_S : random_between(random, from_s + 0.02, CALM_FROM_S),
             action);
+        /* A defect does its harm when a limit is crossed meanwhile, which chance alone seldom arranges. */
+        if (chance(random, 50))
+                add_excursion(trial, from_s + random_between(random, 0, 4), random);
 }
 
 static int by_time(const void *a, const void *b) {
@@ -193,7 +195,7 @@ void trial_generate(struct trial *trial, uint64_t seed) {
         make_pack(trial, &random);
         add_loads(trial, &random);
         for (unsigned count = trial->gentle ? 0 : random_below(&random, 3); count > 0; count--)
-                add_excursion(trial, &random);
+                add_excursion(trial, random_between(&random, 0, CALM_FROM_S - 5), &random);
         for (unsigned count = trial->gentle ? 0 : random_below(&random, MAX_DEFECTS + 1); count > 0; count--)
                 add_defect(trial, &random);
         if (chance(&random, 15))
