@@ -86,7 +86,7 @@ static uint32_t code_at(const struct frontend_settings *settings, const uint8_t 
         uint32_t word = 0;
 
         for (unsigned bit = position * settings->word_bits; bit < (position + 1) * settings->word_bits; bit++)
-                word = word << 1 | (frame[bit / 8] >> (7 - bit % 8) & 1U);
+                word = word << 1 | ((unsigned) frame[bit / 8] >> (7 - bit % 8) & 1U);
         if (settings->low_byte_first)
                 word = __builtin_bswap32(word) >> (32 - settings->word_bits);
         return word >> settings->padding_bits & top_code(settings);
