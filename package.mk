@@ -10,6 +10,16 @@ tests_vm_virtual_board_LDADD = $(LDADD) $(JANSSON_LIBS)
 tests_vm_virtual_board_SOURCES = tests/vm/server/bench.c tests/vm/server/bench.h \
 	tests/vm/server/commands.c tests/vm/server/main.c
 
+if BUILD_CAN
+sysusers_DATA += systemd/sysusers/bmsd-can.conf
+endif
+if BUILD_MQTT
+sysusers_DATA += systemd/sysusers/bmsd-mqtt.conf
+endif
+if BUILD_WEB
+sysusers_DATA += systemd/sysusers/bmsd-web.conf
+endif
+
 udevrulesdir = $(prefix)/lib/udev/rules.d
 udevrules_DATA = systemd/udev/99-z-bmsd.rules
 
