@@ -127,6 +127,7 @@ static void print_readings(const char *title, const double *values, unsigned cou
 
 static void report_text(const struct probe *probe) {
         const struct measurement *scan = &probe->measurement;
+        bool has_cells = extremes_of(scan->cell_v, scan->cells).lowest_number > 0;
 
         for (size_t i = 0; i < json_array_size(probe->checks); i++) {
                 const json_t *check = json_array_get(probe->checks, i);
@@ -138,10 +139,9 @@ static void report_text(const struct probe *probe) {
         print_readings("Cells (V)", scan->cell_v, scan->cells, 3);
         print_readings("Temperatures (C)", scan->temperature_c, scan->sensors, 1);
         print_readings("Current (A)", &scan->current_a, 1, 2);
-        printf("%s\n%s%s\n", extremes_of(scan->cell_v, scan->cells).lowest_number ? "\n" : "",
-               probe->simulated ? "Simulated. " : "",
-               probe->failures ? "Put right what failed, and probe again."
-                               : "The board matches the config. Compare the cells with a meter.");
+        printf("%s\n%s%s%s\n", has_cells ? "\n" : "", probe->simulated ? "Simulated. " : "",
+               probe->failures ? "Put right what failed, and probe again." : "The board matches the config.",
+               has_cells && !probe->failures ? " Compare the cells with a meter." : "");
 }
 
 static int load(struct probe *probe, const char *config_path, const char *scenario_path,

@@ -16,7 +16,8 @@ struct probe {
         struct measurement measurement;
         json_t *checks;
         unsigned failures;
-        bool simulated;
+        struct gpio *boot; /* the protector's, if it has one; the board owns it */
+        bool simulated, woke_protector;
 };
 
 void probe_note(struct probe *probe, enum finding finding, const char *subject, const char *format, ...)

@@ -1,12 +1,16 @@
 /* Learns a board's devices by listening to what its drivers open, so that a new chip needs nothing here. */
 #include <errno.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "ctl/probe.h"
 #include "daemon/describe.h"
+
+#define UDEV_TRIES 50
+#define UDEV_PAUSE_US (100 * US_PER_MS)
 
 /* Its table stands in for the io's own, and leads back to the rest. */
 struct listener {
@@ -65,6 +69,8 @@ static int open_gpio(struct io *io, const struct gpio_settings *settings, enum g
         int r = listener->real->open_gpio(io, settings, use, ret);
         int active = r < 0 ? r : (*ret)->ops->get(*ret);
 
+        if (r == 0 && gpio_same_line(settings, &listener->probe->config.board.protector.boot_gpio))
+                listener->probe->boot = *ret;
         text_append(name, sizeof(name), "%s", gpio_label(settings));
         if (!settings->line[0])
                 text_append(name, sizeof(name), ":%u", settings->offset);
@@ -72,6 +78,70 @@ static int open_gpio(struct io *io, const struct gpio_settings *settings, enum g
                     use == GPIO_OUTPUT ? "output"
                     : active > 0       ? "input, active"
                                        : "input, inactive");
+        return r;
+}
+
+/* An absent IIO device can be opened, and one behind a front end must not be read out of turn. So it is
+ * judged by the first reading that its driver takes. */
+struct watched_iio {
+        struct iio iio, *real;
+        struct probe *probe;
+        const char *device; /* NULL once it has been noted */
+};
+
+static int read_watched(struct iio *iio, unsigned channel, struct iio_sample *ret) {
+        struct watched_iio *watched = (struct watched_iio *) iio;
+        int r = watched->real->ops->read(watched->real, channel, ret);
+
+        if (watched->device)
+                note_device(watched->probe, watched->device, r, "IIO device, readable");
+        watched->device = NULL;
+        return r;
+}
+
+static void close_watched(struct iio *iio) {
+        struct watched_iio *watched = (struct watched_iio *) iio;
+
+        watched->real->ops->close(watched->real);
+        free(watched);
+}
+
+static int open_iio(struct io *io, const char *device, struct iio **ret) {
+        static const struct iio_ops ops = { .read = read_watched, .close = close_watched };
+        const struct listener *listener = listener_of(io);
+        struct watched_iio *watched = malloc(sizeof(*watched));
+
+        if (!watched)
+                return -ENOMEM;
+        *watched = (struct watched_iio){ .iio.ops = &ops, .probe = listener->probe, .device = device };
+
+        int r = listener->real->open_iio(io, device, &watched->real);
+        if (r < 0) {
+                free(watched);
+                return r;
+        }
+        *ret = &watched->iio;
+        return 0;
+}
+
+/* Stopping a channel exports it, and udev grants access to its files a moment later. */
+static int try_pwm(struct io *io, struct pwm *pwm) {
+        int r = pwm->ops->set(pwm, 0);
+
+        for (unsigned tries = 0; r == -EACCES && tries < UDEV_TRIES; tries++) {
+                io_delay_us(io, UDEV_PAUSE_US);
+                r = pwm->ops->set(pwm, 0);
+        }
+        return r;
+}
+
+static int open_pwm(struct io *io, const struct pwm_settings *settings, bool inverted, struct pwm **ret) {
+        const struct listener *listener = listener_of(io);
+        char name[DEVICE_PATH_MAX + 16] = "";
+        int r = listener->real->open_pwm(io, settings, inverted, ret);
+
+        text_append(name, sizeof(name), "%s:%u", settings->device, settings->channel);
+        note_device(listener->probe, name, r < 0 ? r : try_pwm(io, *ret), "PWM channel, stopped");
         return r;
 }
 
@@ -84,6 +154,8 @@ struct board *probe_open(struct probe *probe, struct io *io) {
         listener.ops.open_spi = open_spi;
         listener.ops.open_i2c = open_i2c;
         listener.ops.open_gpio = open_gpio;
+        listener.ops.open_iio = open_iio;
+        listener.ops.open_pwm = open_pwm;
         io->ops = &listener.ops;
         int r = board_open(io, &probe->config.board, probe->config.pack.cells, &board, &problem);
         io->ops = listener.real;

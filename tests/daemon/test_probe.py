@@ -29,7 +29,11 @@ def test_a_sound_board_passes_and_shows_its_cells(site, example):
     site.config = example
     report = report_of(site)
     assert findings(report, "failed") == findings(report, "warning") == {}
-    assert len(report["cell_voltages"]) >= 3 and all(2 < volts < 4 for volts in report["cell_voltages"])
+    assert len(report["cell_voltages"]) >= 3
+    if example.name in ("bq76920-only.conf", "bq76940-contactors.conf"):
+        assert "measures nothing" in findings(report, "ok")["protector"] and not any(report["cell_voltages"])
+    else:
+        assert all(2 < volts < 4 for volts in report["cell_voltages"])
 
 
 @pytest.mark.parametrize("defect, subject, advice", [
@@ -46,6 +50,39 @@ def test_a_sound_board_passes_and_shows_its_cells(site, example):
 def test_a_defect_is_named_with_its_cure(site, defect, subject, advice):
     report = report_of(site, f'steps = ({{ at_s = 0; inject = "{defect}"; }});\n')
     assert not report["passed"] and advice in findings(report, "failed")[subject]
+
+
+@pytest.mark.parametrize("example, subject, message", [
+    ("active-full-bridge", "pwm:1", "PWM channel, stopped"),
+    ("max14920-beaglebone-iio", "TI-am335x-adc", "IIO device, readable"),
+    ("max14921-ads1115", "frontend", "the max14921 answers, through the ads1115"),
+    ("ltc6813-chain", "frontend", "the ltc6813 answers, in a chain of 16"),
+    ("frame-adc", "frontend", "the frame-adc answers"),
+    ("multiplexer", "temperature_sensors", "read through the mcp3208"),
+])
+def test_each_device_and_chip_is_named(site, example, subject, message):
+    site.config = TOP / f"conf/examples/{example}.conf"
+    assert findings(report_of(site), "ok")[subject] == message
+
+
+def probe_with_pwm_chip(site, chip):
+    site.config.write_text((TOP / "conf/examples/active-half-bridge.conf").read_text()
+                           .replace('"pwm"', f'"{chip}"').replace("/dev/", f"{site.directory}/"))
+    return json.loads(probe(site, "--json").stdout)
+
+
+def test_a_missing_pwm_chip_fails(site):
+    assert "check the path" in findings(probe_with_pwm_chip(site, site.directory / "chip"), "failed")[
+        f"{site.directory}/chip:0"]
+
+
+def test_a_pwm_channel_that_was_left_running_is_stopped(site):
+    channel = site.directory / "chip/pwm0"
+    channel.mkdir(parents=True)
+    for name, value in {"period": 4000, "duty_cycle": 2000, "enable": 1}.items():
+        (channel / name).write_text(f"{value}\n")
+    assert f"{channel.parent}:0" in findings(probe_with_pwm_chip(site, channel.parent), "ok")
+    assert (channel / "enable").read_text() == (channel / "duty_cycle").read_text() == "0\n"
 
 
 def test_a_closed_contactor_fails(site):
