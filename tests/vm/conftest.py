@@ -12,16 +12,26 @@ CONFIG = "/etc/bmsd/bmsd.conf"
 HISTORY = "/var/lib/bmsd/history.db"
 INSTALL = "dpkg --install /opt/test/bmsd_*.deb"
 PACK = "org.bmsd /org/bmsd/pack org.bmsd.Pack1"
-EXAMPLES = ["demo.conf"] + sorted(f"examples/{path.name}" for path in (TOP / "conf/examples").glob("*.conf"))
+LEFT_OUT = {
+    "ltc6811-chain.conf": "isoSPI falls idle after 4.3 ms, and an emulated processor stalls for longer",
+    "ltc6813-chain.conf": "the same",
+    "max14920-beaglebone-iio.conf": "the virtual board has no IIO device",
+}
+EXAMPLES = ["demo.conf"] + sorted(f"examples/{path.name}" for path in (TOP / "conf/examples").glob("*.conf")
+                                  if path.name not in LEFT_OUT)
+
+
+def slow_max1492x(section):
+    rest = re.sub(r"\b(filter_ohm|capacitance_uf|sampling_ms|max_droop_v) = [\d.]+;", "", section[2])
+    return f"{section[1]} filter_ohm = 1000; capacitance_uf = 10; sampling_ms = 200; max_droop_v = 0.2;{rest}"
 
 
 def adapt(config):
     """Fits an example to the virtual board, and to a processor that is emulated and shared."""
     for name in dict.fromkeys(re.findall(r'"P[89]_\d+"', config)):
         config = config.replace(name, next(f'"GPIO{n}"' for n in range(27, 0, -1) if f'"GPIO{n}"' not in config))
-    config = re.sub(r'driver = "max1492[01]";', r"\g<0> capacitance_uf = 10; max_droop_v = 0.2;", config)
-    config = re.sub(r"sampling_ms = \d+;", "", config)
-    config = config.replace("capacitance_uf = 10;", "capacitance_uf = 10; sampling_ms = 200;")
+    config = config.replace('device = "pwm";', 'device = "virtual-board";')
+    config = re.sub(r'(driver = "max1492[01]";)(.*?^};)', slow_max1492x, config, flags=re.MULTILINE | re.DOTALL)
     config = re.sub(r"^scan:.*$", "", config, flags=re.MULTILINE)
     return config + "scan: { interval_ms = 1000; };\n"
 
@@ -66,11 +76,11 @@ class Guest(Machine):
     def get(self, name):
         return json.loads(self.run(f"busctl --json=short get-property {PACK} {name}"))["data"]
 
-    def unit(self, name):
-        return self.run(f"systemctl show --value --property={name} bmsd")
+    def unit(self, name, unit="bmsd"):
+        return self.run(f"systemctl show --value --property={name} {unit}")
 
-    def journal(self):
-        return self.run("journalctl --sync; journalctl --boot --output=cat --unit=bmsd")
+    def journal(self, unit="bmsd"):
+        return self.run(f"journalctl --sync; journalctl --boot --output=cat --unit={unit}")
 
     def sql(self, query, user="root"):
         return self.run(f"runuser -u {user} -- sqlite3 -cmd '.timeout 30000' {HISTORY} \"{query}\"")
@@ -110,7 +120,7 @@ def installed_guest(bare_guest):
 @pytest.fixture
 def guest(installed_guest):
     yield installed_guest
-    print(installed_guest.run("journalctl --output=short-monotonic --cursor-file=/run/journal-cursor --unit=bmsd"))
+    print(installed_guest.run("journalctl --output=short-monotonic --cursor-file=/run/journal-cursor --unit='bmsd*'"))
     print(installed_guest.console)
     installed_guest.run(f"systemctl stop bmsd; rm -rf {CONFIG} /var/lib/bmsd/* /run/systemd/system/bmsd.service.d;"
                         "systemctl daemon-reload")

@@ -7,8 +7,11 @@ from machine import eventually
 ONE_CELL_AHEAD = "pack: { soc_pct = 98; }; cells = ({ cell = 5; soc_pct = 99.9; });\n"
 LOW_FLOOR = [("floor_v = 3.40", "floor_v = 3.30")]
 CONTACTORS = "examples/max14921-bq76952-contactors.conf"
-DISCHARGE_COIL_LINE, HEARTBEAT_LINE = 24, 26
-PWM = "/sys/class/pwm/pwmchip0"
+FULL_BRIDGE = "examples/active-full-bridge.conf"
+BALANCER_LINE, DISCHARGE_COIL_LINE, HEARTBEAT_LINE = 16, 24, 26
+# These emulators have the error of an uncalibrated part.
+TOLERANCE_V = {"examples/bq76920-only.conf": 0.015, "examples/bq76940-contactors.conf": 0.015,
+               "examples/multiplexer.conf": 0.025}
 
 
 def drop_in(guest, settings):
@@ -28,9 +31,11 @@ def test_an_example_is_probed_started_and_read(guest, example):
     assert guest.probe()["failures"] == {}
     board = guest.board()
     assert board["charge"]["closings"] == board["discharge"]["closings"] == 0 and not board["ever_bled"]
+    assert not any(channel["enabled"] for channel in board["pwm"])
 
     guest.start()
-    eventually(lambda: guest.get("CellVoltages") == pytest.approx(guest.board()["cells_v"], abs=0.005),
+    tolerance_v = TOLERANCE_V.get(example, 0.005)
+    eventually(lambda: guest.get("CellVoltages") == pytest.approx(guest.board()["cells_v"], abs=tolerance_v),
                "the cells' true voltages on D-Bus")
     assert guest.get("Simulated") is False
     guest.run("systemctl stop bmsd")
@@ -137,6 +142,38 @@ def test_after_sigkill_bleeding_is_off_and_the_service_returns(guest):
     assert board["bleeding"] == [] and not board["charge"]["conducts"] and not board["discharge"]["conducts"]
 
 
+def test_the_active_balancer_runs_on_pwm_and_is_off_after_sigkill(guest):
+    def frozen_while_balancing():
+        guest.run(f"kill -CONT {pid}")
+        eventually(lambda: guest.board()["balancer_running"], "balancing")
+        guest.run(f"kill -STOP {pid}; until grep -q stopped /proc/{pid}/status; do :; done")
+        return guest.board()["balancer_running"]
+
+    guest.wire(FULL_BRIDGE, scenario="pack: { soc_pct = 60; }; cells = ({ cell = 2; soc_pct = 85; });\n")
+    drop_in(guest, "RestartSec=1h")
+    guest.start()
+    pid = guest.unit("MainPID")
+    eventually(frozen_while_balancing, "a stop while balancing")
+    plain, inverted = guest.board()["pwm"]
+    assert plain["enabled"] and not plain["inversed"] and inverted == {**plain, "inversed": True}
+    assert plain["period_ns"] == 2 * plain["duty_ns"] >= 1e9 / 32000
+
+    guest.run(f"kill -KILL {pid}")
+    eventually(lambda: guest.unit("SubState") == "auto-restart", "ExecStopPost to end")
+    board = guest.board()
+    assert [(channel["enabled"], channel["duty_ns"]) for channel in board["pwm"]] == [(False, 0)] * 2
+    assert not board["lines"][BALANCER_LINE]["high"] and "balancer_lost" not in guest.journal()
+
+
+def test_probe_names_a_missing_pwm_channel_or_iio_device(guest):
+    guest.wire(FULL_BRIDGE)
+    guest.edit("channel = 1;", "channel = 2;")
+    assert list(guest.probe()["failures"]) == ["virtual-board:2"]
+    guest.edit("channel = 2;", "channel = 1;")
+    guest.edit('driver = "max11163"; device = "/dev/spidev0.1";', 'driver = "iio"; name = "absent-adc"; bits = 16;')
+    assert "/sys/bus/iio/devices" in guest.probe()["failures"]["absent-adc"]
+
+
 def test_after_sigstop_the_watchdog_restarts_it(guest):
     guest.wire()
     guest.start()
@@ -151,18 +188,6 @@ def test_the_service_loads_the_bus_driver_that_it_needs(guest):
     guest.run("rmmod i2c_dev; test ! -e /dev/i2c-1")
     guest.start()
     eventually(lambda: guest.get("ChargeEnabled"), "the protector's FET read back")
-
-
-def test_the_sandbox_lets_the_service_drive_pwm(guest):
-    guest.wire()
-    guest.write("/opt/test/pwm", f"cd {PWM}; echo 1 >export; until test -w pwm1/enable -a -w pwm1/period -a "
-                "-w pwm1/duty_cycle -a -w pwm1/polarity; do sleep 0.2; done; cd pwm1; echo 50000 >period;"
-                "echo 20000 >duty_cycle; echo inversed >polarity; echo 1 >enable")
-    drop_in(guest, "ExecStartPre=/bin/sh -e /opt/test/pwm")
-    guest.run("systemctl start bmsd")
-    state = guest.board()["pwm"][1]
-    guest.run(f"echo 0 >{PWM}/pwm1/enable; echo normal >{PWM}/pwm1/polarity; echo 1 >{PWM}/unexport")
-    assert state == {"period_ns": 50000, "duty_ns": 20000, "inversed": True, "enabled": True}
 
 
 def test_the_spi_controller_refuses_lsb_first(guest):

@@ -161,10 +161,36 @@ static int line_get(struct bench *bench, struct board_request *request) {
         return read_line(bench, request->unit);
 }
 
+static int clock_balancer(struct bench *bench, const struct pwm_settings *input, bool inverted,
+                          const struct board_request *request) {
+        const struct board_pwm *state = &request->pwm;
+        bool running = state->enabled && state->duty_ns > 0;
+        struct io *io = &bench->simulator->io;
+        struct pwm *pwm;
+
+        if (!input->present || input->channel != request->unit)
+                return 0;
+        if (running && (2 * state->duty_ns != state->period_ns || state->inversed != inverted))
+                world_violation(&bench->simulator->world, "balancer: a clock has the wrong duty or polarity");
+
+        int r = io->ops->open_pwm(io, input, inverted, &pwm);
+        if (r < 0)
+                return r;
+        r = pwm->ops->set(pwm, running ? (uint32_t) state->period_ns : 0);
+        pwm->ops->close(pwm);
+        return r;
+}
+
 /* Every change of a PWM channel arrives here, as its whole state. */
 static int pwm_apply(struct bench *bench, struct board_request *request) {
-        bench->pwm[request->unit] = request->pwm;
-        return 0;
+        const struct balancer_settings *balancer = &bench->config.board.balancer;
+        int r = clock_balancer(bench, &balancer->pwm, false, request);
+
+        if (r == 0)
+                r = clock_balancer(bench, &balancer->inverted_pwm, true, request);
+        if (r == 0)
+                bench->pwm[request->unit] = request->pwm;
+        return r;
 }
 
 void bench_serve(struct bench *bench, struct board_request *request) {

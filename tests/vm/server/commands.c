@@ -30,6 +30,7 @@ static json_t *status(const struct bench *bench) {
         json_t *result = json_pack("{so so so so sb sI ss?}", "cells_v", cells, "bleeding", bleeding, "lines",
                                    lines, "pwm", pwm, "ever_bled", bench->ever_bled, "spi_frames",
                                    (json_int_t) bench->spi_frames, "violation", world->first_violation);
+        json_object_set_new(result, "balancer_running", json_boolean(world->balancer_running));
         for (enum path path = 0; path < PATH_COUNT; path++)
                 json_object_set_new(result, path_names[path],
                                     json_pack("{sb si si}", "conducts", bench->conducts[path], "openings",
