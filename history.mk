@@ -20,4 +20,3 @@ noinst_PROGRAMS = bench/daemon bench/flood bench/year
 bench_daemon_SOURCES = bench/bench.h bench/count.c bench/daemon.c bench/punctual.c bench/samples.c bench/disk.c
 bench_flood_SOURCES = bench/flood.c
 bench_year_SOURCES = bench/year.c
-EXTRA_DIST += bench
