@@ -53,7 +53,8 @@ int retention_init(struct retention *retention, sqlite3 *db, const struct histor
                                          .started_at_us = NEVER,
                                          .stamped_hour_ms = NEVER };
 
-        int r = run(db, "SELECT max(running_s) FROM ages WHERE tier = ?1", NULL, TIER_HOURS, 0,
+        /* A restart takes a second, or a series of short runs would all seem equally old. */
+        int r = run(db, "SELECT max(running_s) + 1 FROM ages WHERE tier = ?1", NULL, TIER_HOURS, 0,
                     &retention->running_at_start_s);
         if (r == SQLITE_OK)
                 r = run(db, "PRAGMA page_size", NULL, 0, 0, &retention->page_bytes);
@@ -76,6 +77,15 @@ int retention_note(struct retention *retention, int64_t time_ms, int64_t monoton
                 retention->running_at_start_s + (monotonic_us - retention->started_at_us) / US_PER_S;
         if (hour_ms == retention->stamped_hour_ms && running_s - retention->stamped_at_s < STAMP_INTERVAL_S)
                 return SQLITE_OK;
+        /* The hour being written must be the youngest, since trimming ends there. */
+        if (retention->stamped_hour_ms != NEVER && running_s <= retention->stamped_at_s) {
+                int r = run(
+                        retention->db,
+                        "UPDATE ages SET running_s = ?1 - 1 WHERE tier IN (0, 1, 2, 3) AND running_s = ?1",
+                        NULL, running_s, 0, NULL);
+                if (r != SQLITE_OK)
+                        return r;
+        }
         retention->stamped_hour_ms = hour_ms;
         retention->stamped_at_s = running_s;
         retention->expiry_due = true;

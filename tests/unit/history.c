@@ -255,6 +255,26 @@ TEST(the_size_cap_takes_readings_and_spares_events_and_black_boxes) {
                             (double) (recorder.time_ms - 20000));
 }
 
+/* Runs too short to age anything leave every hour as old as the one being written. */
+TEST(the_size_cap_spares_events_when_short_runs_start_in_different_hours) {
+        const struct event event = { .time_ms = START_MS, .kind = "info", .name = "started" };
+        struct recorder recorder = recorder_of(96, 4);
+
+        recorder.settings.history.max_size_mb = 1;
+        for (unsigned start = 1; start <= 30; start++) {
+                recorder.time_ms = START_MS - start * MS_PER_HOUR;
+                record(&recorder, 1, 1);
+                store_add_event(recorder.store, &event);
+                record(&recorder, 500, 1);
+                stop(&recorder);
+                ck_assert_double_eq(ask(&recorder, "SELECT count(*) FROM events"), start);
+                ck_assert_int_le(file_bytes(), 1000000);
+                ck_assert_double_eq(ask(&recorder, "SELECT count(*) FROM pack_history WHERE time_ms <= %lld",
+                                        (long long) recorder.time_ms),
+                                    501);
+        }
+}
+
 TEST(endless_trips_stay_under_the_cap_and_the_newest_is_whole) {
         struct recorder recorder = recorder_of(16, 4);
 
