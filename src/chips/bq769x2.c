@@ -373,7 +373,11 @@ static int inspect(struct protector *protector, const struct protector_role *rol
         uint8_t registers[REG_FET_STATUS + 1] = { 0 };
         int r = identify(chip), differs = r == 0 ? bq_compare(&chip->link, &chip->image) : r;
 
-        r = differs < 0 ? differs : read_registers(chip, registers);
+        if (differs < 0)
+                return differs;
+        /* A chip that has only just woken answers, but reads 0 V until its first scan. */
+        io_delay_us(chip->link.io, RESTART_US);
+        r = read_registers(chip, registers);
         if (r < 0)
                 return r;
         decode_cells(chip, registers, measurement);

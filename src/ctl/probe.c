@@ -81,8 +81,6 @@ static void examine_simulator(struct probe *probe, const struct scenario *scenar
                 probe_note(probe, FINDING_FAILED, "simulator", "%s", strerror(ENOMEM));
                 return;
         }
-        /* Real chips have been measuring since they got power. */
-        io_delay_us(&simulator->io, US_PER_S);
         examine(probe, &simulator->io);
         if (simulator->world.violations > 0)
                 probe_note(probe, FINDING_FAILED, "simulator", "a bug in bmsd: %s",
