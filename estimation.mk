@@ -1,14 +1,20 @@
 libbmsd_a_SOURCES += \
 	src/config/cell_file.c \
 	src/config/cell_file.h \
+	src/core/cell_doubt.c \
+	src/core/cell_doubt.h \
 	src/core/cell_filter.c \
 	src/core/cell_filter.h \
+	src/core/cell_reading.c \
+	src/core/cell_reading.h \
 	src/core/health.c \
 	src/core/health.h \
 	src/core/soc_cells.c \
 	src/core/soc_cells.h \
 	src/core/soc_search.c \
 	src/core/soc_search.h \
+	src/fit/assess.c \
+	src/fit/assess.h \
 	src/fit/fit.c \
 	src/fit/fit.h \
 	src/fit/least_squares.c \
@@ -30,7 +36,7 @@ cell_models.c: $(cell_files) scripts/embed-cells
 
 dist_man_MANS += man/bmsd-cell.5
 
-tests_unit_unit_SOURCES += tests/unit/cell_file.c tests/unit/estimation.c
+tests_unit_unit_SOURCES += tests/unit/cell_file.c tests/unit/cell_reading.c tests/unit/estimation.c
 
 # Built by "make check", and run by hand.
 EXTRA_PROGRAMS = tests/bench/estimator tests/bench/left-out

@@ -26,19 +26,13 @@ struct circuit {
 
 struct cell_file {
         struct cell_model model;
-        struct setting_list curve, circuits;
+        struct setting_list curve, driven, circuits;
 };
 
 static const struct curve_point no_curve_point = { NAN, NAN };
 static const struct circuit no_circuit = { .temperature_c = NAN };
-/* An ordinary cell, of which little is sure. */
-static const struct circuit_point typical_point = { NAN,
-                                                    { [TERM_HYSTERESIS] = 0.01,
-                                                      [TERM_OHMIC] = 0.04,
-                                                      [TERM_FAST] = 0.01,
-                                                      [TERM_MEDIUM] = 0.015,
-                                                      [TERM_SLOW] = 0.02,
-                                                      [TERM_ERROR] = 0.02 } };
+static const struct temperature_range no_range = { NAN, NAN };
+static const struct circuit_point typical_point = { NAN, CELL_TYPICAL_V };
 
 // clang-format off
 static const struct setting curve_table[] = {
@@ -47,18 +41,29 @@ static const struct setting curve_table[] = {
         END,
 };
 
-#define TERM(name, term, min) [(term) + 1] = REAL(name, struct circuit_point, terms_v[term], min, MOST_TERM_V, 0)
+/* The terms stand in for each other in a fit, so that any one may come out negative. */
+#define TERM(name, term) [(term) + 1] = REAL(name, struct circuit_point, terms_v[term], -MOST_TERM_V, MOST_TERM_V, 0)
 
 static const struct setting point_table[] = {
         REAL("soc_pct", struct circuit_point, soc_pct, 0, 100, REQUIRED),
-        TERM("shift_v", TERM_SHIFT, -MOST_TERM_V),
-        TERM("hysteresis_v", TERM_HYSTERESIS, 0),
-        TERM("ohmic_v", TERM_OHMIC, 0),
-        TERM("transfer_v", TERM_TRANSFER, 0),
-        TERM("fast_v", TERM_FAST, 0),
-        TERM("medium_v", TERM_MEDIUM, 0),
-        TERM("slow_v", TERM_SLOW, 0),
-        TERM("error_v", TERM_ERROR, 0),
+        TERM("shift_v", TERM_SHIFT),
+        TERM("hysteresis_v", TERM_HYSTERESIS),
+        TERM("ohmic_v", TERM_OHMIC),
+        TERM("transfer_v", TERM_TRANSFER),
+        TERM("fast_v", TERM_FAST),
+        TERM("fast_transfer_v", TERM_FAST_TRANSFER),
+        TERM("medium_v", TERM_MEDIUM),
+        TERM("medium_transfer_v", TERM_MEDIUM_TRANSFER),
+        TERM("slow_v", TERM_SLOW),
+        TERM("slow_transfer_v", TERM_SLOW_TRANSFER),
+        TERM("diffusion_v", TERM_DIFFUSION),
+        REAL("error_v", struct circuit_point, terms_v[TERM_ERROR], 0, MOST_TERM_V, 0),
+        END,
+};
+
+static const struct setting range_table[] = {
+        REAL("from_c", struct temperature_range, from_c, -100, 200, REQUIRED),
+        REAL("to_c", struct temperature_range, to_c, -100, 200, REQUIRED),
         END,
 };
 
@@ -75,6 +80,8 @@ static const struct setting file_table[] = {
         REAL("highest_trip_v", struct cell_file, model.highest_trip_v, 1.2, 4.6, REQUIRED),
         REAL("ocv_error_v", struct cell_file, model.ocv_error_v, 0.001, 0.5, 0),
         REAL("spread_v", struct cell_file, model.spread_v, 0, 0.2, 0),
+        REAL("depletion_pct", struct cell_file, model.depletion_pct, 0, 20, 0),
+        LIST("driven", struct cell_file, driven, range_table, NULL, no_range, MAX_DRIVEN_RANGES),
         LIST("curve", struct cell_file, curve, curve_table, NULL, no_curve_point, MOST_POINTS),
         LIST("circuits", struct cell_file, circuits, circuit_table, NULL, no_circuit, MAX_TEMPERATURE_KNOTS),
         END,
@@ -88,6 +95,7 @@ static void cell_file_done(struct cell_file *file) {
                 free(((struct circuit *) file->circuits.items)[i].points.items);
         free(file->circuits.items);
         free(file->curve.items);
+        free(file->driven.items);
 }
 
 static bool check_rise(struct reader *reader, const char *list, size_t index, const char *name, double before,
@@ -123,6 +131,19 @@ static void take_curve(struct reader *reader, const struct setting_list *list, s
                         reader_error(reader, "curve", "curve is flat at %u %%; it must rise throughout", i);
                         return;
                 }
+        }
+}
+
+static void take_driven(struct reader *reader, const struct setting_list *list, struct cell_model *model) {
+        const struct temperature_range *ranges = list->items;
+        char path[SETTING_PATH_MAX];
+
+        for (size_t i = 0; i < list->count; i++) {
+                snprintf(path, sizeof(path), "driven.[%zu].to_c", i);
+                if (ranges[i].to_c < ranges[i].from_c)
+                        reader_error(reader, path, "to_c = %g must not be below from_c = %g", ranges[i].to_c,
+                                     ranges[i].from_c);
+                model->driven[model->driven_ranges++] = ranges[i];
         }
 }
 
@@ -163,6 +184,7 @@ int cell_file_read(const char *path, struct cell_model *model, struct complaints
         if (file.model.lowest_trip_v >= file.model.highest_trip_v)
                 reader_error(&reader, "lowest_trip_v", "lowest_trip_v must be below highest_trip_v");
         take_curve(&reader, &file.curve, &file.model);
+        take_driven(&reader, &file.driven, &file.model);
 
         const struct circuit *circuits = file.circuits.count > 0 ? file.circuits.items : &typical_circuit;
         file.model.temperatures = file.circuits.count > 0 ? (unsigned) file.circuits.count : 1;
@@ -176,12 +198,21 @@ int cell_file_read(const char *path, struct cell_model *model, struct complaints
         return 0;
 }
 
+int cell_file_find(const char *name_or_path, struct cell_model *model, struct complaints *complaints) {
+        const struct cell_model *built_in = cell_model_named(name_or_path);
+
+        if (!built_in)
+                return cell_file_read(name_or_path, model, complaints);
+        *model = *built_in;
+        return 0;
+}
+
 static void write_circuit(FILE *file, const struct cell_model *model, unsigned index) {
         fprintf(file, "  { temperature_c = %g; points = (\n", model->temperature_c[index]);
         for (unsigned k = 0; k < SOC_KNOTS; k++) {
                 fprintf(file, "    { soc_pct = %3g;", soc_knots_pct[k]);
                 for (enum cell_term term = 0; term < TERM_COUNT; term++)
-                        fprintf(file, " %s = %.5f;", point_table[term + 1].name,
+                        fprintf(file, " %s = %.6f;", point_table[term + 1].name,
                                 clamp(model->terms_v[index][k][term], -MOST_TERM_V, MOST_TERM_V));
                 fprintf(file, " }%s\n", k + 1 < SOC_KNOTS ? "," : "");
         }
@@ -202,8 +233,12 @@ int cell_file_write(const char *path, const struct cell_model *model, const char
                 fputc(strchr("\"\\", *letter) || (unsigned char) *letter < ' ' ? '_' : *letter, file);
         fprintf(file, "\";\ncapacity_ah = %g;\nlowest_trip_v = %.3f;\nhighest_trip_v = %.3f;\n",
                 model->capacity_ah, model->lowest_trip_v, model->highest_trip_v);
-        fprintf(file, "ocv_error_v = %.3f;\nspread_v = %.3f;\n\ncurve = (\n", model->ocv_error_v,
-                model->spread_v);
+        fprintf(file, "ocv_error_v = %.3f;\nspread_v = %.4f;\ndepletion_pct = %g;\n\ndriven = (\n",
+                model->ocv_error_v, model->spread_v, model->depletion_pct);
+        for (unsigned i = 0; i < model->driven_ranges; i++)
+                fprintf(file, "  { from_c = %g; to_c = %g; }%s\n", model->driven[i].from_c,
+                        model->driven[i].to_c, i + 1 < model->driven_ranges ? "," : "");
+        fputs(");\n\ncurve = (\n", file);
         for (unsigned i = 0; i < OCV_POINTS; i++)
                 fprintf(file, "  { soc_pct = %3u; ocv_v = %.6f; }%s\n", i, model->ocv_v[i],
                         i < 100 ? "," : "");

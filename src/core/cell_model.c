@@ -6,19 +6,22 @@
 #include "core/units.h"
 
 /* The structure that all cell files share: changing these means fitting every file again. */
-#define FAST_S 8.0
-#define MEDIUM_S 70.0
-#define SLOW_S 900.0
-#define TRANSFER_KNEE_C 0.3
-#define HYSTERESIS_PCT 2.4
-#define ACTIVATION_K 3900.0
-#define COLD_EFFECT_C 20.0
+#define TRANSFER_KNEE_C 1.9
+#define MEDIUM_KNEE_C 0.34
+#define SLOW_KNEE_C 0.023
+#define ROOM_SHARE 0.69
+#define HYSTERESIS_PCT 3.3
+#define OHMIC_ACTIVATION_K 1400.0
+#define KINETIC_ACTIVATION_K 6200.0
+#define DIFFUSION_ACTIVATION_K 4100.0
+
+const double cell_lag_s[LAG_COUNT] = { 42, 340, 1900 };
+const double soc_knots_pct[SOC_KNOTS] = { 0,  3,  6,  10, 15, 20, 25, 30, 35, 40,
+                                          47, 54, 61, 67, 72, 77, 83, 90, 96, 100 };
 
 #define LEAST_END_SLOPE_V 0.02
 #define COLDEST_C (-50.0)
 #define HOTTEST_C 90.0
-
-const double soc_knots_pct[SOC_KNOTS] = { 0, 4, 9, 15, 22, 32, 45, 60, 75, 88, 96, 100 };
 
 const struct cell_model *cell_model_named(const char *name) {
         unsigned index = 0;
@@ -63,21 +66,30 @@ struct knot knot_find(const double *table, unsigned count, double value) {
                               clamp((value - table[below]) / (table[above] - table[below]), 0, 1) };
 }
 
+struct cell_chill cell_chill_at(double temperature_c) {
+        double per_k = 1 / (clamp(temperature_c, COLDEST_C, HOTTEST_C) + ZERO_C_IN_K) -
+                       1 / (REFERENCE_C + ZERO_C_IN_K);
+
+        return (struct cell_chill){ exp(OHMIC_ACTIVATION_K * per_k), exp(KINETIC_ACTIVATION_K * per_k),
+                                    exp(DIFFUSION_ACTIVATION_K * per_k) };
+}
+
+static double distance_c(double temperature_c, struct temperature_range range) {
+        return fabs(temperature_c - clamp(temperature_c, range.from_c, range.to_c));
+}
+
 struct cell_climate cell_model_climate(const struct cell_model *model, double temperature_c) {
         const double *measured_c = model->temperature_c;
-        double at_c = clamp(temperature_c, COLDEST_C, HOTTEST_C);
-        struct knot knot = knot_find(measured_c, model->temperatures, at_c);
-        double bend = (measured_c[knot.below] - measured_c[knot.above]) / COLD_EFFECT_C;
+        double at_c = clamp(temperature_c, COLDEST_C, HOTTEST_C), undriven_c = INFINITY;
 
-        /* What the cold does to a cell sets in exponentially, not evenly between two temperatures. */
-        if (bend < 0)
-                knot.share = expm1(bend * knot.share) / expm1(bend);
-        return (struct cell_climate){
-                .knot = knot,
-                .resistance_factor =
-                        exp(ACTIVATION_K * (1 / (at_c + ZERO_C_IN_K) - 1 / (REFERENCE_C + ZERO_C_IN_K))),
-                .beyond_c = at_c - clamp(at_c, measured_c[0], measured_c[model->temperatures - 1]),
-        };
+        for (unsigned i = 0; i < model->driven_ranges; i++)
+                undriven_c = fmin(undriven_c, distance_c(at_c, model->driven[i]));
+        for (unsigned i = 0; model->driven_ranges == 0 && i < model->temperatures; i++)
+                undriven_c = fmin(undriven_c, fabs(at_c - measured_c[i]));
+        return (struct cell_climate){ .knot = knot_find(measured_c, model->temperatures, at_c),
+                                      .chill = cell_chill_at(at_c),
+                                      .colder_c = fmax(measured_c[0] - at_c, 0),
+                                      .undriven_c = undriven_c };
 }
 
 void cell_model_terms(const struct cell_model *model, const struct cell_climate *climate, double soc_pct,
@@ -92,17 +104,50 @@ void cell_model_terms(const struct cell_model *model, const struct cell_climate 
 
                 terms_v[term] = cold_v + (warm_v - cold_v) * climate->knot.share;
         }
-        for (enum cell_term term = TERM_OHMIC; term <= TERM_SLOW; term++)
-                terms_v[term] *= climate->resistance_factor;
 }
 
-struct cell_decay cell_decay_after(double elapsed_s) {
-        return (struct cell_decay){ exp(-elapsed_s / FAST_S), exp(-elapsed_s / MEDIUM_S),
-                                    exp(-elapsed_s / SLOW_S) };
+/* The value itself while that is well below the knee, and then growing as its logarithm. */
+static double saturated(double value, double knee) {
+        return knee * asinh(value / knee);
 }
 
-double cell_transfer_input(double current_c) {
-        return asinh(current_c / TRANSFER_KNEE_C) / asinh(1 / TRANSFER_KNEE_C);
+double cell_transfer_input(const struct cell_chill *chill, double current_c) {
+        return saturated(current_c * chill->kinetic, TRANSFER_KNEE_C);
+}
+
+void cell_inputs(const struct cell_chill *chill, const struct cell_load *load, double hysteresis,
+                 double inputs[TERM_ERROR]) {
+        const double *lag_c = load->lag_c;
+
+        inputs[TERM_SHIFT] = 1;
+        inputs[TERM_HYSTERESIS] = hysteresis * chill->ohmic;
+        inputs[TERM_OHMIC] = load->current_c * chill->ohmic;
+        inputs[TERM_TRANSFER] = load->transfer;
+        inputs[TERM_FAST] = load->fast_c * chill->kinetic;
+        inputs[TERM_FAST_TRANSFER] = load->fast_transfer;
+        inputs[TERM_MEDIUM] = lag_c[LAG_MEDIUM] * chill->kinetic;
+        inputs[TERM_MEDIUM_TRANSFER] = saturated(lag_c[LAG_MEDIUM] * chill->diffusion, MEDIUM_KNEE_C);
+        inputs[TERM_SLOW] = lag_c[LAG_SLOW] * chill->kinetic;
+        inputs[TERM_SLOW_TRANSFER] = saturated(lag_c[LAG_SLOW] * chill->diffusion, SLOW_KNEE_C);
+        inputs[TERM_DIFFUSION] = lag_c[LAG_DIFFUSION] * chill->kinetic;
+}
+
+double cell_lag_slope_v(const struct cell_chill *chill, const double terms_v[TERM_COUNT], enum cell_lag lag,
+                        double lag_c) {
+        const double *pair_v = terms_v + TERM_MEDIUM + (size_t) 2 * lag;
+        double slope_v = pair_v[0] * chill->kinetic, knee_c = lag == LAG_MEDIUM ? MEDIUM_KNEE_C : SLOW_KNEE_C;
+
+        if (lag != LAG_DIFFUSION)
+                slope_v += pair_v[1] * chill->diffusion / sqrt(1 + square(lag_c * chill->diffusion / knee_c));
+        return fmax(slope_v, 0);
+}
+
+double cell_surface_pct(double depletion_pct, const struct cell_chill *chill, const struct cell_load *load,
+                        double soc_pct) {
+        double ahead_pct = depletion_pct * chill->diffusion * load->lag_c[LAG_DIFFUSION];
+        double room_pct = ROOM_SHARE * fmax(ahead_pct < 0 ? soc_pct : 100 - soc_pct, 0.01);
+
+        return soc_pct + ahead_pct / sqrt(1 + square(ahead_pct / room_pct));
 }
 
 double cell_hysteresis_after(double hysteresis, double moved_pct) {

@@ -1,27 +1,45 @@
 /* A cell as an equivalent circuit: an open-circuit voltage, hysteresis, a resistance, a charge-transfer
- * term and three RC pairs, tabled by state of charge and temperature. Currents are in multiples of the
- * capacity (C), so one model serves cells of any size. */
+ * term and four RC pairs, tabled by state of charge and temperature. Currents are in multiples of the
+ * capacity (C), so one model serves cells of any size. bmsd-cell(5) gives the equations. */
 #pragma once
 
 #include <stdbool.h>
 
 #define OCV_POINTS 101
-#define SOC_KNOTS 12
+#define SOC_KNOTS 20
 #define MAX_TEMPERATURE_KNOTS 5
+#define MAX_DRIVEN_RANGES 8
 #define CELL_NAME_MAX 64
 #define REFERENCE_C 25.0
+#define FAST_LAG_S 8.0
 
 /* The terminal voltage is the curve plus each term before TERM_ERROR times its input. */
 enum cell_term {
         TERM_SHIFT,      /* input 1: how the curve moves with temperature */
         TERM_HYSTERESIS, /* input -1 after a discharge to 1 after a charge */
-        TERM_OHMIC,      /* input the current; this and the next four grow in the cold */
-        TERM_TRANSFER,
-        TERM_FAST,
+        TERM_OHMIC,      /* input the current */
+        TERM_TRANSFER,   /* the same, growing ever more slowly, as Butler-Volmer kinetics do */
+        TERM_FAST,       /* each RC pair but the last has those two parts as well */
+        TERM_FAST_TRANSFER,
         TERM_MEDIUM,
+        TERM_MEDIUM_TRANSFER,
         TERM_SLOW,
-        TERM_ERROR, /* the RMS error that the fit left */
+        TERM_SLOW_TRANSFER,
+        TERM_DIFFUSION,
+        TERM_ERROR, /* the mean error that the fit left */
         TERM_COUNT,
+};
+
+/* The RC pairs that outlast a reading. */
+enum cell_lag {
+        LAG_MEDIUM,
+        LAG_SLOW,
+        LAG_DIFFUSION,
+        LAG_COUNT,
+};
+
+struct temperature_range {
+        double from_c, to_c;
 };
 
 struct cell_model {
@@ -30,7 +48,10 @@ struct cell_model {
         double lowest_trip_v, highest_trip_v; /* a limit outside these belongs to another chemistry */
         double ocv_error_v;       /* how far a rested cell may be from the curve, mostly by hysteresis */
         double spread_v;          /* how far the user's cells may be from the one that was measured */
+        double depletion_pct;     /* how far the electrodes' surface runs ahead of their bulk at 1C */
         double ocv_v[OCV_POINTS]; /* at 0, 1, ... 100 % and REFERENCE_C; strictly rising */
+        unsigned driven_ranges;
+        struct temperature_range driven[MAX_DRIVEN_RANGES]; /* where a changing load was measured */
         unsigned temperatures;
         double temperature_c[MAX_TEMPERATURE_KNOTS]; /* rising */
         float terms_v[MAX_TEMPERATURE_KNOTS][SOC_KNOTS][TERM_COUNT];
@@ -42,19 +63,39 @@ struct knot {
         double share; /* of the one above */
 };
 
+static inline double knot_share(struct knot knot, unsigned index) {
+        return index == knot.below ? 1 - knot.share : knot.share;
+}
+
+/* How many times larger each kind of drop is than at REFERENCE_C. */
+struct cell_chill {
+        double ohmic, kinetic, diffusion;
+};
+
 /* What a temperature means to a model. */
 struct cell_climate {
         struct knot knot;
-        double resistance_factor;
-        double beyond_c; /* how far outside the temperatures that were measured */
+        struct cell_chill chill;
+        double colder_c;   /* than anything that was measured */
+        double undriven_c; /* how far from any temperature at which a changing load was */
 };
 
-/* How much of each RC pair's current is left after one step. */
-struct cell_decay {
-        double fast, medium, slow;
+/* The current, now and as each RC pair remembers it. */
+struct cell_load {
+        double current_c, transfer;
+        double fast_c, fast_transfer;
+        double lag_c[LAG_COUNT];
 };
 
+extern const double cell_lag_s[LAG_COUNT];
 extern const double soc_knots_pct[SOC_KNOTS];
+
+/* An ordinary cell, of which little is sure. */
+#define CELL_TYPICAL_V                                                                                       \
+        {                                                                                                    \
+                [TERM_HYSTERESIS] = 0.01, [TERM_OHMIC] = 0.03, [TERM_FAST] = 0.008, [TERM_MEDIUM] = 0.01,    \
+                [TERM_SLOW] = 0.01, [TERM_DIFFUSION] = 0.015, [TERM_ERROR] = 0.02                            \
+        }
 
 /* The built-in models, compiled from conf/cells. NULL past the last one, or for an unknown name. */
 const struct cell_model *cell_model_at(unsigned index);
@@ -73,10 +114,18 @@ struct cell_climate cell_model_climate(const struct cell_model *model, double te
 void cell_model_terms(const struct cell_model *model, const struct cell_climate *climate, double soc_pct,
                       double terms_v[TERM_COUNT]);
 
-struct cell_decay cell_decay_after(double elapsed_s);
+struct cell_chill cell_chill_at(double temperature_c);
+double cell_transfer_input(const struct cell_chill *chill, double current_c);
+void cell_inputs(const struct cell_chill *chill, const struct cell_load *load, double hysteresis,
+                 double inputs[TERM_ERROR]);
 
-/* The input of TERM_TRANSFER: 1 at 1C, and growing ever more slowly, as Butler-Volmer kinetics do. */
-double cell_transfer_input(double current_c);
+/* How the drop across one RC pair grows with the current that it remembers. */
+double cell_lag_slope_v(const struct cell_chill *chill, const double terms_v[TERM_COUNT], enum cell_lag lag,
+                        double lag_c);
+
+/* Where the curve is read: ahead of the SOC in the direction of the current, but never past an end. */
+double cell_surface_pct(double depletion_pct, const struct cell_chill *chill, const struct cell_load *load,
+                        double soc_pct);
 
 /* It follows the net charge between two stops, so brief reversals leave it where it was. */
 double cell_hysteresis_after(double hysteresis, double moved_pct);

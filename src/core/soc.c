@@ -5,8 +5,8 @@
 
 #include "core/soc_cells.h"
 
-/* Charge is counted every scan, but the filters gain nothing from running more often than this. */
-#define FILTER_INTERVAL_S 0.999
+/* Charge is counted every scan, but readings gain nothing from more samples than this. */
+#define SAMPLE_INTERVAL_S 0.999
 #define RESTORED_SIGMA_PCT 0.3
 #define RESTORED_HYSTERESIS_SIGMA 0.3
 /* A bmsd that is not running sees neither self-discharge nor a small load. */
@@ -17,10 +17,9 @@
 
 /* A finished charge or an undervoltage trip is taken for full or empty only this near to them. */
 #define NEAR_END_PCT 5.0
-#define FULL_CURVE_PCT 97.0
 
 /* The shown SOC closes a gap of one sigma in about this time, and a gap that is less sure more slowly. */
-#define CATCH_UP_S 20.0
+#define CATCH_UP_S 120.0
 #define FASTEST_PCT_S 0.15
 #define AT_END_PCT_S 0.02
 #define MEAN_CURRENT_S 120.0
@@ -39,7 +38,7 @@ void soc_init(struct soc *soc, unsigned cells, double capacity_ah) {
         soc->rested_s = soc->pending_s = soc->pending_as = soc->mean_current_a = 0;
         soc->temperature_c = REFERENCE_C;
         soc->direction = 0;
-        soc->search.count = 0;
+        soc->search.running = false;
         for (unsigned i = 0; i < cells; i++)
                 soc->cell[i] = (struct soc_cell){ 0 };
 }
@@ -101,8 +100,7 @@ struct cell_memory soc_remember_cell(const struct soc *soc, unsigned index) {
 void soc_doubt(struct soc *soc, double unseen_pct) {
         for (unsigned i = 0; i < soc->cells; i++)
                 soc->cell[i].filter.covariance[0] += unseen_pct * unseen_pct;
-        for (unsigned i = 0; i < soc->search.count; i++)
-                soc->search.guesses[i].filter.covariance[0] += unseen_pct * unseen_pct;
+        soc_search_doubt(&soc->search, unseen_pct);
 }
 
 static void note_conditions(struct soc *soc, const struct soc_input *input) {
@@ -185,7 +183,7 @@ void soc_step(struct soc *soc, const struct soc_input *input) {
         soc->pending_s += input->elapsed_s;
         if (!isnan(measurement->current_a))
                 soc->pending_as += measurement->current_a * input->elapsed_s;
-        if (soc->pending_s >= FILTER_INTERVAL_S && !soc->restored) {
+        if (soc->pending_s >= SAMPLE_INTERVAL_S && !soc->restored) {
                 soc_cells_update(soc, input);
                 soc->pending_s = soc->pending_as = 0;
         }

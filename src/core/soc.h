@@ -39,8 +39,9 @@ struct soc_input {
 
 struct soc_cell {
         struct cell_filter filter; /* counting uses only its SOC and sigma */
-        double pending_ah;         /* not yet given to the filter */
-        double above_mean_pct;     /* during a search */
+        struct cell_sampler sampler;
+        double pending_ah;     /* not yet given to the filter */
+        double above_mean_pct; /* during a search */
 };
 
 struct soc {
@@ -52,7 +53,7 @@ struct soc {
         double shown_pct, sigma_pct;
         double out_ah, in_ah; /* what can be taken out and put in */
         double rested_s, temperature_c;
-        double pending_s, pending_as; /* the time since the filters ran, and the current summed over it */
+        double pending_s, pending_as; /* the time since the last sample, and the current summed over it */
         double mean_current_a;        /* since the pack last changed between charge, rest and discharge */
         int direction;
         struct soc_search search;

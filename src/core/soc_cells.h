@@ -3,6 +3,9 @@
 
 #include "core/soc.h"
 
+/* When the charger has finished, a cell above this point of the curve is taken for full. */
+#define FULL_CURVE_PCT 97.0
+
 /* Each needs a reading of every cell and of the current. The second returns whether it kept them all. */
 void soc_cells_start(struct soc *soc, const struct soc_input *input);
 bool soc_cells_check_restored(struct soc *soc, const struct soc_input *input);

@@ -2,27 +2,19 @@
 
 #include <math.h>
 
-/* Chosen as cell_filter.c's constants are. Model errors are not quite the noise that the filters take
- * them for, so their evidence is discounted. */
-#define EVIDENCE_SHARE 0.25
-#define GUESS_SIGMA_PCT 8.0
+#include "core/units.h"
+
+/* Chosen as cell_filter.c's constants are. The filters allow for more noise than is usual, so their
+ * likelihoods understate the evidence. */
+#define EVIDENCE_SHARE 3.4
+#define GUESS_SIGMA_PCT 3.1
+#define MET_SIGMAS 0.35
 
 #define LOST_LOG_WEIGHT (-12.0)
-#define MET_SIGMAS 0.3
+#define RESTART_RATIO 2
 
 static double soc_of(const struct soc_guess *guess) {
         return guess->filter.state[STATE_SOC];
-}
-
-void soc_search_start(struct soc_search *search, double current_c) {
-        search->count = SEARCH_GUESSES;
-        for (unsigned i = 0; i < SEARCH_GUESSES; i++) {
-                struct soc_guess *guess = &search->guesses[i];
-
-                cell_filter_init(&guess->filter, 100 * (i + 0.5) / SEARCH_GUESSES, GUESS_SIGMA_PCT);
-                cell_filter_unsettle(&guess->filter, current_c);
-                guess->log_weight = 0;
-        }
 }
 
 static void sort(struct soc_search *search) {
@@ -43,7 +35,10 @@ static bool merge(struct soc_guess *kept, unsigned count, const struct soc_guess
 
         for (unsigned i = 0; i < count; i++)
                 if (fabs(soc_of(&kept[i]) - soc_of(guess)) < near_pct) {
-                        kept[i].log_weight += log1p(exp(guess->log_weight - kept[i].log_weight));
+                        double odds = exp(guess->log_weight - kept[i].log_weight);
+
+                        cell_filter_blend(&kept[i].filter, &guess->filter, odds / (1 + odds));
+                        kept[i].log_weight += log1p(odds);
                         return true;
                 }
         return false;
@@ -82,22 +77,78 @@ static void summarise(struct soc_search *search) {
         search->sigma_pct = sqrt(fmax(sum_of_squares / total - search->soc_pct * search->soc_pct, 0));
 }
 
-void soc_search_step(struct soc_search *search, const struct filter_step *step,
-                     const struct filter_input *input) {
-        struct filter_input shared = *input;
+static void advance(struct soc_search *search, const struct filter_step *step) {
+        /* With doubts of its own, the guess that expects the least would win for that alone. */
+        struct cell_doubt doubt = cell_filter_doubt(&search->guesses[0].filter, step);
+        struct filter_step shared = *step;
 
-        /* With a noise of its own, the guess that expects the least would win for that alone. */
-        shared.noise_v = cell_filter_rested(&search->guesses[0].filter, step, input).noise_v;
+        shared.doubt = &doubt;
         for (struct soc_guess *guess = search->guesses; guess < search->guesses + search->count; guess++) {
-                double counted_pct = soc_of(guess) + input->moved_pct;
+                double counted_pct = soc_of(guess) + step->reading->moved_pct;
                 bool escaping = guess->filter.contradicted_s > 0;
 
-                guess->log_weight += EVIDENCE_SHARE * cell_filter_step(&guess->filter, step, &shared);
+                guess->log_weight += EVIDENCE_SHARE * cell_filter_step(&guess->filter, &shared);
                 /* A guess that had to leap out of a contradiction was a wrong one. */
                 if (escaping && fabs(soc_of(guess) - counted_pct) > 1)
                         guess->log_weight += LOST_LOG_WEIGHT / 2;
         }
         sort(search);
         prune(search);
+}
+
+static double opening_current_c(const struct soc_search *search) {
+        double moved_pct = 0, duration_s = 0;
+
+        for (unsigned i = 0; i < search->opening_count; i++) {
+                moved_pct += search->opening[i].moved_pct;
+                duration_s += search->opening[i].duration_s;
+        }
+        return duration_s > 0 ? moved_pct / 100 * S_PER_H / duration_s : search->opening[0].load.current_c;
+}
+
+static void set_out(struct soc_search *search, const struct cell_model *model) {
+        double current_c = opening_current_c(search);
+
+        search->count = SEARCH_GUESSES;
+        for (unsigned i = 0; i < SEARCH_GUESSES; i++) {
+                struct soc_guess *guess = &search->guesses[i];
+                /* From the middle, since the first lends the others its doubts. */
+                unsigned place = (i + SEARCH_GUESSES / 2) % SEARCH_GUESSES;
+
+                cell_filter_init(&guess->filter, 100 * (place + 0.5) / SEARCH_GUESSES, GUESS_SIGMA_PCT);
+                cell_filter_unsettle(&guess->filter, current_c);
+                guess->log_weight = 0;
+        }
+        /* The first is of one scan, before the fastest RC pair is known. */
+        for (unsigned i = search->opening_count > 1; i < search->opening_count; i++) {
+                struct filter_step step = filter_step_for(model, &search->opening[i]);
+
+                advance(search, &step);
+        }
+}
+
+void soc_search_start(struct soc_search *search) {
+        search->running = true;
+        search->opening_count = 0;
+        search->restart_at = 1;
+}
+
+void soc_search_step(struct soc_search *search, const struct filter_step *step) {
+        if (search->restart_at <= SEARCH_OPENING)
+                search->opening[search->opening_count++] = *step->reading;
+        if (search->opening_count == search->restart_at) {
+                search->restart_at *= RESTART_RATIO;
+                set_out(search, step->model);
+        } else
+                advance(search, step);
         summarise(search);
+        search->running = search->count > 1 || search->restart_at <= SEARCH_OPENING;
+}
+
+void soc_search_doubt(struct soc_search *search, double unseen_pct) {
+        for (unsigned i = 0; search->running && i < search->count; i++)
+                search->guesses[i].filter.covariance[0] += square(unseen_pct);
+        /* Setting out again would forget it. */
+        if (search->running && search->opening_count > 0)
+                search->restart_at = SEARCH_OPENING + 1;
 }

@@ -1,22 +1,28 @@
 /* Finds the state of charge after a start under load: filters set out from guesses across the whole
- * range, and are dropped as they lose or meet. */
+ * range, and are dropped as they lose or meet. The best guide to the load before the start is the mean
+ * load since, so the search sets out again a few times as that becomes known. */
 #pragma once
 
 #include "core/cell_filter.h"
 
-#define SEARCH_GUESSES 12
+#define SEARCH_GUESSES 16
+#define SEARCH_OPENING 32 /* readings */
 
 struct soc_search {
-        unsigned count;            /* 0 when there is no search */
+        bool running;
         double soc_pct, sigma_pct; /* of all the guesses together */
+        unsigned count;
         struct soc_guess {
                 struct cell_filter filter;
                 double log_weight;
         } guesses[SEARCH_GUESSES]; /* the likeliest first */
+        unsigned opening_count, restart_at;
+        struct cell_reading opening[SEARCH_OPENING];
 };
 
-void soc_search_start(struct soc_search *search, double current_c);
+/* The first reading follows at once. */
+void soc_search_start(struct soc_search *search);
+void soc_search_step(struct soc_search *search, const struct filter_step *step);
 
-/* The search is over when one guess is left. */
-void soc_search_step(struct soc_search *search, const struct filter_step *step,
-                     const struct filter_input *input);
+/* Admits that about this much charge may have moved unseen. */
+void soc_search_doubt(struct soc_search *search, double unseen_pct);

@@ -23,6 +23,10 @@ static inline double clamp(double value, double low, double high) {
         return value > high ? high : value;
 }
 
+static inline double square(double value) {
+        return value * value;
+}
+
 static inline double seconds_from_us(int64_t duration_us) {
         return (double) duration_us * 1e-6;
 }

@@ -14,7 +14,7 @@
 
 struct fit_job {
         double capacity_ah;
-        const char *output, *name;
+        const char *output, *name, *curve;
         struct fit_log *logs;
         size_t count;
         struct cell_model model;
@@ -72,14 +72,14 @@ static void warn_of_weaknesses(const struct fit_job *job) {
 
         for (const struct fit_log *log = job->logs; log < job->logs + job->count; log++) {
                 any_dynamic |= !log->is_sweep;
-                for (size_t i = 0; i < log->log.count; i++) {
+                for (size_t i = 0; i < log->sample_count; i++) {
                         low_pct = fmin(low_pct, log->samples[i].soc_pct);
                         high_pct = fmax(high_pct, log->samples[i].soc_pct);
                 }
         }
         if (!any_dynamic)
                 fputs("warning: no log has a changing load, so the resistances are guesses\n", stderr);
-        if (low_pct > THIN_END_PCT || high_pct < 100 - THIN_END_PCT)
+        if (!job->curve && (low_pct > THIN_END_PCT || high_pct < 100 - THIN_END_PCT))
                 fprintf(stderr,
                         "warning: the logs cover only %.0f to %.0f %%; the rest of the curve is a guess\n",
                         fmax(low_pct, 0), fmin(high_pct, 100));
@@ -109,7 +109,13 @@ static int write_model(struct fit_job *job) {
 }
 
 static int fit_and_write(struct fit_job *job) {
-        int r = fit_model(job->logs, job->count, job->capacity_ah, &job->model, show_progress);
+        struct cell_model known;
+
+        if (job->curve && cell_file_find(job->curve, &known, &job->complaints) < 0)
+                return -EINVAL;
+
+        int r = fit_model(job->logs, job->count, job->capacity_ah, job->curve ? known.ocv_v : NULL,
+                          &job->model, show_progress);
 
         if (r == -ERANGE)
                 return complain(
@@ -161,6 +167,8 @@ static int run(struct request *request) {
                 { "output", 'o', "CELL.conf", "the cell file to write", .text = &job.output,
                   .required = true },
                 { "name", 0, "NAME", "the model's name; default the file's", .text = &job.name },
+                { "curve", 0, "CELL", "keep the OCV curve of this cell file or built-in model",
+                  .text = &job.curve },
                 { 0 }
         };
         int status = request_parse(request, options);

@@ -78,9 +78,7 @@ static int run(struct request *request) {
         const char *path = request->argv[0];
         struct cell_model model;
 
-        if (cell_model_named(cell))
-                model = *cell_model_named(cell);
-        else if (cell_file_read(cell, &model, &complaints) < 0)
+        if (cell_file_find(cell, &model, &complaints) < 0)
                 status = EXIT_BAD_CONFIG;
         if (status < 0 && (!replay || cell_log_read(path, &log, &complaints) < 0 ||
                            cell_log_check_sign(path, &log, &complaints) < 0))

@@ -6,7 +6,8 @@
 
 #define FIT_PASSES 4
 
-/* The logs have been through samples_prepare(). progress may be NULL. Fills all of the model but its
- * name, and each log's errors. Fails with -ERANGE if the logs cover too little of the SOC range. */
-int fit_model(struct fit_log *logs, size_t count, double capacity_ah, struct cell_model *model,
-              void (*progress)(unsigned pass));
+/* The logs have been through samples_prepare(). curve_v is a curve to keep; it and progress may be NULL.
+ * Fills all of the model but its name, and each log's errors. Fails with -ERANGE if the logs cover too little
+ * of the SOC range. */
+int fit_model(struct fit_log *logs, size_t count, double capacity_ah, const double *curve_v,
+              struct cell_model *model, void (*progress)(unsigned pass));

@@ -42,27 +42,35 @@ static double dot(const double *a, const double *b, size_t count) {
         return sum;
 }
 
-/* By Cholesky's factorisation. */
+/* By Cholesky's factorisation, in which the zeros that begin a row stay zeros. */
 int least_squares_solve(const struct least_squares *problem, double *solution) {
         size_t size = problem->size;
         CLEANUP(freep) double *root = calloc(size * size, sizeof(double));
+        CLEANUP(freep) size_t *first = calloc(size, sizeof(size_t));
 
-        if (!root)
+        if (!root || !first)
                 return -ENOMEM;
         for (size_t i = 0; i < size; i++) {
+                const double *given = problem->matrix + i * size;
                 double *row = root + i * size;
 
-                for (size_t k = 0; k < i; k++)
-                        row[k] = (problem->matrix[i * size + k] - dot(row, root + k * size, k)) /
+                while (first[i] < i && given[first[i]] == 0)
+                        first[i]++;
+                for (size_t k = first[i]; k < i; k++) {
+                        size_t from = first[k] > first[i] ? first[k] : first[i];
+
+                        row[k] = (given[k] - dot(row + from, root + k * size + from, k - from)) /
                                  root[k * size + k];
-                row[i] = sqrt(problem->matrix[i * size + i] - dot(row, row, i));
+                }
+                row[i] = sqrt(given[i] - dot(row + first[i], row + first[i], i - first[i]));
                 if (!(row[i] > 0))
                         return -EDOM;
-                solution[i] = (problem->right[i] - dot(row, solution, i)) / row[i];
+                solution[i] =
+                        (problem->right[i] - dot(row + first[i], solution + first[i], i - first[i])) / row[i];
         }
         for (size_t i = size; i-- > 0;) {
                 solution[i] /= root[i * size + i];
-                for (size_t k = 0; k < i; k++)
+                for (size_t k = first[i]; k < i; k++)
                         solution[k] -= root[i * size + k] * solution[i];
         }
         return 0;

@@ -3,7 +3,7 @@
 
 #include <stddef.h>
 
-#define EQUATION_MAX_TERMS 32
+#define EQUATION_MAX_TERMS 48
 
 struct equation {
         unsigned count;
@@ -23,7 +23,8 @@ void least_squares_clear(struct least_squares *problem);
 void least_squares_add(struct least_squares *problem, const struct equation *equation, double value,
                        double weight);
 
-/* Leaves the problem as it is. Fails with -EDOM if it has no single solution. */
+/* Quickest when equations join unknowns that are near each other, or among the last.
+ * Leaves the problem as it is. Fails with -EDOM if it has no single solution. */
 int least_squares_solve(const struct least_squares *problem, double *solution);
 
 static inline void equation_add(struct equation *equation, unsigned unknown, double factor) {

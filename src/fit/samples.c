@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <math.h>
 
+#include "core/cell_reading.h"
 #include "core/units.h"
 
 #define SWEEP_MOST_C 0.2
@@ -12,10 +13,11 @@
 #define LEAST_WHOLE_SHARE 0.7
 #define MOST_WHOLE_SHARE 1.3
 #define MOST_CAPACITY_RATIO 2.0
-#define LONGEST_ROW_S 20.0
+#define LONGEST_SAMPLE_S 20.0
 #define USUAL_LOG_S 10000.0
 /* Chosen as cell_filter.c's constants are. */
-#define SWEEP_WEIGHT 0.14
+#define SWEEP_WEIGHT 0.016
+#define QUIET_V 0.066
 
 static double step_s(const struct cell_log *log, size_t i) {
         return i > 0 ? log->rows[i].time_s - log->rows[i - 1].time_s : 0;
@@ -52,7 +54,7 @@ static int count_soc(struct fit_log *log, double capacity_ah, struct complaints 
 
         for (size_t i = 0; i < log->log.count; i++) {
                 charge_ah += moved_ah(&log->log, i);
-                log->samples[i].soc_pct = (float) charge_ah;
+                log->row_soc_pct[i] = charge_ah;
                 top_ah = fmax(top_ah, charge_ah);
                 bottom_ah = fmin(bottom_ah, charge_ah);
         }
@@ -64,8 +66,7 @@ static int count_soc(struct fit_log *log, double capacity_ah, struct complaints 
                                 "spans %.3g Ah of %g; add the column, or correct --capacity-ah",
                                 log->own_capacity_ah, capacity_ah);
         for (size_t i = 0; i < log->log.count; i++)
-                log->samples[i].soc_pct =
-                        (float) (100 * (log->samples[i].soc_pct - bottom_ah) / log->own_capacity_ah);
+                log->row_soc_pct[i] = 100 * (log->row_soc_pct[i] - bottom_ah) / log->own_capacity_ah;
         return 0;
 }
 
@@ -77,7 +78,7 @@ static int take_soc(struct fit_log *log, double capacity_ah, struct complaints *
         for (size_t i = 0; i < log->log.count; i++) {
                 charge_ah += moved_ah(&log->log, i);
                 soc = isnan(rows[i].soc_ref) ? soc + moved_ah(&log->log, i) / capacity_ah : rows[i].soc_ref;
-                log->samples[i].soc_pct = (float) (100 * soc);
+                log->row_soc_pct[i] = 100 * soc;
                 low_ah = soc < low ? charge_ah : low_ah;
                 high_ah = soc > high ? charge_ah : high_ah;
                 low = fmin(low, soc);
@@ -98,7 +99,7 @@ static int take_soc(struct fit_log *log, double capacity_ah, struct complaints *
 }
 
 static bool discharges(const struct fit_log *log) {
-        return log->samples[log->log.count - 1].soc_pct < log->samples[0].soc_pct;
+        return log->row_soc_pct[log->log.count - 1] < log->row_soc_pct[0];
 }
 
 /* A tester's small offset adds up over a slow sweep, so a charge is scaled as the discharge nearest in
@@ -120,35 +121,60 @@ static double scale_of(const struct fit_log *log, const struct fit_log *logs, si
         return scale;
 }
 
+static struct sample sample_of(const struct cell_reading *reading, double end_pct, double hysteresis) {
+        struct cell_chill chill = cell_chill_at(reading->temperature_c);
+        double soc_pct = end_pct - reading->moved_since_pct, inputs[TERM_ERROR];
+        struct sample sample = { .soc_pct = (float) soc_pct,
+                                 .surface_pct = (float) cell_surface_pct(FITTED_DEPLETION_PCT, &chill,
+                                                                         &reading->load, soc_pct),
+                                 .temperature_c = (float) reading->temperature_c,
+                                 .voltage_v = (float) reading->voltage_v,
+                                 .weight = (float) fmin(reading->duration_s, LONGEST_SAMPLE_S) };
+
+        cell_inputs(&chill, &reading->load, hysteresis, inputs);
+        for (enum cell_term term = 0; term < TERM_ERROR; term++)
+                sample.inputs[term] = (float) inputs[term];
+        return sample;
+}
+
+static void share_weight(struct fit_log *log) {
+        double total_s = 0;
+
+        for (size_t i = 0; i < log->sample_count; i++)
+                total_s += log->samples[i].weight;
+
+        double whole = log->is_sweep ? SWEEP_WEIGHT : sqrt(total_s / USUAL_LOG_S);
+        for (size_t i = 0; i < log->sample_count; i++)
+                log->samples[i].weight *= (float) (whole / total_s);
+}
+
 /* Every log is put on one axis, counted down from full. */
-static void fill_inputs(struct fit_log *log, double scale, double capacity_ah) {
-        double start_pct = log->samples[0].soc_pct, fast_c = 0, medium_c = 0, slow_c = 0, total_s = 0;
+static void take_samples(struct fit_log *log, double scale, double capacity_ah) {
+        double start_pct = log->row_soc_pct[0], moved_pct = 0;
         double hysteresis = start_pct > 90 ? 1 : start_pct < 10 ? -1 : 0;
+        struct cell_sampler sampler = { 0 };
 
-        for (size_t i = 0; i < log->log.count; i++)
-                total_s += fmin(step_s(&log->log, i), LONGEST_ROW_S);
-        for (size_t i = 0; i < log->log.count; i++) {
+        log->sample_count = 0;
+        for (size_t i = 1; i < log->log.count; i++) {
                 const struct cell_log_row *row = &log->log.rows[i];
-                struct cell_decay decay = cell_decay_after(step_s(&log->log, i));
-                double current_c = row->current_a / capacity_ah,
-                       moved_pct = 100 * moved_ah(&log->log, i) / capacity_ah;
+                struct cell_interval interval = cell_interval_of(step_s(&log->log, i), row->temp_c);
+                double current_c = row->current_a / capacity_ah;
 
-                fast_c = lagged(fast_c, current_c, decay.fast);
-                medium_c = lagged(medium_c, current_c, decay.medium);
-                slow_c = lagged(slow_c, current_c, decay.slow);
+                moved_pct += 100 * moved_ah(&log->log, i) / capacity_ah;
+                if (!cell_sampler_add(
+                            &sampler, &interval,
+                            &(struct cell_scan){ moved_pct, current_c, current_c, row->voltage_v }) &&
+                    i + 1 < log->log.count)
+                        continue;
+
+                struct cell_reading reading = cell_sampler_take(&sampler);
                 hysteresis = cell_hysteresis_after(hysteresis, moved_pct);
-                log->samples[i] = (struct sample){
-                        .soc_pct = (float) (100 - (100 - log->samples[i].soc_pct) * scale),
-                        .temperature_c = (float) row->temp_c,
-                        .voltage_v = (float) row->voltage_v,
-                        .inputs = { 1, (float) hysteresis, (float) current_c,
-                                    (float) cell_transfer_input(current_c), (float) fast_c, (float) medium_c,
-                                    (float) slow_c },
-                        .weight = (float) ((log->is_sweep ? SWEEP_WEIGHT : 1) *
-                                           fmin(step_s(&log->log, i), LONGEST_ROW_S) / total_s *
-                                           (log->is_sweep ? 1 : sqrt(total_s / USUAL_LOG_S))),
-                };
+                moved_pct = 0;
+                if (!isnan(reading.voltage_v))
+                        log->samples[log->sample_count++] =
+                                sample_of(&reading, 100 - (100 - log->row_soc_pct[i]) * scale, hysteresis);
         }
+        share_weight(log);
 }
 
 static int place(struct fit_log *log, double capacity_ah, struct complaints *complaints) {
@@ -157,8 +183,10 @@ static int place(struct fit_log *log, double capacity_ah, struct complaints *com
         if (rows->rows[rows->count - 1].time_s == rows->rows[0].time_s)
                 return complain(complaints, log->path, 0, "no time passes in this log");
         free(log->samples);
+        free(log->row_soc_pct);
         log->samples = calloc(rows->count, sizeof(*log->samples));
-        if (!log->samples)
+        log->row_soc_pct = calloc(rows->count, sizeof(*log->row_soc_pct));
+        if (!log->samples || !log->row_soc_pct)
                 return complain(complaints, log->path, 0, "out of memory");
         log->is_sweep = is_sweep(rows, capacity_ah);
         return isnan(rows->rows[0].soc_ref) ? count_soc(log, capacity_ah, complaints)
@@ -172,12 +200,18 @@ int samples_prepare(struct fit_log *logs, size_t count, double capacity_ah, stru
                 if (place(&logs[i], capacity_ah, complaints) < 0)
                         r = -EINVAL;
         for (size_t i = 0; r == 0 && i < count; i++)
-                fill_inputs(&logs[i], scale_of(&logs[i], logs, count, capacity_ah), capacity_ah);
+                take_samples(&logs[i], scale_of(&logs[i], logs, count, capacity_ah), capacity_ah);
         return r;
 }
 
 void fit_log_done(struct fit_log *log) {
         cell_log_done(&log->log);
         free(log->samples);
+        free(log->row_soc_pct);
         log->samples = NULL;
+        log->row_soc_pct = NULL;
+}
+
+double sample_quiet_weight(const struct sample *sample, double drop_v) {
+        return sample->weight / (1 + square(drop_v / QUIET_V));
 }

@@ -1,11 +1,14 @@
-/* Turns logs into what the fit needs: each row's SOC and the model's inputs at that moment. */
+/* Turns logs into what the fit needs: readings as the estimator takes them, each with its SOC. */
 #pragma once
 
 #include "core/cell_model.h"
 #include "util/cell_log.h"
 
+/* The same for every fit. Chosen as cell_filter.c's constants are. */
+#define FITTED_DEPLETION_PCT 3.8
+
 struct sample {
-        float soc_pct, temperature_c, voltage_v;
+        float soc_pct, surface_pct, temperature_c, voltage_v;
         float inputs[TERM_ERROR];
         float weight; /* how much of its log it stands for */
 };
@@ -17,7 +20,9 @@ struct fit_log {
         /* Filled by samples_prepare(). */
         bool is_sweep;          /* slow, steady and one way, rather than a dynamic test */
         double own_capacity_ah; /* the charge behind one unit of its SOC */
-        struct sample *samples; /* one for each row */
+        double *row_soc_pct;
+        struct sample *samples;
+        size_t sample_count;
 
         /* Filled by fit_model(). */
         double rms_error_v, worst_error_v;
@@ -27,3 +32,10 @@ struct fit_log {
 int samples_prepare(struct fit_log *logs, size_t count, double capacity_ah, struct complaints *complaints);
 
 void fit_log_done(struct fit_log *log);
+
+/* What a sample's load adds to its voltage lowers its weight: the filter believes the quiet ones most. */
+double sample_quiet_weight(const struct sample *sample, double drop_v);
+
+static inline bool sample_is_in_range(const struct sample *sample) {
+        return sample->soc_pct >= -0.5 && sample->soc_pct <= 100.5;
+}

@@ -81,7 +81,7 @@ int main(int argc, char **argv) {
 
         double capacity_ah = strtod(argv[1], NULL);
         if (complaints.errors > 0 || samples_prepare(fitted, fitted_count, capacity_ah, &complaints) < 0 ||
-            fit_model(fitted, fitted_count, capacity_ah, &model, NULL) < 0) {
+            fit_model(fitted, fitted_count, capacity_ah, NULL, &model, NULL) < 0) {
                 fprintf(stderr, "%s\n", complaints.text ? complaints.text : "no model fits the other logs");
                 return 1;
         }

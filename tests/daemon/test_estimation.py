@@ -55,6 +55,26 @@ def test_sweeps_are_told_from_drives_by_their_content(site):
     assert "pass 1 of" in done.stderr
 
 
+def test_a_known_curve_is_kept_and_serves_for_what_the_logs_do_not_cover(site):
+    def curve(path):
+        return [line for line in path.read_text().splitlines() if "ocv_v" in line]
+
+    fit(site, write_log(site, "whole.csv", drive(1)))
+    known = (site.directory / "cell.conf").rename(site.directory / "known.conf")
+    done = fit(site, "--curve", known, write_log(site, "part.csv", drive(2)[:1500]))
+    assert done.returncode == 0 and "a guess" not in done.stderr
+    assert len(curve(known)) == 101 and curve(site.directory / "cell.conf") == curve(known)
+    rows = drive(3)[2000:]
+    assert replay(site, rows)[-200] == pytest.approx(100 * rows[-200][4], abs=3)
+    assert "absent.conf" in fit(site, "--curve", site.directory / "absent.conf", site.directory / "part.csv").stderr
+
+
+def test_the_voltage_is_not_believed_where_the_curve_is_a_guess(site):
+    assert "the rest of the curve is a guess" in fit(site, write_log(site, "part.csv", drive(1)[:1500])).stderr
+    rows = drive(2)[:-200]
+    assert replay(site, rows, "--initial-soc", 100)[-1] == pytest.approx(100 * rows[-1][4], abs=2)
+
+
 def test_a_gap_in_a_log_is_bridged(site):
     fit(site, write_log(site, "a.csv", drive(1)))
     rows = drive(2)[:800] + drive(2)[1100:2500]

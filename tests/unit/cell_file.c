@@ -16,6 +16,9 @@ TEST_ROWS(each_built_in_model_is_its_file, 3) {
         ck_assert_msg(cell_file_read(path, &model, &complaints) == 0, "%s", complaints.text);
         ck_assert_uint_eq(model.temperatures, built_in->temperatures);
         ck_assert_double_eq(model.spread_v, built_in->spread_v);
+        ck_assert_double_eq(model.depletion_pct, built_in->depletion_pct);
+        ck_assert_uint_eq(model.driven_ranges, built_in->driven_ranges);
+        ck_assert_mem_eq(model.driven, built_in->driven, sizeof(model.driven));
         for (unsigned i = 0; i < OCV_POINTS; i++)
                 assert_near(model.ocv_v[i], built_in->ocv_v[i], 1e-9);
         for (unsigned t = 0; t < model.temperatures; t++)
@@ -29,7 +32,7 @@ TEST(a_datasheet_curve_is_enough) {
 
         ck_assert_int_eq(cell_file_read(scratch_file("cell.conf", HEAD CURVE), &model, &complaints), 0);
         assert_near(cell_model_ocv_v(&model, 37.5), 3.375, 1e-9);
-        ck_assert_double_eq(cell_model_climate(&model, 5).beyond_c, -20);
+        ck_assert_double_eq(cell_model_climate(&model, 5).colder_c, 20);
         ck_assert_double_gt(model.terms_v[0][5][TERM_OHMIC], 0);
 }
 
@@ -42,8 +45,10 @@ static const struct {
           "cell.conf:3: ocv_v = 2 must be above" },
         { HEAD CURVE "circuits = ({ temperature_c = 5; }, { temperature_c = 5; });",
           "temperature_c = 5 must be above" },
-        { HEAD CURVE "circuits = ({ temperature_c = 5; points = ({ soc_pct = 1; ohmic_v = -1; }); });",
+        { HEAD CURVE "circuits = ({ temperature_c = 5; points = ({ soc_pct = 1; error_v = -1; }); });",
           "out of range" },
+        { HEAD CURVE "driven = ({ from_c = 20;\nto_c = 10; });",
+          "cell.conf:4: to_c = 10 must not be below from_c = 20" },
 };
 
 TEST_ROWS(each_mistake_in_a_cell_file_is_named, COUNT_OF(mistakes)) {

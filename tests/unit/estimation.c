@@ -15,7 +15,7 @@ static struct {
         } cell[CELLS];
         double bleed_a; /* from the second cell */
         double offset_a, efficiency, lowest_v, highest_v;
-        double worst_pct, largest_jump_pct;
+        double worst_pct, worst_sigmas, largest_jump_pct;
         int64_t now_us;
 } life;
 
@@ -75,6 +75,8 @@ static void step(double current_a) {
         life.now_us += (int64_t) STEP_S * US_PER_S;
         pack_step(&life.pack, &measurement, life.now_us, &events);
         life.worst_pct = fmax(life.worst_pct, fabs(shown_pct() - life.cell[0].soc_pct));
+        life.worst_sigmas = fmax(life.worst_sigmas, fabs(shown_pct() - life.cell[0].soc_pct) /
+                                                            soc_pack_sigma_pct(&life.pack.soc));
         life.largest_jump_pct =
                 fmax(life.largest_jump_pct, fabs(shown_pct() - before_pct - current_a * STEP_S / HOUR_S));
 }
@@ -103,7 +105,8 @@ TEST_ROWS(a_month_of_partial_cycles_with_a_sensor_offset_stays_bounded_and_resyn
                 run(0, 5);
         }
         /* Counting alone would be 216 points off. */
-        ck_assert_double_lt(life.worst_pct, 15);
+        ck_assert_double_lt(life.worst_pct, 8);
+        ck_assert_double_lt(life.worst_sigmas, 3);
         charge_to(3.5);
         run(0, 0.2);
         ck_assert_double_eq(shown_pct(), 100);
@@ -132,6 +135,16 @@ TEST_ROWS(full_reads_100_whatever_the_charge_efficiency_and_survives_a_power_cut
         ck_assert_double_eq(shown_pct(), 100);
         run(-20, 0.5);
         assert_near(shown_pct(), 90, 2);
+}
+
+TEST(a_finished_charge_overrules_a_filter_that_is_sure_and_wrong) {
+        begin("lfp", 97, 75);
+        step(0);
+        for (unsigned i = 0; i < CELLS; i++)
+                cell_filter_set(&life.pack.soc.cell[i].filter, STATE_SOC, 75, 0.1);
+        charge_to(3.5);
+        run(0, 0.2);
+        ck_assert_double_eq(shown_pct(), 100);
 }
 
 TEST(empty_reads_0) {

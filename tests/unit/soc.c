@@ -71,7 +71,7 @@ TEST_ROWS(time_powered_down_counts_as_rest_unless_a_load_is_on, 2) {
                 rig->memory.cell_soc_pct[i] = 65;
         rig_idle(rig, 1);
         rig_start(rig, 7200);
-        rig_run(rig, 3);
+        rig_run(rig, READING_S + 3);
         assert_near(soc_cell_pct(&rig->pack->soc, 0), _i ? 65 : 70, 0.5);
 }
 

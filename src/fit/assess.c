@@ -1,0 +1,153 @@
+#include "fit/assess.h"
+
+#include <math.h>
+
+#include "core/units.h"
+
+/* Chosen as cell_filter.c's constants are. */
+#define UNSEEN_ERROR_V 0.0077
+#define UNSEEN_WEIGHT 0.00019
+#define NEIGHBOUR_SHARE 0.47
+#define UNDRIVEN_SPREAD_V 0.0063
+
+/* Where no log has been the curve is a guess, and the voltage should count for next to nothing. */
+#define GUESSED_ERROR_V 0.3
+
+struct error_sums {
+        double error_v[MAX_TEMPERATURE_KNOTS][SOC_KNOTS], weight[MAX_TEMPERATURE_KNOTS][SOC_KNOTS];
+};
+
+/* Returns the sample's error. */
+static double add_error(struct error_sums *sums, const struct cell_model *model,
+                        const struct sample *sample) {
+        struct cell_climate climate = cell_model_climate(model, sample->temperature_c);
+        struct knot soc = knot_find(soc_knots_pct, SOC_KNOTS, sample->soc_pct);
+        double terms_v[TERM_COUNT], drop_v = 0;
+
+        cell_model_terms(model, &climate, sample->soc_pct, terms_v);
+        for (enum cell_term term = TERM_OHMIC; term < TERM_ERROR; term++)
+                drop_v += terms_v[term] * sample->inputs[term];
+
+        double error_v =
+                fabs(sample->voltage_v - cell_model_ocv_v(model, sample->surface_pct) - terms_v[TERM_SHIFT] -
+                     terms_v[TERM_HYSTERESIS] * sample->inputs[TERM_HYSTERESIS] - drop_v);
+        for (unsigned t = climate.knot.below; t <= climate.knot.above; t++)
+                for (unsigned k = soc.below; k <= soc.above; k++) {
+                        double weight = sample_quiet_weight(sample, drop_v) * knot_share(climate.knot, t) *
+                                        knot_share(soc, k);
+
+                        sums->error_v[t][k] += weight * error_v;
+                        sums->weight[t][k] += weight;
+                }
+        return error_v;
+}
+
+static void measure_log(struct error_sums *sums, const struct cell_model *model, struct fit_log *log) {
+        double squares = 0, weight = 0;
+
+        log->worst_error_v = 0;
+        for (const struct sample *sample = log->samples; sample < log->samples + log->sample_count;
+             sample++) {
+                if (!sample_is_in_range(sample))
+                        continue;
+
+                double error_v = add_error(sums, model, sample);
+                squares += sample->weight * square(error_v);
+                weight += sample->weight;
+                log->worst_error_v = fmax(log->worst_error_v, error_v);
+        }
+        log->rms_error_v = weight > 0 ? sqrt(squares / weight) : 0;
+}
+
+static double smoothed_error_v(const struct error_sums *sums, unsigned temperature, unsigned knot) {
+        double error_v = UNSEEN_WEIGHT * UNSEEN_ERROR_V, weight = UNSEEN_WEIGHT;
+
+        for (unsigned k = knot - (knot > 0); k <= knot + 1 && k < SOC_KNOTS; k++) {
+                double share = k == knot ? 1 : NEIGHBOUR_SHARE;
+
+                error_v += share * sums->error_v[temperature][k];
+                weight += share * sums->weight[temperature][k];
+        }
+        return error_v / weight;
+}
+
+static bool is_covered(const struct error_sums *sums, unsigned knot) {
+        for (unsigned t = 0; t < MAX_TEMPERATURE_KNOTS; t++)
+                if (sums->weight[t][knot] > 0)
+                        return true;
+        return false;
+}
+
+static struct temperature_range range_of(const struct fit_log *log) {
+        struct temperature_range range = { INFINITY, -INFINITY };
+
+        for (size_t i = 0; i < log->sample_count; i++) {
+                range.from_c = fmin(range.from_c, round(log->samples[i].temperature_c));
+                range.to_c = fmax(range.to_c, round(log->samples[i].temperature_c));
+        }
+        return range;
+}
+
+/* Ranges that overlap are joined, and so are the nearest when there is no room for more. */
+static void add_driven(struct cell_model *model, struct temperature_range added) {
+        for (unsigned i = 0; i < model->driven_ranges;) {
+                const struct temperature_range *known = &model->driven[i];
+
+                if (known->from_c > added.to_c || known->to_c < added.from_c) {
+                        i++;
+                        continue;
+                }
+                added = (struct temperature_range){ fmin(added.from_c, known->from_c),
+                                                    fmax(added.to_c, known->to_c) };
+                model->driven[i] = model->driven[--model->driven_ranges];
+        }
+        if (model->driven_ranges < MAX_DRIVEN_RANGES) {
+                model->driven[model->driven_ranges++] = added;
+                return;
+        }
+
+        struct temperature_range *nearest = model->driven;
+        for (struct temperature_range *known = nearest; known < model->driven + MAX_DRIVEN_RANGES; known++)
+                if (fabs(known->from_c - added.from_c) < fabs(nearest->from_c - added.from_c))
+                        nearest = known;
+        *nearest = (struct temperature_range){ fmin(added.from_c, nearest->from_c),
+                                               fmax(added.to_c, nearest->to_c) };
+}
+
+/* The trip limits are those of the built-in chemistry with the nearest plateau, if one is near. */
+static void describe_chemistry(struct cell_model *model) {
+        struct cell_climate climate = cell_model_climate(model, REFERENCE_C);
+        double terms_v[TERM_COUNT], nearest_v = 0.15;
+
+        cell_model_terms(model, &climate, 50, terms_v);
+        model->ocv_error_v = clamp(terms_v[TERM_HYSTERESIS] + 2 * terms_v[TERM_ERROR], 0.01, 0.1);
+        model->lowest_trip_v = clamp(model->ocv_v[10] - 1, 1.2, 4);
+        model->highest_trip_v = clamp(model->ocv_v[100] + 0.15, 1.5, 4.6);
+        for (unsigned i = 0; cell_model_at(i); i++) {
+                const struct cell_model *known = cell_model_at(i);
+
+                if (fabs(known->ocv_v[50] - model->ocv_v[50]) < nearest_v) {
+                        nearest_v = fabs(known->ocv_v[50] - model->ocv_v[50]);
+                        model->lowest_trip_v = known->lowest_trip_v;
+                        model->highest_trip_v = known->highest_trip_v;
+                }
+        }
+}
+
+void assess_model(struct fit_log *logs, size_t count, bool curve_known, struct cell_model *model) {
+        struct error_sums sums = { 0 };
+
+        for (struct fit_log *log = logs; log < logs + count; log++) {
+                measure_log(&sums, model, log);
+                if (!log->is_sweep && log->sample_count > 0)
+                        add_driven(model, range_of(log));
+        }
+        for (unsigned t = 0; t < model->temperatures; t++)
+                for (unsigned k = 0; k < SOC_KNOTS; k++)
+                        model->terms_v[t][k][TERM_ERROR] =
+                                (float) (curve_known || is_covered(&sums, k) ? smoothed_error_v(&sums, t, k)
+                                                                             : GUESSED_ERROR_V);
+        /* Sweeps are easy to fit, and say nothing of how the cell behaves under load. */
+        model->spread_v = model->driven_ranges == 0 ? UNDRIVEN_SPREAD_V : 0;
+        describe_chemistry(model);
+}
