@@ -20,6 +20,7 @@
 #define OUTLIER_SIGMAS 1.1
 #define UNSETTLED_SHARE 0.53
 #define UNSETTLED_FLOOR_C 0.25
+#define PAUSED_FLOOR_C 0.3
 #define UNSETTLED_MEDIUM 6.9
 #define UNSETTLED_SLOW 0.27
 #define UNSETTLED_DIFFUSION 0.078
@@ -111,16 +112,19 @@ void cell_filter_unsettle(struct cell_filter *filter, double current_c) {
         double recent_c = UNSETTLED_SHARE * current_c, size_c = fabs(current_c);
         /* A heavy load cannot have lasted as long as the slowest pair remembers. */
         double lasting_c = recent_c / hypot(1, recent_c / UNSETTLED_DIFFUSION_C);
+        /* Next to no current says nothing of the load before, nor of its direction. */
+        double mute = 1 / (1 + square(current_c / IDLE_C)),
+               floor_c = UNSETTLED_FLOOR_C + mute * PAUSED_FLOOR_C;
 
-        cell_filter_set(filter, STATE_PAST + LAG_MEDIUM, recent_c,
-                        UNSETTLED_FLOOR_C + UNSETTLED_MEDIUM * size_c);
-        cell_filter_set(filter, STATE_PAST + LAG_SLOW, recent_c, UNSETTLED_FLOOR_C + UNSETTLED_SLOW * size_c);
+        cell_filter_set(filter, STATE_PAST + LAG_MEDIUM, recent_c, floor_c + UNSETTLED_MEDIUM * size_c);
+        cell_filter_set(filter, STATE_PAST + LAG_SLOW, recent_c, floor_c + UNSETTLED_SLOW * size_c);
         cell_filter_set(filter, STATE_PAST + LAG_DIFFUSION, lasting_c,
-                        UNSETTLED_FLOOR_C + UNSETTLED_DIFFUSION * fabs(lasting_c));
+                        floor_c + UNSETTLED_DIFFUSION * fabs(lasting_c));
         cell_filter_set(filter, STATE_DRIFT, 0, UNSETTLED_DRIFT);
         if (current_c != 0)
-                cell_filter_set(filter, STATE_HYSTERESIS, copysign(1 - UNSETTLED_HYSTERESIS, current_c),
-                                UNSETTLED_HYSTERESIS);
+                cell_filter_set(filter, STATE_HYSTERESIS,
+                                copysign((1 - mute) * (1 - UNSETTLED_HYSTERESIS), current_c),
+                                UNSETTLED_HYSTERESIS + mute * UNKNOWN_HYSTERESIS);
 }
 
 void cell_filter_blend(struct cell_filter *filter, const struct cell_filter *other, double share) {

@@ -103,17 +103,26 @@ static void step_search(struct soc *soc, const struct soc_input *input, const st
 
 void soc_cells_start(struct soc *soc, const struct soc_input *input) {
         struct cell_reading mean = { 0 };
+        double mean_pct = 0, sigma_pct = 0;
 
         for (unsigned i = 0; i < soc->cells; i++) {
                 struct cell_reading own = peek(soc, input, i);
 
                 cell_reading_add(&mean, &own, 1.0 / soc->cells);
                 read_curve(soc, input, i);
+                mean_pct += soc->cell[i].filter.state[STATE_SOC] / soc->cells;
+                sigma_pct += cell_filter_sigma(&soc->cell[i].filter, STATE_SOC) / soc->cells;
         }
-        if (input->settings->method == SOC_COUNTING || is_resting(input))
+        if (input->settings->method == SOC_COUNTING)
                 return;
-        soc_search_start(&soc->search);
-        step_search(soc, input, &mean);
+        soc_search_start(&soc->search, is_resting(input) ? mean_pct : NAN, sigma_pct);
+        if (is_resting(input)) {
+                /* Until the first whole reading, the curve is the best guess. */
+                struct filter_step step = filter_step_for(input->model, &mean);
+
+                soc_search_step(&soc->search, &step);
+        } else
+                step_search(soc, input, &mean);
 }
 
 static bool is_contradicted(const struct soc *soc, const struct soc_input *input, unsigned index) {

@@ -6,8 +6,9 @@
 
 /* Chosen as cell_filter.c's constants are. The filters allow for more noise than is usual, so their
  * likelihoods understate the evidence. */
-#define EVIDENCE_SHARE 3.4
+#define EVIDENCE_SHARE 2.5
 #define GUESS_SIGMA_PCT 3.1
+#define RESTED_ODDS 0.05
 #define MET_SIGMAS 0.35
 
 #define LOST_LOG_WEIGHT (-12.0)
@@ -119,6 +120,12 @@ static void set_out(struct soc_search *search, const struct cell_model *model) {
                 cell_filter_unsettle(&guess->filter, current_c);
                 guess->log_weight = 0;
         }
+        if (!isnan(search->rested_pct)) {
+                struct soc_guess *guess = &search->guesses[search->count++];
+
+                cell_filter_init(&guess->filter, search->rested_pct, search->rested_sigma_pct);
+                guess->log_weight = log(RESTED_ODDS);
+        }
         /* The first is of one scan, before the fastest RC pair is known. */
         for (unsigned i = search->opening_count > 1; i < search->opening_count; i++) {
                 struct filter_step step = filter_step_for(model, &search->opening[i]);
@@ -127,7 +134,9 @@ static void set_out(struct soc_search *search, const struct cell_model *model) {
         }
 }
 
-void soc_search_start(struct soc_search *search) {
+void soc_search_start(struct soc_search *search, double rested_pct, double rested_sigma_pct) {
+        search->rested_pct = rested_pct;
+        search->rested_sigma_pct = rested_sigma_pct;
         search->running = true;
         search->opening_count = 0;
         search->restart_at = 1;

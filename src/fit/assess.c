@@ -82,8 +82,8 @@ static struct temperature_range range_of(const struct fit_log *log) {
         struct temperature_range range = { INFINITY, -INFINITY };
 
         for (size_t i = 0; i < log->sample_count; i++) {
-                range.from_c = fmin(range.from_c, round(log->samples[i].temperature_c));
-                range.to_c = fmax(range.to_c, round(log->samples[i].temperature_c));
+                range.from_c = fmin(range.from_c, roundf(log->samples[i].temperature_c));
+                range.to_c = fmax(range.to_c, roundf(log->samples[i].temperature_c));
         }
         return range;
 }

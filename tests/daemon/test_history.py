@@ -1,5 +1,6 @@
 import bisect
 import math
+import shutil
 import signal
 import sqlite3
 import statistics
@@ -58,8 +59,10 @@ def test_a_trip_stores_every_scan_from_30_s_before_to_10_s_after(site):
 def test_a_wall_clock_that_steps_a_year_either_way_loses_nothing(site):
     site.simulate(99.9, "steps = ({ at_s = 0; current_a = -36; }, { at_s = 20; clock_step_s = 31536000; },"
                         "{ at_s = 40; clock_step_s = -63072000; }, { at_s = 60; clock_step_s = 31535970; });")
-    count, soc_span = site.sql("SELECT count(*), max(soc) - min(soc) FROM pack_history")[0]
-    assert count == 100 and soc_span == pytest.approx(1, abs=0.06)
+    stepped = site.sql("SELECT soc FROM pack_history ORDER BY soc")
+    shutil.rmtree(site.state)
+    site.simulate(99.9, "steps = ({ at_s = 0; current_a = -36; });")
+    assert len(stepped) == 100 and len(set(stepped)) > 50 and stepped == site.sql("SELECT soc FROM pack_history ORDER BY soc")
 
 
 def test_state_of_charge_is_kept_across_a_kill(site):

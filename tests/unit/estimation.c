@@ -214,6 +214,24 @@ TEST_ROWS(a_blind_start_under_load_finds_each_cell, 3) {
         }
 }
 
+TEST(a_start_in_a_pause_does_not_take_the_voltage_for_a_rested_one) {
+        begin("lfp", 85, NAN);
+        for (unsigned i = 0; i < CELLS; i++)
+                life.cell[i].lag_v = -0.15;
+        step(0);
+        ck_assert_double_lt(shown_pct(), 15);
+        run(0, 0.5);
+        run(-20, 0.2);
+        assert_near(shown_pct(), life.cell[0].soc_pct, fmin(20, 3 * soc_pack_sigma_pct(&life.pack.soc)));
+}
+
+TEST_ROWS(a_start_after_a_rest_keeps_to_the_curve, 2) {
+        begin("nca", _i ? 30 : 80, NAN);
+        run(0, 0.1);
+        run(-20, 0.5);
+        ck_assert_double_lt(life.worst_pct, 4);
+}
+
 TEST_ROWS(absurd_voltages_are_survived, 4) {
         static const double forced_v[] = { 0.6, 5.9, 4.3, NAN };
 

@@ -91,7 +91,9 @@ TEST(state_of_charge_lowers_a_limit_but_never_to_zero) {
         rig_set_soc(rig, 10);
         start_rig(rig);
         rig_run(rig, 30);
-        assert_near(rig->pack->limits.current_a[PATH_DISCHARGE], 100 * (0.2 + 0.8 * 10 / 40), 1);
+        double soc_pct = soc_pack_pct(&rig->pack->soc, 16);
+        assert_near(soc_pct, 10, 3);
+        assert_near(rig->pack->limits.current_a[PATH_DISCHARGE], 100 * (0.2 + 0.8 * soc_pct / 40), 1);
 }
 
 TEST(a_lost_scan_leaves_the_limits_and_an_open_path_has_none) {
