@@ -225,6 +225,19 @@ TEST(a_start_in_a_pause_does_not_take_the_voltage_for_a_rested_one) {
         assert_near(shown_pct(), life.cell[0].soc_pct, fmin(20, 3 * soc_pack_sigma_pct(&life.pack.soc)));
 }
 
+TEST(a_first_start_on_the_plateau_settles_within_a_few_partial_cycles) {
+        begin("lfp", 60, NAN);
+        life.offset_a = 0.2;
+        for (unsigned day = 0; day < 3; day++) {
+                run(0, 10);
+                run(-5, 7);
+                run(5, 7);
+        }
+        ck_assert(!life.pack.soc.search.running);
+        assert_near(shown_pct(), life.cell[0].soc_pct, 5);
+        ck_assert_double_lt(life.worst_sigmas, 3);
+}
+
 TEST_ROWS(a_start_after_a_rest_keeps_to_the_curve, 2) {
         begin("nca", _i ? 30 : 80, NAN);
         run(0, 0.1);
