@@ -41,30 +41,32 @@ static double temperature_factor(const struct extremes *sensors, double cold_c, 
                     taper(sensors->highest, hot_c, hot_c - span_c));
 }
 
-static double soc_factor(double room_pct, double span_pct) {
-        if (!(room_pct < span_pct))
+/* An unsure estimate starts the taper earlier, by at most its own span. */
+static double soc_factor(double room_pct, double sigma_pct, double span_pct) {
+        room_pct -= fmin(sigma_pct, span_pct);
+        if (!(room_pct < span_pct) || span_pct == 0)
                 return 1;
-        return SOC_TAPER_FLOOR + (1 - SOC_TAPER_FLOOR) * room_pct / span_pct;
+        return SOC_TAPER_FLOOR + (1 - SOC_TAPER_FLOOR) * fmax(room_pct, 0) / span_pct;
 }
 
 /* The share of the full current that each path may carry. */
 static void derate(const struct limits_settings *settings, const struct fault_settings *faults,
                    const struct extremes *cells, const struct extremes *sensors, double absorption_v,
-                   double soc_pct, double factor[PATH_COUNT]) {
+                   double soc_pct, double soc_sigma_pct, double factor[PATH_COUNT]) {
         double top_span_v = faults[FAULT_CELL_OVERVOLTAGE].trip - absorption_v;
         double empty_v = faults[FAULT_CELL_UNDERVOLTAGE].trip;
         double bottom_span_v = fmax(faults[FAULT_CELL_UNDERVOLTAGE].release - empty_v, DISCHARGE_TAPER_V);
 
         factor[PATH_CHARGE] =
                 fmin(taper(cells->highest, absorption_v + top_span_v / 2, absorption_v - top_span_v),
-                     soc_factor(100 - soc_pct, settings->soc_taper_pct));
+                     soc_factor(100 - soc_pct, soc_sigma_pct, settings->soc_taper_pct));
         factor[PATH_CHARGE] = fmin(factor[PATH_CHARGE],
                                    temperature_factor(sensors, faults[FAULT_CHARGE_UNDERTEMPERATURE].trip,
                                                       faults[FAULT_CHARGE_OVERTEMPERATURE].trip,
                                                       settings->temperature_taper_c));
         factor[PATH_DISCHARGE] =
                 fmin(taper(cells->lowest, empty_v + bottom_span_v / 2, empty_v + 1.25 * bottom_span_v),
-                     soc_factor(soc_pct, settings->soc_taper_pct));
+                     soc_factor(soc_pct, soc_sigma_pct, settings->soc_taper_pct));
         factor[PATH_DISCHARGE] =
                 fmin(factor[PATH_DISCHARGE],
                      temperature_factor(sensors, faults[FAULT_DISCHARGE_UNDERTEMPERATURE].trip,
@@ -106,7 +108,7 @@ static double ramp(double limit_a, double flowing_a, double target_a, double ste
 
 void limits_step(struct limits *limits, const struct limits_settings *settings,
                  const struct protection_settings *protection, const struct measurement *measurement,
-                 const struct switching *switching, double soc_pct, double elapsed_s) {
+                 const struct switching *switching, double soc_pct, double soc_sigma_pct, double elapsed_s) {
         struct extremes cells = extremes_of(measurement->cell_v, measurement->cells);
         struct extremes sensors = extremes_of(measurement->temperature_c, measurement->sensors);
         double absorption_v = fmin(settings->absorption_v, limits_highest_cell_v(protection));
@@ -117,7 +119,8 @@ void limits_step(struct limits *limits, const struct limits_settings *settings,
                 /* The highest cell counts: in an unbalanced pack the mean never gets there. */
                 advance_stage(limits, settings, cells.highest >= absorption_v - AT_VOLTAGE_V,
                               cells.sum / measurement->cells, measurement->current_a, elapsed_s);
-                derate(settings, protection->faults, &cells, &sensors, absorption_v, soc_pct, factor);
+                derate(settings, protection->faults, &cells, &sensors, absorption_v, soc_pct, soc_sigma_pct,
+                       factor);
                 limits->charge_refused = factor[PATH_CHARGE] <= 0;
                 for (enum path path = 0; path < PATH_COUNT; path++) {
                         double full_a =

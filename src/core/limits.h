@@ -41,4 +41,4 @@ const char *charge_stage_name(enum charge_stage stage);
 /* An incomplete measurement leaves the limits as they are, except that an open path's is 0 A. */
 void limits_step(struct limits *limits, const struct limits_settings *settings,
                  const struct protection_settings *protection, const struct measurement *measurement,
-                 const struct switching *switching, double soc_pct, double elapsed_s);
+                 const struct switching *switching, double soc_pct, double soc_sigma_pct, double elapsed_s);

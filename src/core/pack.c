@@ -221,7 +221,7 @@ void pack_step(struct pack *pack, struct measurement *measurement, int64_t now_u
 
         estimate(pack, measurement, elapsed_s);
         limits_step(&pack->limits, &settings->limits, &settings->protection, measurement, &pack->switching,
-                    soc_pack_pct(&pack->soc, settings->cells), elapsed_s);
+                    soc_pack_pct(&pack->soc, settings->cells), soc_pack_sigma_pct(&pack->soc), elapsed_s);
 
         choose_balancing(pack, &balancing);
         pack->state = next_state(pack, measurement);

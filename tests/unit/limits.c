@@ -91,9 +91,11 @@ TEST(state_of_charge_lowers_a_limit_but_never_to_zero) {
         rig_set_soc(rig, 10);
         start_rig(rig);
         rig_run(rig, 30);
-        double soc_pct = soc_pack_pct(&rig->pack->soc, 16);
+        double soc_pct = soc_pack_pct(&rig->pack->soc, 16), sigma_pct = soc_pack_sigma_pct(&rig->pack->soc);
         assert_near(soc_pct, 10, 3);
-        assert_near(rig->pack->limits.current_a[PATH_DISCHARGE], 100 * (0.2 + 0.8 * soc_pct / 40), 1);
+        ck_assert_double_gt(sigma_pct, 2);
+        assert_near(rig->pack->limits.current_a[PATH_DISCHARGE],
+                    100 * (0.2 + 0.8 * fmax(soc_pct - sigma_pct, 0) / 40), 1);
 }
 
 TEST(a_lost_scan_leaves_the_limits_and_an_open_path_has_none) {
