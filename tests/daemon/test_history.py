@@ -67,11 +67,13 @@ def test_a_wall_clock_that_steps_a_year_either_way_loses_nothing(site):
 
 def test_state_of_charge_is_kept_across_a_kill(site):
     site.start("pack: { soc_pct = 90; }; steps = ({ at_s = 0; current_a = -100; }, { at_s = 252; current_a = 0; });", 200)
-    eventually(lambda: site.get("ScanCount") > 1100)
-    soc = site.get("StateOfCharge")
     eventually(lambda: site.sql("SELECT count(*) FROM pack_history")[0][0] > 260)
     site.stop(signal.SIGKILL)
-    assert site.start("pack: { soc_pct = 75; };").get("StateOfCharge") == pytest.approx(soc, abs=0.5)
+    before = site.sql("SELECT time_ms, soc FROM pack_history WHERE soc IS NOT NULL ORDER BY time_ms")
+    # On the plateau 55 % does not contradict what was saved, but a start without it would show 55.
+    site.simulate(3, "pack: { soc_pct = 55; };")
+    after = sorted(set(site.sql("SELECT time_ms, soc FROM pack_history WHERE soc IS NOT NULL")) - set(before))
+    assert before[-1][1] > 65 and after[0][1] == pytest.approx(before[-1][1], abs=0.5)
 
 
 def test_a_restart_during_float_stays_at_float(site):

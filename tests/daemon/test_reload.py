@@ -8,12 +8,15 @@ def test_an_edited_limit_takes_effect_and_nothing_else_moves(site):
     site.start().act("ForceCellVoltage", "ud", 3, 3.57)
     site.act("ForceTemperature", "ud", 1, -1)
     site.await_value("Faults", ["charge_undertemperature"])
-    soc = site.get("StateOfCharge")
     site.edit("trip_v = 3.65", "trip_v = 3.55")
     assert site.ctl("reload").returncode == 0
     site.await_value("Faults", ["cell_overvoltage", "charge_undertemperature"])
-    assert site.get("StateOfCharge") == pytest.approx(soc, abs=0.02)
+    reloaded_at = site.get("ScanCount")
+    eventually(lambda: site.get("ScanCount") > reloaded_at + 8)
     site.stop()
+    # Starting afresh would read the forced cell as full, and leap.
+    steps = "SELECT abs(soc - lag(soc) OVER (ORDER BY time_ms)) AS step FROM pack_history"
+    assert site.sql(f"SELECT max(step) FROM ({steps})")[0][0] < 1
     assert site.sql("SELECT count(*) FROM pack_history WHERE discharge_enabled IS NOT 1") == [(1,)]  # the first scan
 
 

@@ -126,7 +126,6 @@ def test_latches_and_state_of_charge_move_to_the_file_that_replaces_a_corrupt_on
     site.edit(*LATCHING)
     site.start("pack: { soc_pct = 90; };")
     trip(site)
-    soc = site.get("StateOfCharge")
     with connect(site) as db:
         db.executescript("""PRAGMA writable_schema = ON; BEGIN IMMEDIATE;
                             UPDATE sqlite_schema SET rootpage = 999999 WHERE name = 'event_log';
@@ -135,10 +134,15 @@ def test_latches_and_state_of_charge_move_to_the_file_that_replaces_a_corrupt_on
     # At first the new file has no tables.
     eventually(lambda: site.run("sqlite3", "-readonly", site.state / "history.db",
                                 "SELECT 1 FROM events WHERE name = 'database_replaced'").stdout)
+    records = "SELECT time_ms, soc FROM pack_history WHERE soc IS NOT NULL ORDER BY time_ms"
+    eventually(lambda: site.sql(records))
     site.stop(signal.SIGKILL)
+    before = site.sql(records)
     site.start("pack: { soc_pct = 40; };")
     assert site.get("LatchedFaults") == ["cell_overvoltage"]
-    assert site.get("StateOfCharge") == pytest.approx(soc, abs=1)
+    site.stop()
+    after = sorted(set(site.sql(records)) - set(before))
+    assert before[-1][1] > 60 and after[0][1] == pytest.approx(before[-1][1], abs=1)
 
 
 def test_a_database_that_is_moved_away_keeps_its_records_and_is_replaced(site):

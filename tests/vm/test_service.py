@@ -201,7 +201,8 @@ def test_the_spi_controller_refuses_lsb_first(guest):
 
 def test_a_power_cut_keeps_the_database_and_the_charge(guest):
     """The pack comes back as it began, so only the saved count can give a figure nearer to the discharged one."""
-    guest.wire(edits=[("capacity_ah = 100", "capacity_ah = 5")])
+    # A filter would go on correcting its first guess while the test looks.
+    guest.wire(edits=[("capacity_ah = 100", "capacity_ah = 5"), ("scan:", 'soc: { method = "counting"; };\nscan:')])
     guest.start()
     at_rest_pct = guest.get("StateOfCharge")
     guest.board("current -40")
