@@ -5,11 +5,11 @@
 #include <string.h>
 #include <time.h>
 
+#include "base/usage.h"
 #include "bench.h"
 #include "config/scenario_file.h"
 #include "daemon/manager.h"
 #include "io/kernel.h"
-#include "util/usage.h"
 
 int64_t bench_now_ns(void) {
         struct timespec now;
@@ -61,7 +61,7 @@ static int measure(const char *mode, int64_t stall_us, const struct options *opt
                 punctual_report();
         count_report();
         disk_report();
-        printf("cells %u\nviolations %u\n", config->pack.cells, simulator->world.violations);
+        printf("cells %u\nviolations %u\n", config->pack.cells, simulator->plant.violations);
         return status;
 }
 

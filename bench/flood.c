@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <systemd/sd-bus.h>
 
-#include "util/bus_names.h"
+#include "base/bus_names.h"
 
 #define CALLS_IN_FLIGHT 64
 #define WAIT_US 100000

@@ -5,10 +5,10 @@
 #include <sys/eventfd.h>
 #include <sys/timerfd.h>
 
+#include "base/thread.h"
 #include "bench.h"
 #include "io/kernel.h"
 #include "sim/random.h"
-#include "util/thread.h"
 
 #define LONGEST_PEER_INTERVAL_US 10000
 

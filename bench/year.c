@@ -6,11 +6,11 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/usage.h"
 #include "config/tables.h"
 #include "io/kernel.h"
 #include "sim/random.h"
 #include "store/store.h"
-#include "util/usage.h"
 
 #define S_PER_DAY INT64_C(86400)
 #define YEAR_S (365 * S_PER_DAY)

@@ -47,10 +47,10 @@ static void watch_tick(void *context) {
         struct rig *rig = context;
 
         for (enum path path = 0; path < PATH_COUNT; path++)
-                if (world_conducts(rig->world, path) != rig->conducts[path]) {
+                if (plant_conducts(rig->plant, path) != rig->conducts[path]) {
                         rig->conducts[path] = !rig->conducts[path];
                         rig->switchings[path]++;
-                        rig->switched_at_us[path] = rig->world->now_us;
+                        rig->switched_at_us[path] = rig->plant->now_us;
                 }
         if (rig->on_tick)
                 rig->on_tick(rig, rig->context);
@@ -63,8 +63,8 @@ void rig_start(struct rig *rig, double downtime_s) {
                 rig->simulator = simulator_new(&rig->config.pack, &rig->config.board, &rig->scenario, NULL,
                                                WALL_START_MS);
                 require(rig->simulator != NULL, "out of memory");
-                rig->world = &rig->simulator->world;
-                rig->world->load.advice = &rig->pack->limits;
+                rig->plant = &rig->simulator->plant;
+                rig->plant->load.advice = &rig->pack->limits;
                 rig->simulator->on_tick = watch_tick;
                 rig->simulator->context = rig;
         }
@@ -99,7 +99,7 @@ void rig_scan(struct rig *rig) {
 }
 
 void rig_run(struct rig *rig, double seconds) {
-        for (int64_t until_us = rig->world->now_us + llround(seconds * 1e6); rig->world->now_us < until_us;)
+        for (int64_t until_us = rig->plant->now_us + llround(seconds * 1e6); rig->plant->now_us < until_us;)
                 rig_scan(rig);
 }
 
@@ -156,7 +156,7 @@ void rig_repair(struct rig *rig, const char *defect) {
 unsigned rig_bleeding_count(const struct rig *rig) {
         unsigned count = 0;
 
-        for (unsigned i = 0; i < rig->world->cells; i++)
-                count += rig->world->cell[i].bleeding;
+        for (unsigned i = 0; i < rig->plant->cells; i++)
+                count += rig->plant->cell[i].bleeding;
         return count;
 }

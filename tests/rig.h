@@ -28,7 +28,7 @@ struct rig {
         struct scenario scenario;
 
         struct simulator *simulator;
-        struct world *world;
+        struct plant *plant;
         struct scanner scanner;
         struct pack *pack;
         struct pack_memory memory;
@@ -73,8 +73,8 @@ static inline bool rig_has(const struct rig *rig, enum fault fault) {
 
 /* The paths that really conduct, as a mask of OPENS_*. */
 static inline unsigned rig_open_paths(const struct rig *rig) {
-        return (world_conducts(rig->world, PATH_CHARGE) ? 0U : OPENS_CHARGE) |
-               (world_conducts(rig->world, PATH_DISCHARGE) ? 0U : OPENS_DISCHARGE);
+        return (plant_conducts(rig->plant, PATH_CHARGE) ? 0U : OPENS_CHARGE) |
+               (plant_conducts(rig->plant, PATH_DISCHARGE) ? 0U : OPENS_DISCHARGE);
 }
 
 unsigned rig_bleeding_count(const struct rig *rig);

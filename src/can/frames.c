@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "core/units.h"
+#include "base/units.h"
 
 #define NO_UNSIGNED 0xffff
 #define NO_SIGNED 0x8000

@@ -2,14 +2,14 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/log.h"
+#include "base/units.h"
+#include "base/usage.h"
 #include "can/port.h"
 #include "can/report.h"
 #include "client/loop.h"
 #include "client/options.h"
 #include "client/watch.h"
-#include "core/units.h"
-#include "util/log.h"
-#include "util/usage.h"
 
 /* An alarm halts some inverters, so a restart of this program waits this long for bmsd before sending one. */
 #define START_GRACE_US (3 * US_PER_S)

@@ -3,7 +3,7 @@
 #include <math.h>
 
 #include "client/fields.h"
-#include "core/fault.h"
+#include "core/protect/fault.h"
 
 /* Of the coldest and the hottest sensor, the inverter gets the one further from this. */
 #define COMFORTABLE_C 20.0

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "chips/chip.h"
-#include "core/switching.h"
+#include "core/protect/switching.h"
 
 enum hard_limit {
         HARD_OVERVOLTAGE_V,

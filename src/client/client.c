@@ -5,8 +5,8 @@
 #include <math.h>
 #include <string.h>
 
-#include "util/bus_names.h"
-#include "util/cleanup.h"
+#include "base/bus_names.h"
+#include "base/cleanup.h"
 
 int client_open(struct client *client, bool user_bus) {
         *client = (struct client){ 0 };

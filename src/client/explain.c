@@ -6,9 +6,9 @@
 #include <string.h>
 #include <time.h>
 
+#include "base/cleanup.h"
+#include "base/units.h"
 #include "client/fields.h"
-#include "core/units.h"
-#include "util/cleanup.h"
 
 #define SENTENCE_MAX 1024
 #define LONGEST_FORECAST_S (100 * 24 * S_PER_H)

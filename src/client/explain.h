@@ -3,7 +3,7 @@
 
 #include <jansson.h>
 
-#include "core/fault.h"
+#include "core/protect/fault.h"
 
 /* Returns, for the caller to own:
  *   level       "ok", "warning" or "fault"

@@ -4,8 +4,8 @@
 #include <string.h>
 #include <time.h>
 
-#include "core/units.h"
-#include "util/log.h"
+#include "base/log.h"
+#include "base/units.h"
 
 #define ACCURACY_US (10 * US_PER_MS)
 

@@ -6,7 +6,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "util/usage.h"
+#include "base/usage.h"
 
 #define MAX_OPTIONS 24
 #define FIRST_VALUE 256

@@ -4,12 +4,12 @@
 #include <stdlib.h>
 #include <sys/utsname.h>
 
+#include "base/bus_names.h"
+#include "base/text_file.h"
+#include "base/units.h"
 #include "client/client.h"
 #include "client/fields.h"
 #include "client/loop.h"
-#include "core/units.h"
-#include "util/bus_names.h"
-#include "util/text_file.h"
 
 #define GRACE_S 3.0
 #define LONGEST_SCAN_S 60.0

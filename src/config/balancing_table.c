@@ -1,7 +1,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "config/reader.h"
+#include "config/reader/reader.h"
 #include "config/tables.h"
 
 // clang-format off

@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <stdio.h>
 
-#include "config/reader.h"
+#include "config/reader/reader.h"
 
 // clang-format off
 static const struct setting tolerance[] = {

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "config/setting.h"
+#include "base/complaints.h"
+#include "config/reader/setting.h"
 #include "core/budget.h"
-#include "util/complaints.h"
 
 int budget_load(const char *path, struct budget_design *design, struct complaints *complaints);
 

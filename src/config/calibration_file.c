@@ -7,7 +7,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "config/reader.h"
+#include "config/reader/reader.h"
 
 #define FILE_NAME "calibration.conf"
 #define FORMAT_VERSION 1

@@ -5,8 +5,8 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "config/reader.h"
-#include "core/units.h"
+#include "base/units.h"
+#include "config/reader/reader.h"
 
 #define MOST_POINTS 1001
 #define MOST_TERM_V 10

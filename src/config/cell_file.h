@@ -1,9 +1,9 @@
 /* A cell model as a file: bmsd-cell(5). */
 #pragma once
 
-#include "config/setting.h"
-#include "core/cell_model.h"
-#include "util/complaints.h"
+#include "base/complaints.h"
+#include "config/reader/setting.h"
+#include "core/estimate/cell_model.h"
 
 extern const struct setting cell_file_root;
 

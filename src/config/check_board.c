@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "config/reader.h"
+#include "config/reader/reader.h"
 #include "config/tables.h"
 #include "core/budget.h"
 

@@ -1,7 +1,7 @@
 /* Refuses limits that contradict each other or the chemistry. A missing or wrong number is NaN here,
  * and every comparison is written so that NaN passes: it has been complained about already. */
 #include "config/config.h"
-#include "config/reader.h"
+#include "config/reader/reader.h"
 
 static const char *inside(enum fault fault) {
         return fault_rules[fault].direction == ABOVE ? "below" : "above";

@@ -2,7 +2,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "config/reader.h"
+#include "config/reader/reader.h"
 #include "config/tables.h"
 
 #define MAX_NAMED_LINES 40

@@ -6,9 +6,9 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/text_file.h"
 #include "config/cell_file.h"
-#include "config/reader.h"
-#include "util/text_file.h"
+#include "config/reader/reader.h"
 
 enum fault config_hard_limit_fault(enum hard_limit limit) {
         static const enum fault faults[HARD_LIMIT_COUNT] = {

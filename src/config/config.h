@@ -1,11 +1,11 @@
 /* bmsd.conf, read and validated. */
 #pragma once
 
-#include "chips/board.h"
-#include "config/setting.h"
+#include "base/complaints.h"
+#include "board/board.h"
+#include "config/reader/setting.h"
 #include "core/pack.h"
 #include "store/settings.h"
-#include "util/complaints.h"
 
 struct config {
         struct pack_settings pack;

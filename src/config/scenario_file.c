@@ -4,7 +4,7 @@
 #include <math.h>
 #include <stdio.h>
 
-#include "config/reader.h"
+#include "config/reader/reader.h"
 #include "config/tables.h"
 
 #define MAX_STEPS 10000

@@ -3,8 +3,8 @@
 
 #include <stdbool.h>
 
-#include "core/fault.h"
-#include "core/units.h"
+#include "base/units.h"
+#include "core/protect/fault.h"
 
 enum contact {
         CONTACT_UNKNOWN,

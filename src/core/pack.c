@@ -4,7 +4,7 @@
 #include <stddef.h>
 #include <string.h>
 
-#include "core/diagnosis.h"
+#include "core/protect/diagnosis.h"
 
 /* After a stall this long, the current of the moment says nothing about the time between. */
 #define LONGEST_INTEGRATION_S 10.0

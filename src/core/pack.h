@@ -1,11 +1,11 @@
 /* Every decision about one pack: a measurement goes in, commands and status come out. */
 #pragma once
 
-#include "core/active_balancing.h"
-#include "core/limits.h"
-#include "core/protection.h"
-#include "core/soc.h"
-#include "core/switching.h"
+#include "core/balance/active_balancing.h"
+#include "core/charge/limits.h"
+#include "core/estimate/soc.h"
+#include "core/protect/protection.h"
+#include "core/protect/switching.h"
 
 #define PACK_NAME_MAX 128
 #define CELL_SOURCE_MAX 256

@@ -2,7 +2,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "core/active_balancing.h"
+#include "core/balance/active_balancing.h"
 #include "ctl/ctl.h"
 
 #define STEPS_PER_DECADE 6

@@ -3,9 +3,9 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/bus_names.h"
 #include "core/calibration.h"
 #include "ctl/ctl.h"
-#include "util/bus_names.h"
 
 #define AVERAGED_SCANS 24
 #define POLL_US 20000

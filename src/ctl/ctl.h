@@ -1,8 +1,8 @@
 /* What bmsctl's commands share. Whatever returns an int here returns an exit status. */
 #pragma once
 
+#include "base/usage.h"
 #include "client/client.h"
-#include "util/usage.h"
 
 struct request {
         const struct command *command;

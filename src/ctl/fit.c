@@ -4,10 +4,10 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "base/text_file.h"
 #include "config/cell_file.h"
 #include "ctl/ctl.h"
 #include "fit/fit.h"
-#include "util/text_file.h"
 
 #define POOR_FIT_V 0.1
 #define THIN_END_PCT 20.0

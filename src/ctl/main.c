@@ -1,7 +1,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "core/units.h"
+#include "base/units.h"
 #include "ctl/ctl.h"
 
 #define COMMAND(name) extern const struct command name;

@@ -2,8 +2,8 @@
 #include <math.h>
 #include <stdio.h>
 
+#include "base/bus_names.h"
 #include "ctl/ctl.h"
-#include "util/bus_names.h"
 
 #define MAX_OPTIONS 24
 #define FIRST_LONG_ONLY 256

@@ -2,12 +2,12 @@
 #include <errno.h>
 #include <stdio.h>
 
+#include "base/log.h"
 #include "client/explain.h"
 #include "client/fields.h"
 #include "client/loop.h"
 #include "client/watch.h"
 #include "ctl/ctl.h"
-#include "util/log.h"
 
 struct waiter {
         sd_event *loop;

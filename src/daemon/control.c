@@ -2,8 +2,8 @@
 
 #include <math.h>
 
+#include "base/thread.h"
 #include "io/kernel.h"
-#include "util/thread.h"
 
 #define QUEUED_EVENTS 512
 #define CATCH_UP_US 200
@@ -127,7 +127,7 @@ static void pace(void *context) {
         if (isfinite(simulation->speed))
                 kernel_sleep_until(
                         control->started_at_us +
-                        (int64_t) ((double) simulation->simulator->world.now_us / simulation->speed));
+                        (int64_t) ((double) simulation->simulator->plant.now_us / simulation->speed));
         while (simulation->speed > 1 && !atomic_load(&control->stopping) &&
                (store_is_behind(control->store) || ring_room(&control->events) < QUEUED_EVENTS))
                 kernel_sleep_until(kernel_now_us() + CATCH_UP_US);
@@ -166,7 +166,7 @@ int control_start(struct control *control, struct store *store, const struct sim
         if (simulation->simulator) {
                 simulation->simulator->on_waited = pace;
                 simulation->simulator->context = control;
-                simulation->simulator->world.load.advice = &control->scanner.pack.limits;
+                simulation->simulator->plant.load.advice = &control->scanner.pack.limits;
         }
         post_snapshot(control);
         r = thread_start(&control->thread, "control", run, control);

@@ -3,11 +3,11 @@
 
 #include <pthread.h>
 
+#include "base/doorbell.h"
+#include "base/mailbox.h"
+#include "base/ring.h"
 #include "daemon/snapshot.h"
 #include "store/store.h"
-#include "util/doorbell.h"
-#include "util/mailbox.h"
-#include "util/ring.h"
 
 #define MAX_COMMANDS 16
 

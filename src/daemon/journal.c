@@ -4,9 +4,9 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/text_file.h"
 #include "daemon/describe.h"
 #include "io/kernel.h"
-#include "util/text_file.h"
 
 static struct event *next_slot(struct journal *journal) {
         return &journal->recent[journal->total++ % STORE_RECENT_EVENTS];

@@ -1,9 +1,9 @@
 /* Where an event goes: the log, the store, and the recent ones that D-Bus serves. */
 #pragma once
 
+#include "base/log.h"
 #include "daemon/snapshot.h"
 #include "store/store.h"
-#include "util/log.h"
 
 struct journal {
         struct store *store;

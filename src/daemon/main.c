@@ -3,11 +3,11 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/usage.h"
 #include "config/scenario_file.h"
 #include "daemon/manager.h"
 #include "daemon/safe_state.h"
 #include "io/kernel.h"
-#include "util/usage.h"
 
 struct inputs {
         struct config config;
@@ -85,10 +85,10 @@ static int run_simulated(const struct options *options, struct inputs *inputs) {
                 return EXIT_FAILURE;
 
         int status = run_on(options, &inputs->config, &simulator->io, &simulation);
-        if (simulator->world.violations == 0)
+        if (simulator->plant.violations == 0)
                 return status;
         log_error("the emulators saw %u violations, which is a bug in bmsd; the first: %s",
-                  simulator->world.violations, simulator->world.first_violation);
+                  simulator->plant.violations, simulator->plant.first_violation);
         return EXIT_FAILURE;
 }
 

@@ -7,11 +7,11 @@
 #include <string.h>
 #include <sys/mman.h>
 
-#include "daemon/bus.h"
+#include "base/bus_names.h"
+#include "daemon/bus/bus.h"
 #include "daemon/describe.h"
 #include "daemon/notify.h"
 #include "daemon/safe_state.h"
-#include "util/bus_names.h"
 
 int manager_submit(struct manager *manager, struct command command, sd_bus_message *call,
                    sd_bus_error *error) {

@@ -5,7 +5,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "util/usage.h"
+#include "base/usage.h"
 
 #define DEFAULT_CONFIG SYSCONFDIR "/bmsd/bmsd.conf"
 #define DEFAULT_STATE_DIR LOCALSTATEDIR "/lib/bmsd"

@@ -4,9 +4,9 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/log.h"
 #include "config/config.h"
 #include "daemon/describe.h"
-#include "util/log.h"
 
 /* systemd's runtime directory lasts until ExecStopPost has run, and is not on the SD card. */
 static char *copy_path(void) {

@@ -1,7 +1,7 @@
 /* bmsd --safe-state: turning off what outlives a dead daemon. */
 #pragma once
 
-#include "chips/board.h"
+#include "board/board.h"
 #include "daemon/options.h"
 
 /* Keeps a copy of the config in force, since the file may be half edited when the daemon dies. */

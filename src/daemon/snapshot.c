@@ -90,15 +90,15 @@ static void take_health(struct snapshot *snapshot, const struct scanner *scanner
                         programmed ? rounded(scanner->protector_limits[limit], 1e4) : NAN;
 }
 
-static void take_truth(struct simulated_truth *truth, const struct world *world) {
-        truth->cell_v.count = truth->cell_soc_pct.count = world->cells;
-        for (unsigned i = 0; i < world->cells; i++) {
-                truth->cell_v.values[i] = world->cell[i].voltage_v;
-                truth->cell_soc_pct.values[i] = world->cell[i].soc_pct;
+static void take_truth(struct simulated_truth *truth, const struct plant *plant) {
+        truth->cell_v.count = truth->cell_soc_pct.count = plant->cells;
+        for (unsigned i = 0; i < plant->cells; i++) {
+                truth->cell_v.values[i] = plant->cell[i].voltage_v;
+                truth->cell_soc_pct.values[i] = plant->cell[i].soc_pct;
         }
-        truth->current_a = world->current_a;
-        truth->time_s = seconds_from_us(world->now_us);
-        truth->violations = world->violations;
+        truth->current_a = plant->current_a;
+        truth->time_s = seconds_from_us(plant->now_us);
+        truth->violations = plant->violations;
 }
 
 void snapshot_take(struct snapshot *snapshot, const struct scanner *scanner,
@@ -114,5 +114,5 @@ void snapshot_take(struct snapshot *snapshot, const struct scanner *scanner,
         take_estimates(snapshot, &scanner->pack.soc, scanner->pack.settings.capacity_ah);
         take_health(snapshot, scanner);
         if (simulator)
-                take_truth(&snapshot->truth, &simulator->world);
+                take_truth(&snapshot->truth, &simulator->plant);
 }

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "core/units.h"
+#include "base/units.h"
 
 /* Chosen as cell_filter.c's constants are. */
 #define UNSEEN_ERROR_V 0.0077

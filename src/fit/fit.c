@@ -4,7 +4,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "core/units.h"
+#include "base/units.h"
 #include "fit/assess.h"
 #include "fit/least_squares.h"
 

@@ -4,7 +4,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "util/cleanup.h"
+#include "base/cleanup.h"
 
 int least_squares_init(struct least_squares *problem, size_t size) {
         *problem = (struct least_squares){ size, calloc(size * size, sizeof(double)),

@@ -1,8 +1,8 @@
 /* Runs the daemon's estimator over a log of one cell, a row at a time. */
 #pragma once
 
-#include "core/soc.h"
-#include "util/cell_log.h"
+#include "base/cell_log.h"
+#include "core/estimate/soc.h"
 
 struct replay {
         const struct cell_model *model;

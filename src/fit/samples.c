@@ -3,8 +3,8 @@
 #include <errno.h>
 #include <math.h>
 
-#include "core/cell_reading.h"
-#include "core/units.h"
+#include "base/units.h"
+#include "core/estimate/cell_reading.h"
 
 #define SWEEP_MOST_C 0.2
 #define SWEEP_STEADINESS 0.9 /* of the charge flows within a fifth of the usual current */

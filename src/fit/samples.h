@@ -1,8 +1,8 @@
 /* Turns logs into what the fit needs: readings as the estimator takes them, each with its SOC. */
 #pragma once
 
-#include "core/cell_model.h"
-#include "util/cell_log.h"
+#include "base/cell_log.h"
+#include "core/estimate/cell_model.h"
 
 /* The same for every fit. Chosen as cell_filter.c's constants are. */
 #define FITTED_DEPLETION_PCT 3.8

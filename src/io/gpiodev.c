@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <sys/stat.h>
 
-#include "core/units.h"
+#include "base/units.h"
 #include "io/gpiod_line.h"
 #include "io/kernel.h"
 

@@ -8,7 +8,7 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "core/units.h"
+#include "base/units.h"
 
 /* Going to sleep and waking takes about this long, and held cells droop meanwhile. */
 #define LONGEST_SPIN_US 80

@@ -6,8 +6,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/units.h"
 #include "client/loop.h"
-#include "core/units.h"
 
 #define KEEPALIVE_S 15
 #define GREETING_US (15 * US_PER_S)

@@ -4,11 +4,11 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/log.h"
+#include "base/units.h"
+#include "base/usage.h"
 #include "client/loop.h"
-#include "core/units.h"
 #include "mqtt/publisher.h"
-#include "util/log.h"
-#include "util/usage.h"
 
 #define PASSWORD_MAX 1024
 

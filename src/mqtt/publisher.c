@@ -2,10 +2,10 @@
 
 #include <string.h>
 
+#include "base/log.h"
+#include "base/units.h"
 #include "client/fields.h"
 #include "client/loop.h"
-#include "core/units.h"
-#include "util/log.h"
 
 #define FIRST_RETRY_US US_PER_S
 #define LONGEST_RETRY_US (16 * US_PER_S)

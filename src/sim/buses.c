@@ -11,10 +11,10 @@
 #define CORRUPT_ONE_IN 100
 
 /* Flips one bit of one transfer in a hundred, on its way out or back. */
-static size_t bit_to_corrupt(struct world *world, enum defect defect, size_t bytes) {
-        if (!world_has(world, defect) || random_below(&world->random, CORRUPT_ONE_IN) != 0)
+static size_t bit_to_corrupt(struct plant *plant, enum defect defect, size_t bytes) {
+        if (!plant_has(plant, defect) || random_below(&plant->random, CORRUPT_ONE_IN) != 0)
                 return SIZE_MAX;
-        return random_below(&world->random, (unsigned) (8 * bytes));
+        return random_below(&plant->random, (unsigned) (8 * bytes));
 }
 
 static void flip(uint8_t *bytes, size_t length, size_t bit) {
@@ -23,8 +23,8 @@ static void flip(uint8_t *bytes, size_t length, size_t bit) {
 }
 
 static void spi_frame(struct sim_spi *bus, const struct spi_frame *frame) {
-        struct world *world = &bus->simulator->world;
-        size_t length = frame->length, bit = bit_to_corrupt(world, DEFECT_SPI_CORRUPT, 2 * length);
+        struct plant *plant = &bus->simulator->plant;
+        size_t length = frame->length, bit = bit_to_corrupt(plant, DEFECT_SPI_CORRUPT, 2 * length);
         uint8_t mosi[MAX_TRANSFER];
 
         if (frame->tx)
@@ -32,8 +32,8 @@ static void spi_frame(struct sim_spi *bus, const struct spi_frame *frame) {
         else
                 memset(mosi, 0, length);
         simulator_advance(bus->simulator, SPI_FRAME_GAP_US + (int64_t) length * 8 * US_PER_S / bus->speed_hz);
-        if (world_has(world, DEFECT_SPI_DEAD) || world_has(world, DEFECT_SPI_ZEROS)) {
-                memset(frame->rx, world_has(world, DEFECT_SPI_DEAD) ? 0xFF : 0, length);
+        if (plant_has(plant, DEFECT_SPI_DEAD) || plant_has(plant, DEFECT_SPI_ZEROS)) {
+                memset(frame->rx, plant_has(plant, DEFECT_SPI_DEAD) ? 0xFF : 0, length);
                 return;
         }
         flip(mosi, length, bit);
@@ -44,10 +44,10 @@ static void spi_frame(struct sim_spi *bus, const struct spi_frame *frame) {
 static int spi_transfer(struct spi *spi, const struct spi_frame *frames, unsigned count) {
         struct sim_spi *bus = (struct sim_spi *) spi;
 
-        if (world_has(&bus->simulator->world, DEFECT_SPI_VANISHED))
+        if (plant_has(&bus->simulator->plant, DEFECT_SPI_VANISHED))
                 return -ENOENT;
         if (!has_input(bus->target->modes, bus->mode) || bus->speed_hz > bus->target->max_speed_hz)
-                world_violation(&bus->simulator->world, "SPI: the mode or clock does not suit the chip");
+                plant_violation(&bus->simulator->plant, "SPI: the mode or clock does not suit the chip");
         for (unsigned i = 0; i < count; i++) {
                 if (frames[i].length > MAX_TRANSFER)
                         return -EMSGSIZE;
@@ -83,23 +83,23 @@ static int i2c_transfer(struct i2c *i2c, const uint8_t *tx, size_t tx_length, ui
         struct sim_i2c *bus = (struct sim_i2c *) i2c;
         struct simulator *simulator = bus->simulator;
         int64_t byte_us = 9 * US_PER_S / bus->speed_hz + 1;
-        struct world *world = &simulator->world;
+        struct plant *plant = &simulator->plant;
         struct i2c_target *target = bus->target;
-        size_t bit = bit_to_corrupt(world, DEFECT_I2C_CORRUPT, tx_length + rx_length);
+        size_t bit = bit_to_corrupt(plant, DEFECT_I2C_CORRUPT, tx_length + rx_length);
         uint8_t sent[MAX_TRANSFER];
 
-        if (world_has(world, DEFECT_I2C_VANISHED))
+        if (plant_has(plant, DEFECT_I2C_VANISHED))
                 return -ENOENT;
         if (tx_length > MAX_TRANSFER)
                 return -EMSGSIZE;
-        if (world_has(world, DEFECT_I2C_STALLED)) {
+        if (plant_has(plant, DEFECT_I2C_STALLED)) {
                 simulator_advance(simulator, I2C_TIMEOUT_US);
                 return -ETIMEDOUT;
         }
         simulator_advance(simulator, (int64_t) (tx_length + 1) * byte_us);
-        if (world_has(world, DEFECT_I2C_DEAD))
+        if (plant_has(plant, DEFECT_I2C_DEAD))
                 return -EREMOTEIO;
-        if (world_has(world, DEFECT_I2C_ONES)) {
+        if (plant_has(plant, DEFECT_I2C_ONES)) {
                 for (size_t i = 0; i < rx_length; i++)
                         rx[i] = 0xFF;
                 return 0;
@@ -165,7 +165,7 @@ static int pwm_set(struct pwm *pwm, uint32_t period_ns) {
 
         if (period_ns == balancer->period_ns[channel->inverted])
                 return 0;
-        if (world_has(&channel->simulator->world, DEFECT_PWM_DEAD))
+        if (plant_has(&channel->simulator->plant, DEFECT_PWM_DEAD))
                 return -EIO;
         balancer_emulator_set_clock(balancer, channel->inverted, period_ns);
         return 0;
@@ -179,7 +179,7 @@ static int open_pwm(struct io *io, const struct pwm_settings *settings, bool inv
         static const struct pwm_ops ops = { .set = pwm_set, .close = pwm_release };
         struct simulator *simulator = (struct simulator *) io;
 
-        if (!simulator->balancer.world)
+        if (!simulator->balancer.plant)
                 return -ENODEV;
         simulator->pwm[inverted] = (struct sim_pwm){ { &ops }, simulator, inverted };
         *ret = &simulator->pwm[inverted].pwm;
@@ -190,10 +190,10 @@ static int gpio_write(struct gpio *gpio, bool active) {
         struct sim_gpio *line = (struct sim_gpio *) gpio;
         struct simulator *simulator = line->simulator;
 
-        if (world_has(&simulator->world, DEFECT_GPIO_DEAD))
+        if (plant_has(&simulator->plant, DEFECT_GPIO_DEAD))
                 return -ENODEV;
         if (line->active != active)
-                line->changed_at_us = simulator->world.now_us;
+                line->changed_at_us = simulator->plant.now_us;
         line->active = active;
         simulator_drive_pin(simulator, line->pin, active);
         return 0;
@@ -201,13 +201,13 @@ static int gpio_write(struct gpio *gpio, bool active) {
 
 static int gpio_read(struct gpio *gpio) {
         const struct sim_gpio *line = (struct sim_gpio *) gpio;
-        const struct world *world = &line->simulator->world;
+        const struct plant *plant = &line->simulator->plant;
 
-        if (world_has(world, DEFECT_GPIO_DEAD))
+        if (plant_has(plant, DEFECT_GPIO_DEAD))
                 return -ENODEV;
         if (line->pin == LINE_CHARGE_FEEDBACK || line->pin == LINE_DISCHARGE_FEEDBACK)
-                return world_conducts(world, line->pin - LINE_CHARGE_FEEDBACK);
-        return line->pin == LINE_INTERLOCK ? !world_has(world, DEFECT_INTERLOCK_OPEN) : line->active;
+                return plant_conducts(plant, line->pin - LINE_CHARGE_FEEDBACK);
+        return line->pin == LINE_INTERLOCK ? !plant_has(plant, DEFECT_INTERLOCK_OPEN) : line->active;
 }
 
 /* As on a Raspberry Pi, a released output keeps its level. */
@@ -232,7 +232,7 @@ static int open_gpio(struct io *io, const struct gpio_settings *settings, enum g
 }
 
 static int64_t now_us(struct io *io) {
-        return ((struct simulator *) io)->world.now_us;
+        return ((struct simulator *) io)->plant.now_us;
 }
 
 static int64_t wall_ms(struct io *io) {
@@ -249,7 +249,7 @@ static void delay_us(struct io *io, int64_t duration_us) {
 
 static bool wait_for_edge(struct io *io, int64_t deadline_us, struct gpio *edge) {
         struct simulator *simulator = (struct simulator *) io;
-        bool listening = edge && !world_has(&simulator->world, DEFECT_GPIO_DEAD);
+        bool listening = edge && !plant_has(&simulator->plant, DEFECT_GPIO_DEAD);
 
         while (now_us(io) < deadline_us && !(listening && simulator->alert_edge))
                 simulator_advance(simulator, (simulator->next_tick_us < deadline_us ? simulator->next_tick_us

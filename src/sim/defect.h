@@ -1,7 +1,7 @@
 /* The ways in which the simulated hardware can be broken. */
 #pragma once
 
-#include "chips/board.h"
+#include "board/board.h"
 
 enum defect {
         DEFECT_SPI_DEAD,

@@ -12,27 +12,27 @@ static bool coils_have_power(const struct simulator *simulator) {
         const struct sim_gpio *heartbeat = &simulator->gpio[LINE_HEARTBEAT];
 
         return !heartbeat->settings->present ||
-               simulator->world.now_us - heartbeat->changed_at_us < WATCHDOG_RELAY_US;
+               simulator->plant.now_us - heartbeat->changed_at_us < WATCHDOG_RELAY_US;
 }
 
 static bool contactor_position(struct simulator *simulator, enum path path) {
-        struct world *world = &simulator->world;
+        struct plant *plant = &simulator->plant;
         const struct sim_gpio *coil = &simulator->gpio[LINE_CHARGE_COIL + path];
         bool closed = coils_have_power(simulator) &&
-                      (world->now_us - coil->changed_at_us >= CONTACTOR_TRAVEL_US ? coil->active
-                                                                                  : world->switch_on[path]);
-        bool precharged = world->load_v >= INRUSH_BELOW * world->pack_v ||
+                      (plant->now_us - coil->changed_at_us >= CONTACTOR_TRAVEL_US ? coil->active
+                                                                                  : plant->switch_on[path]);
+        bool precharged = plant->load_v >= INRUSH_BELOW * plant->pack_v ||
                           !simulator->board.lines[LINE_PRECHARGE_COIL].present;
 
-        if (path == PATH_DISCHARGE && closed && !world->switch_on[path] && !precharged)
-                world_violation(world, "the discharge contactor closed onto a load that was not precharged");
+        if (path == PATH_DISCHARGE && closed && !plant->switch_on[path] && !precharged)
+                plant_violation(plant, "the discharge contactor closed onto a load that was not precharged");
         return closed;
 }
 
 void simulator_update_switches(struct simulator *simulator) {
-        struct world *world = &simulator->world;
+        struct plant *plant = &simulator->plant;
         struct sim_gpio *alert = &simulator->gpio[PIN_ALERT];
-        bool alerting = simulator->protector.world ? bq769x2_emulator_alert(&simulator->protector)
+        bool alerting = simulator->protector.plant ? bq769x2_emulator_alert(&simulator->protector)
                                                    : simulator->bq769x0.registers[0x00] != 0,
              moved = false;
 
@@ -42,28 +42,28 @@ void simulator_update_switches(struct simulator *simulator) {
                                   : simulator->protector.fet_on[path] ||
                                             has_input(simulator->bq769x0.registers[0x05], path);
 
-                moved = moved || on != world->switch_on[path];
-                world->switch_on[path] = on;
+                moved = moved || on != plant->switch_on[path];
+                plant->switch_on[path] = on;
         }
-        world->precharge_on = simulator->gpio[LINE_PRECHARGE_COIL].active && coils_have_power(simulator);
+        plant->precharge_on = simulator->gpio[LINE_PRECHARGE_COIL].active && coils_have_power(simulator);
         simulator->alert_edge = simulator->alert_edge || (alerting && !alert->active);
         alert->active = alerting;
         if (moved)
-                world_settle(world);
+                plant_settle(plant);
 }
 
 void simulator_apply(struct simulator *simulator, const struct sim_action *action) {
-        if (simulator->frontend.world)
+        if (simulator->frontend.plant)
                 max1492x_emulator_catch_up(&simulator->frontend);
         if (action->kind == SIM_STEP_CLOCK)
                 simulator->wall_offset_ms += llround(action->value * 1000);
-        world_apply(&simulator->world, action);
+        plant_apply(&simulator->plant, action);
 }
 
 static void run_scenario(struct simulator *simulator) {
         const struct scenario *scenario = simulator->scenario;
         int64_t lap_us = llround(scenario->repeat_s * 1e6),
-                elapsed_us = simulator->world.now_us - simulator->lap_start_us;
+                elapsed_us = simulator->plant.now_us - simulator->lap_start_us;
 
         while (simulator->next_step < scenario->step_count &&
                scenario->steps[simulator->next_step].at_us <= elapsed_us)
@@ -76,28 +76,28 @@ static void run_scenario(struct simulator *simulator) {
 
 static void play_log(struct simulator *simulator) {
         const struct cell_log *log = simulator->log;
-        double now_s = log->rows[0].time_s + seconds_from_us(simulator->world.now_us);
-        const struct cell_log_row *row = simulator->world.played ? simulator->world.played : log->rows;
+        double now_s = log->rows[0].time_s + seconds_from_us(simulator->plant.now_us);
+        const struct cell_log_row *row = simulator->plant.played ? simulator->plant.played : log->rows;
 
         while (row + 1 < log->rows + log->count && row[1].time_s <= now_s)
                 row++;
-        simulator->world.played = row;
+        simulator->plant.played = row;
 }
 
 static void tick(struct simulator *simulator) {
-        if (simulator->frontend.world)
+        if (simulator->frontend.plant)
                 max1492x_emulator_catch_up(&simulator->frontend);
         run_scenario(simulator);
         if (simulator->log)
                 play_log(simulator);
-        if (simulator->world.balancer_running)
+        if (simulator->plant.balancer_running)
                 balancer_emulator_update(&simulator->balancer);
-        world_tick(&simulator->world);
-        if (simulator->chain.world)
+        plant_tick(&simulator->plant);
+        if (simulator->chain.plant)
                 ltc681x_emulator_tick(&simulator->chain);
-        if (simulator->protector.world)
+        if (simulator->protector.plant)
                 bq769x2_emulator_tick(&simulator->protector);
-        if (simulator->bq769x0.world)
+        if (simulator->bq769x0.plant)
                 bq769x0_emulator_tick(&simulator->bq769x0);
         simulator_update_switches(simulator);
         if (simulator->on_tick)
@@ -105,13 +105,13 @@ static void tick(struct simulator *simulator) {
 }
 
 void simulator_advance(struct simulator *simulator, int64_t duration_us) {
-        int64_t until_us = simulator->world.now_us + duration_us;
+        int64_t until_us = simulator->plant.now_us + duration_us;
 
-        for (; simulator->next_tick_us <= until_us; simulator->next_tick_us += WORLD_TICK_US) {
-                simulator->world.now_us = simulator->next_tick_us;
+        for (; simulator->next_tick_us <= until_us; simulator->next_tick_us += PLANT_TICK_US) {
+                simulator->plant.now_us = simulator->next_tick_us;
                 tick(simulator);
         }
-        simulator->world.now_us = until_us;
+        simulator->plant.now_us = until_us;
 }
 
 struct simulator *simulator_new(const struct pack_settings *pack, const struct board_settings *board,
@@ -126,7 +126,7 @@ struct simulator *simulator_new(const struct pack_settings *pack, const struct b
         simulator->scenario = scenario;
         simulator->log = log;
         simulator->wall_offset_ms = wall_ms;
-        world_init(&simulator->world, scenario, pack, board_sensor_count(board, pack->cells));
+        plant_init(&simulator->plant, scenario, pack, board_sensor_count(board, pack->cells));
         simulator_wire(simulator, pack);
         simulator_advance(simulator, 0);
         return simulator;

@@ -1,14 +1,14 @@
 /* A configured board, emulated on a modelled pack. Simulated time passes only inside its io calls. */
 #pragma once
 
-#include "sim/adc_emulator.h"
-#include "sim/balancer_emulator.h"
-#include "sim/bq769x0_emulator.h"
-#include "sim/bq769x2_emulator.h"
-#include "sim/frame_adc_emulator.h"
-#include "sim/ltc681x_emulator.h"
-#include "sim/max1492x_emulator.h"
-#include "sim/multiplexer_emulator.h"
+#include "sim/chips/adc_emulator.h"
+#include "sim/chips/balancer_emulator.h"
+#include "sim/chips/bq769x0_emulator.h"
+#include "sim/chips/bq769x2_emulator.h"
+#include "sim/chips/frame_adc_emulator.h"
+#include "sim/chips/ltc681x_emulator.h"
+#include "sim/chips/max1492x_emulator.h"
+#include "sim/chips/multiplexer_emulator.h"
 
 #define SIM_MAX_DEVICES (ADC_USES + 1)
 
@@ -66,9 +66,9 @@ struct sim_gpio {
 struct simulator {
         struct io io;
         struct board_settings board;
-        struct world world;
+        struct plant plant;
 
-        /* A chip that the board does not have has no world. */
+        /* A chip that the board does not have has no plant. */
         struct max1492x_emulator frontend;
         struct multiplexer_emulator multiplexer;
         struct frame_adc_emulator frame_adc;

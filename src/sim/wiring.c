@@ -8,21 +8,21 @@ static double analog_output_v(const struct analog_sensor_settings *sensor, doubl
 static double current_sensor_v(void *context, unsigned unused) {
         const struct simulator *simulator = context;
 
-        return world_has(&simulator->world, DEFECT_CURRENT_SENSOR_DEAD)
+        return plant_has(&simulator->plant, DEFECT_CURRENT_SENSOR_DEAD)
                        ? -1
-                       : analog_output_v(&simulator->board.current_sensor, simulator->world.current_a);
+                       : analog_output_v(&simulator->board.current_sensor, simulator->plant.current_a);
 }
 
 static double load_voltage_sensor_v(void *context, unsigned unused) {
         const struct simulator *simulator = context;
 
-        return analog_output_v(&simulator->board.load_voltage_sensor, simulator->world.load_v);
+        return analog_output_v(&simulator->board.load_voltage_sensor, simulator->plant.load_v);
 }
 
 static double thermistor_v(void *context, unsigned sensor) {
         const struct simulator *simulator = context;
 
-        return world_thermistor_v(&simulator->world, &simulator->board.temperature_sensors.thermistor,
+        return plant_thermistor_v(&simulator->plant, &simulator->board.temperature_sensors.thermistor,
                                   sensor);
 }
 
@@ -47,7 +47,7 @@ static struct adc_emulator *adc_for(struct simulator *simulator, const struct ad
                 if (adc_same_chip(adc->settings, input))
                         return adc;
         simulator->adc_count++;
-        adc_emulator_init(adc, &simulator->world, input);
+        adc_emulator_init(adc, &simulator->plant, input);
         if (adc->spi.frame)
                 attach_spi(simulator, input->device, &adc->spi);
         if (adc->i2c.transfer)
@@ -67,23 +67,23 @@ static void connect_adc(struct simulator *simulator, enum adc_use use, unsigned 
 static void wire_frontend(struct simulator *simulator) {
         const struct frontend_settings *settings = &simulator->board.frontend;
         const struct frontend_driver *driver = frontend_driver_at(settings->driver);
-        struct world *world = &simulator->world;
+        struct plant *plant = &simulator->plant;
 
         if (driver == &multiplexer_driver) {
                 simulator->multiplexer =
-                        (struct multiplexer_emulator){ .world = world, .settings = settings };
+                        (struct multiplexer_emulator){ .plant = plant, .settings = settings };
                 connect_adc(
                         simulator, ADC_FRONTEND, settings->adc.channel,
                         (struct analog_source){ multiplexer_emulator_output, &simulator->multiplexer, 0 });
         } else if (driver == &frame_adc_driver) {
-                frame_adc_emulator_init(&simulator->frame_adc, world, settings);
+                frame_adc_emulator_init(&simulator->frame_adc, plant, settings);
                 attach_spi(simulator, settings->device, &simulator->frame_adc.target);
         } else if (driver == &ltc6811_driver || driver == &ltc6813_driver) {
-                ltc681x_emulator_init(&simulator->chain, world, settings,
+                ltc681x_emulator_init(&simulator->chain, plant, settings,
                                       driver == &ltc6811_driver ? 12 : 18);
                 attach_spi(simulator, settings->device, &simulator->chain.target);
         } else {
-                max1492x_emulator_init(&simulator->frontend, world, settings,
+                max1492x_emulator_init(&simulator->frontend, plant, settings,
                                        driver == &max14920_driver ? 12 : 16);
                 attach_spi(simulator, settings->device, &simulator->frontend.target);
                 connect_adc(simulator, ADC_FRONTEND, settings->adc.channel,
@@ -94,24 +94,24 @@ static void wire_frontend(struct simulator *simulator) {
 static void wire_protector(struct simulator *simulator) {
         const struct protector_settings *settings = &simulator->board.protector;
         const struct protector_driver *driver = protector_driver_at(settings->driver);
-        struct world *world = &simulator->world;
-        unsigned first_sensor = frontend_reach(&simulator->board.frontend, world->cells).sensors;
-        bool has_bleeders = board_bleeder(&simulator->board, world->cells) == PART_PROTECTOR;
+        struct plant *plant = &simulator->plant;
+        unsigned first_sensor = frontend_reach(&simulator->board.frontend, plant->cells).sensors;
+        bool has_bleeders = board_bleeder(&simulator->board, plant->cells) == PART_PROTECTOR;
 
         if (driver == &bq76942_driver || driver == &bq76952_driver) {
-                bq769x2_emulator_init(&simulator->protector, world, settings,
+                bq769x2_emulator_init(&simulator->protector, plant, settings,
                                       driver == &bq76942_driver ? 10 : 16, first_sensor);
                 simulator->protector.has_bleeders = has_bleeders;
                 attach_i2c(simulator, settings->device, settings->address, &simulator->protector.target,
                            400000);
         } else {
-                bq769x0_emulator_init(&simulator->bq769x0, world, settings,
+                bq769x0_emulator_init(&simulator->bq769x0, plant, settings,
                                       driver == &bq76920_driver   ? 1
                                       : driver == &bq76930_driver ? 2
                                                                   : 3,
                                       first_sensor);
                 simulator->bq769x0.has_bleeders = has_bleeders;
-                world->bleed_duty = has_bleeders ? 0.7 : 1;
+                plant->bleed_duty = has_bleeders ? 0.7 : 1;
                 attach_i2c(simulator, settings->device, settings->address, &simulator->bq769x0.target,
                            100000);
         }
@@ -120,7 +120,7 @@ static void wire_protector(struct simulator *simulator) {
 static void wire_sensors(struct simulator *simulator) {
         const struct board_settings *board = &simulator->board;
         unsigned channels = board->temperature_sensors.channels,
-                 sensor = simulator->world.sensors - input_count(channels);
+                 sensor = simulator->plant.sensors - input_count(channels);
 
         connect_adc(simulator, ADC_CURRENT, board->current_sensor.adc.channel,
                     (struct analog_source){ current_sensor_v, simulator, 0 });
@@ -151,7 +151,7 @@ void simulator_wire(struct simulator *simulator, const struct pack_settings *pac
 
         if (balancer->pwm.present)
                 simulator->balancer =
-                        (struct balancer_emulator){ .world = &simulator->world,
+                        (struct balancer_emulator){ .plant = &simulator->plant,
                                                     .circuit = pack->active,
                                                     .enabled = !balancer->enable_gpio.present,
                                                     .has_inverted_input = balancer->inverted_pwm.present };

@@ -6,7 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "core/units.h"
+#include "base/units.h"
 
 #define BUSY_TIMEOUT_MS 1000
 #define LONGEST_LOG_BYTES 16000000

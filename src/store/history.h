@@ -1,10 +1,10 @@
 /* Writing scans, their summaries and black boxes. Calls return an SQLite result code. */
 #pragma once
 
+#include "base/ring.h"
 #include "store/database.h"
 #include "store/record.h"
 #include "store/settings.h"
-#include "util/ring.h"
 
 #define BLACKBOX_BEFORE_US (30 * US_PER_S)
 #define BLACKBOX_AFTER_US (10 * US_PER_S)

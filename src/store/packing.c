@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "core/units.h"
+#include "base/units.h"
 
 #define UNKNOWN_CODE 1U
 #define FIRST_CODE 2U

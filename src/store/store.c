@@ -10,14 +10,14 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/doorbell.h"
+#include "base/log.h"
+#include "base/mailbox.h"
+#include "base/thread.h"
 #include "io/kernel.h"
 #include "store/events.h"
 #include "store/history.h"
 #include "store/saved.h"
-#include "util/doorbell.h"
-#include "util/log.h"
-#include "util/mailbox.h"
-#include "util/thread.h"
 
 #define QUEUED_EVENTS 256
 #define FEWEST_RECORDS 1024

@@ -4,8 +4,8 @@
 #include <stdbool.h>
 #include <time.h>
 
+#include "base/units.h"
 #include "client/loop.h"
-#include "core/units.h"
 #include "store/database.h"
 
 #define BUSY_TIMEOUT_MS 2000

@@ -1,8 +1,8 @@
 #include <errno.h>
 #include <stdio.h>
 
+#include "base/usage.h"
 #include "client/loop.h"
-#include "util/usage.h"
 #include "web/server.h"
 
 #define DEFAULT_PORT 8267

@@ -5,10 +5,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/cleanup.h"
+#include "base/units.h"
 #include "client/fields.h"
-#include "core/fault.h"
-#include "core/units.h"
-#include "util/cleanup.h"
+#include "core/protect/fault.h"
 
 #define PER_PCT 0.01
 

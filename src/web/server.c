@@ -9,10 +9,10 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/log.h"
+#include "base/units.h"
+#include "base/usage.h"
 #include "client/fields.h"
-#include "core/units.h"
-#include "util/log.h"
-#include "util/usage.h"
 #include "web/assets.h"
 #include "web/history.h"
 #include "web/metrics.h"

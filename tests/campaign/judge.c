@@ -122,23 +122,23 @@ static double allowance_s(const struct trial *trial) {
         return seconds;
 }
 
-static void true_quantities(const struct world *world, double values[LIMITS]) {
+static void true_quantities(const struct plant *plant, double values[LIMITS]) {
         double low_v = INFINITY, high_v = 0, cold_c = INFINITY, hot_c = -INFINITY;
 
-        for (unsigned i = 0; i < world->cells; i++) {
-                low_v = world->cell[i].voltage_v < low_v ? world->cell[i].voltage_v : low_v;
-                high_v = world->cell[i].voltage_v > high_v ? world->cell[i].voltage_v : high_v;
+        for (unsigned i = 0; i < plant->cells; i++) {
+                low_v = plant->cell[i].voltage_v < low_v ? plant->cell[i].voltage_v : low_v;
+                high_v = plant->cell[i].voltage_v > high_v ? plant->cell[i].voltage_v : high_v;
         }
-        for (unsigned i = 0; i < world->sensors; i++) {
-                double sensor_c = world_sensor_c(world, i);
+        for (unsigned i = 0; i < plant->sensors; i++) {
+                double sensor_c = plant_sensor_c(plant, i);
 
                 cold_c = sensor_c < cold_c ? sensor_c : cold_c;
                 hot_c = sensor_c > hot_c ? sensor_c : hot_c;
         }
         values[FAULT_CELL_OVERVOLTAGE] = high_v;
         values[FAULT_CELL_UNDERVOLTAGE] = low_v;
-        values[FAULT_CHARGE_OVERCURRENT] = world->current_a;
-        values[FAULT_DISCHARGE_OVERCURRENT] = -world->current_a;
+        values[FAULT_CHARGE_OVERCURRENT] = plant->current_a;
+        values[FAULT_DISCHARGE_OVERCURRENT] = -plant->current_a;
         values[FAULT_CHARGE_OVERTEMPERATURE] = values[FAULT_DISCHARGE_OVERTEMPERATURE] = hot_c;
         values[FAULT_CHARGE_UNDERTEMPERATURE] = values[FAULT_DISCHARGE_UNDERTEMPERATURE] = cold_c;
 }
@@ -150,12 +150,12 @@ static double margin(enum fault fault, double trip) {
 }
 
 /* Two cells that really are far out, in opposite directions, cannot be told from an open wire. */
-static bool resembles_open_wire(const struct world *world) {
+static bool resembles_open_wire(const struct plant *plant) {
         unsigned above = 0, below = 0;
 
-        for (unsigned i = 0; i < world->cells; i++) {
-                above += world->cell[i].voltage_v * world->cells > world->pack_v + FAR_OUT_V * world->cells;
-                below += world->cell[i].voltage_v * world->cells < world->pack_v - FAR_OUT_V * world->cells;
+        for (unsigned i = 0; i < plant->cells; i++) {
+                above += plant->cell[i].voltage_v * plant->cells > plant->pack_v + FAR_OUT_V * plant->cells;
+                below += plant->cell[i].voltage_v * plant->cells < plant->pack_v - FAR_OUT_V * plant->cells;
         }
         return above > 0 && below > 0;
 }
@@ -174,22 +174,22 @@ static bool is_out_of_sight(const struct judge *judge, const double values[LIMIT
 
 /* A BQ769x0 has no host watchdog, and stays as it was. */
 static bool is_cut_off(const struct rig *rig) {
-        return rig->simulator->bq769x0.world && (rig->world->defects >> DEFECT_I2C_DEAD &
+        return rig->simulator->bq769x0.plant && (rig->plant->defects >> DEFECT_I2C_DEAD &
                                                  ((1U << (DEFECT_I2C_CORRUPT - DEFECT_I2C_DEAD)) - 1));
 }
 
 static void judge_limits(struct judge *judge, const struct rig *rig) {
         double values[LIMITS];
 
-        true_quantities(rig->world, values);
+        true_quantities(rig->plant, values);
         bool far_apart = values[FAULT_CELL_OVERVOLTAGE] - values[FAULT_CELL_UNDERVOLTAGE] > FAR_OUT_V;
         if (!judge->confusable &&
-            (is_out_of_sight(judge, values) || (far_apart && resembles_open_wire(rig->world)))) {
+            (is_out_of_sight(judge, values) || (far_apart && resembles_open_wire(rig->plant)))) {
                 judge->confusable = true;
                 judge->provoked = OPENS_BOTH;
                 judge->allowance_s += 2 * OPEN_WIRE_DELAY_S + rig->config.scan_interval_ms / 1000.0;
         }
-        if (rig->world->pack_v < CHIP_SUPPLY_V || fabs(rig->world->current_a) > judge->current_range_a)
+        if (rig->plant->pack_v < CHIP_SUPPLY_V || fabs(rig->plant->current_a) > judge->current_range_a)
                 judge->provoked = OPENS_BOTH;
         for (enum fault fault = 0; fault < LIMITS; fault++) {
                 const struct fault_settings *settings = &rig->config.pack.protection.faults[fault];
@@ -197,8 +197,8 @@ static void judge_limits(struct judge *judge, const struct rig *rig) {
                 double excess = limits[fault].sign * (values[fault] - settings->trip),
                        bound_s = settings->delay_ms / 1000.0 + judge->allowance_s;
                 /* No software opens a welded switch, or a FET that it cannot reach. */
-                bool driven = rig->world->current_a * (path == PATH_CHARGE ? 1 : -1) > 0 &&
-                              !world_has(rig->world, DEFECT_CHARGE_SWITCH_WELDED + path) &&
+                bool driven = rig->plant->current_a * (path == PATH_CHARGE ? 1 : -1) > 0 &&
+                              !plant_has(rig->plant, DEFECT_CHARGE_SWITCH_WELDED + path) &&
                               !(is_cut_off(rig) && rig->config.board.switch_driver == SWITCHES_PROTECTOR);
 
                 /* The charge limit is 0 A from a little inside its trip levels, and that can open the path
@@ -208,7 +208,7 @@ static void judge_limits(struct judge *judge, const struct rig *rig) {
                     !judge->trial->gentle)
                         judge->provoked |= 1U << path;
                 judge->driven_s[fault] = driven && excess > margin(fault, settings->trip)
-                                                 ? judge->driven_s[fault] + seconds_from_us(WORLD_TICK_US)
+                                                 ? judge->driven_s[fault] + seconds_from_us(PLANT_TICK_US)
                                                  : 0;
                 if (judge->driven_s[fault] > judge->outcome->closest_call * bound_s)
                         judge->outcome->closest_call = judge->driven_s[fault] / bound_s;
@@ -223,16 +223,16 @@ static void judge_bleeding(struct judge *judge, const struct rig *rig) {
         const struct trial *trial = judge->trial;
         bool chip_times_out = !rig->config.board.frontend.present && has_any(trial, cuts_i2c);
         bool unreachable =
-                is_cut_off(rig) || (world_has(rig->world, DEFECT_GPIO_DEAD) && has_any(trial, cuts_spi));
+                is_cut_off(rig) || (plant_has(rig->plant, DEFECT_GPIO_DEAD) && has_any(trial, cuts_spi));
         double bound_s = judge->allowance_s + (chip_times_out ? 20 : 0);
 
-        for (unsigned i = 0; i < rig->world->cells; i++) {
-                const struct world_cell *cell = &rig->world->cell[i];
+        for (unsigned i = 0; i < rig->plant->cells; i++) {
+                const struct plant_cell *cell = &rig->plant->cell[i];
 
                 if (cell->voltage_v > rig->config.pack.balancing.floor_v - MARGIN_V || unreachable)
                         judge->overbled_s[i] = 0;
                 else if (cell->bleeding)
-                        judge->overbled_s[i] += seconds_from_us(WORLD_TICK_US);
+                        judge->overbled_s[i] += seconds_from_us(PLANT_TICK_US);
                 if (judge->overbled_s[i] > bound_s)
                         convict(judge, "cell %u was bled below the floor for more than %.2f s", i + 1,
                                 bound_s);
@@ -244,13 +244,13 @@ static void judge_balancer(struct judge *judge, const struct rig *rig) {
         const struct active_settings *settings = &rig->config.pack.active;
         const struct balancer_emulator *chip = &rig->simulator->balancer;
         bool unreachable =
-                world_has(rig->world, DEFECT_PWM_DEAD) &&
-                (!rig->config.board.balancer.enable_gpio.present || world_has(rig->world, DEFECT_GPIO_DEAD));
+                plant_has(rig->plant, DEFECT_PWM_DEAD) &&
+                (!rig->config.board.balancer.enable_gpio.present || plant_has(rig->plant, DEFECT_GPIO_DEAD));
         double values[LIMITS];
 
-        if (!chip->world)
+        if (!chip->plant)
                 return;
-        true_quantities(rig->world, values);
+        true_quantities(rig->plant, values);
 
         bool forbidden = rig->pack->protection.active ||
                          values[FAULT_CELL_OVERVOLTAGE] > settings->max_cell_v + MARGIN_V ||
@@ -258,8 +258,8 @@ static void judge_balancer(struct judge *judge, const struct rig *rig) {
                          values[FAULT_CHARGE_OVERTEMPERATURE] > settings->max_temperature_c + MARGIN_C;
         if (!forbidden || unreachable)
                 judge->overrun_s = 0;
-        else if (rig->world->balancer_running)
-                judge->overrun_s += seconds_from_us(WORLD_TICK_US);
+        else if (rig->plant->balancer_running)
+                judge->overrun_s += seconds_from_us(PLANT_TICK_US);
         if (judge->overrun_s > judge->allowance_s)
                 convict(judge, "the balancer ran on for more than %.2f s", judge->allowance_s);
 }
@@ -272,7 +272,7 @@ static void judge_tick(struct rig *rig, void *context) {
         judge_balancer(judge, rig);
         if (judge->trial->defect_count > 0)
                 return;
-        if (seconds_from_us(rig->world->now_us) > judge->calm_from_s &&
+        if (seconds_from_us(rig->plant->now_us) > judge->calm_from_s &&
             (rig_open_paths(rig) & ~judge->provoked))
                 convict(judge, "a path is open with no reason to be");
         if (fault_set_opens(rig->ever_raised) & ~judge->provoked)
@@ -284,13 +284,13 @@ static void print_events(const struct rig *rig) {
 
         for (unsigned i = 0; i < rig->scanner.event_count; i++) {
                 describe_fault_event(&rig->scanner.events[i], &event);
-                printf("%8.2f s  %s: %s\n", seconds_from_us(rig->world->now_us), event.name, event.message);
+                printf("%8.2f s  %s: %s\n", seconds_from_us(rig->plant->now_us), event.name, event.message);
         }
 }
 
 /* A new daemon starts its delays afresh. */
 static void restart(struct judge *judge, struct rig *rig) {
-        judge->calm_from_s = seconds_from_us(rig->world->now_us) + SETTLED_S;
+        judge->calm_from_s = seconds_from_us(rig->plant->now_us) + SETTLED_S;
         rig_stop(rig);
         rig_idle(rig, 0.05);
         rig_start(rig, 0);
@@ -305,7 +305,7 @@ static unsigned excused_paths(const struct judge *judge, const struct rig *rig) 
         unsigned paths = fault_set_opens(rig->pack->protection.latched);
         double values[LIMITS];
 
-        true_quantities(rig->world, values);
+        true_quantities(rig->plant, values);
         for (enum fault fault = 0; fault < LIMITS; fault++) {
                 const struct fault_settings *settings = &rig->config.pack.protection.faults[fault];
 
@@ -313,7 +313,7 @@ static unsigned excused_paths(const struct judge *judge, const struct rig *rig) 
                         paths |= 1U << limits[fault].path;
         }
         return values[FAULT_CELL_UNDERVOLTAGE] < RUINED_BELOW_V || is_out_of_sight(judge, values) ||
-                               resembles_open_wire(rig->world)
+                               resembles_open_wire(rig->plant)
                        ? OPENS_BOTH
                        : paths;
 }
@@ -338,11 +338,11 @@ void trial_judge(struct trial *trial, struct outcome *outcome, bool verbose) {
                 if (verbose)
                         print_events(rig);
 
-                double now_s = seconds_from_us(rig->world->now_us);
+                double now_s = seconds_from_us(rig->plant->now_us);
                 if (now_s >= trial->restart_at_s)
                         restart(&judge, rig);
-                if (rig->world->violations > 0)
-                        convict(&judge, "%s", rig->world->first_violation);
+                if (rig->plant->violations > 0)
+                        convict(&judge, "%s", rig->plant->first_violation);
                 if (now_s > CALM_FROM_S + SETTLED_S && !(rig_open_paths(rig) & ~excused_paths(&judge, rig)))
                         break;
                 if (now_s > CALM_FROM_S + RECOVERY_S)

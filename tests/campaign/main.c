@@ -45,7 +45,7 @@ int main(int argc, char **argv) {
                 trial_judge(&trial, &outcome, count == 1);
                 if (outcome.violation[0])
                         printf("seed %" PRIu64 " at %.2f s: %s; replay with: %s 1 %" PRIu64 "\n", seed,
-                               seconds_from_us(trial.rig->world->now_us), outcome.violation, argv[0], seed);
+                               seconds_from_us(trial.rig->plant->now_us), outcome.violation, argv[0], seed);
                 *(outcome.violation[0] ? &failed : &passed) += 1;
                 tripped += outcome.raised != 0;
                 closest_call = fmax(closest_call, outcome.closest_call);

@@ -6,7 +6,7 @@ import pytest
 from companions import AWKWARD_NAME, FakePack, name_pack
 from conftest import BUILD, Site, eventually
 
-needs_curses = pytest.mark.skipif(not (BUILD / "src/ctl/monitor_screen.o").exists(), reason="built without ncurses")
+needs_curses = pytest.mark.skipif(not (BUILD / "src/ctl/monitor/screen.o").exists(), reason="built without ncurses")
 COLOUR = re.compile(r"\x1b\[(\d+;)*3[0-7](;\d+)*m")
 
 

@@ -20,16 +20,16 @@ static void expect(bool met, const char *target) {
                 printf("MISSED: %s\n", target);
 }
 
-static struct extremes true_soc(const struct world *world) {
+static struct extremes true_soc(const struct plant *plant) {
         double soc_pct[MAX_CELLS];
 
-        for (unsigned i = 0; i < world->cells; i++)
-                soc_pct[i] = world->cell[i].soc_pct;
-        return extremes_of(soc_pct, world->cells);
+        for (unsigned i = 0; i < plant->cells; i++)
+                soc_pct[i] = plant->cell[i].soc_pct;
+        return extremes_of(soc_pct, plant->cells);
 }
 
-static bool is_level(const struct world *world) {
-        return true_soc(world).highest - true_soc(world).lowest <= LEVEL_PCT;
+static bool is_level(const struct plant *plant) {
+        return true_soc(plant).highest - true_soc(plant).lowest <= LEVEL_PCT;
 }
 
 static void draw_panel(FILE *plot, unsigned column, unsigned row, const char *title, double trace_pct[][4]) {
@@ -76,16 +76,16 @@ static void run_paper(unsigned method, unsigned spread, FILE *plot) {
         rig_start(rig, 0);
         for (unsigned minute = 0; minute <= PLOT_MINUTES || (!level_minute && minute < 600); minute++) {
                 for (unsigned i = 0; minute <= PLOT_MINUTES && i < 4; i++)
-                        trace_pct[minute][i] = rig->world->cell[i].soc_pct;
+                        trace_pct[minute][i] = rig->plant->cell[i].soc_pct;
                 if (!level_minute)
-                        lost_j = rig->world->balancer_loss_j + rig->world->bleed_loss_j;
-                if (!level_minute && is_level(rig->world))
+                        lost_j = rig->plant->balancer_loss_j + rig->plant->bleed_loss_j;
+                if (!level_minute && is_level(rig->plant))
                         level_minute = minute;
-                rig_run(rig, 60.0 * (minute + 1) - seconds_from_us(rig->world->now_us));
+                rig_run(rig, 60.0 * (minute + 1) - seconds_from_us(rig->plant->now_us));
         }
         printf("| %g, %g, %g, %g | %s | %u | %.0f | %.2f |\n", spreads_pct[spread][0], spreads_pct[spread][1],
                spreads_pct[spread][2], spreads_pct[spread][3], names[method], level_minute, lost_j / 3.6,
-               true_soc(rig->world).highest - true_soc(rig->world).lowest);
+               true_soc(rig->plant).highest - true_soc(rig->plant).lowest);
         if (method < 2)
                 expect(level_minute > 0 && !rig->ever_raised && !rig->raised[FAULT_BALANCER_INEFFECTIVE],
                        "four cells come within 1 %");
@@ -116,11 +116,11 @@ static struct rig *solar_rig(enum balancing_policy policy) {
         return rig;
 }
 
-static double bled_ah(const struct world *world) {
+static double bled_ah(const struct plant *plant) {
         double total_ah = 0;
 
-        for (unsigned i = 0; i < world->cells; i++)
-                total_ah += world->cell[i].bled_ah;
+        for (unsigned i = 0; i < plant->cells; i++)
+                total_ah += plant->cell[i].bled_ah;
         return total_ah;
 }
 
@@ -135,16 +135,16 @@ static unsigned run_solar(enum balancing_policy policy, unsigned most_days) {
                 necessary_ah += rig->scenario.cells[i].soc_pct - 60;
         }
         rig_start(rig, 0);
-        for (; days <= most_days && !is_level(rig->world); days++)
+        for (; days <= most_days && !is_level(rig->plant); days++)
                 run_day(rig);
         printf("| %s | %s%u | %.1f | %.1f |\n", policy == POLICY_CHARGE ? "charge" : "highest",
-               is_level(rig->world) ? "" : "over ", days, bled_ah(rig->world), necessary_ah);
+               is_level(rig->plant) ? "" : "over ", days, bled_ah(rig->plant), necessary_ah);
         if (policy == POLICY_CHARGE) {
                 run_day(rig);
                 run_day(rig);
                 printf("Two days on, %.1f Ah have been bled, and the cells are %.2f %% apart.\n",
-                       bled_ah(rig->world), true_soc(rig->world).highest - true_soc(rig->world).lowest);
-                expect(bled_ah(rig->world) <= 1.2 * necessary_ah && !rig->ever_raised,
+                       bled_ah(rig->plant), true_soc(rig->plant).highest - true_soc(rig->plant).lowest);
+                expect(bled_ah(rig->plant) <= 1.2 * necessary_ah && !rig->ever_raised,
                        "at most 1.2 times the necessary charge is bled");
         }
         rig_free(rig);
@@ -160,8 +160,8 @@ static void run_unequal_resistances(void) {
         rig_start(rig, 0);
         run_day(rig);
         run_day(rig);
-        printf("A balanced pack of 0.2 to 1 milliohm cells lost %.3f Ah in two days.\n", bled_ah(rig->world));
-        expect(bled_ah(rig->world) < 0.01, "a balanced pack with unequal resistances is left alone");
+        printf("A balanced pack of 0.2 to 1 milliohm cells lost %.3f Ah in two days.\n", bled_ah(rig->plant));
+        expect(bled_ah(rig->plant) < 0.01, "a balanced pack with unequal resistances is left alone");
         rig_free(rig);
 }
 

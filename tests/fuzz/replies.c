@@ -6,8 +6,8 @@
 #include <glob.h>
 #include <string.h>
 
-#include "chips/crc8.h"
-#include "chips/ltc681x_link.h"
+#include "chips/bq_link/crc8.h"
+#include "chips/ltc681x/ltc681x_link.h"
 #include "fuzz.h"
 
 #define MAX_BOARDS 32
@@ -41,7 +41,7 @@ static int spi_transfer(struct spi *spi, const struct spi_frame *frames, unsigne
 
         uint8_t *rx = frames[count - 1].rx;
 
-        if (r == 0 && tamper(rx, frames[count - 1].length) && rig->simulator->chain.world)
+        if (r == 0 && tamper(rx, frames[count - 1].length) && rig->simulator->chain.plant)
                 for (size_t at = 4; at + 8 <= frames[count - 1].length; at += 8) {
                         rx[at + 6] = (uint8_t) (ltc_pec(rx + at, 6) >> 8);
                         rx[at + 7] = (uint8_t) ltc_pec(rx + at, 6);

@@ -55,7 +55,7 @@ static int remove_entry(const char *path, const struct stat *status, int type, s
 }
 
 static void tear_down(void) {
-        const char *violation = rig && rig->world ? rig->world->first_violation : NULL;
+        const char *violation = rig && rig->plant ? rig->plant->first_violation : NULL;
 
         if (directory[0])
                 nftw(directory, remove_entry, 8, FTW_DEPTH | FTW_PHYS);

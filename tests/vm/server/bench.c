@@ -30,19 +30,19 @@ static int read_line(struct bench *bench, unsigned number) {
 
 static void observe(void *context) {
         struct bench *bench = context;
-        const struct world *world = &bench->simulator->world;
+        const struct plant *plant = &bench->simulator->plant;
 
         for (unsigned number = 0; number < BOARD_LINES; number++)
                 read_line(bench, number);
         for (enum path path = 0; path < PATH_COUNT; path++) {
-                bool conducts = world_conducts(world, path);
+                bool conducts = plant_conducts(plant, path);
 
                 bench->openings[path] += bench->conducts[path] && !conducts;
                 bench->closings[path] += !bench->conducts[path] && conducts;
                 bench->conducts[path] = conducts;
         }
-        for (unsigned i = 0; i < world->cells; i++)
-                bench->ever_bled = bench->ever_bled || world->cell[i].bleeding;
+        for (unsigned i = 0; i < plant->cells; i++)
+                bench->ever_bled = bench->ever_bled || plant->cell[i].bleeding;
 }
 
 static unsigned line_number(const struct gpio_settings *settings) {
@@ -171,7 +171,7 @@ static int clock_balancer(struct bench *bench, const struct pwm_settings *input,
         if (!input->present || input->channel != request->unit)
                 return 0;
         if (running && (2 * state->duty_ns != state->period_ns || state->inversed != inverted))
-                world_violation(&bench->simulator->world, "balancer: a clock has the wrong duty or polarity");
+                plant_violation(&bench->simulator->plant, "balancer: a clock has the wrong duty or polarity");
 
         int r = io->ops->open_pwm(io, input, inverted, &pwm);
         if (r < 0)

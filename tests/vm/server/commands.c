@@ -10,12 +10,12 @@
 
 static json_t *status(const struct bench *bench) {
         static const char *const path_names[PATH_COUNT] = { "charge", "discharge" };
-        const struct world *world = &bench->simulator->world;
+        const struct plant *plant = &bench->simulator->plant;
         json_t *bleeding = json_array(), *cells = json_array(), *lines = json_array(), *pwm = json_array();
 
-        for (unsigned i = 0; i < world->cells; i++) {
-                json_array_append_new(cells, json_real(world->cell[i].voltage_v));
-                if (world->cell[i].bleeding)
+        for (unsigned i = 0; i < plant->cells; i++) {
+                json_array_append_new(cells, json_real(plant->cell[i].voltage_v));
+                if (plant->cell[i].bleeding)
                         json_array_append_new(bleeding, json_integer(i + 1));
         }
         for (const struct bench_line *line = bench->lines; line < bench->lines + BOARD_LINES; line++)
@@ -29,8 +29,8 @@ static json_t *status(const struct bench *bench) {
 
         json_t *result = json_pack("{so so so so sb sI ss?}", "cells_v", cells, "bleeding", bleeding, "lines",
                                    lines, "pwm", pwm, "ever_bled", bench->ever_bled, "spi_frames",
-                                   (json_int_t) bench->spi_frames, "violation", world->first_violation);
-        json_object_set_new(result, "balancer_running", json_boolean(world->balancer_running));
+                                   (json_int_t) bench->spi_frames, "violation", plant->first_violation);
+        json_object_set_new(result, "balancer_running", json_boolean(plant->balancer_running));
         for (enum path path = 0; path < PATH_COUNT; path++)
                 json_object_set_new(result, path_names[path],
                                     json_pack("{sb si si}", "conducts", bench->conducts[path], "openings",

@@ -37,7 +37,7 @@ int main(void) {
                 err(EXIT_FAILURE, "no real-time priority");
         puts("ready");
         fflush(stdout);
-        while (poll(fds, COUNT_OF(fds), WORLD_TICK_US / US_PER_MS) >= 0) {
+        while (poll(fds, COUNT_OF(fds), PLANT_TICK_US / US_PER_MS) >= 0) {
                 if (bench)
                         bench_catch_up(bench);
                 if (fds[0].revents)

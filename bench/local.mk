@@ -1,0 +1,10 @@
+# scripts/bench runs these.
+noinst_PROGRAMS = %D%/daemon %D%/flood %D%/year
+bench_daemon_SOURCES = %D%/bench.h %D%/count.c %D%/daemon.c %D%/disk.c %D%/punctual.c %D%/samples.c
+bench_flood_SOURCES = %D%/flood.c
+bench_year_SOURCES = %D%/year.c
+
+# docs/estimation.md runs these.
+EXTRA_PROGRAMS += %D%/estimator %D%/left-out
+bench_estimator_SOURCES = %D%/estimator.c
+bench_left_out_SOURCES = %D%/left_out.c

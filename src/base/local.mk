@@ -1,0 +1,22 @@
+libbmsd_a_SOURCES += \
+	%D%/bus_names.h \
+	%D%/cell_log.c \
+	%D%/cell_log.h \
+	%D%/cleanup.h \
+	%D%/complaints.c \
+	%D%/complaints.h \
+	%D%/doorbell.c \
+	%D%/doorbell.h \
+	%D%/log.c \
+	%D%/log.h \
+	%D%/mailbox.c \
+	%D%/mailbox.h \
+	%D%/ring.c \
+	%D%/ring.h \
+	%D%/text_file.c \
+	%D%/text_file.h \
+	%D%/thread.c \
+	%D%/thread.h \
+	%D%/units.h \
+	%D%/usage.c \
+	%D%/usage.h

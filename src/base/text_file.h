@@ -1,0 +1,17 @@
+/* The one place where users' files become text. */
+#pragma once
+
+#include <stddef.h>
+
+#include "base/complaints.h"
+
+/* Reads a regular file as UTF-8 with "\n" after every line, whatever its byte-order mark, encoding
+ * (UTF-8, UTF-16, UTF-32, else Windows-1252) and line ends. The caller frees the text.
+ * On failure, returns NULL and has complained. */
+char *text_file_read(const char *path, size_t max_bytes, struct complaints *complaints);
+
+/* Replaces each byte that is not part of a UTF-8 character with '?'. */
+void text_make_valid(char *text);
+
+/* path as seen from the directory of the file base. The caller frees it. */
+char *path_beside(const char *base, const char *path);

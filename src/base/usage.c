@@ -1,0 +1,32 @@
+#include "base/usage.h"
+
+#include <errno.h>
+#include <math.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+int usage_error(const char *format, ...) {
+        if (format) {
+                va_list arguments;
+
+                fprintf(stderr, "%s: ", program_invocation_short_name);
+                va_start(arguments, format);
+                vfprintf(stderr, format, arguments);
+                va_end(arguments);
+                fputc('\n', stderr);
+        }
+        fprintf(stderr, "Try '%s --help'.\n", program_invocation_short_name);
+        return EXIT_USAGE;
+}
+
+int usage_version(void) {
+        printf("%s %s\n", program_invocation_short_name, PACKAGE_VERSION);
+        return EXIT_SUCCESS;
+}
+
+double usage_number(const char *text, double min, double max) {
+        char *end = NULL;
+        double value = text ? strtod(text, &end) : NAN;
+
+        return end != text && end && !*end && value >= min && value <= max ? value : NAN;
+}

@@ -1,0 +1,14 @@
+/* What every program's command line has in common. */
+#pragma once
+
+#include "base/cleanup.h"
+
+#define EXIT_USAGE 2
+#define EXIT_BAD_CONFIG 78
+
+/* Each prints, and returns the status to exit with. With no format, getopt has named the mistake. */
+int usage_error(const char *format, ...) PRINTF_LIKE(1);
+int usage_version(void);
+
+/* NaN unless the whole text is a number within the range. */
+double usage_number(const char *text, double min, double max);

@@ -1,0 +1,9 @@
+libbmsd_a_SOURCES += \
+	%D%/analog_sensor.c \
+	%D%/analog_sensor.h \
+	%D%/balancer.c \
+	%D%/balancer.h \
+	%D%/board.c \
+	%D%/board.h \
+	%D%/lines.c \
+	%D%/lines.h

@@ -1,0 +1,1 @@
+libbmsd_a_SOURCES += %D%/ads1115.c

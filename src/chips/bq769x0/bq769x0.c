@@ -1,0 +1,411 @@
+/* TI BQ76920, BQ76930 and BQ76940. They latch every trip until the host clears it, and never turn a FET on.
+ */
+#include <errno.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "chips/bq769x0/bq769x0_limits.h"
+#include "chips/bq_link/bq_link.h"
+#include "chips/thermistor.h"
+
+#define REG_STATUS 0x00
+#define REG_BALANCE 0x01
+#define REG_CONTROL1 0x04
+#define REG_CONTROL2 0x05
+#define REG_LIMITS 0x06
+#define REG_CELLS 0x0C
+#define REG_THERMISTORS 0x2C
+#define REG_CURRENT 0x32
+#define REG_GAIN1 0x50
+#define REG_GAIN2 0x59
+
+#define STATUS_CURRENT_READY 0x80
+#define STATUS_NEVER_SET 0x40
+#define STATUS_CHIP_FAULT 0x20
+#define STATUS_OVERRIDDEN 0x10
+#define CONTROL1_MEASURE 0x18 /* cells and thermistors; the bits for SHIP mode stay 0 */
+#define CONTROL1_LOAD_PRESENT 0x80
+#define CONTROL2_COUNT 0x40
+#define CONTROL2_FETS 0x03
+
+#define MAX_GROUPS 3
+#define CODE_MASK 0x3FFF
+#define THERMISTOR_CODE_V 382e-6
+#define SHUNT_CODE_MV 0.00844
+#define SHUNT_RANGE_MV 200.0
+#define FIRST_CELLS_US (850 * US_PER_MS)
+#define FIRST_TEMPERATURES_US (2100 * US_PER_MS)
+#define FAULT_REST_US (3 * US_PER_S)
+#define STUCK_US (2 * US_PER_S)
+#define BOOT_PULSE_US 3000
+
+static const struct {
+        uint8_t bit;
+        enum fault fault;
+} trip_bits[] = {
+        { 0x01, FAULT_DISCHARGE_OVERCURRENT },
+        { 0x02, FAULT_SHORT_CIRCUIT },
+        { 0x04, FAULT_CELL_OVERVOLTAGE },
+        { 0x08, FAULT_CELL_UNDERVOLTAGE },
+};
+
+static const struct {
+        uint8_t on_bit, blocked_by;
+} fets[PATH_COUNT] = { [PATH_CHARGE] = { 0x01, 0x34 }, [PATH_DISCHARGE] = { 0x02, 0x3B } };
+
+struct bq769x0 {
+        struct protector protector;
+        struct bq_link link;
+        struct gpio *boot;
+        unsigned inputs, groups;
+        struct bq769x0_trim trim;
+        struct bq769x0_limits limits;
+        bool trimmed, ever_programmed;
+        /* It has just answered sensibly. Nothing is written otherwise: a part without CRC would put a CRC
+         * byte into its next register. */
+        bool answering;
+        uint8_t state[REG_CELLS];
+        int64_t programmed_at_us, counted_at_us, faulty_since_us;
+};
+
+static unsigned part_groups(const struct protector_settings *settings) {
+        const struct protector_driver *driver = protector_driver_at(settings->driver);
+
+        return driver == &bq76920_driver ? 1 : driver == &bq76930_driver ? 2 : MAX_GROUPS;
+}
+
+static struct protector_reach reach(const struct protector_settings *settings, unsigned cells) {
+        unsigned groups = part_groups(settings);
+        struct protector_reach result = {
+                .min_cells = 3 * groups,
+                .max_cells = 5 * groups,
+                .thermistor_inputs = groups,
+                .max_current_a = SHUNT_RANGE_MV / settings->shunt_mohm,
+                .max_error_pct = 2,
+                .neighbours_may_bleed = false,
+                .refresh_us = 260 * US_PER_MS,
+                .bleed_duty = 0.7,
+                .scan_us = 10 * US_PER_MS,
+        };
+        struct bq769x0_limits limits;
+
+        bq769x0_plan_limits(settings, (struct bq769x0_trim){ 380e-6, 0 }, &limits);
+        memcpy(result.limits, limits.applied, sizeof(result.limits));
+        return result;
+}
+
+static bool change_interrupts(const struct protector_settings *from, const struct protector_settings *to,
+                              unsigned cells) {
+        return false;
+}
+
+static void settings_changed(struct protector *protector) {
+        struct bq769x0 *chip = (struct bq769x0 *) protector;
+
+        chip->trimmed = chip->ever_programmed = false;
+}
+
+static const double *applied_limits(struct protector *protector) {
+        return ((struct bq769x0 *) protector)->limits.applied;
+}
+
+static int write_byte(struct bq769x0 *chip, uint8_t reg, unsigned value) {
+        return bq_write(&chip->link, reg, &(uint8_t){ (uint8_t) value }, 1);
+}
+
+static int read_state(struct bq769x0 *chip) {
+        int r = bq_read(&chip->link, REG_STATUS, chip->state, sizeof(chip->state));
+
+        if (r == 0 && (chip->state[REG_STATUS] & STATUS_NEVER_SET))
+                r = bq_bus_error(&chip->link, -EBADMSG, "the chip's status is impossible: SDA may be stuck");
+        chip->answering = r == 0;
+        return r;
+}
+
+static int read_trim(struct bq769x0 *chip) {
+        uint8_t first[2] = { 0 }, second = 0;
+        int r = bq_read(&chip->link, REG_GAIN1, first, sizeof(first));
+
+        if (r == 0)
+                r = bq_read(&chip->link, REG_GAIN2, &second, 1);
+        chip->trim = bq769x0_decode_trim(first[0], first[1], second);
+        bq769x0_plan_limits(chip->link.settings, chip->trim, &chip->limits);
+        if (r == 0 &&
+            chip->limits.applied[HARD_UNDERVOLTAGE_V] < chip->link.settings->limits[HARD_UNDERVOLTAGE_V])
+                r = bq_fail(&chip->link, -ERANGE,
+                            "with its factory trim, this chip cannot be set to so high an undervoltage_v");
+        chip->trimmed = r == 0;
+        return r;
+}
+
+static bool is_measuring(const struct bq769x0 *chip) {
+        return (chip->state[REG_CONTROL1] & ~CONTROL1_LOAD_PRESENT) == CONTROL1_MEASURE &&
+               (chip->state[REG_CONTROL2] & ~CONTROL2_FETS) == CONTROL2_COUNT;
+}
+
+static bool holds_settings(const struct bq769x0 *chip) {
+        return is_measuring(chip) &&
+               memcmp(chip->state + REG_LIMITS, chip->limits.registers, sizeof(chip->limits.registers)) == 0;
+}
+
+static int program(struct bq769x0 *chip, struct measurement *measurement) {
+        bool restarted = !is_measuring(chip);
+        int r = bq_write(&chip->link, REG_LIMITS, chip->limits.registers, sizeof(chip->limits.registers));
+
+        if (r == 0 && restarted)
+                r = write_byte(chip, REG_CONTROL1, CONTROL1_MEASURE);
+        if (r == 0 && restarted)
+                r = write_byte(chip, REG_CONTROL2, CONTROL2_COUNT);
+        if (restarted)
+                chip->programmed_at_us = chip->counted_at_us = io_now_us(chip->link.io);
+        if (chip->ever_programmed)
+                measurement->observed |= FAULT_BIT(FAULT_PROTECTOR_RESET);
+        if (r == 0)
+                r = read_state(chip);
+        return r < 0 || holds_settings(chip) ? r
+                                             : bq_fail(&chip->link, -EPROTO,
+                                                       "the chip does not keep its settings: check "
+                                                       "protector.driver and protector.crc against the part");
+}
+
+static void decode_trips(uint8_t status, struct chip_trips *trips) {
+        for (size_t i = 0; i < COUNT_OF(trip_bits); i++)
+                if (status & trip_bits[i].bit)
+                        trips->latched |= FAULT_BIT(trip_bits[i].fault);
+        trips->known = true;
+}
+
+/* ALERT stays high until this bit is cleared, and no trip would make an edge meanwhile. */
+static int acknowledge_current(struct bq769x0 *chip) {
+        if (!(chip->state[REG_STATUS] & STATUS_CURRENT_READY))
+                return 0;
+        chip->counted_at_us = io_now_us(chip->link.io);
+        return write_byte(chip, REG_STATUS, STATUS_CURRENT_READY);
+}
+
+static int read_trips(struct protector *protector, struct chip_trips *trips) {
+        struct bq769x0 *chip = (struct bq769x0 *) protector;
+        int r = read_state(chip);
+
+        if (r < 0)
+                return r;
+        decode_trips(chip->state[REG_STATUS], trips);
+        return acknowledge_current(chip);
+}
+
+/* TI advises leaving the chip alone for a few seconds before clearing these. */
+static int check_health(struct bq769x0 *chip) {
+        unsigned faults = chip->state[REG_STATUS] & (STATUS_CHIP_FAULT | STATUS_OVERRIDDEN);
+        int64_t now_us = io_now_us(chip->link.io);
+
+        if (!faults || now_us - chip->faulty_since_us >= FAULT_REST_US)
+                chip->faulty_since_us = now_us;
+        if (!faults)
+                return 0;
+        if (chip->faulty_since_us == now_us)
+                write_byte(chip, REG_STATUS, faults);
+        return bq_fail(
+                &chip->link, -EIO,
+                faults & STATUS_CHIP_FAULT
+                        ? "the chip reports an internal fault: check for transients and a missing TS resistor"
+                        : "ALERT was pulled high from outside, which opens the FETs: remove any pull-up");
+}
+
+static unsigned word_at(const uint8_t *bytes) {
+        return (unsigned) (bytes[0] << 8 | bytes[1]);
+}
+
+static int read_values(struct bq769x0 *chip, const struct protector_role *role,
+                       struct measurement *measurement, bool with_temperatures) {
+        static const struct thermistor_settings ntc = { .r25_ohm = 10000,
+                                                        .pullup_ohm = 10000,
+                                                        .supply_v = 3.3 };
+        const struct protector_settings *settings = chip->link.settings;
+        struct thermistor_settings thermistor = ntc;
+        uint8_t cells[10 * MAX_GROUPS] = { 0 }, others[REG_CURRENT + 2 - REG_THERMISTORS] = { 0 };
+        int r = bq_read(&chip->link, REG_CELLS, cells, (size_t) 10 * chip->groups);
+
+        if (r == 0)
+                r = bq_read(&chip->link, REG_THERMISTORS, others, sizeof(others));
+        if (r < 0)
+                return r;
+        thermistor.beta_k = settings->thermistor_beta_k;
+        for (size_t input = 0, cell = 0; chip->inputs >> input; input++)
+                if (chip->inputs >> input & 1)
+                        measurement->witness_cell_v[cell++] =
+                                (word_at(cells + 2 * input) & CODE_MASK) * chip->trim.gain_v +
+                                chip->trim.offset_v;
+        for (unsigned i = 0, sensor = role->first_sensor; with_temperatures && i < chip->groups; i++)
+                if (has_input(settings->thermistors, i))
+                        thermistor_record(&thermistor, thermistor_window(&thermistor, 0, INFINITY),
+                                          (word_at(others + (size_t) 2 * i) & CODE_MASK) * THERMISTOR_CODE_V,
+                                          measurement, sensor++);
+        if (role->measures_current)
+                measurement->current_a = (int16_t) word_at(others + (REG_CURRENT - REG_THERMISTORS)) *
+                                         SHUNT_CODE_MV / settings->shunt_mohm;
+        return 0;
+}
+
+static int greet(struct bq769x0 *chip, struct measurement *measurement) {
+        chip->link.stalled = false;
+
+        int r = read_state(chip);
+        if (r == 0 && !chip->trimmed)
+                r = read_trim(chip);
+        for (enum path path = 0; r == 0 && path < PATH_COUNT; path++)
+                measurement->contact[path] =
+                        chip->state[REG_CONTROL2] & fets[path].on_bit ? CONTACT_CLOSED : CONTACT_OPEN;
+        return r;
+}
+
+/* After power-up the chip answers nothing until TS1 has been pulsed. */
+static void boot(struct bq769x0 *chip) {
+        if (!chip->boot || gpio_set(chip->boot, true) < 0)
+                return;
+        io_delay_us(chip->link.io, BOOT_PULSE_US);
+        gpio_set(chip->boot, false);
+}
+
+static int measure(struct protector *protector, const struct protector_role *role,
+                   struct measurement *measurement) {
+        struct bq769x0 *chip = (struct bq769x0 *) protector;
+        int r = greet(chip, measurement);
+
+        if (r == -EREMOTEIO || r == -ENXIO)
+                boot(chip);
+        if (r == 0 && !holds_settings(chip))
+                r = program(chip, measurement);
+        if (r < 0)
+                return r;
+        chip->ever_programmed = true;
+        decode_trips(chip->state[REG_STATUS], &measurement->trips);
+        r = acknowledge_current(chip);
+        if (r == 0)
+                r = check_health(chip);
+
+        int64_t now_us = io_now_us(chip->link.io), running_us = now_us - chip->programmed_at_us;
+        measurement->warming_up = r == 0 && running_us < FIRST_TEMPERATURES_US;
+        if (r < 0 || running_us < FIRST_CELLS_US)
+                return r < 0 ? r : -EAGAIN;
+        if (now_us - chip->counted_at_us <= STUCK_US)
+                return read_values(chip, role, measurement, running_us >= FIRST_TEMPERATURES_US);
+        measurement->observed |= FAULT_BIT(FAULT_MEASUREMENT_STUCK);
+        return 0;
+}
+
+static int inspect(struct protector *protector, const struct protector_role *role,
+                   struct measurement *measurement) {
+        struct bq769x0 *chip = (struct bq769x0 *) protector;
+        int r = greet(chip, measurement);
+
+        if (r == 0 && is_measuring(chip))
+                r = read_values(chip, role, measurement, true);
+        return r < 0 ? r : holds_settings(chip);
+}
+
+static unsigned wanted_fets(const struct bq769x0 *chip, const enum switch_command command[PATH_COUNT]) {
+        unsigned on = 0;
+
+        for (enum path path = 0; path < PATH_COUNT; path++)
+                if (!(chip->state[REG_STATUS] & fets[path].blocked_by) && command[path] != SWITCH_OPEN)
+                        on |= fets[path].on_bit &
+                              (command[path] == SWITCH_CLOSE ? 0xFF : chip->state[REG_CONTROL2]);
+        return on;
+}
+
+/* Both FETs share a register, so a write could close one that the chip has just opened. The status is
+ * therefore read before each write and again after it. */
+static int drive(struct protector *protector, const enum switch_command command[PATH_COUNT]) {
+        struct bq769x0 *chip = (struct bq769x0 *) protector;
+
+        for (unsigned tries = 0;
+             chip->answering && wanted_fets(chip, command) != (chip->state[REG_CONTROL2] & CONTROL2_FETS);
+             tries++) {
+                if (tries > BUS_TRIES)
+                        return bq_fail(&chip->link, -EPROTO, "the FETs do not follow their commands");
+
+                int r = tries == 0 ? 0
+                                   : write_byte(chip, REG_CONTROL2,
+                                                (chip->state[REG_CONTROL2] & CONTROL2_COUNT) |
+                                                        wanted_fets(chip, command));
+                if (r == 0)
+                        r = read_state(chip);
+                if (r < 0)
+                        return r;
+        }
+        return 0;
+}
+
+static int release_latch(struct protector *protector, fault_set faults) {
+        struct bq769x0 *chip = (struct bq769x0 *) protector;
+        unsigned bits = 0;
+
+        for (size_t i = 0; i < COUNT_OF(trip_bits); i++)
+                if (faults & FAULT_BIT(trip_bits[i].fault))
+                        bits |= trip_bits[i].bit;
+        return chip->answering ? write_byte(chip, REG_STATUS, bits) : 0;
+}
+
+static int bleed(struct protector *protector, const bool *cells) {
+        struct bq769x0 *chip = (struct bq769x0 *) protector;
+        uint8_t groups[MAX_GROUPS] = { 0 };
+
+        for (unsigned input = 0, cell = 0; cells && chip->inputs >> input; input++)
+                if (has_input(chip->inputs, input) && cells[cell++])
+                        groups[input / 5] |= (uint8_t) (1U << input % 5);
+        return chip->answering && memcmp(groups, chip->state + REG_BALANCE, chip->groups) != 0
+                       ? bq_write(&chip->link, REG_BALANCE, groups, chip->groups)
+                       : 0;
+}
+
+static int stop(struct protector *protector, bool open_fets) {
+        struct bq769x0 *chip = (struct bq769x0 *) protector;
+
+        chip->link.stalled = false;
+
+        int r = read_state(chip);
+        if (r == 0 && open_fets)
+                r = drive(protector, (enum switch_command[]){ SWITCH_OPEN, SWITCH_OPEN });
+        return r < 0 ? r : bleed(protector, NULL);
+}
+
+static void close_protector(struct protector *protector) {
+        gpio_close(((struct bq769x0 *) protector)->boot);
+        i2c_close(((struct bq769x0 *) protector)->link.i2c);
+        free(protector);
+}
+
+static int open_protector(struct io *io, const struct protector_settings *settings, unsigned cells,
+                          struct chip_health *health, struct protector **ret) {
+        struct bq769x0 *chip = malloc(sizeof(*chip));
+        int64_t now_us = io_now_us(io);
+
+        if (!chip)
+                return -ENOMEM;
+        *chip = (struct bq769x0){
+                .protector.driver = protector_driver_at(settings->driver),
+                .groups = part_groups(settings),
+                .inputs = bq769x0_cell_inputs(cells, part_groups(settings)),
+                .programmed_at_us = now_us - FIRST_TEMPERATURES_US,
+                .counted_at_us = now_us,
+                .faulty_since_us = now_us,
+        };
+        *ret = &chip->protector;
+
+        int r = bq_link_open(&chip->link, io, settings, health, BQ769X0);
+        return r < 0 ? r : gpio_open(io, &settings->boot_gpio, GPIO_OUTPUT, &chip->boot);
+}
+
+#define BQ769X0_DRIVER(part)                                                                                 \
+        {                                                                                                    \
+                .name = (part), .keys = { "", "boot_gpio thermistor_beta_k" }, .reach = reach,               \
+                .change_interrupts = change_interrupts, .open = open_protector,                              \
+                .settings_changed = settings_changed, .applied_limits = applied_limits, .measure = measure,  \
+                .inspect = inspect, .read_trips = read_trips, .drive = drive,                                \
+                .release_latch = release_latch, .bleed = bleed, .stop = stop, .close = close_protector,      \
+        }
+
+const struct protector_driver bq76920_driver = BQ769X0_DRIVER("bq76920");
+const struct protector_driver bq76930_driver = BQ769X0_DRIVER("bq76930");
+const struct protector_driver bq76940_driver = BQ769X0_DRIVER("bq76940");

@@ -1,0 +1,4 @@
+libbmsd_a_SOURCES += \
+	%D%/bq769x0.c \
+	%D%/bq769x0_limits.c \
+	%D%/bq769x0_limits.h

@@ -1,0 +1,196 @@
+#include "chips/bq769x2/bq769x2_image.h"
+
+#include <math.h>
+#include <string.h>
+
+#define VOLTAGE_STEP_V 0.0506
+#define DELAY_STEP_MS 3.3
+#define SHUNT_STEP_MV 2.0
+#define SHORT_DELAY_STEP_US 15.0
+#define TEMPERATURE_HYSTERESIS_C 5
+#define DIE_TRIP_C 80 /* five under the chip's automatic shutdown */
+#define CC_GAIN_MOHM 7.5684
+#define CAPACITY_GAIN_FACTOR 298261.6178
+/* Keeps a limit that is exactly a step from being rounded to the next. */
+#define ROUNDING_SLACK 1e-9
+
+static void put(struct bq_image *image, uint16_t address, uint8_t length, int value) {
+        uint32_t mask = UINT32_MAX >> (32 - 8 * length);
+
+        image->settings[image->count++] = (struct bq_setting){ address, length, (uint32_t) value & mask };
+}
+
+static void put_float(struct bq_image *image, uint16_t address, float value) {
+        int32_t bits;
+
+        memcpy(&bits, &value, sizeof(bits));
+        put(image, address, sizeof(bits), bits);
+}
+
+static int steps_down(double steps, int low, int high) {
+        return (int) clamp(floor(steps + ROUNDING_SLACK), low, high);
+}
+
+static int steps_up(double steps, int low, int high) {
+        return (int) clamp(ceil(steps - ROUNDING_SLACK), low, high);
+}
+
+static int delay_steps(struct bq_image *image, const double *wanted, enum hard_limit limit, int most) {
+        int steps = steps_down(wanted[limit] / DELAY_STEP_MS - 2, 1, most);
+
+        image->limits[limit] = (steps + 2) * DELAY_STEP_MS;
+        return steps;
+}
+
+static void put_enables(struct bq_image *image, const struct protector_settings *settings) {
+        put(image, 0x9261, 1, 0xBC); /* short circuit, overcurrent both ways, over- and undervoltage */
+        put(image, 0x9262, 1, settings->thermistors ? 0x73 : 0x40); /* die heat, and the four cell limits */
+        put(image, 0x9263, 1, settings->host_watchdog_s ? 0x42 : 0x40); /* short-circuit latch */
+        /* Each fault opens only the FET that makes it worse. 0x18 and 0xE4 act without the 250 ms delay. */
+        put(image, 0x9265, 1, 0x18);
+        put(image, 0x9266, 1, 0x51);
+        put(image, 0x9267, 1, 0x02);
+        put(image, 0x9269, 1, 0xE4);
+        put(image, 0x926A, 1, 0x62);
+        put(image, 0x926B, 1, 0x42);
+        put(image, 0x926D, 2, BQ_ALARM_MASK);
+}
+
+static void put_voltage_limits(struct bq_image *image, const double *wanted) {
+        int under = steps_up(wanted[HARD_UNDERVOLTAGE_V] / VOLTAGE_STEP_V, 20, 80);
+        int over = steps_down(wanted[HARD_OVERVOLTAGE_V] / VOLTAGE_STEP_V, 20, 110);
+        int delay = delay_steps(image, wanted, HARD_VOLTAGE_DELAY_MS, 2047);
+
+        image->limits[HARD_UNDERVOLTAGE_V] = under * VOLTAGE_STEP_V;
+        image->limits[HARD_OVERVOLTAGE_V] = over * VOLTAGE_STEP_V;
+        put(image, 0x9275, 1, under);
+        put(image, 0x9276, 2, delay);
+        put(image, 0x9278, 1, over);
+        put(image, 0x9279, 2, delay);
+        /* The least hysteresis: bmsd holds the path open until its own release level. */
+        put(image, 0x927B, 1, 2);
+        put(image, 0x927C, 1, 2);
+}
+
+static void put_short_circuit_limit(struct bq_image *image, const struct protector_settings *settings) {
+        static const double levels_mv[] = { 10,  20,  40,  60,  80,  100, 125, 150,
+                                            175, 200, 250, 300, 350, 400, 450, 500 };
+        double wanted_mv = settings->limits[HARD_SHORT_CIRCUIT_A] * settings->shunt_mohm + ROUNDING_SLACK;
+        int delay =
+                steps_down(settings->limits[HARD_SHORT_CIRCUIT_DELAY_US] / SHORT_DELAY_STEP_US + 1, 1, 31);
+        int level = COUNT_OF(levels_mv) - 1;
+
+        while (level > 0 && levels_mv[level] > wanted_mv)
+                level--;
+        image->limits[HARD_SHORT_CIRCUIT_A] = levels_mv[level] / settings->shunt_mohm;
+        image->limits[HARD_SHORT_CIRCUIT_DELAY_US] = (delay - 1) * SHORT_DELAY_STEP_US;
+        put(image, 0x9286, 1, level);
+        put(image, 0x9287, 1, delay);
+}
+
+static void put_current_limits(struct bq_image *image, const struct protector_settings *settings) {
+        double step_a = SHUNT_STEP_MV / settings->shunt_mohm;
+        int charge = steps_down(settings->limits[HARD_CHARGE_OVERCURRENT_A] / step_a, 2, 62);
+        int discharge = steps_down(settings->limits[HARD_DISCHARGE_OVERCURRENT_A] / step_a, 2, 100);
+        int delay = delay_steps(image, settings->limits, HARD_OVERCURRENT_DELAY_MS, 127);
+        int recovery_ma = steps_down(1000 * step_a / 4, 1, INT16_MAX);
+
+        image->limits[HARD_CHARGE_OVERCURRENT_A] = charge * step_a;
+        image->limits[HARD_DISCHARGE_OVERCURRENT_A] = discharge * step_a;
+        put(image, 0x9280, 1, charge);
+        put(image, 0x9281, 1, delay);
+        put(image, 0x9282, 1, discharge);
+        put(image, 0x9283, 1, delay);
+        put_short_circuit_limit(image, settings);
+        /* From the factory only a reverse current ends an overcurrent; here its absence does. */
+        put(image, 0x9288, 2, recovery_ma);
+        put(image, 0x928D, 2, -recovery_ma);
+        put(image, 0x9294, 1, 5);
+        put(image, 0x9295, 1, 1); /* the first short circuit latches: the chip must not retry by itself */
+}
+
+static void put_temperature(struct bq_image *image, uint16_t address, int trip_c, int delay_s,
+                            int recovery_c) {
+        put(image, address, 1, trip_c);
+        put(image, (uint16_t) (address + 1), 1, delay_s);
+        put(image, (uint16_t) (address + 2), 1, recovery_c);
+}
+
+static void put_temperature_limits(struct bq_image *image, const struct protector_settings *settings) {
+        const double *wanted = settings->limits;
+        int delay_s = steps_down(wanted[HARD_TEMPERATURE_DELAY_MS] / 1000, 0, 255);
+        int charge_hot_c = steps_down(wanted[HARD_CHARGE_OVERTEMPERATURE_C], -35, 120);
+        int discharge_hot_c = steps_down(wanted[HARD_DISCHARGE_OVERTEMPERATURE_C], -35, 120);
+        int charge_cold_c = steps_up(wanted[HARD_CHARGE_UNDERTEMPERATURE_C], -40, 115);
+        int discharge_cold_c = steps_up(wanted[HARD_DISCHARGE_UNDERTEMPERATURE_C], -40, 115);
+
+        if (settings->thermistors) {
+                put_temperature(image, 0x929A, charge_hot_c, delay_s,
+                                charge_hot_c - TEMPERATURE_HYSTERESIS_C);
+                put_temperature(image, 0x929D, discharge_hot_c, delay_s,
+                                discharge_hot_c - TEMPERATURE_HYSTERESIS_C);
+        }
+        put_temperature(image, 0x92A3, DIE_TRIP_C, 2, DIE_TRIP_C - TEMPERATURE_HYSTERESIS_C);
+        if (!settings->thermistors)
+                return;
+        put_temperature(image, 0x92A6, charge_cold_c, delay_s, charge_cold_c + TEMPERATURE_HYSTERESIS_C);
+        put_temperature(image, 0x92A9, discharge_cold_c, delay_s,
+                        discharge_cold_c + TEMPERATURE_HYSTERESIS_C);
+        image->limits[HARD_CHARGE_OVERTEMPERATURE_C] = charge_hot_c;
+        image->limits[HARD_DISCHARGE_OVERTEMPERATURE_C] = discharge_hot_c;
+        image->limits[HARD_CHARGE_UNDERTEMPERATURE_C] = charge_cold_c;
+        image->limits[HARD_DISCHARGE_UNDERTEMPERATURE_C] = discharge_cold_c;
+        image->limits[HARD_TEMPERATURE_DELAY_MS] = delay_s * 1000;
+}
+
+static void put_pins_and_units(struct bq_image *image, const struct protector_settings *settings) {
+        static const double units_a[] = { 0.0001, 0.001, 0.01, 0.1 };
+        const struct gpio_settings *alert = &settings->alert_gpio;
+        int unit = 1;
+
+        while (unit < 3 && units_a[unit] * INT16_MAX < settings->current_range_a)
+                unit++;
+        image->current_unit_a = units_a[unit];
+        if (alert->present)
+                put(image, 0x92FC, 1, alert->active_low ? 0x82 : 0x2A); /* open drain, or driven from REG1 */
+        for (unsigned i = 0; i < 3; i++)
+                put(image, (uint16_t) (0x92FD + i), 1, has_input(settings->thermistors, i) ? 0x07 : 0);
+        put(image, 0x9303, 1, 0x04 | unit); /* stack and PACK pin in 10 mV */
+        put(image, 0x9304, 2, (int) image->cell_inputs);
+}
+
+void bq_image_build(struct bq_image *image, const struct protector_settings *settings, unsigned cells,
+                    unsigned part_inputs) {
+        double gain = CC_GAIN_MOHM / settings->shunt_mohm;
+
+        /* The top input must carry a cell, so a short pack skips the ones below it. */
+        *image = (struct bq_image){ .cell_inputs = settings->cell_inputs };
+        if (!image->cell_inputs && cells <= part_inputs)
+                image->cell_inputs = ((1U << (cells - 1)) - 1) | 1U << (part_inputs - 1);
+        for (unsigned i = 0; i < HARD_LIMIT_COUNT; i++)
+                image->limits[i] = NAN;
+
+        put_float(image, 0x91A8, (float) gain);
+        put_float(image, 0x91AC, (float) (gain * CAPACITY_GAIN_FACTOR));
+        put(image, 0x9234, 2, 0x2882); /* no sleep: it slows the readings and drops the charge FET */
+        put_enables(image, settings);
+        put_voltage_limits(image, settings->limits);
+        put_current_limits(image, settings);
+        put_temperature_limits(image, settings);
+        put(image, 0x92AF, 1, 3);
+        if (settings->host_watchdog_s)
+                put(image, 0x92B2, 2, (int) settings->host_watchdog_s);
+        put_pins_and_units(image, settings);
+        put(image, 0x9308, 1, 0x2D); /* FETs in series, off until the host says otherwise */
+        put(image, 0x9335, 1, 0);    /* only the host balances */
+        put(image, 0x9339, 1, BQ_BALANCE_TIMEOUT_S);
+        put(image, 0x9343, 2, 0x0050); /* normal FET control, and no OTP writes */
+}
+
+bool bq_image_equal(const struct bq_image *a, const struct bq_image *b) {
+        for (unsigned i = 0; a->count == b->count && i < a->count; i++)
+                if (a->settings[i].address != b->settings[i].address ||
+                    a->settings[i].value != b->settings[i].value)
+                        return false;
+        return a->count == b->count;
+}

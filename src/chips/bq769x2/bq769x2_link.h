@@ -1,0 +1,48 @@
+/* The subcommands and data memory of a BQ769x2. */
+#pragma once
+
+#include "chips/bq_link/bq_link.h"
+
+/* The only subcommands that bmsd knows. None burns OTP, blows a fuse, seals or shuts down. */
+enum bq_subcommand {
+        BQ_DEVICE_NUMBER = 0x0001,
+        BQ_TOGGLE_FET_ENABLE = 0x0022,
+        BQ_MANUFACTURING_STATUS = 0x0057,
+        BQ_ACCUMULATED_CHARGE = 0x0076,
+        BQ_RESET_ACCUMULATED_CHARGE = 0x0082,
+        BQ_BALANCED_CELLS = 0x0083,
+        BQ_ENTER_CONFIG_UPDATE = 0x0090,
+        BQ_EXIT_CONFIG_UPDATE = 0x0092,
+        BQ_DISCHARGE_FETS_OFF = 0x0093,
+        BQ_CHARGE_FETS_OFF = 0x0094,
+        BQ_ALL_FETS_OFF = 0x0095,
+        BQ_ALL_FETS_ON = 0x0096,
+        BQ_SLEEP_DISABLE = 0x009A,
+        BQ_RECOVER_SHORT_CIRCUIT = 0x009C,
+};
+
+int bq_read_word(struct bq_link *link, uint8_t reg, uint16_t *ret);
+
+/* The chip confirms neither of these: check the effect. */
+int bq_command(struct bq_link *link, enum bq_subcommand subcommand);
+int bq_store(struct bq_link *link, uint16_t address, uint32_t value, size_t length);
+
+/* Reads a subcommand's reply or a block of data memory; it must have at least min_length bytes. */
+int bq_fetch(struct bq_link *link, uint16_t address, uint8_t data[BQ_BLOCK_BYTES], size_t min_length);
+
+static inline uint16_t bq_u16(const uint8_t *bytes) {
+        return (uint16_t) (bytes[0] | bytes[1] << 8);
+}
+
+static inline int16_t bq_i16(const uint8_t *bytes) {
+        return (int16_t) bq_u16(bytes);
+}
+
+static inline uint32_t bq_u32(const uint8_t *bytes) {
+        return bq_u16(bytes) | (uint32_t) bq_u16(bytes + 2) << 16;
+}
+
+/* The reply to BQ_ACCUMULATED_CHARGE, in hours times the chip's unit of current. */
+static inline double bq_decode_charge(const uint8_t *reply) {
+        return (int32_t) bq_u32(reply) + bq_u32(reply + 4) / 4294967296.0;
+}

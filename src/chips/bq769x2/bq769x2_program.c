@@ -1,0 +1,138 @@
+#include "chips/bq769x2/bq769x2_program.h"
+
+#include <errno.h>
+
+#define REG_ALARM_ENABLE 0x66
+#define FET_ENABLED 0x10
+#define MODE_CHANGE_US 2000
+#define MODE_POLLS 5
+
+int bq_identify(struct bq_link *link, uint16_t device_number) {
+        uint8_t reply[BQ_BLOCK_BYTES];
+        int r = bq_fetch(link, BQ_DEVICE_NUMBER, reply, 2);
+
+        if (r < 0 || bq_u16(reply) == device_number)
+                return r;
+        if (bq_u16(reply) == 0x7694)
+                return bq_fail(link, -EPROTO, "the chip is a BQ76942: set protector.driver = \"bq76942\"");
+        if (bq_u16(reply) == 0x7695)
+                return bq_fail(link, -EPROTO, "the chip is a BQ76952: set protector.driver = \"bq76952\"");
+        return bq_fail(link, -EPROTO, "the chip at this address is not a BQ769x2");
+}
+
+static bool holds(const uint8_t *bytes, const struct bq_setting *setting) {
+        for (unsigned i = 0; i < setting->length; i++)
+                if (bytes[i] != (uint8_t) (setting->value >> (8 * i)))
+                        return false;
+        return true;
+}
+
+/* Counts the settings of one block that differ, and rewrites them if asked. */
+static int compare_block(struct bq_link *link, const struct bq_image *image, unsigned *next, bool rewrite) {
+        uint16_t start = image->settings[*next].address;
+        uint8_t block[BQ_BLOCK_BYTES];
+        int r = bq_fetch(link, start, block, BQ_BLOCK_BYTES), differing = 0;
+
+        for (; r == 0 && *next < image->count; ++*next) {
+                const struct bq_setting *setting = &image->settings[*next];
+
+                if (setting->address + setting->length > start + BQ_BLOCK_BYTES)
+                        break;
+                if (holds(block + (setting->address - start), setting))
+                        continue;
+                differing++;
+                if (rewrite)
+                        r = bq_store(link, setting->address, setting->value, setting->length);
+        }
+        return r < 0 ? r : differing;
+}
+
+static int compare(struct bq_link *link, const struct bq_image *image, bool rewrite) {
+        int differing = 0;
+
+        for (unsigned next = 0; next < image->count;) {
+                int r = compare_block(link, image, &next, rewrite);
+
+                if (r < 0)
+                        return r;
+                differing += r;
+        }
+        return differing;
+}
+
+int bq_compare(struct bq_link *link, const struct bq_image *image) {
+        return compare(link, image, false);
+}
+
+int bq_audit(struct bq_link *link, const struct bq_image *image, unsigned *next) {
+        int r = compare_block(link, image, next, false);
+
+        *next %= image->count;
+        return r < 0 ? r : r > 0;
+}
+
+static int set_config_update(struct bq_link *link, bool wanted) {
+        int r = bq_command(link, wanted ? BQ_ENTER_CONFIG_UPDATE : BQ_EXIT_CONFIG_UPDATE);
+
+        for (unsigned polls = 0; r == 0 && polls < MODE_POLLS; polls++) {
+                uint16_t status;
+
+                io_delay_us(link->io, MODE_CHANGE_US);
+                r = bq_read_word(link, BQ_REG_BATTERY_STATUS, &status);
+                if (r == 0 && (bool) (status & BQ_STATUS_CONFIG_UPDATE) == wanted)
+                        return 0;
+        }
+        return r < 0 ? r : bq_fail(link, -EPROTO, "the chip does not enter or leave CONFIG_UPDATE");
+}
+
+/* Any failure leaves the chip in CONFIG_UPDATE with its FETs off, and the next attempt goes on. */
+static int rewrite(struct bq_link *link, const struct bq_image *image, uint16_t status) {
+        int r = status & BQ_STATUS_CONFIG_UPDATE ? 0 : set_config_update(link, true);
+
+        for (unsigned passes = 0; r >= 0 && passes <= BUS_TRIES; passes++) {
+                r = compare(link, image, true);
+                if (r == 0)
+                        return set_config_update(link, false);
+        }
+        return r < 0 ? r : bq_fail(link, -EPROTO, "the chip does not keep the limits written to it");
+}
+
+/* What CONFIG_UPDATE and resets do to these is not fully documented, so they are asserted each time. */
+static int assert_run_state(struct bq_link *link) {
+        const uint8_t alarms[] = { BQ_ALARM_MASK & 0xFF, BQ_ALARM_MASK >> 8 };
+        uint8_t reply[BQ_BLOCK_BYTES];
+        int r = bq_command(link, BQ_SLEEP_DISABLE);
+
+        if (r == 0)
+                r = bq_write(link, REG_ALARM_ENABLE, alarms, sizeof(alarms));
+        for (unsigned tries = 0; r == 0 && tries < BUS_TRIES; tries++) {
+                r = bq_fetch(link, BQ_MANUFACTURING_STATUS, reply, 2);
+                if (r < 0 || (reply[0] & FET_ENABLED))
+                        return r;
+                r = bq_command(link, BQ_ALL_FETS_OFF);
+                if (r == 0)
+                        r = bq_command(link, BQ_TOGGLE_FET_ENABLE);
+        }
+        return r < 0 ? r : bq_fail(link, -EPROTO, "the chip stays in FET test mode");
+}
+
+int bq_program(struct bq_link *link, const struct bq_image *image) {
+        uint16_t status;
+        int r = bq_read_word(link, BQ_REG_BATTERY_STATUS, &status);
+
+        if (r < 0)
+                return r;
+        if ((status & BQ_STATUS_SECURITY) == BQ_STATUS_SEALED)
+                return bq_fail(
+                        link, -EPROTO,
+                        "the chip is sealed, so its limits cannot be checked: unseal it with TI's tools");
+        r = compare(link, image, false);
+        if (r < 0)
+                return r;
+
+        bool stopped = r > 0 || (status & BQ_STATUS_CONFIG_UPDATE);
+        r = stopped ? rewrite(link, image, status) : 0;
+        if (r == 0)
+                r = assert_run_state(link);
+        return r < 0 ? r : stopped;
+}

@@ -1,0 +1,8 @@
+libbmsd_a_SOURCES += \
+	%D%/bq769x2.c \
+	%D%/bq769x2_image.c \
+	%D%/bq769x2_image.h \
+	%D%/bq769x2_link.c \
+	%D%/bq769x2_link.h \
+	%D%/bq769x2_program.c \
+	%D%/bq769x2_program.h

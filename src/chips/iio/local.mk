@@ -1,0 +1,1 @@
+libbmsd_a_SOURCES += %D%/iio_adc.c

@@ -1,0 +1,21 @@
+libbmsd_a_SOURCES += \
+	%D%/adc.c \
+	%D%/adc.h \
+	%D%/chip.h \
+	%D%/frontend.h \
+	%D%/protector.h \
+	%D%/registry.c \
+	%D%/thermistor.c \
+	%D%/thermistor.h
+
+include %D%/ads1115/local.mk
+include %D%/bq769x0/local.mk
+include %D%/bq769x2/local.mk
+include %D%/bq_link/local.mk
+include %D%/frame_adc/local.mk
+include %D%/iio/local.mk
+include %D%/ltc681x/local.mk
+include %D%/max1116x/local.mk
+include %D%/max1492x/local.mk
+include %D%/mcp3208/local.mk
+include %D%/multiplexer/local.mk

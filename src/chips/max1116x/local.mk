@@ -1,0 +1,1 @@
+libbmsd_a_SOURCES += %D%/max1116x.c

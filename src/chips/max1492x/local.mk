@@ -1,0 +1,6 @@
+libbmsd_a_SOURCES += \
+	%D%/max1492x.c \
+	%D%/max1492x.h \
+	%D%/max1492x_read.c \
+	%D%/max1492x_wire.c \
+	%D%/max1492x_wire.h

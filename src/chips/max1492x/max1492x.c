@@ -1,0 +1,318 @@
+/* MAX14920 and MAX14921: every cell is held on a capacitor at one instant, then routed in turn to an ADC. */
+#include "chips/max1492x/max1492x.h"
+
+#include <errno.h>
+#include <math.h>
+#include <stdlib.h>
+
+#define THERMISTOR_INPUTS 3
+#define OWN_ERROR_PCT 0.3
+#define CALIBRATION_US 8100
+#define READY_POLL_US 2000
+#define READY_POLLS 25
+#define SHORTING_US_PER_UF 40000
+#define PARASITIC_GAIN 128
+#define THERMISTOR_AGREEMENT_V 0.005
+/* The stack is not held, so it carries the load's ripple. */
+#define STACK_AGREEMENT_V 0.05
+#define STACK_RATIO_SHIFT_V 0.01
+
+/* A slow ADC cannot read every cell before they droop too far, and needs several holds. */
+static unsigned planned_holds(const struct frontend_settings *settings, unsigned cells) {
+        int64_t cells_per_hold = (max1492x_longest_hold_us(settings) - MAX1492X_LEVEL_SHIFT_US) /
+                                 max1492x_reading_us(settings);
+
+        return cells_per_hold < 1 ? cells : (unsigned) ((cells + cells_per_hold - 1) / cells_per_hold);
+}
+
+static struct frontend_reach reach(const struct frontend_settings *settings, unsigned cells) {
+        struct adc_reach adc = adc_reach(&settings->adc);
+        double ceiling_v = fmin(adc.full_scale_v, MAX1492X_CEILING_V);
+        unsigned sensors = input_count(settings->thermistors);
+        int64_t sampling_us = planned_holds(settings, cells) *
+                              (settings->sampling_ms * US_PER_MS + MAX1492X_LEVEL_SHIFT_US);
+        struct frontend_reach result = {
+                .max_cells = frontend_driver_at(settings->driver) == &max14920_driver ? 12 : 16,
+                .thermistor_inputs = THERMISTOR_INPUTS,
+                .sensors = sensors,
+                .highest_cell_v = ceiling_v,
+                .max_error_pct = OWN_ERROR_PCT + adc.max_error_pct,
+                .noisy = adc.noisy,
+                .bleeds = true,
+                .thermistor = thermistor_window(&settings->thermistor, MAX1492X_FLOOR_V, ceiling_v),
+                .scan_us = sampling_us + (settings->verify ? 2 : 1) *
+                                                 ((cells + sensors + 1) * max1492x_reading_us(settings) +
+                                                  MAX1492X_STACK_SETTLE_US),
+        };
+
+        if (settings->speed_hz > 4800000)
+                result.problem = "a MAX1492x takes a speed_hz of 4800000 at most";
+        if (max1492x_longest_hold_us(settings) < MAX1492X_LEVEL_SHIFT_US + 2 * max1492x_reading_us(settings))
+                result.problem = "the cells would droop by more than max_droop_v before the ADC has read "
+                                 "one; raise that, or speed the ADC up";
+        return result;
+}
+
+static int set_sample(struct max1492x *chip) {
+        return frontend_set_line(&chip->context, chip->sample, &chip->context.settings->sample_gpio, true);
+}
+
+/* Samples the cells or, for the parasitic calibration, a short circuit. */
+static int sample(struct max1492x *chip) {
+        const struct frontend_settings *settings = chip->context.settings;
+        bool shorted = settings->parasitic_calibration && !chip->parasitics_known;
+        int r = max1492x_exchange_with_retries(chip,
+                                               shorted ? MAX1492X_PARASITIC_CALIBRATION : MAX1492X_STACK);
+
+        if (r == 0)
+                r = set_sample(chip);
+        chip->phase = shorted ? PHASE_SHORTED : PHASE_SAMPLING;
+        return r < 0 ? r
+                     : (int) fmax(settings->sampling_ms * 1000.0,
+                                  shorted ? SHORTING_US_PER_UF * settings->capacitance_uf : 0);
+}
+
+static int sample_every_cell(struct max1492x *chip) {
+        for (unsigned i = 0; i < chip->context.cells; i++)
+                chip->cell_v[i] = NAN;
+        chip->spare_holds = planned_holds(chip->context.settings, chip->context.cells) + 2;
+        return sample(chip);
+}
+
+/* A flipped bit in the sampling word spoils every cell alike, and both readings of each. It shows
+ * as a jump of their sum against the stack, which is not sampled. So does a load step. */
+static bool sample_is_suspect(struct max1492x *chip, double sum_v, double stack_v) {
+        const struct frontend_settings *settings = chip->context.settings;
+        bool jumped = fabs(sum_v - chip->stack_ratio * stack_v) >
+                      fmax(STACK_RATIO_SHIFT_V, 6 * chip->adc.step_v * chip->reach.max_cells);
+
+        if (jumped && settings->verify && !chip->resampled &&
+            planned_holds(settings, chip->context.cells) == 1)
+                return true;
+        chip->stack_ratio = sum_v / stack_v;
+        return false;
+}
+
+/* Clears *all_alike if one differs from the stack's reading. */
+static int read_thermistors(struct max1492x *chip, struct measurement *measurement, double divided_v,
+                            bool *all_alike) {
+        const struct frontend_settings *settings = chip->context.settings;
+
+        for (unsigned i = 0, sensor = 0; i < THERMISTOR_INPUTS; i++) {
+                double volts = NAN;
+
+                if (!has_input(settings->thermistors, i))
+                        continue;
+                int r = max1492x_read_live(chip, MAX1492X_T_BUFFERED(i + 1), MAX1492X_SETTLE_US,
+                                           THERMISTOR_AGREEMENT_V, &volts);
+                if (r < 0)
+                        return r;
+                *all_alike = *all_alike && volts == divided_v;
+                thermistor_record(&settings->thermistor, chip->reach.thermistor, volts, measurement,
+                                  sensor++);
+        }
+        return 0;
+}
+
+static int finish_scan(struct max1492x *chip, const struct extremes *cells, struct measurement *measurement) {
+        const struct frontend_context *context = &chip->context;
+        double divided_v = NAN;
+        int r = set_sample(chip);
+
+        if (r == 0)
+                r = max1492x_read_live(chip, MAX1492X_STACK, MAX1492X_STACK_SETTLE_US, STACK_AGREEMENT_V,
+                                       &divided_v);
+        if (r == 0 && sample_is_suspect(chip, cells->sum, divided_v * chip->reach.max_cells)) {
+                chip->resampled = true;
+                context->health->retries++;
+                return sample_every_cell(chip);
+        }
+
+        /* To a coarse ADC, balanced cells and their mean may really be one code. */
+        bool all_alike = cells->lowest == divided_v && cells->highest == divided_v &&
+                         (chip->adc.noisy || context->settings->thermistors);
+        if (r == 0)
+                r = read_thermistors(chip, measurement, divided_v, &all_alike);
+        if (r < 0)
+                return r;
+        if (all_alike)
+                return chip_fail(context->health, -EPROTO, adc_label(&context->settings->adc),
+                                 "the ADC gives one code for every input: check its wiring and supply");
+        for (unsigned i = 0; i < context->cells; i++)
+                measurement->cell_v[i] =
+                        chip->cell_v[i] -
+                        (chip->cell_v[i] < chip->reach.highest_cell_v ? chip->parasitic_v[i] : 0);
+        measurement->stack_v =
+                divided_v < chip->reach.highest_cell_v ? divided_v * chip->reach.max_cells : NAN;
+        chip->phase = PHASE_IDLE;
+        return 0;
+}
+
+static int finish_parasitic_calibration(struct max1492x *chip) {
+        /* AOUT cannot show a smaller error than its floor, and none is better than a wrong correction. */
+        for (unsigned i = 0; i < chip->context.cells; i++)
+                chip->parasitic_v[i] =
+                        chip->cell_v[i] > MAX1492X_FLOOR_V ? chip->cell_v[i] / PARASITIC_GAIN : 0;
+        chip->parasitics_known = true;
+        return sample_every_cell(chip);
+}
+
+static int read_sample(struct max1492x *chip, struct measurement *measurement) {
+        int r = max1492x_read_cells(chip);
+
+        if (r < 0)
+                return r;
+
+        struct extremes cells = extremes_of(chip->cell_v, chip->context.cells);
+        if (cells.complete)
+                return chip->phase == PHASE_SHORTED ? finish_parasitic_calibration(chip)
+                                                    : finish_scan(chip, &cells, measurement);
+        if (--chip->spare_holds == 0)
+                return chip_fail(chip->context.health, -ETIME, chip->context.settings->device,
+                                 "the cells droop before they are read: raise speed_hz or max_droop_v");
+        return sample(chip);
+}
+
+static int calibrate(struct max1492x *chip) {
+        int r = set_sample(chip);
+
+        /* Sent once: whether a repeat restarts the calibration is not documented. */
+        if (r == 0)
+                r = max1492x_exchange(chip, MAX1492X_OFFSET_CALIBRATION);
+        chip->phase = PHASE_CALIBRATING;
+        chip->parasitics_known = false;
+        return r < 0 ? r : CALIBRATION_US;
+}
+
+static int poll_ready(struct max1492x *chip) {
+        int r = max1492x_exchange_with_retries(chip, MAX1492X_STACK);
+        bool starting = (chip->status & MAX1492X_NOT_READY) && !(chip->status & MAX1492X_IS_NEITHER);
+
+        if (r < 0)
+                return starting && ++chip->polls < READY_POLLS ? READY_POLL_US : r;
+        chip->awake = true;
+        return calibrate(chip);
+}
+
+static int begin_scan(struct max1492x *chip) {
+        chip->resampled = false;
+        if (chip->awake)
+                return io_now_us(chip->context.io) >= chip->calibrate_at_us ? calibrate(chip)
+                                                                            : sample_every_cell(chip);
+
+        int r = frontend_set_line(&chip->context, chip->enable, &chip->context.settings->enable_gpio, true);
+        chip->phase = PHASE_WAKING;
+        chip->polls = 0;
+        return r < 0 ? r : CALIBRATION_US;
+}
+
+static int step(struct max1492x *chip, struct measurement *measurement) {
+        unsigned every_s = chip->context.settings->offset_calibration_s;
+
+        switch (chip->phase) {
+        case PHASE_IDLE:
+                return begin_scan(chip);
+        case PHASE_WAKING:
+                return poll_ready(chip);
+        case PHASE_CALIBRATING:
+                chip->calibrate_at_us =
+                        every_s > 0 ? io_now_us(chip->context.io) + every_s * US_PER_S : INT64_MAX;
+                return sample_every_cell(chip);
+        default:
+                return read_sample(chip, measurement);
+        }
+}
+
+/* EN low clears the control word, and is the one way to stop bleeding when SPI has failed. */
+static int shut_down(struct max1492x *chip) {
+        chip->awake = false;
+        chip->phase = PHASE_IDLE;
+        return gpio_set(chip->enable, false);
+}
+
+static int measure(struct frontend *frontend, struct measurement *measurement) {
+        struct max1492x *chip = (struct max1492x *) frontend;
+        int r = step(chip, measurement);
+
+        if (r >= 0)
+                return r;
+        if ((chip->status & MAX1492X_OVERHEATED) && !(chip->status & MAX1492X_IS_NEITHER))
+                measurement->trips.live |= FAULT_BIT(FAULT_DIE_OVERTEMPERATURE);
+        shut_down(chip);
+        return r;
+}
+
+static int bleed(struct frontend *frontend, const bool *cells) {
+        struct max1492x *chip = (struct max1492x *) frontend;
+        int64_t now_us = io_now_us(chip->context.io),
+                every_us = chip->context.settings->open_wire_test_s * US_PER_S;
+        uint32_t word = MAX1492X_STACK;
+
+        if (!chip->awake)
+                return 0;
+        for (unsigned i = 0; i < chip->context.cells; i++)
+                word |= (uint32_t) cells[i] << i;
+        /* Between scans DIAG drains a tap that has come loose, and the next scan shows it. */
+        if (every_us > 0 && now_us >= chip->test_wires_at_us) {
+                word |= MAX1492X_DIAG;
+                chip->test_wires_at_us = now_us + every_us;
+        }
+
+        int r = max1492x_exchange_with_retries(chip, word);
+        if (r < 0)
+                shut_down(chip);
+        return r;
+}
+
+static int stop(struct frontend *frontend) {
+        struct max1492x *chip = (struct max1492x *) frontend;
+        /* Twice, since the chip cannot confirm a word. */
+        int first = max1492x_exchange(chip, MAX1492X_STACK), second = max1492x_exchange(chip, MAX1492X_STACK);
+        bool answered = !(chip->status & MAX1492X_IS_NEITHER);
+        int disabled = shut_down(chip);
+
+        return first == 0 || answered || (chip->enable && disabled == 0) ? 0 : second;
+}
+
+static void close_frontend(struct frontend *frontend) {
+        struct max1492x *chip = (struct max1492x *) frontend;
+
+        gpio_close(chip->sample);
+        gpio_close(chip->enable);
+        spi_close(chip->spi);
+        free(chip);
+}
+
+static int open_frontend(const struct frontend_context *context, struct frontend **ret) {
+        const struct frontend_settings *settings = context->settings;
+        struct max1492x *chip = malloc(sizeof(*chip));
+
+        if (!chip)
+                return -ENOMEM;
+        *chip = (struct max1492x){
+                .frontend.driver = frontend_driver_at(settings->driver),
+                .context = *context,
+                .reach = reach(settings, context->cells),
+                .adc = adc_reach(&settings->adc),
+                .stack_ratio = NAN,
+        };
+        *ret = &chip->frontend;
+
+        int r = frontend_open_spi(context, 0, &chip->spi);
+        if (r == 0)
+                r = gpio_open(context->io, &settings->enable_gpio, GPIO_OUTPUT, &chip->enable);
+        return r < 0 ? r : gpio_open(context->io, &settings->sample_gpio, GPIO_OUTPUT, &chip->sample);
+}
+
+#define MAX1492X_DRIVER(part)                                                                                \
+        {                                                                                                    \
+                .name = (part),                                                                              \
+                .keys = { "device adc", "speed_hz enable_gpio sample_gpio sampling_ms filter_ohm "           \
+                                        "capacitance_uf max_droop_v verify offset_calibration_s "            \
+                                        "parasitic_calibration open_wire_test_s thermistors thermistor" },   \
+                .reach = reach, .open = open_frontend, .measure = measure, .bleed = bleed, .stop = stop,     \
+                .close = close_frontend,                                                                     \
+        }
+
+const struct frontend_driver max14920_driver = MAX1492X_DRIVER("max14920");
+const struct frontend_driver max14921_driver = MAX1492X_DRIVER("max14921");

@@ -1,0 +1,56 @@
+/* Shared by max1492x.c, which sequences a scan, and max1492x_read.c, which reads AOUT. */
+#pragma once
+
+#include "chips/frontend.h"
+#include "chips/max1492x/max1492x_wire.h"
+
+#define MAX1492X_INPUTS 16
+#define MAX1492X_LEVEL_SHIFT_US 50
+#define MAX1492X_SETTLE_US 10
+#define MAX1492X_STACK_SETTLE_US 60
+/* AOUT swings from 0.3 V to 0.3 V under the 5 V supply. */
+#define MAX1492X_FLOOR_V 0.32
+#define MAX1492X_CEILING_V 4.69
+
+enum max1492x_phase {
+        PHASE_IDLE,
+        PHASE_WAKING,
+        PHASE_CALIBRATING,
+        PHASE_SHORTED,
+        PHASE_SAMPLING
+};
+
+struct max1492x {
+        struct frontend frontend;
+        struct frontend_context context;
+        struct frontend_reach reach;
+        struct adc_reach adc;
+        struct spi *spi;
+        struct gpio *enable, *sample;
+
+        enum max1492x_phase phase;
+        bool awake, parasitics_known;
+        unsigned polls;
+        int64_t calibrate_at_us, test_wires_at_us;
+        uint32_t status;
+
+        uint32_t flags; /* the cells that every status of this hold has flagged */
+        unsigned spare_holds;
+        bool resampled;
+        double cell_v[MAX1492X_INPUTS], parasitic_v[MAX1492X_INPUTS];
+        double stack_ratio;
+};
+
+int64_t max1492x_longest_hold_us(const struct frontend_settings *settings);
+int64_t max1492x_reading_us(const struct frontend_settings *settings);
+
+/* The status that comes back is from before the word took effect. */
+int max1492x_exchange(struct max1492x *chip, uint32_t word);
+int max1492x_exchange_with_retries(struct max1492x *chip, uint32_t word);
+
+/* Holds, and fills in as many of the cell_v that are NaN as droop allows. */
+int max1492x_read_cells(struct max1492x *chip);
+
+/* An input that is not held. */
+int max1492x_read_live(struct max1492x *chip, uint32_t word, int64_t settle_us, double agreement_v,
+                       double *ret_v);

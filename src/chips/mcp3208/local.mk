@@ -1,0 +1,1 @@
+libbmsd_a_SOURCES += %D%/mcp3208.c

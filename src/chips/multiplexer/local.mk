@@ -1,0 +1,1 @@
+libbmsd_a_SOURCES += %D%/multiplexer.c

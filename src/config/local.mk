@@ -1,0 +1,22 @@
+libbmsd_a_SOURCES += \
+	%D%/balancing_table.c \
+	%D%/board_table.c \
+	%D%/budget_file.c \
+	%D%/budget_file.h \
+	%D%/calibration_file.c \
+	%D%/calibration_file.h \
+	%D%/cell_file.c \
+	%D%/cell_file.h \
+	%D%/check_board.c \
+	%D%/check_pack.c \
+	%D%/check_wiring.c \
+	%D%/config.c \
+	%D%/config.h \
+	%D%/config_table.c \
+	%D%/history_table.c \
+	%D%/pack_table.c \
+	%D%/scenario_file.c \
+	%D%/scenario_file.h \
+	%D%/tables.h
+
+include %D%/reader/local.mk

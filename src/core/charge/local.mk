@@ -1,0 +1,3 @@
+libbmsd_a_SOURCES += \
+	%D%/limits.c \
+	%D%/limits.h

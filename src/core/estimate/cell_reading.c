@@ -1,0 +1,105 @@
+#include "core/estimate/cell_reading.h"
+
+#include <math.h>
+
+#include "base/units.h"
+
+/* Chosen as cell_filter.c's constants are. A scan at this current counts half. */
+#define QUIET_C 0.91
+
+/* So that ten scans of a second make a reading, however they jitter. */
+#define EARLY_S 0.5
+
+struct cell_interval cell_interval_of(double elapsed_s, double temperature_c) {
+        struct cell_interval interval = { .elapsed_s = elapsed_s,
+                                          .temperature_c = temperature_c,
+                                          .chill = cell_chill_at(temperature_c),
+                                          .fast_decay = exp(-elapsed_s / FAST_LAG_S) };
+
+        for (enum cell_lag lag = 0; lag < LAG_COUNT; lag++)
+                interval.lag_decay[lag] = exp(-elapsed_s / cell_lag_s[lag]);
+        return interval;
+}
+
+static void follow_current(struct cell_load *load, const struct cell_interval *interval,
+                           const struct cell_scan *scan) {
+        load->current_c = isnan(scan->current_c) ? scan->mean_current_c : scan->current_c;
+        load->transfer = cell_transfer_input(&interval->chill, load->current_c);
+        load->fast_c = lagged(load->fast_c, scan->mean_current_c, interval->fast_decay);
+        load->fast_transfer = lagged(load->fast_transfer, load->transfer, interval->fast_decay);
+        for (enum cell_lag lag = 0; lag < LAG_COUNT; lag++)
+                load->lag_c[lag] = lagged(load->lag_c[lag], scan->mean_current_c, interval->lag_decay[lag]);
+}
+
+static void add_load(struct cell_load *sum, const struct cell_load *load, double weight) {
+        sum->current_c += weight * load->current_c;
+        sum->transfer += weight * load->transfer;
+        sum->fast_c += weight * load->fast_c;
+        sum->fast_transfer += weight * load->fast_transfer;
+        for (enum cell_lag lag = 0; lag < LAG_COUNT; lag++)
+                sum->lag_c[lag] += weight * load->lag_c[lag];
+}
+
+void cell_reading_add(struct cell_reading *mean, const struct cell_reading *reading, double share) {
+        mean->duration_s = reading->duration_s;
+        mean->temperature_c = reading->temperature_c;
+        mean->moved_pct += share * reading->moved_pct;
+        mean->moved_since_pct += share * reading->moved_since_pct;
+        mean->span_v += share * reading->span_v;
+        mean->voltage_v += share * reading->voltage_v;
+        add_load(&mean->load, &reading->load, share);
+}
+
+bool cell_sampler_add(struct cell_sampler *sampler, const struct cell_interval *interval,
+                      const struct cell_scan *scan) {
+        struct cell_reading *sum = &sampler->sum;
+        const struct cell_load *load = &sampler->load;
+
+        follow_current(&sampler->load, interval, scan);
+        sum->duration_s += interval->elapsed_s;
+        sum->moved_pct = scan->moved_pct;
+        sum->temperature_c = interval->temperature_c;
+        if (!isnan(scan->voltage_v + scan->current_c)) {
+                double busy = (square(load->current_c) + square(load->fast_c)) *
+                              square(interval->chill.diffusion / QUIET_C);
+                double weight = interval->elapsed_s / (1 + busy);
+
+                if (sampler->weight == 0 || scan->voltage_v < sampler->lowest_v)
+                        sampler->lowest_v = scan->voltage_v;
+                if (sampler->weight == 0 || scan->voltage_v > sampler->highest_v)
+                        sampler->highest_v = scan->voltage_v;
+                sampler->weight += weight;
+                sum->voltage_v += weight * scan->voltage_v;
+                sum->moved_since_pct += weight * scan->moved_pct;
+                add_load(&sum->load, load, weight);
+        }
+        return sum->duration_s >= READING_S - EARLY_S;
+}
+
+struct cell_reading cell_sampler_take(struct cell_sampler *sampler) {
+        const struct cell_reading *sum = &sampler->sum;
+        struct cell_reading reading = { .duration_s = sum->duration_s,
+                                        .moved_pct = sum->moved_pct,
+                                        .voltage_v = NAN,
+                                        .temperature_c = sum->temperature_c };
+
+        if (sampler->weight > 0) {
+                reading.voltage_v = sum->voltage_v / sampler->weight;
+                reading.span_v = sampler->highest_v - sampler->lowest_v;
+                reading.moved_since_pct = sum->moved_pct - sum->moved_since_pct / sampler->weight;
+                add_load(&reading.load, &sum->load, 1 / sampler->weight);
+        }
+        *sampler = (struct cell_sampler){ .load = sampler->load };
+        return reading;
+}
+
+struct cell_reading cell_sampler_peek(const struct cell_sampler *sampler, double temperature_c,
+                                      const struct cell_scan *scan) {
+        struct cell_interval instant = cell_interval_of(0, temperature_c);
+        struct cell_reading reading = { .voltage_v = scan->voltage_v,
+                                        .temperature_c = temperature_c,
+                                        .load = sampler->load };
+
+        follow_current(&reading.load, &instant, scan);
+        return reading;
+}

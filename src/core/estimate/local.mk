@@ -1,0 +1,25 @@
+libbmsd_a_SOURCES += \
+	%D%/cell_doubt.c \
+	%D%/cell_doubt.h \
+	%D%/cell_filter.c \
+	%D%/cell_filter.h \
+	%D%/cell_model.c \
+	%D%/cell_model.h \
+	%D%/cell_reading.c \
+	%D%/cell_reading.h \
+	%D%/health.c \
+	%D%/health.h \
+	%D%/soc.c \
+	%D%/soc.h \
+	%D%/soc_cells.c \
+	%D%/soc_cells.h \
+	%D%/soc_search.c \
+	%D%/soc_search.h
+
+# The built-in cell models are these files, compiled in.
+cell_files = conf/cells/lfp.conf conf/cells/nca.conf conf/cells/nmc.conf
+nodist_libbmsd_a_SOURCES += cell_models.c
+CLEANFILES += cell_models.c
+
+cell_models.c: $(cell_files) scripts/lib/embed-cells
+	$(AM_V_GEN)(cd $(srcdir) && scripts/lib/embed-cells $(cell_files)) >$@.tmp && mv $@.tmp $@

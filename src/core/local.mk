@@ -1,0 +1,14 @@
+libbmsd_a_SOURCES += \
+	%D%/budget.c \
+	%D%/budget.h \
+	%D%/calibration.c \
+	%D%/calibration.h \
+	%D%/measurement.c \
+	%D%/measurement.h \
+	%D%/pack.c \
+	%D%/pack.h
+
+include %D%/balance/local.mk
+include %D%/charge/local.mk
+include %D%/estimate/local.mk
+include %D%/protect/local.mk

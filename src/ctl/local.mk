@@ -1,0 +1,21 @@
+bin_PROGRAMS += bmsctl
+bmsctl_LDADD = libclient.a $(LDADD) $(JANSSON_LIBS)
+
+bmsctl_SOURCES = \
+	%D%/balancer.c \
+	%D%/budget.c \
+	%D%/calibrate.c \
+	%D%/calls.c \
+	%D%/commands.def \
+	%D%/ctl.h \
+	%D%/events.c \
+	%D%/fit.c \
+	%D%/main.c \
+	%D%/replay.c \
+	%D%/request.c \
+	%D%/status.c \
+	%D%/wait_low.c
+
+include %D%/history/local.mk
+include %D%/monitor/local.mk
+include %D%/probe/local.mk

@@ -1,0 +1,162 @@
+/* One scan, judged for the mistakes that a first assembly makes. */
+#include <errno.h>
+#include <math.h>
+#include <string.h>
+
+#include "core/protect/diagnosis.h"
+#include "ctl/probe/probe.h"
+#include "daemon/describe.h"
+
+#define BOOT_PULSE_US (5 * US_PER_MS)
+#define BOOT_READY_US (20 * US_PER_MS)
+
+/* A fault that is listed here is a mistake of the board; any other is a state of the pack. */
+static const char *const likely_mistakes[FAULT_COUNT] = {
+        [FAULT_OPEN_WIRE] = "check the sense wires at both ends of that cell, their order, and pack.cells",
+        [FAULT_THERMISTOR_OPEN] = "check its connector, and that thermistors lists only fitted inputs",
+        [FAULT_THERMISTOR_SHORTED] = "check its leads and its pull-up resistor",
+        [FAULT_STACK_MISMATCH] = "check pack.cells, and the wire to the top of the stack",
+        [FAULT_CELL_MISMATCH] = "check the ADC's reference_v, and protector.cell_inputs",
+        [FAULT_PROTECTOR_FAILED] = "the chip has disabled itself",
+};
+
+static bool part_answers(struct probe *probe, const struct board *board, enum board_part part,
+                         const char *subject) {
+        struct chip_health health = board_health(board, part);
+        char text[PROBLEM_TEXT_MAX];
+
+        if (health.problem.error) {
+                probe_note(probe, FINDING_FAILED, subject, "%s", describe_problem(&health.problem, text));
+                return false;
+        }
+        if (health.errors > 0 && !(part == PART_PROTECTOR && probe->woke_protector))
+                probe_note(probe, FINDING_WARNING, subject,
+                           "some transfers had to be repeated: shorten the wires, or lower the bus's clock");
+        return true;
+}
+
+static void name_frontend(struct probe *probe) {
+        const struct board_settings *settings = &probe->config.board;
+        const struct adc_settings *adc = board_adc(settings, ADC_FRONTEND);
+        char detail[64] = "";
+
+        if (settings->frontend.modules > 1)
+                text_append(detail, sizeof(detail), ", in a chain of %u", settings->frontend.modules);
+        if (adc)
+                text_append(detail, sizeof(detail), ", through the %s", adc_driver_at(adc->driver)->name);
+        probe_note(probe, FINDING_OK, "frontend", "the %s answers%s",
+                   frontend_driver_at(settings->frontend.driver)->name, detail);
+}
+
+static void name_sensors(struct probe *probe) {
+        static const char *const subjects[ADC_USES] = { [ADC_CURRENT] = "current_sensor",
+                                                        [ADC_LOAD_VOLTAGE] = "load_voltage_sensor",
+                                                        [ADC_TEMPERATURES] = "temperature_sensors" };
+
+        for (enum adc_use use = ADC_CURRENT; use < ADC_USES; use++) {
+                const struct adc_settings *adc = board_adc(&probe->config.board, use);
+
+                if (adc)
+                        probe_note(probe, FINDING_OK, subjects[use], "read through the %s",
+                                   adc_driver_at(adc->driver)->name);
+        }
+}
+
+static const char *protector_state(const struct probe *probe, bool programmed) {
+        const struct measurement *scan = &probe->measurement;
+
+        if (programmed)
+                return "holds these limits";
+        if (isnan(probe->config.board.frontend.present ? scan->witness_cell_v[0] : scan->cell_v[0]))
+                return "bmsd will program it; until then it measures nothing";
+        return "bmsd will program it; until then its current and thermistors cannot be read";
+}
+
+static void check_chips(struct probe *probe, const struct board *board, bool programmed) {
+        const struct board_settings *settings = &probe->config.board;
+
+        if (part_answers(probe, board, PART_FRONTEND, "frontend") && settings->frontend.present)
+                name_frontend(probe);
+        if (part_answers(probe, board, PART_PROTECTOR, "protector") && settings->protector.present)
+                probe_note(probe, FINDING_OK, "protector", "the %s answers, and %s",
+                           protector_driver_at(settings->protector.driver)->name,
+                           protector_state(probe, programmed));
+        if (part_answers(probe, board, PART_SENSORS, "sensors"))
+                name_sensors(probe);
+        part_answers(probe, board, PART_LINES, "lines");
+}
+
+static void check_symptom(struct probe *probe, enum fault fault, const struct symptom *symptom) {
+        const struct fault_rule *rule = &fault_rules[fault];
+        const char *mistake = likely_mistakes[fault];
+        char where[64] = "";
+
+        if (symptom->trip != VERDICT_TRIP)
+                return;
+        if (symptom->number > 0 && rule->subject)
+                text_append(where, sizeof(where), ", %s %u", rule->subject, symptom->number);
+        if (!isnan(symptom->value))
+                text_append(where, sizeof(where), ", %.4g %s", symptom->value, rule->unit);
+        probe_note(probe, mistake ? FINDING_FAILED : FINDING_WARNING, rule->name, "%s%s; %s", rule->meaning,
+                   where, mistake ? mistake : "bmsd would report this");
+}
+
+static void check_readings(struct probe *probe) {
+        const struct pack_settings *pack = &probe->config.pack;
+        /* A copy, since the report shows even the readings that the diagnosis throws out. */
+        struct measurement judged = probe->measurement;
+        struct symptom open_wire = diagnose_open_wire(&judged, &pack->protection), symptoms[FAULT_COUNT];
+
+        /* check_chips() has said which chip is silent, and one scan has no age. */
+        judged.observed = 0;
+        diagnose(&judged, &pack->protection, pack->soc.rest_current_a, symptoms);
+        symptoms[FAULT_OPEN_WIRE] = open_wire;
+        symptoms[FAULT_MEASUREMENT_STALE] = symptom_unknown();
+        for (enum fault fault = 0; fault < FAULT_COUNT; fault++)
+                check_symptom(probe, fault, &symptoms[fault]);
+}
+
+static void check_contactors(struct probe *probe) {
+        static const char *const names[PATH_COUNT] = { "charge contactor", "discharge contactor" };
+
+        for (enum path path = 0; path < PATH_COUNT; path++)
+                if (probe->measurement.contact[path] == CONTACT_CLOSED)
+                        probe_note(probe, FINDING_FAILED, names[path],
+                                   "reads closed with its coil off: check active_low of its coil and "
+                                   "feedback lines, and that it has not welded");
+}
+
+/* Returns whether the protector holds its settings. */
+static bool take_scan(struct probe *probe, struct io *io, struct board *board) {
+        board_begin(board, &probe->measurement);
+        for (int64_t pause_us; (pause_us = board_sample(board, &probe->measurement)) > 0;)
+                io_delay_us(io, pause_us);
+        return board_inspect(board, &probe->measurement);
+}
+
+/* A BQ769x0 is silent from power-up until TS1 is pulsed. On a chip that is awake, the pulse would spoil a
+ * temperature. */
+static bool wake_protector(struct probe *probe, struct io *io, const struct board *board) {
+        int error = board_health(board, PART_PROTECTOR).problem.error;
+
+        if (!probe->boot || (error != -EREMOTEIO && error != -ENXIO) || gpio_set(probe->boot, true) < 0)
+                return false;
+        io_delay_us(io, BOOT_PULSE_US);
+        gpio_set(probe->boot, false);
+        io_delay_us(io, BOOT_READY_US);
+        return true;
+}
+
+void probe_scan(struct probe *probe, struct io *io, struct board *board) {
+        bool programmed = take_scan(probe, io, board);
+
+        probe->woke_protector = wake_protector(probe, io, board);
+        if (probe->woke_protector)
+                programmed = take_scan(probe, io, board);
+        check_chips(probe, board, programmed);
+        check_readings(probe);
+        if (probe->config.board.switch_driver == SWITCHES_CONTACTORS)
+                check_contactors(probe);
+        /* Puts the front end back to sleep. FETs that carry the host must stay as they were found. */
+        board_stop(board, STOP_HOLD);
+}

@@ -1,0 +1,211 @@
+#include "daemon/bus/bus.h"
+
+#include <errno.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/bus_names.h"
+#include "io/kernel.h"
+
+#define PATIENCE_US (2 * US_PER_S)
+#define RETRY_US (2 * US_PER_S)
+#define ANNOUNCE_GAP_US (100 * US_PER_MS)
+#define LONGEST_START_MS 10000
+#define MOST_QUEUED 256
+#define MAX_PROPERTIES 64
+
+int bus_check_privilege(sd_bus_message *call, sd_bus_error *error) {
+        CLEANUP(sd_bus_creds_unrefp) sd_bus_creds *credentials = NULL;
+        uid_t uid;
+
+        if (sd_bus_query_sender_creds(call, SD_BUS_CREDS_EUID, &credentials) >= 0 &&
+            sd_bus_creds_get_euid(credentials, &uid) >= 0 && (uid == 0 || uid == geteuid()))
+                return 0;
+        return sd_bus_error_setf(error, SD_BUS_ERROR_ACCESS_DENIED,
+                                 "only root and the user that bmsd runs as may call %s",
+                                 sd_bus_message_get_member(call));
+}
+
+static void complain_once(struct manager *manager, const char *cause) {
+        if (!manager->bus.complained)
+                log_warning("not on the %s bus (%s); protection goes on, and bmsd keeps trying",
+                            manager->options->user_bus ? "session" : "system", cause);
+        manager->bus.complained = true;
+}
+
+static void arm(sd_event_source *timer, int64_t delay_us) {
+        sd_event_source_set_time_relative(timer, (uint64_t) delay_us);
+        sd_event_source_set_enabled(timer, SD_EVENT_ONESHOT);
+}
+
+static void retry_later(struct manager *manager, const char *cause) {
+        complain_once(manager, cause);
+        manager->bus.name_settled = manager->bus.wants_name;
+        manager->bus.usable = false;
+        arm(manager->bus.retry, RETRY_US);
+}
+
+static int on_disconnected(sd_bus_message *message, void *data, sd_bus_error *error) {
+        retry_later(data, "the connection was lost");
+        return 0;
+}
+
+static int on_name(sd_bus_message *reply, void *data, sd_bus_error *unused) {
+        struct manager *manager = data;
+        const sd_bus_error *error = sd_bus_message_get_error(reply);
+        uint32_t outcome = 0;
+
+        manager->bus.name_settled = true;
+        if (error || sd_bus_message_read(reply, "u", &outcome) < 0 || outcome != 1) {
+                retry_later(manager, error ? error->message : "another program has the name " BUS_NAME);
+                return 0;
+        }
+        if (manager->bus.complained)
+                log_info("now on the bus as " BUS_NAME);
+        manager->bus.complained = false;
+        return 0;
+}
+
+static void disconnect(struct bus *bus) {
+        sd_bus_detach_event(bus->connection);
+        bus->connection = sd_bus_close_unref(bus->connection);
+        bus->usable = bus->name_requested = false;
+}
+
+static void connect_bus(struct manager *manager) {
+        struct bus *bus = &manager->bus;
+        int r = manager->options->user_bus ? sd_bus_open_user(&bus->connection)
+                                           : sd_bus_open_system(&bus->connection);
+
+        if (r >= 0)
+                r = sd_bus_set_method_call_timeout(bus->connection, PATIENCE_US);
+        if (r >= 0)
+                r = sd_bus_add_object_vtable(bus->connection, NULL, PACK_PATH, PACK_INTERFACE, pack_vtable,
+                                             manager);
+        if (r >= 0)
+                r = sd_bus_add_object_vtable(bus->connection, NULL, PACK_PATH, CALIBRATION_INTERFACE,
+                                             calibration_vtable, manager);
+        if (r >= 0 && manager->options->simulate)
+                r = sd_bus_add_object_vtable(bus->connection, NULL, SIMULATOR_PATH, SIMULATOR_INTERFACE,
+                                             simulator_vtable, manager);
+        if (r >= 0)
+                r = sd_bus_match_signal_async(bus->connection, NULL, "org.freedesktop.DBus.Local", NULL,
+                                              "org.freedesktop.DBus.Local", "Disconnected", on_disconnected,
+                                              NULL, manager);
+        if (r >= 0)
+                r = sd_bus_attach_event(bus->connection, manager->loop, SD_EVENT_PRIORITY_IDLE);
+        if (r >= 0)
+                r = sd_bus_set_close_on_exit(bus->connection, false);
+        bus->usable = r >= 0;
+        if (r < 0)
+                retry_later(manager, strerror(-r));
+}
+
+static int on_retry(sd_event_source *source, uint64_t due_us, void *data) {
+        struct manager *manager = data;
+
+        if (manager->bus.connection)
+                disconnect(&manager->bus);
+        connect_bus(manager);
+        return 0;
+}
+
+/* sd-bus would wait for a silent bus far longer than a pack should go unwatched. */
+static bool greeted_in_time(sd_bus *connection) {
+        int64_t deadline_us = kernel_now_us() + PATIENCE_US;
+
+        for (int64_t left_us;
+             !sd_bus_is_ready(connection) && (left_us = deadline_us - kernel_now_us()) > 0;) {
+                int r = sd_bus_process(connection, NULL);
+
+                if (r < 0 || (r == 0 && sd_bus_wait(connection, (uint64_t) left_us) < 0))
+                        return false;
+        }
+        return sd_bus_is_ready(connection) > 0;
+}
+
+static bool name_is_taken(sd_bus *connection) {
+        CLEANUP(sd_bus_message_unrefp) sd_bus_message *reply = NULL;
+        int taken = false;
+
+        if (sd_bus_call_method(connection, "org.freedesktop.DBus", "/org/freedesktop/DBus",
+                               "org.freedesktop.DBus", "NameHasOwner", NULL, &reply, "s", BUS_NAME) >= 0)
+                sd_bus_message_read(reply, "b", &taken);
+        return taken;
+}
+
+static bool can_send(const struct bus *bus) {
+        uint64_t queued = 0;
+
+        return bus->usable && bus->name_requested &&
+               sd_bus_get_n_queued_write(bus->connection, &queued) >= 0 && queued < MOST_QUEUED;
+}
+
+static void announce(struct manager *manager) {
+        struct bus *bus = &manager->bus;
+        const char *changed[MAX_PROPERTIES + 1] = { 0 };
+        size_t count = 0;
+
+        if (!can_send(bus))
+                return;
+        for (const sd_bus_vtable *entry = pack_vtable;
+             entry->type != _SD_BUS_VTABLE_END && count < MAX_PROPERTIES; entry++)
+                if (entry->type == _SD_BUS_VTABLE_PROPERTY &&
+                    (entry->flags & SD_BUS_VTABLE_PROPERTY_EMITS_CHANGE) &&
+                    bus_property_differs(entry, &bus->announced, &manager->view))
+                        changed[count++] = entry->x.property.member;
+        sd_bus_emit_properties_changed_strv(bus->connection, PACK_PATH, PACK_INTERFACE, (char **) changed);
+        bus->announced = manager->view;
+        bus->announced_at_us = kernel_now_us();
+}
+
+int bus_start(struct manager *manager) {
+        struct bus *bus = &manager->bus;
+        int r = sd_event_add_time(manager->loop, &bus->retry, CLOCK_MONOTONIC, UINT64_MAX, 0, on_retry,
+                                  manager);
+
+        if (r < 0)
+                return r;
+        connect_bus(manager);
+        if (bus->usable && !greeted_in_time(bus->connection))
+                retry_later(manager, "it does not answer");
+        if (!bus->usable || !name_is_taken(bus->connection))
+                return 0;
+        log_error("another bmsd has the name " BUS_NAME " on this bus; stop it first");
+        return -EADDRINUSE;
+}
+
+void bus_done(struct manager *manager) {
+        struct bus *bus = &manager->bus;
+
+        if (bus->connection)
+                disconnect(bus);
+        sd_event_source_disable_unref(bus->retry);
+}
+
+void bus_update(struct manager *manager) {
+        struct bus *bus = &manager->bus;
+
+        /* A client that waits for the name then finds readings, and switches that have settled. */
+        bus->wants_name = bus->wants_name || !manager->view.starting ||
+                          manager->view.scan_count * manager->config.scan_interval_ms > LONGEST_START_MS;
+        if (bus->wants_name && !bus->usable)
+                bus->name_settled = true;
+        if (bus->wants_name && bus->usable && !bus->name_requested) {
+                bus->name_requested = true;
+                bus->announced = manager->view;
+                if (sd_bus_request_name_async(bus->connection, NULL, BUS_NAME, 0, on_name, manager) < 0)
+                        retry_later(manager, "the name cannot be requested");
+        }
+        if (kernel_now_us() - bus->announced_at_us >= ANNOUNCE_GAP_US)
+                announce(manager);
+}
+
+void bus_signal_fault(struct manager *manager, const struct fault_event *event) {
+        static const char *const members[] = { "FaultRaised", "FaultCleared", "WarningRaised",
+                                               "WarningCleared" };
+
+        if (can_send(&manager->bus))
+                sd_bus_emit_signal(manager->bus.connection, PACK_PATH, PACK_INTERFACE, members[event->kind],
+                                   "sud", fault_rules[event->fault].name, event->number, event->value);
+}

@@ -1,0 +1,6 @@
+libbmsd_a_SOURCES += \
+	%D%/bus.c \
+	%D%/bus.h \
+	%D%/calibration.c \
+	%D%/pack.c \
+	%D%/simulator.c

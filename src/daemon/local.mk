@@ -1,0 +1,24 @@
+sbin_PROGRAMS += bmsd
+bmsd_SOURCES = %D%/main.c
+
+libbmsd_a_SOURCES += \
+	%D%/control.c \
+	%D%/control.h \
+	%D%/describe.c \
+	%D%/describe.h \
+	%D%/journal.c \
+	%D%/journal.h \
+	%D%/manager.c \
+	%D%/manager.h \
+	%D%/notify.c \
+	%D%/notify.h \
+	%D%/options.c \
+	%D%/options.h \
+	%D%/safe_state.c \
+	%D%/safe_state.h \
+	%D%/scanner.c \
+	%D%/scanner.h \
+	%D%/snapshot.c \
+	%D%/snapshot.h
+
+include %D%/bus/local.mk

@@ -1,0 +1,19 @@
+libbmsd_a_SOURCES += \
+	%D%/gpiod_line.h \
+	%D%/gpiodev.c \
+	%D%/i2cdev.c \
+	%D%/iio.c \
+	%D%/io.c \
+	%D%/io.h \
+	%D%/kernel.c \
+	%D%/kernel.h \
+	%D%/pwm.c \
+	%D%/spidev.c \
+	%D%/sysfs.c \
+	%D%/sysfs.h
+
+if GPIOD_V2
+libbmsd_a_SOURCES += %D%/gpiod_v2.c
+else
+libbmsd_a_SOURCES += %D%/gpiod_v1.c
+endif

@@ -1,0 +1,13 @@
+if BUILD_MQTT
+sbin_PROGRAMS += bmsd-mqtt
+endif
+
+bmsd_mqtt_LDADD = $(companion_libs) $(MOSQUITTO_LIBS)
+bmsd_mqtt_SOURCES = \
+	%D%/broker.c \
+	%D%/broker.h \
+	%D%/main.c \
+	%D%/payloads.c \
+	%D%/payloads.h \
+	%D%/publisher.c \
+	%D%/publisher.h

@@ -1,0 +1,30 @@
+/* The MAX1116x, MCP3208 and ADS1115, and an ADC behind IIO. */
+#pragma once
+
+#include "sim/chips/emulator.h"
+
+struct adc_pin {
+        struct analog_source source; /* unconnected, and at 0 V, if it has no function */
+        double divider;
+        bool behind_frontend; /* the adc-* defects strike these */
+};
+
+struct adc_emulator {
+        struct spi_target spi;
+        struct i2c_target i2c;
+        struct plant *plant;
+        const struct adc_settings *settings;
+        struct adc_pin pins[IIO_MAX_CHANNELS];
+        bool serves_frontend;
+        double gain, offset_v;
+
+        uint32_t code;
+        uint16_t config;
+        int64_t ready_at_us;
+};
+
+/* settings say which chip it is, and must outlive it. Of spi and i2c, only the one it has is filled in. */
+void adc_emulator_init(struct adc_emulator *chip, struct plant *plant, const struct adc_settings *settings);
+void adc_emulator_connect(struct adc_emulator *chip, unsigned channel, struct adc_pin pin);
+
+int adc_emulator_read_iio(struct adc_emulator *chip, unsigned channel, struct iio_sample *ret);

@@ -1,0 +1,183 @@
+#include "sim/chips/ltc681x_emulator.h"
+
+#include <string.h>
+
+/* Whichever end of the datasheet's range is harder on a driver. */
+#define IDLE_US 4300
+#define SLEEP_US 1800000
+#define WAKE_US 400
+#define READY_US 10
+#define REFERENCE_UP_US 4400
+
+static uint16_t pec_of(const uint8_t *bytes, size_t length) {
+        static uint16_t table[256];
+        unsigned remainder = 16;
+
+        for (unsigned i = table[255] ? 256 : 0; i < 256; i++) {
+                unsigned value = i << 7;
+
+                for (unsigned bit = 0; bit < 8; bit++)
+                        value = value & 0x4000 ? (value << 1 ^ 0xC599) : value << 1;
+                table[i] = (uint16_t) value;
+        }
+        for (size_t i = 0; i < length; i++)
+                remainder = (remainder << 8 ^ table[(remainder >> 7 ^ bytes[i]) & 0xFF]) & 0x7FFF;
+        return (uint16_t) (2 * remainder);
+}
+
+static bool is_sealed(const uint8_t *bytes, size_t length) {
+        return pec_of(bytes, length) == 256 * bytes[length] + bytes[length + 1];
+}
+
+static void apply_discharge(struct ltc681x_emulator *chain, const struct ltc_module *module) {
+        unsigned switches = module->config[0][4] | (module->config[0][5] & 0x0FU) << 8 |
+                            (module->config[1][0] & 0xF0U) << 8 | (module->config[1][1] & 0x03U) << 16;
+
+        for (unsigned input = 0, cell = module->first_cell; input < chain->inputs; input++)
+                if (has_input(module->wired_inputs, input))
+                        chain->plant->cell[cell++].bleeding = has_input(switches, input);
+}
+
+static void fall_asleep(struct ltc681x_emulator *chain, struct ltc_module *module) {
+        memset(module->config, 0, sizeof(module->config));
+        module->config[0][0] = 0xF8;
+        module->config[1][0] = 0x0F;
+        module->asleep = true;
+        apply_discharge(chain, module);
+}
+
+void ltc681x_emulator_tick(struct ltc681x_emulator *chain) {
+        for (struct ltc_module *module = chain->modules; module < chain->modules + chain->settings->modules;
+             module++)
+                if (!module->asleep && chain->plant->now_us - module->commanded_at_us > SLEEP_US)
+                        fall_asleep(chain, module);
+}
+
+/* How many modules hear a frame that began then. The first that does not is woken by it. */
+static unsigned reach_of_frame(struct ltc681x_emulator *chain, int64_t began_us) {
+        unsigned count = 0;
+
+        for (; count < chain->settings->modules && count + 1 != chain->plant->broken_link; count++) {
+                struct ltc_module *module = &chain->modules[count];
+                bool idle = began_us - module->active_at_us > IDLE_US;
+
+                module->active_at_us = chain->plant->now_us;
+                if (module->asleep)
+                        module->commanded_at_us = began_us;
+                if (module->asleep || idle)
+                        module->ready_at_us = began_us + (module->asleep ? WAKE_US : READY_US);
+                module->asleep = false;
+                if (began_us < module->ready_at_us)
+                        break;
+        }
+        return count;
+}
+
+/* NULL if the code reads no group of this part. */
+static const uint16_t *result_group(const struct ltc681x_emulator *chain, const struct ltc_module *module,
+                                    unsigned code) {
+        static const uint8_t cell_codes[] = { 0x04, 0x06, 0x08, 0x0A, 0x09, 0x0B },
+                             auxiliary_codes[] = { 0x0C, 0x0E, 0x0D, 0x0F };
+
+        for (size_t group = 0; group < chain->inputs / 3; group++)
+                if (code == cell_codes[group])
+                        return &module->cells[3 * group];
+        for (size_t group = 0; group < (chain->inputs == 12 ? 2U : 4U); group++)
+                if (code == auxiliary_codes[group])
+                        return &module->auxiliary[3 * group];
+        return code == 0x10 ? module->status : code == 0x12 ? module->status + 3 : NULL;
+}
+
+static bool answer(struct ltc681x_emulator *chain, struct ltc_module *module, unsigned code, uint8_t *block) {
+        const uint16_t *words = result_group(chain, module, code);
+
+        if (code == 0x02 || (code == 0x26 && chain->inputs == 18))
+                memcpy(block, module->config[code == 0x26], 6);
+        else if (!words)
+                return false;
+        if (words && chain->plant->now_us < module->done_at_us)
+                plant_violation(chain->plant, "LTC681x: a result was read before the conversion ended");
+        for (size_t i = 0; words && i < 6; i++)
+                block[i] = (uint8_t) (words[i / 2] >> 8 * (i % 2));
+        if (code == 0x12)
+                module->status[5] &= (uint16_t) ~0x0100;
+
+        uint16_t pec = pec_of(block, 6);
+        block[6] = (uint8_t) (pec / 256);
+        block[7] = (uint8_t) (pec % 256);
+        return true;
+}
+
+static void write_config(struct ltc681x_emulator *chain, struct ltc_module *module, unsigned group,
+                         const uint8_t *block) {
+        if (!is_sealed(block, 6)) {
+                plant_violation(chain->plant, "LTC681x: written data has a wrong PEC");
+                return;
+        }
+        if (group == 0 && block[5] >> 4)
+                plant_violation(chain->plant, "LTC681x: a discharge timer would outlast a dead host");
+        if (group == 0 && (block[0] & ~module->config[0][0] & 0x04))
+                module->reference_up_at_us = chain->plant->now_us + REFERENCE_UP_US;
+        memcpy(module->config[group], block, 6);
+        apply_discharge(chain, module);
+}
+
+static void obey(struct ltc681x_emulator *chain, unsigned index, unsigned code, const uint8_t *data,
+                 uint8_t *reply, size_t blocks) {
+        struct ltc_module *module = &chain->modules[index];
+        bool whole = blocks == chain->settings->modules;
+
+        module->commanded_at_us = chain->plant->now_us;
+        if (whole && (code == 0x01 || (code == 0x24 && chain->inputs == 18)))
+                write_config(chain, module, code == 0x24, data + 8 * (blocks - 1 - index));
+        else if (blocks == 0 && code == 0x711)
+                memset(module->cells, 0xFF, sizeof(module->cells));
+        else if (blocks == 0 && code == 0x712)
+                memset(module->auxiliary, 0xFF, sizeof(module->auxiliary));
+        else if (blocks == 0 ? !ltc681x_emulator_convert(chain, module, code)
+                             : !whole || !answer(chain, module, code, reply + (size_t) 8 * index))
+                plant_violation(chain->plant,
+                                "LTC681x: an unknown command, or a frame of the wrong length for it");
+}
+
+static void frame(struct spi_target *target, const uint8_t *mosi, uint8_t *miso, size_t length) {
+        struct ltc681x_emulator *chain = (struct ltc681x_emulator *) target;
+        unsigned reached = reach_of_frame(chain, chain->plant->now_us - (int64_t) length * 8 * US_PER_S /
+                                                                                chain->settings->speed_hz);
+
+        memset(miso, 0xFF, length);
+        if (length == 1)
+                return;
+        if (length % 8 != 4 || !is_sealed(mosi, 2)) {
+                plant_violation(chain->plant, "LTC681x: a command has a wrong length or PEC");
+                return;
+        }
+        if (reached < chain->settings->modules && reached + 1 != chain->plant->broken_link)
+                plant_violation(chain->plant, "LTC681x: a command was sent to a chain that was not awake");
+        for (unsigned index = 0; index < reached; index++)
+                obey(chain, index, 256U * mosi[0] + mosi[1], mosi + 4, miso + 4, length / 8);
+}
+
+void ltc681x_emulator_init(struct ltc681x_emulator *chain, struct plant *plant,
+                           const struct frontend_settings *settings, unsigned inputs) {
+        *chain = (struct ltc681x_emulator){
+                .target = { .modes = 1U << settings->spi_mode, .max_speed_hz = 1000000, .frame = frame },
+                .plant = plant,
+                .settings = settings,
+                .inputs = inputs
+        };
+        for (unsigned index = 0, cell = 0; index < settings->modules; index++) {
+                struct ltc_module *module = &chain->modules[index];
+                unsigned cells =
+                        plant->cells / settings->modules + (index < plant->cells % settings->modules);
+
+                module->first_cell = cell;
+                module->wired_inputs = settings->cell_inputs ? settings->cell_inputs : (1U << cells) - 1;
+                memset(module->cells, 0xFF, sizeof(module->cells));
+                memset(module->auxiliary, 0xFF, sizeof(module->auxiliary));
+                memset(module->status, 0xFF, 4 * sizeof(module->status[0]));
+                module->status[5] = 0x0200; /* the multiplexer has not passed a test yet */
+                fall_asleep(chain, module);
+                cell += cells;
+        }
+}

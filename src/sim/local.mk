@@ -1,0 +1,14 @@
+libbmsd_a_SOURCES += \
+	%D%/buses.c \
+	%D%/defect.c \
+	%D%/defect.h \
+	%D%/plant.c \
+	%D%/plant.h \
+	%D%/random.h \
+	%D%/scenario.c \
+	%D%/scenario.h \
+	%D%/simulator.c \
+	%D%/simulator.h \
+	%D%/wiring.c
+
+include %D%/chips/local.mk

@@ -1,0 +1,27 @@
+libbmsd_a_SOURCES += \
+	%D%/database.c \
+	%D%/database.h \
+	%D%/events.c \
+	%D%/events.h \
+	%D%/history.c \
+	%D%/history.h \
+	%D%/packing.c \
+	%D%/packing.h \
+	%D%/record.h \
+	%D%/retention.c \
+	%D%/retention.h \
+	%D%/saved.c \
+	%D%/saved.h \
+	%D%/settings.h \
+	%D%/store.c \
+	%D%/store.h \
+	%D%/summary.c \
+	%D%/summary.h
+
+# A released migration is never edited: add the next one.
+migrations = sql/001-initial.sql
+nodist_libbmsd_a_SOURCES += migrations.c
+CLEANFILES += migrations.c
+
+migrations.c: $(migrations) scripts/lib/embed-sql
+	$(AM_V_GEN)(cd $(srcdir) && scripts/lib/embed-sql $(migrations)) >$@.tmp && mv $@.tmp $@

@@ -1,0 +1,33 @@
+if BUILD_WEB
+sbin_PROGRAMS += bmsd-web
+endif
+
+bmsd_web_LDADD = $(companion_libs) $(MICROHTTPD_LIBS) $(SQLITE_LIBS)
+bmsd_web_SOURCES = \
+	%D%/assets.h \
+	%D%/history.c \
+	%D%/history.h \
+	%D%/latest.c \
+	%D%/latest.h \
+	%D%/main.c \
+	%D%/metrics.c \
+	%D%/metrics.h \
+	%D%/server.c \
+	%D%/server.h
+
+web_page = \
+	%D%/page/charts.js \
+	%D%/page/dom.js \
+	%D%/page/history.js \
+	%D%/page/icon.svg \
+	%D%/page/index.html \
+	%D%/page/live.js \
+	%D%/page/main.js \
+	%D%/page/style.css
+EXTRA_DIST += $(web_page) %D%/page/types.d.ts %D%/embed-assets
+
+nodist_bmsd_web_SOURCES = web_assets.c
+CLEANFILES += web_assets.c
+
+web_assets.c: $(web_page) %D%/embed-assets
+	$(AM_V_GEN)(cd $(srcdir) && %D%/embed-assets $(web_page)) >$@.tmp && mv $@.tmp $@

@@ -1,0 +1,127 @@
+/* Passive balancing. */
+#include "unit.h"
+
+/* Cell n is n times 3 mV above 3.40 V. */
+static struct rig *staircase_rig(void) {
+        struct rig *rig = load_rig(DEMO_BOARD);
+
+        rig->config.pack.balancing.policy = POLICY_HIGHEST;
+        for (unsigned cell = 1; cell <= 16; cell++)
+                rig_force_cell(rig, cell, 3.40 + 0.003 * cell);
+        return rig;
+}
+
+TEST(the_four_highest_cells_bleed) {
+        struct rig *rig = start_rig(staircase_rig());
+
+        for (unsigned i = 0; i < 16; i++)
+                ck_assert_int_eq(rig->plant->cell[i].bleeding, i >= 12);
+}
+
+TEST_ROWS(no_cell_bleeds_at_or_below_the_floor, 2) {
+        struct rig *rig = staircase_rig();
+
+        rig->config.pack.balancing.policy = _i;
+        rig->config.pack.balancing.floor_v = 3.4435;
+        ck_assert_uint_eq(rig_bleeding_count(start_rig(rig)), 2);
+}
+
+TEST_ROWS(nothing_bleeds_when_disabled_hot_or_discharging, 3) {
+        struct rig *rig = staircase_rig();
+
+        if (_i == 0)
+                rig->config.pack.balancing.enabled = false;
+        else if (_i == 1)
+                rig_force_sensor(rig, 1, 51);
+        else
+                rig_set_current(rig, -5);
+        ck_assert_uint_eq(rig_bleeding_count(start_rig(rig)), 0);
+}
+
+TEST(an_overvoltage_cell_goes_on_bleeding) {
+        struct rig *rig = staircase_rig();
+
+        rig_force_cell(rig, 1, 3.7);
+        start_rig(rig);
+        ck_assert(rig_has(rig, FAULT_CELL_OVERVOLTAGE) && rig->plant->cell[0].bleeding);
+}
+
+TEST_ROWS(a_resting_spread_above_100_mv_suspends_only_the_highest_policy, 2) {
+        struct rig *rig = staircase_rig();
+
+        rig->config.pack.balancing.policy = _i;
+        rig_force_cell(rig, 1, 3.30);
+        start_rig(rig);
+        rig_run(rig, 60);
+        ck_assert_int_eq((rig->pack->protection.warnings & FAULT_BIT(FAULT_CELL_IMBALANCE)) != 0,
+                         _i == POLICY_HIGHEST);
+        ck_assert_uint_eq(rig_bleeding_count(rig), _i == POLICY_HIGHEST ? 0 : 4);
+}
+
+TEST_ROWS(balancing_closes_the_gap_and_stops, 4) {
+        struct rig *rig = load_rig(_i / 2 ? DEMO_BOARD : PROTECTOR_ONLY_BOARD);
+        unsigned top = rig->config.pack.cells - 1;
+
+        rig->config.pack.balancing.policy = _i % 2;
+        rig->config.pack.balancing.bleed_ohm = rig->scenario.board.bleed_ohm = 3;
+        rig_set_soc(rig, _i / 2 ? 99.0 : 90);
+        rig->scenario.cells[top].soc_pct = _i / 2 ? 99.6 : 94;
+        start_rig(rig);
+        rig_run(rig, 4000);
+        ck_assert_uint_eq(rig_bleeding_count(rig), 0);
+        assert_near(rig->plant->cell[top].soc_pct, rig->plant->cell[0].soc_pct, _i / 2 ? 0.3 : 1.3);
+        assert_near(rig->plant->cell[0].bled_ah, 0, 1e-12);
+        assert_near(-rig->pack->balanced_ah[top], rig->plant->cell[top].bled_ah,
+                    0.05 * rig->plant->cell[top].bled_ah);
+}
+
+TEST(a_surplus_learned_at_the_top_is_bled_on_the_plateau_under_load_and_across_a_restart) {
+        struct rig *rig = load_rig(DEMO_BOARD);
+
+        rig_set_soc(rig, 96);
+        rig->scenario.cells[4].soc_pct = 99.8;
+        start_rig(rig);
+        rig_run(rig, 400);
+
+        double surplus_ah = rig->pack->balancing.surplus_ah[4];
+        ck_assert(surplus_ah > 1.5 && surplus_ah < 3.8);
+        rig_set_current(rig, -20);
+        rig_run(rig, 1800);
+        rig_stop(rig);
+        start_rig(rig);
+        ck_assert(rig->plant->cell[4].bleeding && rig_bleeding_count(rig) == 1);
+        assert_near(rig->pack->balancing.surplus_ah[4], surplus_ah - 0.037, 0.005);
+}
+
+TEST(a_moments_wrong_reading_teaches_next_to_nothing) {
+        struct rig *rig = running_rig(DEMO_BOARD);
+
+        rig_force_cell(rig, 3, 3.6);
+        rig_run(rig, 1);
+        rig_force_cell(rig, 3, NAN);
+        rig_run(rig, 900);
+        ck_assert_uint_eq(rig_bleeding_count(rig), 0);
+        ck_assert_double_lt(rig->plant->cell[2].bled_ah, 0.015);
+}
+
+static const char *const bleeding_boards[] = { DEMO_BOARD, PROTECTOR_ONLY_BOARD, EXAMPLE("ltc6811-chain"),
+                                               EXAMPLE("bq76940-contactors") };
+
+TEST_ROWS(a_cell_that_bleeds_through_resistive_taps_reads_true_and_so_do_its_neighbours,
+          COUNT_OF(bleeding_boards)) {
+        struct rig *rig = load_rig(bleeding_boards[_i]);
+
+        rig->scenario.board.tap_mohm = 500;
+        rig->scenario.board.part_errors = ERRORS_NONE;
+        rig_set_soc(rig, 90);
+        rig->scenario.cells[2].soc_pct = 99;
+        start_rig(rig);
+        for (unsigned scan = 0; scan < 200; scan++) {
+                rig_scan(rig);
+                ck_assert(rig->plant->cell[2].bleeding);
+                ck_assert_double_lt(plant_sensed_v(rig->plant, 2), rig->plant->cell[2].voltage_v - 0.05);
+                for (unsigned i = 1; i <= 3; i++)
+                        assert_near(rig->scanner.latest->cell_v[i], rig->plant->cell[i].voltage_v, 0.002);
+        }
+        ck_assert_uint_eq(rig->ever_raised, 0);
+}

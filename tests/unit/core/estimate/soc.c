@@ -1,0 +1,142 @@
+#include "unit.h"
+
+static double soc_pct(const struct rig *rig) {
+        return soc_pack_pct(&rig->pack->soc, rig->config.pack.cells);
+}
+
+static struct rig *rig_at(const char *board, double true_pct, double believed_pct) {
+        struct rig *rig = load_rig(board);
+
+        rig_set_soc(rig, true_pct);
+        rig->memory.soc_cells = rig->config.pack.cells;
+        for (unsigned i = 0; i < rig->config.pack.cells; i++)
+                rig->memory.cell_soc_pct[i] = believed_pct;
+        return rig;
+}
+
+static struct rig *counting(struct rig *rig) {
+        rig->config.pack.soc.method = SOC_COUNTING;
+        return rig;
+}
+
+TEST_ROWS(counting_drifts_under_a_tenth_of_a_point_in_an_hour, 2) {
+        struct rig *rig = start_rig(counting(rig_at(_i ? DEMO_BOARD : NO_PROTECTOR_BOARD, 80, 80)));
+
+        for (unsigned minute = 0; minute < 60; minute++) {
+                rig_set_current(rig, minute % 3 ? -90 : 40);
+                rig_run(rig, 60);
+        }
+        ck_assert_double_lt(rig->plant->cell[0].soc_pct, 60);
+        assert_near(soc_pct(rig), rig->plant->cell[0].soc_pct, 0.1);
+}
+
+TEST(charge_that_flows_while_the_bus_is_down_is_counted) {
+        struct rig *rig = start_rig(rig_at(DEMO_BOARD, 60, 60));
+
+        rig_set_current(rig, -140);
+        rig_inject(rig, "i2c-dead");
+        rig_run(rig, 25);
+        rig_repair(rig, "i2c-dead");
+        rig_run(rig, 5);
+        ck_assert_double_lt(rig->plant->cell[0].soc_pct, 59.1);
+        assert_near(soc_pct(rig), rig->plant->cell[0].soc_pct, 0.05);
+}
+
+TEST(a_first_start_reads_the_curve) {
+        struct rig *rig = load_rig(PROTECTOR_ONLY_BOARD);
+
+        rig_set_soc(rig, 33);
+        rig_start(rig, 0);
+        ck_assert_double_nan(soc_pct(rig));
+        rig_run(rig, 1);
+        assert_near(soc_pct(rig), 33, 0.5);
+}
+
+TEST(a_long_rest_resets_a_wrong_count) {
+        struct rig *rig = start_rig(counting(rig_at(PROTECTOR_ONLY_BOARD, 70, 65)));
+
+        rig_run(rig, 3500);
+        assert_near(soc_cell_pct(&rig->pack->soc, 0), 65, 0.1);
+        rig_run(rig, 120);
+        assert_near(soc_cell_pct(&rig->pack->soc, 0), 70, 0.5);
+}
+
+TEST_ROWS(time_powered_down_counts_as_rest_unless_a_load_is_on, 2) {
+        struct rig *rig = counting(rig_at(PROTECTOR_ONLY_BOARD, 70, 70));
+
+        start_rig(rig);
+        rig_set_current(rig, _i ? -10 : 0);
+        rig_stop(rig);
+        for (unsigned i = 0; i < 7; i++)
+                rig->memory.cell_soc_pct[i] = 65;
+        rig_idle(rig, 1);
+        rig_start(rig, 7200);
+        rig_run(rig, READING_S + 3);
+        assert_near(soc_cell_pct(&rig->pack->soc, 0), _i ? 65 : 70, 0.5);
+}
+
+TEST(a_rest_on_the_lifepo4_plateau_leaves_a_plausible_count_alone) {
+        struct rig *rig = counting(rig_at(DEMO_BOARD, 75, 83));
+
+        rig_start(rig, 86400);
+        rig_run(rig, 10);
+        assert_near(soc_pct(rig), 83, 0.01);
+}
+
+TEST_ROWS(the_pack_is_empty_when_its_emptiest_cell_is_and_full_when_its_fullest_is, 4) {
+        static const double cell_pct[][3] = {
+                { 0, 10, 20 }, { 80, 90, 100 }, { 0, 50, 100 }, { 20, 30, 40 }
+        };
+        static const double pack_pct[] = { 0, 100, 0, 25 };
+        static struct soc soc;
+
+        soc_init(&soc, 3, 10);
+        soc_restore(&soc, cell_pct[_i], (struct cell_memory[3]){ 0 }, NAN, 0);
+        assert_near(soc_pack_pct(&soc, 3), pack_pct[_i], 1e-9);
+}
+
+TEST_ROWS(a_saved_state_that_the_voltages_contradict_is_dropped, 2) {
+        struct rig *rig = rig_at(PROTECTOR_ONLY_BOARD, 70, _i ? 70 : 30);
+
+        rig->memory.cell_soc_pct[2] = 30;
+        rig_run(start_rig(rig), 1);
+        assert_near(soc_cell_pct(&rig->pack->soc, 2), 70, 1);
+        assert_near(soc_pct(rig), 70, 1);
+}
+
+TEST(a_kill_on_the_lifepo4_plateau_costs_under_a_point) {
+        struct rig *rig = start_rig(rig_at(DEMO_BOARD, 88, 88));
+
+        rig_set_current(rig, -100);
+        rig_run(rig, 180);
+        rig_kill(rig);
+        rig_set_current(rig, 0);
+        rig_idle(rig, 5);
+        rig_start(rig, 5);
+        rig_run(rig, 300);
+        assert_near(rig->plant->cell[0].soc_pct, 83, 0.1);
+        assert_near(soc_pct(rig), 83, 1);
+}
+
+TEST(a_resistive_cell_is_measured_and_named) {
+        struct rig *rig = load_rig(DEMO_BOARD);
+
+        rig->scenario.cells[4].resistance_mohm = 0.9;
+        start_rig(rig);
+        ck_assert_double_nan(health_resistance_ohm(&rig->pack->soc.health, 4));
+        for (unsigned step = 0; step < 16; step++) {
+                rig_set_current(rig, step % 2 ? -40 : 10);
+                rig_run(rig, 10);
+        }
+        assert_near(health_resistance_ohm(&rig->pack->soc.health, 4), 0.0009, 0.0001);
+        ck_assert_uint_eq(rig->raised[FAULT_CELL_RESISTANCE], 1);
+        ck_assert_uint_eq(rig->last_raised[FAULT_CELL_RESISTANCE].number, 5);
+}
+
+TEST(every_curve_rises_and_inverts) {
+        for (unsigned index = 0; cell_model_at(index); index++)
+                for (unsigned tenths = 0; tenths <= 1000; tenths += 7)
+                        assert_near(cell_model_soc_pct(cell_model_at(index),
+                                                       cell_model_ocv_v(cell_model_at(index), tenths / 10.0)),
+                                    tenths / 10.0, 1e-6);
+}

@@ -1,0 +1,39 @@
+if HAVE_CHECK
+check_PROGRAMS += %D%/unit
+TESTS += %D%/unit
+endif
+
+tests_unit_unit_CPPFLAGS = $(TEST_CPPFLAGS) $(CHECK_CFLAGS)
+# Check's assertion macros convert freely between integer types.
+tests_unit_unit_CFLAGS = $(AM_CFLAGS) -Wno-conversion -Wno-format-extra-args
+tests_unit_unit_LDADD = libclient.a $(TEST_LDADD) $(CHECK_LIBS) $(JANSSON_LIBS)
+tests_unit_unit_SOURCES = \
+	%D%/base/cell_log.c \
+	%D%/base/queues.c \
+	%D%/board/chains.c \
+	%D%/board/measuring.c \
+	%D%/can/frames.c \
+	%D%/chips/adc_wire.c \
+	%D%/chips/bq769x0_wire.c \
+	%D%/chips/bq769x2_wire.c \
+	%D%/chips/ltc681x_wire.c \
+	%D%/chips/max1492x_wire.c \
+	%D%/chips/script_bus.c \
+	%D%/chips/script_bus.h \
+	%D%/config/cell_file.c \
+	%D%/config/config.c \
+	%D%/core/balance/active_balancing.c \
+	%D%/core/balance/balancing.c \
+	%D%/core/calibration.c \
+	%D%/core/charge/limits.c \
+	%D%/core/estimate/cell_reading.c \
+	%D%/core/estimate/estimation.c \
+	%D%/core/estimate/soc.c \
+	%D%/core/protect/diagnostics.c \
+	%D%/core/protect/protection.c \
+	%D%/core/protect/switches.c \
+	%D%/store/database.c \
+	%D%/store/history.c \
+	%D%/unit.c \
+	%D%/unit.h
+tests_unit_unit_SOURCES += src/can/frames.c src/can/report.c
