@@ -59,7 +59,7 @@ static void derive_defaults(const struct reader *reader, struct config *config) 
         struct fault_settings *faults = pack->protection.faults;
         char path[SETTING_PATH_MAX];
 
-        default_to(&pack->soc.rest_current_a, DEFAULT_REST_C * pack->capacity_ah);
+        default_to(&pack->soc.rest_current_a, DEFAULT_REST_CRATE * pack->capacity_ah);
         default_to(&pack->limits.tail_current_a, pack->capacity_ah / 20);
         default_to(&pack->limits.rebulk_v, pack->limits.float_v - 0.1);
         default_to(&faults[FAULT_CHARGE_LIMIT_IGNORED].trip, pack->capacity_ah / 50);

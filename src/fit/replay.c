@@ -9,7 +9,7 @@
 void replay_start(struct replay *replay, const struct cell_model *model, double capacity_ah,
                   enum soc_method method, double initial_pct) {
         replay->model = model;
-        replay->settings = (struct soc_settings){ method, DEFAULT_REST_C * capacity_ah, DEFAULT_REST_S };
+        replay->settings = (struct soc_settings){ method, DEFAULT_REST_CRATE * capacity_ah, DEFAULT_REST_S };
         replay->capacity_ah = capacity_ah;
         replay->time_s = replay->step_s = NAN;
         replay->recent_a = 0;

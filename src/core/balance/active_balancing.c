@@ -54,21 +54,23 @@ void active_count(struct active_balancing *active, const struct active_settings 
         const double *cell_v = span_v(settings, measurement);
         struct extremes cells = extremes_of(cell_v, count);
         double duty = measurement->balancing_s / context->elapsed_s;
-        double conductance_s = settings->kind == NETWORK_STAR
-                                       ? capacitor_conductance_s(&settings->network, active->frequency_hz)
-                                       : 0;
+        double conductance_siemens =
+                settings->kind == NETWORK_STAR
+                        ? capacitor_conductance_siemens(&settings->network, active->frequency_hz)
+                        : 0;
 
         if (!cells.complete)
                 return;
-        if (conductance_s > 0)
+        if (conductance_siemens > 0)
                 judge_progress(active, context, &cells,
-                               100 * conductance_s * (cells.highest - cells.lowest) *
+                               100 * conductance_siemens * (cells.highest - cells.lowest) *
                                        measurement->balancing_s / S_PER_H / context->capacity_ah);
         /* A model that the cells contradict must not mislead the estimator. */
         for (unsigned i = 0; i < count; i++)
                 mean_a[settings->first_cell - 1 + i] +=
-                        duty * ((active->ineffective ? 0 : conductance_s * (cells.sum / count - cell_v[i])) -
-                                settings->bias_a);
+                        duty *
+                        ((active->ineffective ? 0 : conductance_siemens * (cells.sum / count - cell_v[i])) -
+                         settings->bias_a);
 }
 
 static double fastest_within_limits(const struct active_settings *settings, const double *cell_v,
@@ -126,7 +128,7 @@ void active_choose(struct active_balancing *active, const struct active_settings
 
         /* What the pack gains in usable charge is the rate at which its extremes close in. */
         double frequency_hz = fastest_within_limits(settings, cell_v, count);
-        if (frequency_hz > 0 && capacitor_conductance_s(&settings->network, frequency_hz) * spread_v >
+        if (frequency_hz > 0 && capacitor_conductance_siemens(&settings->network, frequency_hz) * spread_v >
                                         margin * settings->min_gain * settings->bias_a)
                 active->frequency_hz = frequency_hz;
         else

@@ -9,7 +9,7 @@ static double quarter_period(const struct capacitor_network *network, double fre
         return 1e6 / (4 * frequency_hz * network->resistance_ohm * network->capacitance_uf);
 }
 
-double capacitor_conductance_s(const struct capacitor_network *network, double frequency_hz) {
+double capacitor_conductance_siemens(const struct capacitor_network *network, double frequency_hz) {
         return (network->bridge == BRIDGE_FULL ? 2 : 1) * frequency_hz * network->capacitance_uf * 1e-6 *
                tanh(quarter_period(network, frequency_hz));
 }
@@ -21,18 +21,18 @@ struct capacitor_flow capacitor_currents(const struct capacitor_network *network
                                          const double *cell_v, unsigned cells, double *average_a,
                                          double *rms_a) {
         double mean_v = extremes_of(cell_v, cells).sum / cells,
-               conductance_s = capacitor_conductance_s(network, frequency_hz);
+               conductance_siemens = capacitor_conductance_siemens(network, frequency_hz);
         double constants = quarter_period(network, frequency_hz);
-        double half_rms_s = sqrt(tanh(constants) / (8 * constants)) / network->resistance_ohm;
+        double half_rms_siemens = sqrt(tanh(constants) / (8 * constants)) / network->resistance_ohm;
         struct capacitor_flow flow = { 0 };
         double below_v = 0;
 
         for (unsigned i = 0; i < cells; i++) {
-                double excess_v = cell_v[i] - mean_v, into_a = -conductance_s * excess_v;
+                double excess_v = cell_v[i] - mean_v, into_a = -conductance_siemens * excess_v;
                 double squares = network->bridge == BRIDGE_FULL
                                          ? 2 * excess_v * excess_v
                                          : below_v * below_v + (below_v + excess_v) * (below_v + excess_v);
-                double cell_rms_a = half_rms_s * sqrt(squares);
+                double cell_rms_a = half_rms_siemens * sqrt(squares);
 
                 below_v += excess_v;
                 flow.highest_rms_a = fmax(flow.highest_rms_a, cell_rms_a);

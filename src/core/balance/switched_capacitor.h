@@ -18,7 +18,7 @@ struct capacitor_flow {
 };
 
 /* The average current into a cell, for each volt that it is below the mean. */
-double capacitor_conductance_s(const struct capacitor_network *network, double frequency_hz);
+double capacitor_conductance_siemens(const struct capacitor_network *network, double frequency_hz);
 
 /* Current is positive into a cell. average_a and rms_a may be NULL. */
 struct capacitor_flow capacitor_currents(const struct capacitor_network *network, double frequency_hz,

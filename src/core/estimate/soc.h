@@ -16,7 +16,7 @@ struct soc_settings {
         unsigned rest_s;
 };
 
-#define DEFAULT_REST_C 0.01
+#define DEFAULT_REST_CRATE 0.01
 #define DEFAULT_REST_S 3600
 
 /* What a restart keeps of a cell, besides its SOC and its wear. */
