@@ -40,23 +40,32 @@ class Site:
         self.daemon = self.bus = None
         shutil.copy(TOP / "conf/demo.conf", self.config)
         inherited = {k: v for k, v in os.environ.items() if k == "PATH" or k.endswith("SAN_OPTIONS")}
-        self.env = inherited | {"DBUS_SESSION_BUS_ADDRESS": f"unix:path={directory}/bus",
-                                "DBUS_SYSTEM_BUS_ADDRESS": f"unix:path={directory}/no-system-bus"}
+        self.env = inherited | {
+            "DBUS_SESSION_BUS_ADDRESS": f"unix:path={directory}/bus",
+            "DBUS_SYSTEM_BUS_ADDRESS": f"unix:path={directory}/no-system-bus",
+        }
 
     def spawn(self, *command, **options):
         self.processes.append(subprocess.Popen([str(word) for word in command], env=self.env, **options))
         return self.processes[-1]
 
     def run(self, *command, **options):
-        return subprocess.run([str(word) for word in command], env=self.env, capture_output=True, text=True,
-                              timeout=300, **options)
+        return subprocess.run(
+            [str(word) for word in command],
+            env=self.env,
+            capture_output=True,
+            text=True,
+            timeout=300,
+            **options,
+        )
 
     def start_bus(self):
         socket = self.directory / "bus"
         socket.unlink(missing_ok=True)
         (self.directory / "bus.conf").write_text(BUS_CONFIG.format(path=socket))
-        self.bus = self.spawn("dbus-daemon", "--nofork", "--config-file", self.directory / "bus.conf",
-                              stderr=subprocess.DEVNULL)
+        self.bus = self.spawn(
+            "dbus-daemon", "--nofork", "--config-file", self.directory / "bus.conf", stderr=subprocess.DEVNULL
+        )
         eventually(lambda: self.run("busctl", "--user", "list").returncode == 0)
 
     def bmsd_command(self, *arguments):
@@ -67,8 +76,15 @@ class Site:
 
     def simulate(self, seconds, scenario=""):
         """Runs to the end at full speed, with no bus."""
-        done = self.bmsd("--simulate", "--speed", "max", "--duration", seconds,
-                         "--scenario", self.write("scenario.conf", scenario))
+        done = self.bmsd(
+            "--simulate",
+            "--speed",
+            "max",
+            "--duration",
+            seconds,
+            "--scenario",
+            self.write("scenario.conf", scenario),
+        )
         assert done.returncode == 0, done.stderr
         return done
 
@@ -87,6 +103,7 @@ class Site:
         def is_up():
             assert self.daemon.poll() is None, self.log
             return self.ctl("status").returncode == 0
+
         eventually(is_up)
 
     def stop(self, how=signal.SIGTERM):

@@ -1,4 +1,4 @@
-"""A stand-in for bmsd that serves the properties in a JSON file: for packs and failures the simulator lacks."""
+"""A stand-in for bmsd that serves the properties in a JSON file, for cases that the simulator lacks."""
 
 import json
 import sys

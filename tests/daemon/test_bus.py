@@ -21,10 +21,15 @@ def test_the_public_members_have_their_types(site):
     types = {words[0][1:]: words[2] for words in map(str.split, listing.splitlines()[1:])}
     for names, signature in {
         "CellVoltages Temperatures CellStatesOfCharge": "ad",
-        "Voltage Current StateOfCharge StateOfHealth ChargeVoltageLimit ChargeCurrentLimit DischargeCurrentLimit": "d",
+        "Voltage Current StateOfCharge StateOfHealth": "d",
+        "ChargeVoltageLimit ChargeCurrentLimit DischargeCurrentLimit": "d",
         "ChargeEnabled DischargeEnabled Simulated AllowCharge AllowDischarge": "b",
-        "Balancing": "ab", "State": "s", "Faults Warnings": "as", "ScanCount": "t",
-        "Reload ClearFaults": "-", "FaultRaised FaultCleared": "sud",
+        "Balancing": "ab",
+        "State": "s",
+        "Faults Warnings": "as",
+        "ScanCount": "t",
+        "Reload ClearFaults": "-",
+        "FaultRaised FaultCleared": "sud",
     }.items():
         assert {types[name] for name in names.split()} == {signature}
     page = (BUILD.parent / "man/org.bmsd.5").read_text()
@@ -35,7 +40,15 @@ def test_overvoltage_opens_only_the_charge_path_is_stored_signalled_and_recovers
     site.start()
     heard = site.directory / "heard"
     with open(heard, "w") as output:
-        site.spawn("busctl", "--user", "--json=short", "monitor", "org.bmsd", stdout=output, stderr=subprocess.DEVNULL)
+        site.spawn(
+            "busctl",
+            "--user",
+            "--json=short",
+            "monitor",
+            "org.bmsd",
+            stdout=output,
+            stderr=subprocess.DEVNULL,
+        )
     eventually(lambda: "PropertiesChanged" in heard.read_text())
 
     site.act("ForceCellVoltage", "ud", 5, 3.8)
@@ -69,9 +82,16 @@ def test_a_dead_bus_gives_unknown_values_counters_and_a_cure(site):
     assert site.log.count("check MISO") == 1
 
 
-@pytest.mark.parametrize("call", [("ForceCellVoltage", "ud", 17, 3), ("ForceCellVoltage", "ud", 0, 3),
-                                  ("ForceTemperature", "ud", 1, "inf"), ("SetCurrent", "d", "nan"),
-                                  ("Inject", "s", "gremlins")])
+@pytest.mark.parametrize(
+    "call",
+    [
+        ("ForceCellVoltage", "ud", 17, 3),
+        ("ForceCellVoltage", "ud", 0, 3),
+        ("ForceTemperature", "ud", 1, "inf"),
+        ("SetCurrent", "d", "nan"),
+        ("Inject", "s", "gremlins"),
+    ],
+)
 def test_a_senseless_simulator_call_is_refused(site, call):
     assert site.start().call(*call, target=SIMULATOR).returncode != 0
     assert site.get("State") == "idle"
@@ -82,7 +102,12 @@ def test_anyone_may_read_and_only_the_privileged_may_command(site):
     site.start()
     assert site.run("busctl", "--user", "get-property", *PACK, "Voltage", user="nobody").returncode == 0
     assert site.call("GetEvents", "u", 5, user="nobody").returncode == 0
-    for call in [("AllowCharge", "b", "false"), ("AllowDischarge", "b", "false"), ("Reload",), ("ClearFaults",)]:
+    for call in [
+        ("AllowCharge", "b", "false"),
+        ("AllowDischarge", "b", "false"),
+        ("Reload",),
+        ("ClearFaults",),
+    ]:
         assert "Access denied" in site.call(*call, user="nobody").stderr
     assert "Access denied" in site.call("SetCurrent", "d", 1, target=SIMULATOR, user="nobody").stderr
     assert site.get("ChargeAllowed")
@@ -115,11 +140,13 @@ def test_the_name_comes_back_when_the_bus_does(site):
 
 
 def test_a_frozen_bus_does_not_hold_up_protection(site):
-    site.start('steps = ({ at_s = 40; cell = 1; cell_v = 2.2; });')
+    site.start("steps = ({ at_s = 40; cell = 1; cell_v = 2.2; });")
     site.bus.send_signal(signal.SIGSTOP)
     eventually(lambda: site.sql("SELECT 1 FROM pack_history WHERE NOT discharge_enabled AND voltage < 52"))
-    assert site.sql("SELECT (max(time_ms) - min(time_ms)) / 1000 FROM events WHERE name IN "
-                    "('started', 'cell_undervoltage')") == [(41,)]
+    assert site.sql(
+        "SELECT (max(time_ms) - min(time_ms)) / 1000 FROM events WHERE name IN "
+        "('started', 'cell_undervoltage')"
+    ) == [(41,)]
 
 
 def test_a_second_daemon_is_refused(site):

@@ -26,20 +26,34 @@ class Sender(Program):
 
     def await_frames(self, expected: dict[str, str]) -> dict[str, str]:
         start = len(self.sets())
-        return eventually(lambda: next((each for each in self.sets()[start:] if expected.items() <= each.items()), None),
-                          expected)
+        return eventually(
+            lambda: next((each for each in self.sets()[start:] if expected.items() <= each.items()), None),
+            expected,
+        )
 
 
-@pytest.mark.parametrize("protocol, identifiers", [("pylontech", "351 355 356 359 35C 35E"),
-                                                   ("sma", "351 355 356 35A 35E 35F"),
-                                                   ("victron", "351 355 356 35A 35E 35F 373")])
-def test_each_protocol_sends_its_set_and_can_utils_reads_the_print(site: Site, protocol: str, identifiers: str) -> None:
+@pytest.mark.parametrize(
+    "protocol, identifiers",
+    [
+        ("pylontech", "351 355 356 359 35C 35E"),
+        ("sma", "351 355 356 35A 35E 35F"),
+        ("victron", "351 355 356 35A 35E 35F 373"),
+    ],
+)
+def test_each_protocol_sends_its_set_and_can_utils_reads_the_print(
+    site: Site, protocol: str, identifiers: str
+) -> None:
     sender = Sender(site.start(), "--protocol", protocol)
     frames = sender.await_frames({"351": LIMITS})
     assert list(frames)[1:] == identifiers.split()
-    assert int.from_bytes(bytes.fromhex(frames["356"][:4]), "little") / 100 == pytest.approx(site.get("Voltage"), abs=0.02)
+    assert int.from_bytes(bytes.fromhex(frames["356"][:4]), "little") / 100 == pytest.approx(
+        site.get("Voltage"), abs=0.02
+    )
     sender.stop()
-    assert "351   [8]  30 02 F4 01 E8 03 D0 01" in site.run("log2long", input=sender.output_path.read_text()).stdout
+    assert (
+        "351   [8]  30 02 F4 01 E8 03 D0 01"
+        in site.run("log2long", input=sender.output_path.read_text()).stdout
+    )
 
 
 def test_the_set_repeats_once_a_second(site: Site) -> None:
@@ -59,8 +73,15 @@ def test_a_trip_stops_only_its_own_direction(site: Site) -> None:
     assert int.from_bytes(bytes.fromhex(frames["356"][4:8]), "little") == pytest.approx(100, abs=2)
 
 
-@pytest.mark.parametrize("victim, how", [("daemon", signal.SIGKILL), ("daemon", signal.SIGSTOP),
-                                         ("bus", signal.SIGKILL), ("bus", signal.SIGSTOP)])
+@pytest.mark.parametrize(
+    "victim, how",
+    [
+        ("daemon", signal.SIGKILL),
+        ("daemon", signal.SIGSTOP),
+        ("bus", signal.SIGKILL),
+        ("bus", signal.SIGSTOP),
+    ],
+)
 def test_silence_means_no_current_and_an_alarm_until_bmsd_is_back(site: Site, victim: str, how: int) -> None:
     sender = Sender(site.start())
     sender.await_frames({"351": LIMITS})
@@ -95,6 +116,8 @@ def test_a_missing_interface_is_named_and_waited_for(site: Site) -> None:
     sender.stop()
 
 
-@pytest.mark.parametrize("arguments", [["--protocol", "morse"], ["--modules", "0"], ["can0"], ["--frobnicate"]])
+@pytest.mark.parametrize(
+    "arguments", [["--protocol", "morse"], ["--modules", "0"], ["can0"], ["--frobnicate"]]
+)
 def test_usage_errors(site: Site, arguments: list[str]) -> None:
     assert site.run(BUILD / "bmsd-can", "--print", *arguments).returncode == 2

@@ -33,7 +33,10 @@ def test_calibration_corrects_a_multiplexer_and_survives_a_kill(site):
     site.start(scenario, 50)
     force_all(3.0)
     assert max(site.get("CellVoltages")) > 3.07
-    assert site.ctl("calibrate", "--dry-run", *["3.0"] * 16).returncode == 0 and max(site.get("CellVoltages")) > 3.07
+    assert (
+        site.ctl("calibrate", "--dry-run", *["3.0"] * 16).returncode == 0
+        and max(site.get("CellVoltages")) > 3.07
+    )
     shown = site.ctl("calibrate", *["3.0"] * 16).stdout.splitlines()
     assert shown[0].split()[:3] == ["meter", "before", "after"] and shown[9].split()[4] == "3.0000"
     force_all(3.45)
@@ -57,13 +60,16 @@ def test_current_is_calibrated_at_zero_and_under_load(site):
     assert site.get("Current") == pytest.approx(-101.5, abs=0.03)
 
 
-@pytest.mark.parametrize("arguments, status, complaint", [
-    (["--cell", 3, "3.4"], 1, "cell 3: the correction is larger than this part can be off by"),
-    (["--cell", 3, "--point", 2, "3.3"], 1, "no first point"),
-    (["--cell", 17, "3.3"], 2, "no cell 17"),
-    (["3.3", "3.3"], 2, "16 cells, but 2 voltages"),
-    (["--cell", 1, "3300"], 2, "not a cell's voltage"),
-])
+@pytest.mark.parametrize(
+    "arguments, status, complaint",
+    [
+        (["--cell", 3, "3.4"], 1, "cell 3: the correction is larger than this part can be off by"),
+        (["--cell", 3, "--point", 2, "3.3"], 1, "no first point"),
+        (["--cell", 17, "3.3"], 2, "no cell 17"),
+        (["3.3", "3.3"], 2, "16 cells, but 2 voltages"),
+        (["--cell", 1, "3300"], 2, "not a cell's voltage"),
+    ],
+)
 def test_a_wrong_calibration_changes_nothing(site, arguments, status, complaint):
     done = site.start(speed=50).ctl("calibrate", *arguments)
     assert done.returncode == status and complaint in done.stderr
@@ -79,7 +85,12 @@ def test_budget_reports_both_sides_and_refuses_a_mistake(site):
     design = TOP / "conf/budgets/accuracy-enhanced.conf"
     report = json.loads(site.run(BUILD / "bmsctl", "budget", "--json", design).stdout)
     assert [report[f"{side}_{n}sigma_mv"] for side in ("high", "low") for n in (3, 6)] == pytest.approx(
-        [16.03, 27.95, -10.62, -22.54], abs=0.02)
+        [16.03, 27.95, -10.62, -22.54], abs=0.02
+    )
     assert "reference drift" in site.run(BUILD / "bmsctl", "budget", design).stdout
-    done = site.run(BUILD / "bmsctl", "budget", site.write("wrong.conf", design.read_text().replace("max = 6.8", "max = 3")))
+    done = site.run(
+        BUILD / "bmsctl",
+        "budget",
+        site.write("wrong.conf", design.read_text().replace("max = 6.8", "max = 3")),
+    )
     assert done.returncode == 78 and "wrong.conf:15: adc.total_lsb has a max below" in done.stderr

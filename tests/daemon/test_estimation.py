@@ -31,11 +31,15 @@ def write_log(site, name, rows, columns=5):
 
 
 def fit(site, *logs, capacity=2):
-    return site.ctl("--json", "fit", "--capacity-ah", capacity, "--output", site.directory / "cell.conf", *logs)
+    return site.ctl(
+        "--json", "fit", "--capacity-ah", capacity, "--output", site.directory / "cell.conf", *logs
+    )
 
 
 def replay(site, rows, *options):
-    done = site.ctl("replay", "--cell", site.directory / "cell.conf", *options, write_log(site, "r.csv", rows, 4))
+    done = site.ctl(
+        "replay", "--cell", site.directory / "cell.conf", *options, write_log(site, "r.csv", rows, 4)
+    )
     assert done.returncode == 0, done.stderr
     return [float(row["soc_pct"]) for row in csv.DictReader(io.StringIO(done.stdout))]
 
@@ -66,11 +70,16 @@ def test_a_known_curve_is_kept_and_serves_for_what_the_logs_do_not_cover(site):
     assert len(curve(known)) == 101 and curve(site.directory / "cell.conf") == curve(known)
     rows = drive(3)[2000:]
     assert replay(site, rows)[-200] == pytest.approx(100 * rows[-200][4], abs=3)
-    assert "absent.conf" in fit(site, "--curve", site.directory / "absent.conf", site.directory / "part.csv").stderr
+    assert (
+        "absent.conf"
+        in fit(site, "--curve", site.directory / "absent.conf", site.directory / "part.csv").stderr
+    )
 
 
 def test_the_voltage_is_not_believed_where_the_curve_is_a_guess(site):
-    assert "the rest of the curve is a guess" in fit(site, write_log(site, "part.csv", drive(1)[:1500])).stderr
+    assert (
+        "the rest of the curve is a guess" in fit(site, write_log(site, "part.csv", drive(1)[:1500])).stderr
+    )
     rows = drive(2)[:-200]
     assert replay(site, rows, "--initial-soc", 100)[-1] == pytest.approx(100 * rows[-1][4], abs=2)
 
@@ -81,13 +90,16 @@ def test_a_gap_in_a_log_is_bridged(site):
     assert replay(site, rows, "--initial-soc", 100)[-1] == pytest.approx(100 * rows[-1][4], abs=2)
 
 
-@pytest.mark.parametrize("spoil, columns, capacity, complaint", [
-    (lambda rows: [[t, -i, *rest] for t, i, *rest in rows], 5, 2, "sign of current_a is inverted"),
-    (lambda rows: [[t, i, 1000 * v, *rest] for t, i, v, *rest in rows], 5, 2, "not millivolts"),
-    (lambda rows: rows[:900], 4, 2, "must run from full to empty"),
-    (lambda rows: rows[:100], 5, 2, "cover too little"),
-    (lambda rows: rows, 5, 200, "correct --capacity-ah"),
-])
+@pytest.mark.parametrize(
+    "spoil, columns, capacity, complaint",
+    [
+        (lambda rows: [[t, -i, *rest] for t, i, *rest in rows], 5, 2, "sign of current_a is inverted"),
+        (lambda rows: [[t, i, 1000 * v, *rest] for t, i, v, *rest in rows], 5, 2, "not millivolts"),
+        (lambda rows: rows[:900], 4, 2, "must run from full to empty"),
+        (lambda rows: rows[:100], 5, 2, "cover too little"),
+        (lambda rows: rows, 5, 200, "correct --capacity-ah"),
+    ],
+)
 def test_a_bad_log_is_refused_with_its_cause(site, spoil, columns, capacity, complaint):
     done = fit(site, write_log(site, "a.csv", spoil(drive(1)), columns), capacity=capacity)
     assert done.returncode == 1 and complaint in done.stderr
@@ -95,7 +107,9 @@ def test_a_bad_log_is_refused_with_its_cause(site, spoil, columns, capacity, com
 
 
 def test_what_was_learned_outlives_a_restart(site):
-    site.simulate(400, "repeat_s = 20; steps = ({ at_s = 0; current_a = -40; }, { at_s = 10; current_a = 0; });")
+    site.simulate(
+        400, "repeat_s = 20; steps = ({ at_s = 0; current_a = -40; }, { at_s = 10; current_a = 0; });"
+    )
     site.start()
     assert site.get("CellResistances") == pytest.approx([0.0004] * 16, rel=0.2)
     assert site.get("ChargeThroughput") == pytest.approx(40 * 200 / 3600, rel=0.05)

@@ -11,7 +11,9 @@ from conftest import TOP, eventually
 
 def test_a_played_log_comes_out_of_the_history_whole(site):
     rows = [(1.013 * k, 30 * math.sin(k / 7), 3.2 + 0.2 * math.sin(k / 5), 20 + k / 500) for k in range(4000)]
-    log = site.write("log.csv", "time_s,current_a,voltage_v,temp_c\n" + "".join("%f,%f,%f,%f\n" % row for row in rows))
+    log = site.write(
+        "log.csv", "time_s,current_a,voltage_v,temp_c\n" + "".join("%f,%f,%f,%f\n" % row for row in rows)
+    )
     done = site.bmsd("--simulate", "--play", log, "--speed", "max")
     assert done.returncode == 0 and "0 records dropped" in done.stderr
 
@@ -19,54 +21,92 @@ def test_a_played_log_comes_out_of_the_history_whole(site):
     times = [row[0] for row in rows]
 
     def median_error(query, column):
-        return statistics.median(abs(value - rows[bisect.bisect(times, (ms - start_ms) / 1000) - 1][column])
-                                 for ms, value in site.sql(query))
+        return statistics.median(
+            abs(value - rows[bisect.bisect(times, (ms - start_ms) / 1000) - 1][column])
+            for ms, value in site.sql(query)
+        )
 
     assert site.sql("SELECT count(*) FROM cell_history") == [(16 * 4051,)]
     assert median_error("SELECT time_ms, voltage FROM cell_history", 2) < 0.001
     assert median_error("SELECT time_ms, current FROM pack_history WHERE current NOT NULL", 1) < 0.02
-    assert median_error("SELECT time_ms, temperature FROM temperature_history WHERE temperature NOT NULL", 3) < 0.1
+    assert (
+        median_error("SELECT time_ms, temperature FROM temperature_history WHERE temperature NOT NULL", 3)
+        < 0.1
+    )
 
 
 def test_the_views_have_their_columns(site):
     site.simulate(2)
-    summaries = {f"{view}_history_{step}": " ".join([*key, *(f"{kind}_{name}" for name in names.split()
-                                                              for kind in ("min", "mean", "max"))])
-                 for step in ("minute", "hour")
-                 for view, key, names in (("cell", ["cell"], "voltage"), ("pack", [], "voltage current soc"),
-                                          ("temperature", ["sensor"], "temperature"))}
-    for view, columns in {"cell_history": "cell voltage balancing", "temperature_history": "sensor temperature",
-                          "pack_history": "voltage current soc charge_enabled discharge_enabled",
-                          "events": "kind name cell value message", **summaries}.items():
+    summaries = {
+        f"{view}_history_{step}": " ".join(
+            [*key, *(f"{kind}_{name}" for name in names.split() for kind in ("min", "mean", "max"))]
+        )
+        for step in ("minute", "hour")
+        for view, key, names in (
+            ("cell", ["cell"], "voltage"),
+            ("pack", [], "voltage current soc"),
+            ("temperature", ["sensor"], "temperature"),
+        )
+    }
+    for view, columns in {
+        "cell_history": "cell voltage balancing",
+        "temperature_history": "sensor temperature",
+        "pack_history": "voltage current soc charge_enabled discharge_enabled",
+        "events": "kind name cell value message",
+        **summaries,
+    }.items():
         assert [row[0] for row in site.sql(f"SELECT name FROM pragma_table_info('{view}')")] == [
-            "time_ms", "time", *columns.split()]
-        assert site.sql(f"SELECT DISTINCT time GLOB '20??-??-??T??:??:??.???Z' AND unixepoch(time) = time_ms / 1000 "
-                        f"FROM {view}") == [(1,)]
+            "time_ms",
+            "time",
+            *columns.split(),
+        ]
+        assert site.sql(
+            f"SELECT DISTINCT time GLOB '20??-??-??T??:??:??.???Z' AND unixepoch(time) = time_ms / 1000 "
+            f"FROM {view}"
+        ) == [(1,)]
 
 
 def test_a_trip_stores_every_scan_from_30_s_before_to_10_s_after(site):
-    site.simulate(700, "steps = ({ at_s = 600; cell = 5; cell_v = 3.8; }, "
-                       "{ at_s = 605; sensor = 1; sensor_c = -2; });")
-    assert site.sql("SELECT trip, faults FROM trips") == [(1, "cell_overvoltage"), (2, "charge_undertemperature")]
+    site.simulate(
+        700,
+        "steps = ({ at_s = 600; cell = 5; cell_v = 3.8; }, " "{ at_s = 605; sensor = 1; sensor_c = -2; });",
+    )
+    assert site.sql("SELECT trip, faults FROM trips") == [
+        (1, "cell_overvoltage"),
+        (2, "charge_undertemperature"),
+    ]
     for scans, first_s, last_s in site.sql(
-            "SELECT count(*), min(b.time_ms - t.time_ms) / 1000.0, max(b.time_ms - t.time_ms) / 1000.0 "
-            "FROM blackbox_pack b JOIN trips t USING (trip) GROUP BY trip"):
+        "SELECT count(*), min(b.time_ms - t.time_ms) / 1000.0, max(b.time_ms - t.time_ms) / 1000.0 "
+        "FROM blackbox_pack b JOIN trips t USING (trip) GROUP BY trip"
+    ):
         assert 159 <= scans <= 161 and -30 <= first_s <= -29.6 and 9.6 <= last_s <= 10
-    assert site.sql("SELECT count(*) FROM blackbox_cells JOIN trips USING (trip) WHERE trip = 1 AND cell = 5 "
-                    "AND voltage > 3.7 AND blackbox_cells.time_ms < trips.time_ms") == [(4,)]
+    assert site.sql(
+        "SELECT count(*) FROM blackbox_cells JOIN trips USING (trip) WHERE trip = 1 AND cell = 5 "
+        "AND voltage > 3.7 AND blackbox_cells.time_ms < trips.time_ms"
+    ) == [(4,)]
 
 
 def test_a_wall_clock_that_steps_a_year_either_way_loses_nothing(site):
-    site.simulate(99.9, "steps = ({ at_s = 0; current_a = -36; }, { at_s = 20; clock_step_s = 31536000; },"
-                        "{ at_s = 40; clock_step_s = -63072000; }, { at_s = 60; clock_step_s = 31535970; });")
+    site.simulate(
+        99.9,
+        "steps = ({ at_s = 0; current_a = -36; }, { at_s = 20; clock_step_s = 31536000; },"
+        "{ at_s = 40; clock_step_s = -63072000; }, { at_s = 60; clock_step_s = 31535970; });",
+    )
     stepped = site.sql("SELECT soc FROM pack_history ORDER BY soc")
     shutil.rmtree(site.state)
     site.simulate(99.9, "steps = ({ at_s = 0; current_a = -36; });")
-    assert len(stepped) == 100 and len(set(stepped)) > 50 and stepped == site.sql("SELECT soc FROM pack_history ORDER BY soc")
+    assert (
+        len(stepped) == 100
+        and len(set(stepped)) > 50
+        and stepped == site.sql("SELECT soc FROM pack_history ORDER BY soc")
+    )
 
 
 def test_state_of_charge_is_kept_across_a_kill(site):
-    site.start("pack: { soc_pct = 90; }; steps = ({ at_s = 0; current_a = -100; }, { at_s = 252; current_a = 0; });", 200)
+    site.start(
+        "pack: { soc_pct = 90; }; steps = ({ at_s = 0; current_a = -100; }, { at_s = 252; current_a = 0; });",
+        200,
+    )
     eventually(lambda: site.sql("SELECT count(*) FROM pack_history")[0][0] > 260)
     site.stop(signal.SIGKILL)
     before = site.sql("SELECT time_ms, soc FROM pack_history WHERE soc IS NOT NULL ORDER BY time_ms")
@@ -77,7 +117,9 @@ def test_state_of_charge_is_kept_across_a_kill(site):
 
 
 def test_a_restart_during_float_stays_at_float(site):
-    site.simulate(1500, "pack: { soc_pct = 96; }; steps = ({ at_s = 0; current_a = 50; obey_limits = true; });")
+    site.simulate(
+        1500, "pack: { soc_pct = 96; }; steps = ({ at_s = 0; current_a = 50; obey_limits = true; });"
+    )
     site.start("pack: { soc_pct = 98; };")
     assert (site.get("ChargeStage"), site.get("ChargeVoltageLimit")) == ("float", 54.08)
 
@@ -92,10 +134,14 @@ def test_a_locked_database_is_a_warning_that_neither_delays_a_trip_nor_loses_it(
     holder.close()
     site.await_value("Warnings", [])
     site.stop()
-    assert site.sql("SELECT count(*) FROM blackbox_cells JOIN trips USING (trip) WHERE cell = 5 AND voltage > 3.7 "
-                    "AND blackbox_cells.time_ms < trips.time_ms") == [(4,)]
-    assert site.sql("SELECT max(gap) < 1100 FROM (SELECT time_ms - lag(time_ms) OVER (ORDER BY time_ms) AS gap "
-                    "FROM pack_history)") == [(1,)]
+    assert site.sql(
+        "SELECT count(*) FROM blackbox_cells JOIN trips USING (trip) WHERE cell = 5 AND voltage > 3.7 "
+        "AND blackbox_cells.time_ms < trips.time_ms"
+    ) == [(4,)]
+    assert site.sql(
+        "SELECT max(gap) < 1100 FROM (SELECT time_ms - lag(time_ms) OVER (ORDER BY time_ms) AS gap "
+        "FROM pack_history)"
+    ) == [(1,)]
 
 
 def test_a_database_from_a_newer_version_is_left_untouched(site):

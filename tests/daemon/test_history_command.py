@@ -19,8 +19,10 @@ def exported(site, *arguments):
 def test_json_and_csv_hold_what_the_views_hold(site):
     site.simulate(300, STEP)
     (_, start), (_, end) = site.sql("SELECT time_ms, time FROM pack_history LIMIT 101 OFFSET 100")[::100]
-    wanted = site.sql(f"SELECT time_ms, time, cell, voltage FROM cell_history WHERE cell IN (1, 5, 6) "
-                      f"AND time BETWEEN '{start}' AND '{end}'")
+    wanted = site.sql(
+        f"SELECT time_ms, time, cell, voltage FROM cell_history WHERE cell IN (1, 5, 6) "
+        f"AND time BETWEEN '{start}' AND '{end}'"
+    )
     options = "--from", start, "--to", end, "--cells", "5-6,1"
     assert len(wanted) == 303
     assert exported(site, *options) == [(*row[:3], pytest.approx(row[3], abs=1e-9)) for row in wanted]
@@ -29,15 +31,21 @@ def test_json_and_csv_hold_what_the_views_hold(site):
     assert [(int(a), b, int(c), float(d)) for a, b, c, d in rows] == exported(site, *options)
 
 
-@pytest.mark.parametrize("show, view, columns", [
-    ("cells", "cell", "cell, min_voltage, mean_voltage, max_voltage"),
-    ("temperatures", "temperature", "sensor, min_temperature, mean_temperature, max_temperature"),
-    *((name, "pack", f"min_{name}, mean_{name}, max_{name}") for name in ("voltage", "current", "soc"))])
+@pytest.mark.parametrize(
+    "show, view, columns",
+    [
+        ("cells", "cell", "cell, min_voltage, mean_voltage, max_voltage"),
+        ("temperatures", "temperature", "sensor, min_temperature, mean_temperature, max_temperature"),
+        *((name, "pack", f"min_{name}, mean_{name}, max_{name}") for name in ("voltage", "current", "soc")),
+    ],
+)
 def test_each_quantity_has_its_summaries(site, show, view, columns):
     site.simulate(300, STEP)
     for step in "minute", "hour":
         wanted = site.sql(f"SELECT time_ms, time, {columns} FROM {view}_history_{step}")
-        assert wanted and exported(site, "--show", show, "--resolution", step) == [pytest.approx(r) for r in wanted]
+        assert wanted and exported(site, "--show", show, "--resolution", step) == [
+            pytest.approx(r) for r in wanted
+        ]
 
 
 def test_an_unknown_reading_is_null_or_empty(site):
@@ -63,9 +71,25 @@ def test_summaries_are_chosen_once_the_records_have_gone(site):
     assert "hour records" in history(site, "--from", "30d").stdout
 
 
-@pytest.mark.parametrize("arguments", [
-    "--cells 0", "--cells 289", "--cells 5-3", "--cells 1,", "--cells x", "--from soon", "--from 5", "--from 1e99h",
-    "--to 2026-02-30", "--from 1h --to 2h", "--show watts", "--resolution day", "--csv --json", "--show soc --cells 1"])
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "--cells 0",
+        "--cells 289",
+        "--cells 5-3",
+        "--cells 1,",
+        "--cells x",
+        "--from soon",
+        "--from 5",
+        "--from 1e99h",
+        "--to 2026-02-30",
+        "--from 1h --to 2h",
+        "--show watts",
+        "--resolution day",
+        "--csv --json",
+        "--show soc --cells 1",
+    ],
+)
 def test_a_mistaken_option_is_a_usage_error(site, arguments):
     assert history(site, *arguments.split()).returncode == 2
 

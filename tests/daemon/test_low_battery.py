@@ -31,9 +31,13 @@ def test_a_pack_that_is_already_low_counts_unless_it_is_simulated_and_that_matte
     assert waiter.process.wait(60) == -signal.SIGTERM
 
 
-@pytest.mark.parametrize("code, status, powers_off", [("exited", "0", True), ("exited", "1", False),
-                                                      ("killed", "TERM", False), ("", "", False)])
-def test_the_unit_powers_off_only_after_a_low_battery(site: Site, code: str, status: str, powers_off: bool) -> None:
+@pytest.mark.parametrize(
+    "code, status, powers_off",
+    [("exited", "0", True), ("exited", "1", False), ("killed", "TERM", False), ("", "", False)],
+)
+def test_the_unit_powers_off_only_after_a_low_battery(
+    site: Site, code: str, status: str, powers_off: bool
+) -> None:
     unit = (BUILD / "bmsd-low-battery.service").read_text()
     (script,) = re.findall(r"^ExecStopPost=\+/bin/sh -c '(.*)'$", unit, re.MULTILINE)
     # The only systemctl within reach is this one.

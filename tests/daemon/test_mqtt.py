@@ -10,8 +10,16 @@ from typing import Any
 
 import jinja2
 import pytest
-from companions import (AWKWARD_NAME, LATE_UNDERVOLTAGE, FakePack, Program, name_pack, needs, trip_time_alone_ms,
-                        trip_time_ms)
+from companions import (
+    AWKWARD_NAME,
+    LATE_UNDERVOLTAGE,
+    FakePack,
+    Program,
+    name_pack,
+    needs,
+    trip_time_alone_ms,
+    trip_time_ms,
+)
 from conftest import BUILD, Site, eventually
 
 pytestmark = needs("bmsd-mqtt")
@@ -23,19 +31,25 @@ DISCOVERY = "homeassistant/device/bmsd_pack/config"
 class Broker:
     """With a subscriber to everything. It keeps nothing across a restart."""
 
-    def __init__(self, site: Site, settings: str = "allow_anonymous true", login: tuple[object, ...] = ()) -> None:
+    def __init__(
+        self, site: Site, settings: str = "allow_anonymous true", login: tuple[object, ...] = ()
+    ) -> None:
         with socket.create_server(("127.0.0.1", 0)) as free:
             self.port = free.getsockname()[1]
         self.site = site
         self.client = ("-h", "127.0.0.1", "-p", self.port, *login)
         self.heard = site.directory / "heard"
-        self.config = site.write("mosquitto.conf", f"user {getpass.getuser()}\nlistener {self.port} 127.0.0.1\n{settings}\n")
+        self.config = site.write(
+            "mosquitto.conf", f"user {getpass.getuser()}\nlistener {self.port} 127.0.0.1\n{settings}\n"
+        )
 
     def start(self) -> "Broker":
         self.process = self.site.spawn("/usr/sbin/mosquitto", "-c", self.config, stderr=subprocess.DEVNULL)
         eventually(lambda: self.publish("ready", "yes", "-r"))
         with open(self.heard, "w") as output:
-            self.subscriber = self.site.spawn("mosquitto_sub", *self.client, "-t", "#", "-F", "%t %p", stdout=output)
+            self.subscriber = self.site.spawn(
+                "mosquitto_sub", *self.client, "-t", "#", "-F", "%t %p", stdout=output
+            )
         self.await_last("ready", "yes")
         return self
 
@@ -48,7 +62,9 @@ class Broker:
         return self.site.run("mosquitto_pub", *self.client, "-t", topic, "-m", text, *options).returncode == 0
 
     def messages(self) -> list[list[str]]:
-        return [line.split(" ", 1) for line in self.heard.read_bytes().rpartition(b"\n")[0].decode().splitlines()]
+        return [
+            line.split(" ", 1) for line in self.heard.read_bytes().rpartition(b"\n")[0].decode().splitlines()
+        ]
 
     def on(self, topic: str) -> list[str]:
         return [text for heard_on, text in self.messages() if heard_on == topic]
@@ -65,8 +81,12 @@ class Broker:
 
 def entities(discovery: Any, state: Any) -> dict[str, str]:
     """What Home Assistant would show: it renders these templates with Jinja."""
-    return {each["name"]: jinja2.Template(each["value_template"], undefined=jinja2.StrictUndefined).render(value_json=state)
-            for each in discovery["components"].values()}
+    return {
+        each["name"]: jinja2.Template(each["value_template"], undefined=jinja2.StrictUndefined).render(
+            value_json=state
+        )
+        for each in discovery["components"].values()
+    }
 
 
 def test_discovery_and_state_arrive_and_a_trip_does_not_wait_for_the_interval(site: Site) -> None:
@@ -76,7 +96,9 @@ def test_discovery_and_state_arrive_and_a_trip_does_not_wait_for_the_interval(si
     discovery = broker.latest(DISCOVERY)
     assert (discovery["state_topic"], discovery["availability_topic"]) == (STATE, AVAILABILITY)
     assert discovery["device"]["identifiers"] and discovery["origin"]["name"]
-    assert len({each["unique_id"] for each in discovery["components"].values()}) == len(discovery["components"])
+    assert len({each["unique_id"] for each in discovery["components"].values()}) == len(
+        discovery["components"]
+    )
     shown = entities(discovery, broker.latest(STATE))
     assert float(shown["Cell 16"]) == pytest.approx(site.get("CellVoltages")[15], abs=0.002)
     assert (shown["Charge path"], shown["Fault"]) == ("ON", "OFF")
@@ -116,7 +138,9 @@ def test_availability_follows_bmsd_and_no_old_state_is_retained(site: Site) -> N
     broker.await_last(AVAILABILITY, "online")
     site.stop(signal.SIGKILL)
     broker.await_last(AVAILABILITY, "offline")
-    retained = site.run("mosquitto_sub", *broker.client, "-t", STATE, "-t", AVAILABILITY, "-t", "ready", "-C", 2, "-v")
+    retained = site.run(
+        "mosquitto_sub", *broker.client, "-t", STATE, "-t", AVAILABILITY, "-t", "ready", "-C", 2, "-v"
+    )
     assert retained.stdout.splitlines() == [f"{AVAILABILITY} offline", "ready yes"]
     site.start()
     broker.await_last(AVAILABILITY, "online")
@@ -143,6 +167,7 @@ def test_any_name_is_one_topic_level_of_its_own_and_stays_text(site: Site) -> No
 
     def announced() -> set[str]:
         return {topic for topic, _ in broker.messages() if topic.endswith("/config")}
+
     eventually(lambda: len(announced()) == 4)
     for topic in announced():
         discovery = broker.latest(topic)
@@ -163,24 +188,60 @@ def test_the_largest_pack_is_announced_with_its_health(site: Site) -> None:
 def test_tls_and_a_password_file_work_and_a_wrong_one_of_either_is_refused(site: Site) -> None:
     def certificate(stem: str, address: str) -> object:
         path = site.directory / stem
-        assert site.run("openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes",
-                        "-subj", f"/CN={stem}", "-addext", f"subjectAltName=IP:{address}",
-                        "-keyout", f"{path}.key", "-out", path).returncode == 0
+        assert (
+            site.run(
+                "openssl",
+                "req",
+                "-x509",
+                "-newkey",
+                "ec",
+                "-pkeyopt",
+                "ec_paramgen_curve:P-256",
+                "-nodes",
+                "-subj",
+                f"/CN={stem}",
+                "-addext",
+                f"subjectAltName=IP:{address}",
+                "-keyout",
+                f"{path}.key",
+                "-out",
+                path,
+            ).returncode
+            == 0
+        )
         return path
 
     ours, other = certificate("ours", "127.0.0.1"), certificate("other", "127.0.0.1")
-    password, users = "s3cret #\"ü ", site.write("users", "")
+    password, users = 's3cret #"ü ', site.write("users", "")
     assert site.run("mosquitto_passwd", "-b", users, "bms", password).returncode == 0
-    settings = f"password_file {users}\ncertfile {ours}\nkeyfile {ours}.key\ncafile {other}\nrequire_certificate true"
-    broker = Broker(site.start(), settings,
-                    ("--cafile", ours, "--cert", other, "--key", f"{other}.key", "-u", "bms", "-P", password)).start()
-    right = ["--cert-file", other, "--key-file", f"{other}.key", "--username", "bms",
-             "--password-file", site.write("right", password + "\r\n")]
+    settings = (
+        f"password_file {users}\ncertfile {ours}\nkeyfile {ours}.key\n"
+        f"cafile {other}\nrequire_certificate true"
+    )
+    broker = Broker(
+        site.start(),
+        settings,
+        ("--cafile", ours, "--cert", other, "--key", f"{other}.key", "-u", "bms", "-P", password),
+    ).start()
+    right = [
+        "--cert-file",
+        other,
+        "--key-file",
+        f"{other}.key",
+        "--username",
+        "bms",
+        "--password-file",
+        site.write("right", password + "\r\n"),
+    ]
 
-    broker.bridge("--ca-file", ours, *right, "--password-file", site.write("wrong", "no")).await_log("not authori")
+    broker.bridge("--ca-file", ours, *right, "--password-file", site.write("wrong", "no")).await_log(
+        "not authori"
+    )
     broker.bridge("--ca-file", other, *right).await_log("certificate verify failed")
     broker.bridge("--tls", *right).await_log("certificate verify failed")
-    broker.bridge("--ca-file", ours, *right, "--broker", f"localhost:{broker.port}").await_log("host name verification failed")
+    broker.bridge("--ca-file", ours, *right, "--broker", f"localhost:{broker.port}").await_log(
+        "host name verification failed"
+    )
     assert broker.on(AVAILABILITY) == []
     broker.bridge("--ca-file", ours, *right)
     broker.await_last(AVAILABILITY, "online")
@@ -199,9 +260,17 @@ def test_a_stalled_broker_changes_no_trip_time(site: Site) -> None:
     eventually(lambda: broker.latest(STATE)["tripped"])
 
 
-@pytest.mark.parametrize("arguments, status", [(["--prefix", "a/#"], 2), (["--broker", "127.0.0.1:70000"], 2),
-                                               (["--interval", "0"], 2), (["--key-file", "bmsd.conf"], 2),
-                                               (["--password-file", "bmsd.conf"], 2),
-                                               (["--password-file", "missing"], 78), (["--ca-file", "missing"], 78)])
+@pytest.mark.parametrize(
+    "arguments, status",
+    [
+        (["--prefix", "a/#"], 2),
+        (["--broker", "127.0.0.1:70000"], 2),
+        (["--interval", "0"], 2),
+        (["--key-file", "bmsd.conf"], 2),
+        (["--password-file", "bmsd.conf"], 2),
+        (["--password-file", "missing"], 78),
+        (["--ca-file", "missing"], 78),
+    ],
+)
 def test_mistakes_are_refused_at_once(site: Site, arguments: list[str], status: int) -> None:
     assert site.run(BUILD / "bmsd-mqtt", "--user", *arguments, cwd=site.directory).returncode == status

@@ -36,44 +36,56 @@ def test_a_sound_board_passes_and_shows_its_cells(site, example):
         assert all(2 < volts < 4 for volts in report["cell_voltages"])
 
 
-@pytest.mark.parametrize("defect, subject, advice", [
-    ("spi-dead", "frontend", "check MISO"),
-    ("adc-dead", "frontend", "the ADC gives one code"),
-    ("frontend-brownout", "frontend", "5 V supply"),
-    ("i2c-dead", "protector", "check SDA, SCL"),
-    ("i2c-stalled", "protector", "pull-up resistors"),
-    ("adc-drift", "cell_mismatch", "reference_v"),
-    ("thermistor-open:2", "thermistor_open", "sensor 2"),
-    ("thermistor-short:3", "thermistor_shorted", "sensor 3"),
-    ("gpio-dead", "GPIO22", "gpioinfo"),
-])
+@pytest.mark.parametrize(
+    "defect, subject, advice",
+    [
+        ("spi-dead", "frontend", "check MISO"),
+        ("adc-dead", "frontend", "the ADC gives one code"),
+        ("frontend-brownout", "frontend", "5 V supply"),
+        ("i2c-dead", "protector", "check SDA, SCL"),
+        ("i2c-stalled", "protector", "pull-up resistors"),
+        ("adc-drift", "cell_mismatch", "reference_v"),
+        ("thermistor-open:2", "thermistor_open", "sensor 2"),
+        ("thermistor-short:3", "thermistor_shorted", "sensor 3"),
+        ("gpio-dead", "GPIO22", "gpioinfo"),
+    ],
+)
 def test_a_defect_is_named_with_its_cure(site, defect, subject, advice):
     report = report_of(site, f'steps = ({{ at_s = 0; inject = "{defect}"; }});\n')
     assert not report["passed"] and advice in findings(report, "failed")[subject]
 
 
-@pytest.mark.parametrize("example, subject, message", [
-    ("active-full-bridge", "pwm:1", "PWM channel, stopped"),
-    ("max14920-beaglebone-iio", "TI-am335x-adc", "IIO device, readable"),
-    ("max14921-ads1115", "frontend", "the max14921 answers, through the ads1115"),
-    ("ltc6813-chain", "frontend", "the ltc6813 answers, in a chain of 16"),
-    ("frame-adc", "frontend", "the frame-adc answers"),
-    ("multiplexer", "temperature_sensors", "read through the mcp3208"),
-])
+@pytest.mark.parametrize(
+    "example, subject, message",
+    [
+        ("active-full-bridge", "pwm:1", "PWM channel, stopped"),
+        ("max14920-beaglebone-iio", "TI-am335x-adc", "IIO device, readable"),
+        ("max14921-ads1115", "frontend", "the max14921 answers, through the ads1115"),
+        ("ltc6813-chain", "frontend", "the ltc6813 answers, in a chain of 16"),
+        ("frame-adc", "frontend", "the frame-adc answers"),
+        ("multiplexer", "temperature_sensors", "read through the mcp3208"),
+    ],
+)
 def test_each_device_and_chip_is_named(site, example, subject, message):
     site.config = TOP / f"conf/examples/{example}.conf"
     assert findings(report_of(site), "ok")[subject] == message
 
 
 def probe_with_pwm_chip(site, chip):
-    site.config.write_text((TOP / "conf/examples/active-half-bridge.conf").read_text()
-                           .replace('"pwm"', f'"{chip}"').replace("/dev/", f"{site.directory}/"))
+    site.config.write_text(
+        (TOP / "conf/examples/active-half-bridge.conf")
+        .read_text()
+        .replace('"pwm"', f'"{chip}"')
+        .replace("/dev/", f"{site.directory}/")
+    )
     return json.loads(probe(site, "--json").stdout)
 
 
 def test_a_missing_pwm_chip_fails(site):
-    assert "check the path" in findings(probe_with_pwm_chip(site, site.directory / "chip"), "failed")[
-        f"{site.directory}/chip:0"]
+    assert (
+        "check the path"
+        in findings(probe_with_pwm_chip(site, site.directory / "chip"), "failed")[f"{site.directory}/chip:0"]
+    )
 
 
 def test_a_pwm_channel_that_was_left_running_is_stopped(site):

@@ -17,14 +17,19 @@ def test_an_edited_limit_takes_effect_and_nothing_else_moves(site):
     # Starting afresh would read the forced cell as full, and leap.
     steps = "SELECT abs(soc - lag(soc) OVER (ORDER BY time_ms)) AS step FROM pack_history"
     assert site.sql(f"SELECT max(step) FROM ({steps})")[0][0] < 1
-    assert site.sql("SELECT count(*) FROM pack_history WHERE discharge_enabled IS NOT 1") == [(1,)]  # the first scan
+    assert site.sql("SELECT count(*) FROM pack_history WHERE discharge_enabled IS NOT 1") == [
+        (1,)
+    ]  # the first scan
 
 
 def test_a_typo_is_reported_with_its_line_and_the_old_limits_go_on(site):
     site.start().edit("trip_v = 3.65", "trip_mv = 3.75")
     refused = site.ctl("reload")
     assert refused.returncode == 78
-    assert 'bmsd.conf:9: unknown setting "trip_mv" in protection.cell_overvoltage; did you mean "trip_v"?' in refused.stderr
+    assert (
+        'bmsd.conf:9: unknown setting "trip_mv" in protection.cell_overvoltage; did you mean "trip_v"?'
+        in refused.stderr
+    )
     assert "bmsd.conf:9:" in site.call("Reload").stderr
     site.act("ForceCellVoltage", "ud", 3, 3.7)
     site.await_value("Faults", ["cell_overvoltage"])

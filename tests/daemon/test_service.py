@@ -15,8 +15,15 @@ def test_help_version_and_usage_errors(site, program):
     assert site.run(BUILD / program, "frobnicate").returncode == 2
 
 
-@pytest.mark.parametrize("arguments", [["--speed", "2"], ["--simulate", "--speed", "fast"],
-                                       ["--simulate", "--duration", "-1"], ["--check-config", "--safe-state"]])
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["--speed", "2"],
+        ["--simulate", "--speed", "fast"],
+        ["--simulate", "--duration", "-1"],
+        ["--check-config", "--safe-state"],
+    ],
+)
 def test_contradictory_options_are_usage_errors(site, arguments):
     assert site.bmsd(*arguments).returncode == 2
 
@@ -35,7 +42,9 @@ def test_a_config_saved_on_windows_reads_the_same(site, encoding):
     assert site.bmsd("--check-config").stdout == expected
 
 
-@pytest.mark.parametrize("scenario", sorted((TOP / "conf/scenarios").glob("*.conf")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "scenario", sorted((TOP / "conf/scenarios").glob("*.conf")), ids=lambda path: path.name
+)
 def test_each_shipped_scenario_runs(site, scenario):
     assert "0 records dropped" in site.simulate(1000, scenario.read_text()).stderr
 
@@ -58,7 +67,9 @@ def test_systemd_hears_readiness_reload_watchdog_and_stop(site):
 
 
 def test_a_fault_that_keeps_coming_back_does_not_flood_the_log(site):
-    done = site.simulate(2000, "repeat_s = 10; steps = ({ at_s = 1; sensor = 1; sensor_c = 70; }, { at_s = 5; sensor = 1; });")
+    done = site.simulate(
+        2000, "repeat_s = 10; steps = ({ at_s = 1; sensor = 1; sensor_c = 70; }, { at_s = 5; sensor = 1; });"
+    )
     assert site.sql("SELECT count(*) FROM events WHERE kind = 'fault_raised'") == [(400,)]
     assert done.stderr.count("charge_overtemperature") < 30
 

@@ -106,9 +106,15 @@ def test_a_reader_that_never_lets_go_is_a_warning_and_faults_are_still_committed
     assert_sound_with_one_trip(site)
 
 
-@pytest.mark.parametrize("damage", [lambda data: b"not a database" * 100, lambda data: data[:len(data) // 2],
-                                    lambda data: data[:1024] + b"\xff" * (len(data) - 1024)],
-                         ids=["overwritten", "truncated", "pages"])
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda data: b"not a database" * 100,
+        lambda data: data[: len(data) // 2],
+        lambda data: data[:1024] + b"\xff" * (len(data) - 1024),
+    ],
+    ids=["overwritten", "truncated", "pages"],
+)
 def test_a_file_that_is_corrupt_at_start_is_set_aside_as_it_was(site, damage):
     path = site.state / "history.db"
     for number in 1, 2:
@@ -127,13 +133,21 @@ def test_latches_and_state_of_charge_move_to_the_file_that_replaces_a_corrupt_on
     site.start("pack: { soc_pct = 90; };")
     trip(site)
     with connect(site) as db:
-        db.executescript("""PRAGMA writable_schema = ON; BEGIN IMMEDIATE;
+        db.executescript(
+            """PRAGMA writable_schema = ON; BEGIN IMMEDIATE;
                             UPDATE sqlite_schema SET rootpage = 999999 WHERE name = 'event_log';
-                            CREATE TABLE reread (x); COMMIT""")
+                            CREATE TABLE reread (x); COMMIT"""
+        )
     eventually(lambda: (site.state / "history.db.corrupt-1").exists() and "storage_failed" in site.log)
     # At first the new file has no tables.
-    eventually(lambda: site.run("sqlite3", "-readonly", site.state / "history.db",
-                                "SELECT 1 FROM events WHERE name = 'database_replaced'").stdout)
+    eventually(
+        lambda: site.run(
+            "sqlite3",
+            "-readonly",
+            site.state / "history.db",
+            "SELECT 1 FROM events WHERE name = 'database_replaced'",
+        ).stdout
+    )
     records = "SELECT time_ms, soc FROM pack_history WHERE soc IS NOT NULL ORDER BY time_ms"
     eventually(lambda: site.sql(records))
     site.stop(signal.SIGKILL)
@@ -152,7 +166,10 @@ def test_a_database_that_is_moved_away_keeps_its_records_and_is_replaced(site):
     eventually((site.state / "history.db").exists)
     trip(site)
     assert_sound_with_one_trip(site)
-    assert site.run("sqlite3", site.directory / "old.db", "SELECT name FROM events LIMIT 1").stdout == "started\n"
+    assert (
+        site.run("sqlite3", site.directory / "old.db", "SELECT name FROM events LIMIT 1").stdout
+        == "started\n"
+    )
 
 
 def test_a_fault_is_committed_without_waiting_for_the_interval(site):
@@ -172,8 +189,10 @@ def test_a_member_of_the_group_can_read_whether_or_not_bmsd_runs(site):
 
     def read():
         member = {"user": NOBODY, "group": NOBODY, "extra_groups": []}
-        for command in (["sqlite3", site.state / "history.db", "SELECT * FROM cell_history"],
-                        [bmsctl, "history", "--state-dir", site.state]):
+        for command in (
+            ["sqlite3", site.state / "history.db", "SELECT * FROM cell_history"],
+            [bmsctl, "history", "--state-dir", site.state],
+        ):
             done = site.run(*command, **member)
             assert done.returncode == 0 and done.stdout, done.stderr
 
@@ -194,8 +213,10 @@ def test_200_kills_each_leave_a_sound_database_with_all_that_was_committed(site)
         if kill in (5, 10, 15):
             shutil.rmtree(site.state)
             events = 0
-        daemon = site.spawn(*site.bmsd_command("--simulate", "--speed", "max", "--scenario", scenario),
-                            stderr=subprocess.DEVNULL)
+        daemon = site.spawn(
+            *site.bmsd_command("--simulate", "--speed", "max", "--scenario", scenario),
+            stderr=subprocess.DEVNULL,
+        )
         eventually((site.state / "history.db").exists)
         time.sleep(chance.uniform(0, 0.005 if kill < 15 else 0.08))
         daemon.kill()
@@ -206,7 +227,9 @@ def test_200_kills_each_leave_a_sound_database_with_all_that_was_committed(site)
             assert db.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
             if db.execute("PRAGMA user_version").fetchone() != (0,):
                 before, events = events, db.execute("SELECT count(*) FROM events").fetchone()[0]
-                most_records = max(most_records, db.execute("SELECT count(*) FROM pack_history").fetchone()[0])
+                most_records = max(
+                    most_records, db.execute("SELECT count(*) FROM pack_history").fetchone()[0]
+                )
                 assert events >= before
         shutil.rmtree(copy)
     assert most_records > 0 and not list(site.state.glob("*corrupt*"))
@@ -216,8 +239,12 @@ def test_the_default_commits_stay_within_the_write_budget(site):
     """Counts bytes and not time. On a database that is deleting as it goes, as it is after months."""
     site.edit("commit_interval_s = 1;", "full_rate_days = 0.02; minute_days = 0.02;")
     seconds = 43200
-    done = site.run(BUILD / "bench/daemon", "commits", 0, *site.bmsd_command(
-        "--simulate", "--speed", "max", "--duration", seconds)[1:])
+    done = site.run(
+        BUILD / "bench/daemon",
+        "commits",
+        0,
+        *site.bmsd_command("--simulate", "--speed", "max", "--duration", seconds)[1:],
+    )
     assert done.returncode == 0, done.stderr
     figures = dict(line.split() for line in done.stdout.splitlines())
     assert float(figures["syncs"]) >= seconds / 60

@@ -12,8 +12,16 @@ from contextlib import closing, suppress
 from typing import Any
 
 import pytest
-from companions import (AWKWARD_NAME, LATE_UNDERVOLTAGE, FakePack, Program, name_pack, needs, trip_time_alone_ms,
-                        trip_time_ms)
+from companions import (
+    AWKWARD_NAME,
+    LATE_UNDERVOLTAGE,
+    FakePack,
+    Program,
+    name_pack,
+    needs,
+    trip_time_alone_ms,
+    trip_time_ms,
+)
 from conftest import BUILD, TOP, Site, eventually
 from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
@@ -48,7 +56,10 @@ class Web(Program):
         text = self.request("/metrics")[1]
         checked = site.run("promtool", "check", "metrics", input=text)
         assert checked.returncode == 0, checked.stderr
-        return {name: float(value) for name, value in (line.rsplit(" ", 1) for line in text.splitlines() if line[0] != "#")}
+        return {
+            name: float(value)
+            for name, value in (line.rsplit(" ", 1) for line in text.splitlines() if line[0] != "#")
+        }
 
 
 class Page:
@@ -56,15 +67,22 @@ class Page:
         self.driver = driver
 
     def open(self, web: Web, width: int = 1280, scheme: str = "light") -> None:
-        self.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride",
-                                    {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False})
-        self.driver.execute_cdp_cmd("Emulation.setEmulatedMedia", {"features": [{"name": "prefers-color-scheme", "value": scheme}]})
+        self.driver.execute_cdp_cmd(
+            "Emulation.setDeviceMetricsOverride",
+            {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False},
+        )
+        self.driver.execute_cdp_cmd(
+            "Emulation.setEmulatedMedia", {"features": [{"name": "prefers-color-scheme", "value": scheme}]}
+        )
         self.driver.get(web.url)
 
     def text(self, selector: str) -> str:
         """Only what can be seen."""
-        return self.driver.execute_script("return [...document.querySelectorAll(arguments[0])].filter(e => e.offsetParent)"
-                                          ".map(e => e.innerText).join('|').replaceAll('\u00a0', ' ')", selector)
+        return self.driver.execute_script(
+            "return [...document.querySelectorAll(arguments[0])].filter(e => e.offsetParent)"
+            ".map(e => e.innerText).join('|').replaceAll('\u00a0', ' ')",
+            selector,
+        )
 
     def await_text(self, selector: str, part: str) -> None:
         eventually(lambda: part in self.text(selector), f"{part} in {selector}")
@@ -74,14 +92,24 @@ class Page:
 
     def assert_tidy(self) -> None:
         assert self.driver.get_log("browser") == []
-        assert self.driver.execute_script("const e = document.documentElement; return e.scrollWidth <= e.clientWidth")
+        assert self.driver.execute_script(
+            "const e = document.documentElement; return e.scrollWidth <= e.clientWidth"
+        )
 
 
 def start_browser() -> webdriver.Chrome:
     options = webdriver.ChromeOptions()
     options.binary_location = shutil.which("chromium") or "chromium"
-    for flag in ["headless", "disable-gpu", "disable-quic", "no-first-run", "disable-background-networking",
-                 "disable-component-update", "disable-sync", "disable-dev-shm-usage"] + ["no-sandbox"] * (os.geteuid() == 0):
+    for flag in [
+        "headless",
+        "disable-gpu",
+        "disable-quic",
+        "no-first-run",
+        "disable-background-networking",
+        "disable-component-update",
+        "disable-sync",
+        "disable-dev-shm-usage",
+    ] + ["no-sandbox"] * (os.geteuid() == 0):
         options.add_argument(f"--{flag}")
     options.set_capability("goog:loggingPrefs", {"browser": "WARNING"})
     return webdriver.Chrome(service=Service(shutil.which("chromedriver") or "chromedriver"), options=options)
@@ -107,7 +135,9 @@ def test_status_and_metrics_follow_a_trip_a_death_and_a_restart(site: Site) -> N
     site.start()
     assert web.await_live()["summary"]["level"] == "ok"
     metrics = web.metrics(site)
-    assert metrics['bmsd_cell_voltage_volts{pack="pack",cell="16"}'] == pytest.approx(site.get("CellVoltages")[15], abs=0.002)
+    assert metrics['bmsd_cell_voltage_volts{pack="pack",cell="16"}'] == pytest.approx(
+        site.get("CellVoltages")[15], abs=0.002
+    )
     assert metrics['bmsd_capacity_coulombs{pack="pack"}'] == 360000
 
     site.act("Inject", "s", "spi-dead")
@@ -151,20 +181,32 @@ def test_history_is_thinned_without_losing_a_spike_and_the_black_box_has_every_s
     assert web.json("/api/history?trip=99")["pack"] == []
 
 
-@pytest.mark.parametrize("days_ago, span_ms, source", [(0, 300_000, "scans"), (2, 300_000, "minutes"),
-                                                       (0, 300 * 24 * HOUR_MS, "hours")])
-def test_long_or_pruned_ranges_come_from_the_summaries(site: Site, days_ago: int, span_ms: int, source: str) -> None:
+@pytest.mark.parametrize(
+    "days_ago, span_ms, source",
+    [(0, 300_000, "scans"), (2, 300_000, "minutes"), (0, 300 * 24 * HOUR_MS, "hours")],
+)
+def test_long_or_pruned_ranges_come_from_the_summaries(
+    site: Site, days_ago: int, span_ms: int, source: str
+) -> None:
     end_ms = 500_000 * HOUR_MS
     site.state.mkdir()
     with closing(sqlite3.connect(site.state / "history.db")) as db:
         for suffix, period_ms, count in ("", 1000, 3600), ("_minute", 60_000, 5000), ("_hour", HOUR_MS, 8000):
             kinds = ["min_", "mean_", "max_"] if suffix else [""]
-            for table, values in {"pack": "voltage current soc", "cell": "voltage", "temperature": "temperature"}.items():
+            for table, values in {
+                "pack": "voltage current soc",
+                "cell": "voltage",
+                "temperature": "temperature",
+            }.items():
                 columns = ", ".join(f"3 AS {kind}{value}" for value in values.split() for kind in kinds)
-                db.execute(f"CREATE TABLE {table}_history{suffix} AS "
-                           f"WITH n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n LIMIT {count}) "
-                           f"SELECT {end_ms} - i * {period_ms} AS time_ms, 1 AS cell, {columns} FROM n")
-    history = Web(site).json(f"/api/history?span_ms={span_ms}&to_ms={end_ms - days_ago * 24 * HOUR_MS}&cell=1")
+                db.execute(
+                    f"CREATE TABLE {table}_history{suffix} AS "
+                    f"WITH n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n LIMIT {count}) "
+                    f"SELECT {end_ms} - i * {period_ms} AS time_ms, 1 AS cell, {columns} FROM n"
+                )
+    history = Web(site).json(
+        f"/api/history?span_ms={span_ms}&to_ms={end_ms - days_ago * 24 * HOUR_MS}&cell=1"
+    )
     assert history["source"] == source and 5 <= len(history["cells"]) <= 601
     assert history["cells"][0][1:] == history["pack"][0][1:] == [3, 3, 3]
 
@@ -198,6 +240,7 @@ def test_connections_are_bounded_and_idle_ones_are_closed(site: Site) -> None:
         with suppress(ConnectionError):
             return web.request("/")[0] == 200
         return False
+
     eventually(serves_again)
 
 
@@ -206,7 +249,9 @@ def test_stalled_clients_change_no_trip_time(site: Site) -> None:
     web = Web(site)
     site.start(LATE_UNDERVOLTAGE)
     web.await_live()
-    listener = site.spawn("busctl", "--user", "monitor", "org.bmsd", stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    listener = site.spawn(
+        "busctl", "--user", "monitor", "org.bmsd", stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    )
     eventually(lambda: b"PropertiesChanged" in listener.stdout.readline())
     with closing(sqlite3.connect(site.state / "history.db")) as reader:
         reader.executescript("BEGIN; SELECT count(*) FROM cell_history")
@@ -239,7 +284,9 @@ def test_the_page_shows_a_healthy_pack_then_its_trip(site: Site, page: Page, wid
 def test_the_history_zooms_by_button_and_by_dragging(site: Site, page: Page) -> None:
     def await_span(is_right: Callable[[int], bool]) -> None:
         script = "return performance.getEntriesByType('resource').map(e => e.name).join()"
-        eventually(lambda: is_right(int(re.findall(r"span_ms=(\d+)", page.driver.execute_script(script))[-1])))
+        eventually(
+            lambda: is_right(int(re.findall(r"span_ms=(\d+)", page.driver.execute_script(script))[-1]))
+        )
 
     page.open(Web(site.start()))
     page.await_text("#history-charts .caption", "▲ 3.")

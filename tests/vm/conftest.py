@@ -1,4 +1,4 @@
-"""Each test file has a guest of its own. A test that takes `guest` finds the package installed, and no config."""
+"""Each test file has its own guest. A test that takes `guest` finds the package installed, and no config."""
 
 import json
 import re
@@ -17,8 +17,9 @@ LEFT_OUT = {
     "ltc6813-chain.conf": "the same",
     "max14920-beaglebone-iio.conf": "the virtual board has no IIO device",
 }
-EXAMPLES = ["demo.conf"] + sorted(f"examples/{path.name}" for path in (TOP / "conf/examples").glob("*.conf")
-                                  if path.name not in LEFT_OUT)
+EXAMPLES = ["demo.conf"] + sorted(
+    f"examples/{path.name}" for path in (TOP / "conf/examples").glob("*.conf") if path.name not in LEFT_OUT
+)
 
 
 def slow_max1492x(section):
@@ -29,9 +30,13 @@ def slow_max1492x(section):
 def adapt(config):
     """Fits an example to the virtual board, and to a processor that is emulated and shared."""
     for name in dict.fromkeys(re.findall(r'"P[89]_\d+"', config)):
-        config = config.replace(name, next(f'"GPIO{n}"' for n in range(27, 0, -1) if f'"GPIO{n}"' not in config))
+        config = config.replace(
+            name, next(f'"GPIO{n}"' for n in range(27, 0, -1) if f'"GPIO{n}"' not in config)
+        )
     config = config.replace('device = "pwm";', 'device = "virtual-board";')
-    config = re.sub(r'(driver = "max1492[01]";)(.*?^};)', slow_max1492x, config, flags=re.MULTILINE | re.DOTALL)
+    config = re.sub(
+        r'(driver = "max1492[01]";)(.*?^};)', slow_max1492x, config, flags=re.MULTILINE | re.DOTALL
+    )
     config = re.sub(r"^scan:.*$", "", config, flags=re.MULTILINE)
     return config + "scan: { interval_ms = 1000; };\n"
 
@@ -67,6 +72,7 @@ class Guest(Machine):
         def reached():
             board = self.board()
             return (board["charge"]["conducts"], board["discharge"]["conducts"]) == (charge, discharge)
+
         eventually(reached, f"charge conducts: {charge}, discharge: {discharge}")
 
     def await_scans(self, count):
@@ -89,8 +95,9 @@ class Guest(Machine):
         status, output = self.attempt("bmsctl probe --json 2>/dev/null")
         report = json.loads(output)
         assert status == (0 if report["passed"] else 1)
-        report["failures"] = {check["subject"]: check["message"] for check in report["checks"]
-                              if check["result"] == "failed"}
+        report["failures"] = {
+            check["subject"]: check["message"] for check in report["checks"] if check["result"] == "failed"
+        }
         return report
 
 
@@ -120,8 +127,14 @@ def installed_guest(bare_guest):
 @pytest.fixture
 def guest(installed_guest):
     yield installed_guest
-    print(installed_guest.run("journalctl --output=short-monotonic --cursor-file=/run/journal-cursor --unit='bmsd*'"))
+    print(
+        installed_guest.run(
+            "journalctl --output=short-monotonic --cursor-file=/run/journal-cursor --unit='bmsd*'"
+        )
+    )
     print(installed_guest.console)
-    installed_guest.run(f"systemctl stop bmsd; rm -rf {CONFIG} /var/lib/bmsd/* /run/systemd/system/bmsd.service.d;"
-                        "systemctl daemon-reload")
+    installed_guest.run(
+        f"systemctl stop bmsd; rm -rf {CONFIG} /var/lib/bmsd/* /run/systemd/system/bmsd.service.d;"
+        "systemctl daemon-reload"
+    )
     assert installed_guest.board()["violation"] is None

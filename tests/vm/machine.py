@@ -16,8 +16,17 @@ ROOT = Path(os.environ["BMSD_ROOT"])
 IS_ARM = os.environ["BMSD_GUEST"] == "guest-armhf"
 KERNEL = ROOT.parent / ("kernel-armhf" if IS_ARM else "kernel-amd64")
 PROGRAMS = BUILD if IS_ARM else BUILD / "source/build-debian"
-MODULES = ["virtio_mmio" if IS_ARM else "virtio_pci", "virtio_blk", "virtio_console", "crc32c_generic", "ext4",
-           "spidev", "i2c-dev", "vcan", "can-raw"]
+MODULES = [
+    "virtio_mmio" if IS_ARM else "virtio_pci",
+    "virtio_blk",
+    "virtio_console",
+    "crc32c_generic",
+    "ext4",
+    "spidev",
+    "i2c-dev",
+    "vcan",
+    "can-raw",
+]
 PATIENCE_S = 300
 
 
@@ -43,8 +52,10 @@ def add_modules(tree):
     version = (KERNEL / "version").read_text().strip()
     if not (KERNEL / "lib/modules" / version / "modules.dep").exists():
         subprocess.run(["depmod", "--basedir", KERNEL, version], check=True)
-    steps = subprocess.check_output(["modprobe", "--dirname", KERNEL, "--set-version", version, "--all",
-                                     "--show-depends", *MODULES], text=True)
+    steps = subprocess.check_output(
+        ["modprobe", "--dirname", KERNEL, "--set-version", version, "--all", "--show-depends", *MODULES],
+        text=True,
+    )
     files = [Path(step.split()[1]) for step in dict.fromkeys(steps.splitlines()) if step.startswith("insmod")]
     for file in files + list((KERNEL / "lib/modules" / version).glob("modules.*.bin")):
         put(file, tree / "payload/usr" / file.relative_to(KERNEL))
@@ -62,12 +73,19 @@ def make_initramfs(directory, files):
     put(HERE / "guest/init", tree / "init")
     add_modules(tree)
     (tree / "payload/etc/systemd/system/multi-user.target.wants/agent.service").symlink_to("../agent.service")
-    for target, source in {"/opt/test/agent": HERE / "guest/agent",
-                           "/etc/systemd/system/agent.service": HERE / "guest/agent.service",
-                           "/opt/test/virtual-board": PROGRAMS / "tests/vm/virtual-board", **files}.items():
+    for target, source in {
+        "/opt/test/agent": HERE / "guest/agent",
+        "/etc/systemd/system/agent.service": HERE / "guest/agent.service",
+        "/opt/test/virtual-board": PROGRAMS / "tests/vm/virtual-board",
+        **files,
+    }.items():
         put(source, tree / "payload" / target.lstrip("/"))
-    subprocess.run("chmod -R go+rX . && find . | cpio --quiet -o -H newc -R 0:0 >../initrd", shell=True, cwd=tree,
-                   check=True)
+    subprocess.run(
+        "chmod -R go+rX . && find . | cpio --quiet -o -H newc -R 0:0 >../initrd",
+        shell=True,
+        cwd=tree,
+        check=True,
+    )
 
 
 class Port:
@@ -105,23 +123,63 @@ class Machine:
         self.directory = directory
         self.qemu = None
         make_initramfs(directory, files)
-        subprocess.run(["qemu-img", "create", "-q", "-f", "qcow2", "-F", "raw", "-b", f"{ROOT}.ext4",
-                        directory / "disk"], check=True)
+        subprocess.run(
+            [
+                "qemu-img",
+                "create",
+                "-q",
+                "-f",
+                "qcow2",
+                "-F",
+                "raw",
+                "-b",
+                f"{ROOT}.ext4",
+                directory / "disk",
+            ],
+            check=True,
+        )
 
     def power_on(self):
         self.ports = {name: Port(self.directory / name) for name in ("shell", "board")}
         if IS_ARM:
-            command, bus, console = ["qemu-system-arm", "-M", "virt", "-cpu", "cortex-a15"], "device", "ttyAMA0"
+            command, bus, console = (
+                ["qemu-system-arm", "-M", "virt", "-cpu", "cortex-a15"],
+                "device",
+                "ttyAMA0",
+            )
         else:
             command, bus, console = ["qemu-system-x86_64"], "pci", "ttyS0"
-        command += ["-accel", "tcg", "-m", "512", "-nodefaults", "-display", "none", "-no-reboot",
-                    "-serial", "file:console", "-kernel", next(KERNEL.glob("boot/vmlinuz-*")), "-initrd", "initrd",
-                    "-append", f"console={console} quiet panic=-1 no_timer_check mitigations=off cryptomgr.notests",
-                    "-drive", "file=disk,if=none,id=disk", "-device", f"virtio-blk-{bus},drive=disk",
-                    "-device", f"virtio-serial-{bus}"]
+        command += [
+            "-accel",
+            "tcg",
+            "-m",
+            "512",
+            "-nodefaults",
+            "-display",
+            "none",
+            "-no-reboot",
+            "-serial",
+            "file:console",
+            "-kernel",
+            next(KERNEL.glob("boot/vmlinuz-*")),
+            "-initrd",
+            "initrd",
+            "-append",
+            f"console={console} quiet panic=-1 no_timer_check mitigations=off cryptomgr.notests",
+            "-drive",
+            "file=disk,if=none,id=disk",
+            "-device",
+            f"virtio-blk-{bus},drive=disk",
+            "-device",
+            f"virtio-serial-{bus}",
+        ]
         for name in self.ports:
-            command += ["-chardev", f"socket,id={name},path={name}",
-                        "-device", f"virtserialport,chardev={name},name={name}"]
+            command += [
+                "-chardev",
+                f"socket,id={name},path={name}",
+                "-device",
+                f"virtserialport,chardev={name},name={name}",
+            ]
         self.qemu = subprocess.Popen(command, cwd=self.directory, stdin=subprocess.DEVNULL)
         try:
             for port in self.ports.values():

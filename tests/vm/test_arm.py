@@ -9,7 +9,11 @@ from machine import BUILD, TOP, eventually
 
 @pytest.fixture(scope="module")
 def guest_files():
-    return {"/usr/sbin/bmsd": BUILD / "bmsd", "/usr/bin/bmsctl": BUILD / "bmsctl", "/usr/share/bmsd": TOP / "conf"}
+    return {
+        "/usr/sbin/bmsd": BUILD / "bmsd",
+        "/usr/bin/bmsctl": BUILD / "bmsctl",
+        "/usr/share/bmsd": TOP / "conf",
+    }
 
 
 @pytest.mark.parametrize("program", ["bmsd", "bmsctl"])

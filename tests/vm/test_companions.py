@@ -49,25 +49,41 @@ def test_only_the_web_page_starts_by_itself(installed_guest):
 
 def test_candump_reads_the_limits_and_sees_bmsd_go(running):
     guest = running
-    guest.run(f"{ADD_VCAN}; echo 'OPTIONS=--interface vcan0' >/etc/default/bmsd-can; systemctl start bmsd-can")
-    eventually(lambda: frames(guest) >= {"351#3002F401E803D001", "359#0000000001504E", BOTH_ALLOWED,
-                                         "35E#50594C4F4E202020"}, "the full limits")
+    guest.run(
+        f"{ADD_VCAN}; echo 'OPTIONS=--interface vcan0' >/etc/default/bmsd-can; systemctl start bmsd-can"
+    )
+    eventually(
+        lambda: frames(guest)
+        >= {"351#3002F401E803D001", "359#0000000001504E", BOTH_ALLOWED, "35E#50594C4F4E202020"},
+        "the full limits",
+    )
     guest.run("systemctl stop bmsd")
-    eventually(lambda: frames(guest, 4) == {"351#300200000000D001", "359#0008000001504E", NEITHER_ALLOWED,
-                                            "35E#50594C4F4E202020"}, "no current, an alarm and no readings")
+    eventually(
+        lambda: frames(guest, 4)
+        == {"351#300200000000D001", "359#0008000001504E", NEITHER_ALLOWED, "35E#50594C4F4E202020"},
+        "no current, an alarm and no readings",
+    )
     guest.start()
     guest.run(f"ip link del vcan0; {ADD_VCAN}")
     eventually(lambda: BOTH_ALLOWED in frames(guest), "frames on the new interface")
     assert guest.unit("NRestarts", "bmsd-can") == "0"
 
-    guest.run("echo 'OPTIONS=--interface vcan0 --protocol victron' >/etc/default/bmsd-can; systemctl restart bmsd-can")
+    guest.run(
+        "echo 'OPTIONS=--interface vcan0 --protocol victron' >/etc/default/bmsd-can;"
+        "systemctl restart bmsd-can"
+    )
     eventually(lambda: "35A#AAAAAAAAAAAAAAAA" in frames(guest), "Victron's frame of alarms")
 
 
 def test_the_web_unit_reaches_the_bus_the_history_and_its_charts(running):
     guest = running
-    eventually(lambda: any(line.startswith("bmsd_up") and line.endswith(" 1")
-                           for line in fetch(guest, "/metrics").splitlines()), "live metrics")
+    eventually(
+        lambda: any(
+            line.startswith("bmsd_up") and line.endswith(" 1")
+            for line in fetch(guest, "/metrics").splitlines()
+        ),
+        "live metrics",
+    )
     eventually(lambda: '"pack":[[' in fetch(guest, "/api/history"), "history")
     assert "Dygraph" in fetch(guest, "/dygraph.min.js")
     guest.run("systemctl stop bmsd")
@@ -86,10 +102,15 @@ def test_the_mqtt_unit_publishes_with_no_password_file(running):
 
 def test_the_mqtt_unit_gets_a_password_that_only_root_can_read(running):
     guest = running
-    guest.write("/etc/mosquitto/conf.d/test.conf", "listener 1883 127.0.0.1\npassword_file /etc/mosquitto/passwords\n")
-    guest.run("mosquitto_passwd -c -b /etc/mosquitto/passwords bms secret; chown mosquitto /etc/mosquitto/passwords;"
-              "systemctl restart mosquitto; (umask 077; echo secret >/etc/bmsd/mqtt-password);"
-              "echo 'OPTIONS=--interval 1 --username bms' >/etc/default/bmsd-mqtt; systemctl start bmsd-mqtt")
+    guest.write(
+        "/etc/mosquitto/conf.d/test.conf", "listener 1883 127.0.0.1\npassword_file /etc/mosquitto/passwords\n"
+    )
+    guest.run(
+        "mosquitto_passwd -c -b /etc/mosquitto/passwords bms secret;"
+        "chown mosquitto /etc/mosquitto/passwords;"
+        "systemctl restart mosquitto; (umask 077; echo secret >/etc/bmsd/mqtt-password);"
+        "echo 'OPTIONS=--interval 1 --username bms' >/etc/default/bmsd-mqtt; systemctl start bmsd-mqtt"
+    )
     state = guest.run("mosquitto_sub -h 127.0.0.1 -u bms -P secret -R -C 1 -W 120 -t 'bmsd/+/state'")
     guest.run("rm /etc/mosquitto/conf.d/test.conf; systemctl restart mosquitto")
     assert json.loads(state)["state_of_charge"] > 0

@@ -16,15 +16,19 @@ NODES = "/dev/spidev0.0 /dev/i2c-1 /dev/gpiochip0 /sys/class/pwm/pwmchip0/export
 
 
 def can_write(guest, user):
-    return guest.run(f"for node in {NODES}; do runuser -u {user} -- test -w $node && echo yes || echo no; done").split()
+    return guest.run(
+        f"for node in {NODES}; do runuser -u {user} -- test -w $node && echo yes || echo no; done"
+    ).split()
 
 
 def test_a_fresh_install_energises_nothing_and_says_what_to_do(bare_guest):
     guest = bare_guest
     guest.write("/etc/udev/rules.d/99-com.rules", DISTRIBUTION_RULES)
-    guest.run("systemd-sysusers --inline 'u pi -' 'm pi spi' 'm pi i2c' 'm pi gpio';"
-              "udevadm control --reload; udevadm trigger --settle -s spidev -s i2c-dev -s gpio -s pwm;"
-              "dpkg-deb --extract /opt/test/bmsd_*.deb /tmp/unpacked; : >/tmp/empty")
+    guest.run(
+        "systemd-sysusers --inline 'u pi -' 'm pi spi' 'm pi i2c' 'm pi gpio';"
+        "udevadm control --reload; udevadm trigger --settle -s spidev -s i2c-dev -s gpio -s pwm;"
+        "dpkg-deb --extract /opt/test/bmsd_*.deb /tmp/unpacked; : >/tmp/empty"
+    )
     guest.board("load /tmp/unpacked/usr/share/bmsd/demo.conf /tmp/empty")
     guest.run(INSTALL)
 
@@ -43,7 +47,9 @@ def test_access_is_added_and_none_is_taken(guest):
 
 def test_the_unit_is_confined(guest):
     guest.wire()
-    verdict = guest.run("systemd-analyze security --offline=true /lib/systemd/system/bmsd.service").splitlines()[-1]
+    verdict = guest.run(
+        "systemd-analyze security --offline=true /lib/systemd/system/bmsd.service"
+    ).splitlines()[-1]
     print(verdict)
     assert float(re.search(r": (\d+\.\d)", verdict)[1]) <= 2.0
     guest.start()
@@ -56,9 +62,11 @@ def test_the_unit_is_confined(guest):
 
 def test_the_shell_completes_commands_and_options(guest):
     def complete(*words):
-        return guest.run(f". /usr/share/bash-completion/completions/{words[0]}; COMP_WORDS=({' '.join(words)});"
-                         f"COMP_CWORD={len(words) - 1}; _bmsd_complete {words[0]} {words[-1]} {words[-2]} || true;"
-                         'echo "${COMPREPLY[@]}"').split()
+        return guest.run(
+            f". /usr/share/bash-completion/completions/{words[0]}; COMP_WORDS=({' '.join(words)});"
+            f"COMP_CWORD={len(words) - 1}; _bmsd_complete {words[0]} {words[-1]} {words[-2]} || true;"
+            'echo "${COMPREPLY[@]}"'
+        ).split()
 
     guest.wire()
     assert complete("bmsctl", "--json", "pro") == ["probe"]

@@ -9,8 +9,11 @@ CONTACTORS = "examples/max14921-bq76952-contactors.conf"
 FULL_BRIDGE = "examples/active-full-bridge.conf"
 BALANCER_LINE, DISCHARGE_COIL_LINE, HEARTBEAT_LINE = 16, 24, 26
 # These emulators have the error of an uncalibrated part.
-TOLERANCE_V = {"examples/bq76920-only.conf": 0.015, "examples/bq76940-contactors.conf": 0.015,
-               "examples/multiplexer.conf": 0.025}
+TOLERANCE_V = {
+    "examples/bq76920-only.conf": 0.015,
+    "examples/bq76940-contactors.conf": 0.015,
+    "examples/multiplexer.conf": 0.025,
+}
 
 
 def drop_in(guest, settings):
@@ -19,8 +22,9 @@ def drop_in(guest, settings):
 
 
 def await_restart(guest, pid):
-    eventually(lambda: guest.unit("MainPID") not in (pid, "0") and guest.unit("ActiveState") == "active",
-               "a restart")
+    eventually(
+        lambda: guest.unit("MainPID") not in (pid, "0") and guest.unit("ActiveState") == "active", "a restart"
+    )
     guest.await_paths(True, True)
 
 
@@ -34,8 +38,10 @@ def test_an_example_is_probed_started_and_read(guest, example):
 
     guest.start()
     tolerance_v = TOLERANCE_V.get(example, 0.005)
-    eventually(lambda: guest.get("CellVoltages") == pytest.approx(guest.board()["cells_v"], abs=tolerance_v),
-               "the cells' true voltages on D-Bus")
+    eventually(
+        lambda: guest.get("CellVoltages") == pytest.approx(guest.board()["cells_v"], abs=tolerance_v),
+        "the cells' true voltages on D-Bus",
+    )
     assert guest.get("Simulated") is False
     guest.run("systemctl stop bmsd")
     assert guest.unit("Result") == "success"
@@ -48,12 +54,15 @@ def test_probe_refuses_while_the_daemon_runs(guest):
     assert guest.board()["charge"]["conducts"]
 
 
-@pytest.mark.parametrize("old, new, subject, advice", [
-    ("spidev0.0", "spidev4.0", "/dev/spidev4.0", "dtparam=spi=on"),
-    ("spidev0.0", "spidev1.0", "frontend", "check MISO"),
-    ("crc = true;", "crc = true; address = 9;", "protector", "nothing acknowledged"),
-    ("GPIO22", "GPIO99", "GPIO99", "gpioinfo"),
-])
+@pytest.mark.parametrize(
+    "old, new, subject, advice",
+    [
+        ("spidev0.0", "spidev4.0", "/dev/spidev4.0", "dtparam=spi=on"),
+        ("spidev0.0", "spidev1.0", "frontend", "check MISO"),
+        ("crc = true;", "crc = true; address = 9;", "protector", "nothing acknowledged"),
+        ("GPIO22", "GPIO99", "GPIO99", "gpioinfo"),
+    ],
+)
 def test_probe_names_a_mistake(guest, old, new, subject, advice):
     guest.wire()
     guest.edit(old, new)
@@ -109,7 +118,9 @@ def test_an_alert_edge_opens_a_path_between_scans(guest):
     guest.wire(CONTACTORS, edits=[("interval_ms = 1000", "interval_ms = 2000")])
     guest.start()
     beat = guest.board()["lines"][HEARTBEAT_LINE]["high"]
-    eventually(lambda: guest.board()["lines"][HEARTBEAT_LINE]["high"] != beat, "the heartbeat that ends a scan")
+    eventually(
+        lambda: guest.board()["lines"][HEARTBEAT_LINE]["high"] != beat, "the heartbeat that ends a scan"
+    )
     frames = guest.board("inject short-circuit")["spi_frames"]
     guest.await_paths(True, False)
     lines = guest.board()["lines"]
@@ -169,7 +180,9 @@ def test_probe_names_a_missing_pwm_channel_or_iio_device(guest):
     guest.edit("channel = 1;", "channel = 2;")
     assert list(guest.probe()["failures"]) == ["virtual-board:2"]
     guest.edit("channel = 2;", "channel = 1;")
-    guest.edit('driver = "max11163"; device = "/dev/spidev0.1";', 'driver = "iio"; name = "absent-adc"; bits = 16;')
+    guest.edit(
+        'driver = "max11163"; device = "/dev/spidev0.1";', 'driver = "iio"; name = "absent-adc"; bits = 16;'
+    )
     assert "/sys/bus/iio/devices" in guest.probe()["failures"]["absent-adc"]
 
 
@@ -192,24 +205,34 @@ def test_the_service_loads_the_bus_driver_that_it_needs(guest):
 def test_the_spi_controller_refuses_lsb_first(guest):
     def set_mode(mode):
         # 0x40016b01 is SPI_IOC_WR_MODE.
-        return guest.attempt(f"perl -e 'open F, \"+<\", \"/dev/spidev1.1\" or die; $mode = chr {mode};"
-                             "ioctl F, 0x40016b01, $mode or die $!'")
+        return guest.attempt(
+            f'perl -e \'open F, "+<", "/dev/spidev1.1" or die; $mode = chr {mode};'
+            "ioctl F, 0x40016b01, $mode or die $!'"
+        )
 
     guest.wire()
     assert set_mode(3)[0] == 0 and "Invalid argument" in set_mode(8)[1]
 
 
 def test_a_power_cut_keeps_the_database_and_the_charge(guest):
-    """The pack comes back as it began, so only the saved count can give a figure nearer to the discharged one."""
+    """The pack comes back as it began, so only the saved count can give a figure near the discharged one."""
     # A filter would go on correcting its first guess while the test looks.
-    guest.wire(edits=[("capacity_ah = 100", "capacity_ah = 5"), ("scan:", 'soc: { method = "counting"; };\nscan:')])
+    guest.wire(
+        edits=[("capacity_ah = 100", "capacity_ah = 5"), ("scan:", 'soc: { method = "counting"; };\nscan:')]
+    )
     guest.start()
     at_rest_pct = guest.get("StateOfCharge")
     guest.board("current -40")
     eventually(lambda: guest.get("StateOfCharge") < at_rest_pct - 4, "a discharge")
     guest.board("current 0")
-    eventually(lambda: guest.sql("SELECT abs(max(current)) < 1 AND min(current) > -1 FROM (SELECT current FROM "
-                                 "pack_history ORDER BY time_ms DESC LIMIT 4)") == "1", "records at rest")
+    eventually(
+        lambda: guest.sql(
+            "SELECT abs(max(current)) < 1 AND min(current) > -1 FROM (SELECT current FROM "
+            "pack_history ORDER BY time_ms DESC LIMIT 4)"
+        )
+        == "1",
+        "records at rest",
+    )
     counted_pct, rows = guest.get("StateOfCharge"), int(guest.sql("SELECT count(*) FROM cell_history"))
     # A disk this slow holds a commit for seconds, and the store's thread shows when it is in one.
     pid = guest.unit("MainPID")
