@@ -249,7 +249,7 @@ void pack_remember(const struct pack *pack, struct pack_memory *memory) {
         for (unsigned i = 0; i < memory->soc_cells; i++) {
                 memory->cell_soc_pct[i] = soc_cell_pct(&pack->soc, i);
                 memory->cell[i] = soc_remember_cell(&pack->soc, i);
-                memory->wear[i] = pack->soc.health.cell[i].wear;
+                memory->wear[i] = health_remember_cell(&pack->soc.health, i);
         }
         memcpy(memory->surplus_ah, pack->balancing.surplus_ah, memory->soc_cells * sizeof(double));
         memcpy(memory->balanced_ah, pack->balanced_ah, memory->soc_cells * sizeof(double));

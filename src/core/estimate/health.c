@@ -70,6 +70,10 @@ void health_init(struct health *health, unsigned cells, const struct cell_wear *
         compare_resistances(health, cells);
 }
 
+struct cell_wear health_remember_cell(const struct health *health, unsigned index) {
+        return health->cell[index].wear;
+}
+
 static void take_resistance(struct cell_wear *wear, double resistance_ohm) {
         if (!(resistance_ohm > 0))
                 return;

@@ -50,6 +50,8 @@ struct health {
 void health_init(struct health *health, unsigned cells, const struct cell_wear *wear,
                  struct throughput throughput);
 
+struct cell_wear health_remember_cell(const struct health *health, unsigned index);
+
 /* Every scan. moved_ah went through the terminals, and balance_a into each cell besides. */
 void health_step(struct health *health, const struct cell_model *model, double rated_ah,
                  const struct measurement *measurement, const double *balance_a, double moved_ah,
