@@ -3,6 +3,8 @@ libbmsd_a_SOURCES += \
 	%D%/cell_log.c \
 	%D%/cell_log.h \
 	%D%/cleanup.h \
+	%D%/command_line.c \
+	%D%/command_line.h \
 	%D%/complaints.c \
 	%D%/complaints.h \
 	%D%/doorbell.c \

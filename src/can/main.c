@@ -2,13 +2,13 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/command_line.h"
 #include "base/log.h"
 #include "base/units.h"
 #include "base/usage.h"
 #include "can/port.h"
 #include "can/report.h"
 #include "client/loop.h"
-#include "client/options.h"
 #include "client/watch.h"
 
 /* An alarm halts some inverters, so a restart of this program waits this long for bmsd before sending one. */
@@ -73,12 +73,12 @@ static int on_second(sd_event_source *timer, uint64_t due_us, void *data) {
 static int parse(struct sender *sender, int argc, char **argv) {
         const char *protocol = "pylontech";
         double modules = 1, fallback_v = NAN;
-        const struct companion_option options[] = {
-                { "interface", "NAME", "default can0", .text = &sender->port.interface },
-                { "protocol", "NAME", "pylontech (the default), sma or victron", .text = &protocol },
-                { "fallback-voltage", "VOLTS", "the charge voltage limit until bmsd is first heard",
+        const struct command_option options[] = {
+                { "interface", 0, "NAME", "default can0", .text = &sender->port.interface },
+                { "protocol", 0, "NAME", "pylontech (the default), sma or victron", .text = &protocol },
+                { "fallback-voltage", 0, "VOLTS", "the charge voltage limit until bmsd is first heard",
                   .number = &fallback_v, .min = 1, .max = HIGHEST_PACK_V },
-                { "modules", "N", "how many Pylontech modules to claim; default 1", .number = &modules,
+                { "modules", 0, "N", "how many Pylontech modules to claim; default 1", .number = &modules,
                   .min = 1, .max = 255 },
                 { "invert-current", .help = "report a charging current as negative",
                   .flag = &sender->dialect.invert_current },
@@ -88,7 +88,12 @@ static int parse(struct sender *sender, int argc, char **argv) {
                 { "user", .help = "follow a bmsd on the session bus", .flag = &sender->user_bus },
                 { 0 },
         };
-        int status = companion_parse(argc, argv, "Tell an inverter the pack's limits over CAN.", options);
+        const struct command_line line = {
+                .summary = "Tell an inverter the pack's limits over CAN.",
+                .see_also = "bmsd-can(8)",
+                .options = options,
+        };
+        int status = command_line_parse(&line, &argc, &argv);
 
         if (status >= 0)
                 return status;

@@ -1,6 +1,7 @@
 /* What bmsctl's commands share. Whatever returns an int here returns an exit status. */
 #pragma once
 
+#include "base/command_line.h"
 #include "base/usage.h"
 #include "client/client.h"
 
@@ -15,18 +16,6 @@ struct command {
         const char *name, *summary;
         const char *operands; /* as --help shows them; NULL if it takes none */
         int (*run)(struct request *request);
-};
-
-/* Exactly one of flag, text and number is set. */
-struct command_option {
-        const char *name;
-        char letter; /* or 0 */
-        const char *value_name, *help;
-        bool *flag;
-        const char **text;
-        double *number;
-        double min, max;
-        bool required;
 };
 
 /* Reads --user, --json, --help, --version and the given options, which end with a nameless one and may

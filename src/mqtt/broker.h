@@ -4,7 +4,7 @@
 #include <stdbool.h>
 #include <systemd/sd-event.h>
 
-#include "client/options.h"
+#include "client/endpoint.h"
 #include "mqtt/payloads.h"
 
 struct broker_settings {

@@ -4,6 +4,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/command_line.h"
 #include "base/log.h"
 #include "base/units.h"
 #include "base/usage.h"
@@ -60,27 +61,36 @@ static int parse(struct publisher_settings *settings, char password[PASSWORD_MAX
                  char **argv) {
         struct broker_settings *broker = &settings->broker;
         const char *address = "localhost", *password_file = NULL;
-        const struct companion_option options[] = {
-                { "broker", "HOST[:PORT]", "default localhost; port 1883, or 8883 with TLS",
+        const struct command_option options[] = {
+                { "broker", 0, "HOST[:PORT]", "default localhost; port 1883, or 8883 with TLS",
                   .text = &address },
-                { "username", "NAME", "log in as this user", .text = &broker->username },
-                { "password-file", "FILE", "its first line is that user's password", .text = &password_file },
+                { "username", 0, "NAME", "log in as this user", .text = &broker->username },
+                { "password-file", 0, "FILE", "its first line is that user's password",
+                  .text = &password_file },
                 { "tls", .help = "use TLS, and trust the system's authorities", .flag = &broker->tls },
-                { "ca-file", "FILE", "use TLS, and trust only these authorities", .text = &broker->ca_file },
-                { "cert-file", "FILE", "use TLS, and present this certificate", .text = &broker->cert_file },
-                { "key-file", "FILE", "that certificate's key", .text = &broker->key_file },
-                { "prefix", "TOPIC", "default bmsd", .text = &settings->prefix },
-                { "id", "ID", "the topics' next level; default from the pack's name", .text = &settings->id },
-                { "interval", "SECONDS", "between states; default 10", .number = &settings->interval_s,
+                { "ca-file", 0, "FILE", "use TLS, and trust only these authorities",
+                  .text = &broker->ca_file },
+                { "cert-file", 0, "FILE", "use TLS, and present this certificate",
+                  .text = &broker->cert_file },
+                { "key-file", 0, "FILE", "that certificate's key", .text = &broker->key_file },
+                { "prefix", 0, "TOPIC", "default bmsd", .text = &settings->prefix },
+                { "id", 0, "ID", "the topics' next level; default from the pack's name",
+                  .text = &settings->id },
+                { "interval", 0, "SECONDS", "between states; default 10", .number = &settings->interval_s,
                   .min = 1, .max = 3600 },
-                { "discovery-prefix", "TOPIC", "default homeassistant", .text = &settings->discovery_prefix },
+                { "discovery-prefix", 0, "TOPIC", "default homeassistant",
+                  .text = &settings->discovery_prefix },
                 { "no-discovery", .help = "do not announce the pack to Home Assistant",
                   .flag = &settings->no_discovery },
                 { "user", .help = "follow a bmsd on the session bus", .flag = &settings->user_bus },
                 { 0 },
         };
-        int status = companion_parse(argc, argv, "Publish the pack to an MQTT broker, and to Home Assistant.",
-                                     options);
+        const struct command_line line = {
+                .summary = "Publish the pack to an MQTT broker, and to Home Assistant.",
+                .see_also = "bmsd-mqtt(8)",
+                .options = options,
+        };
+        int status = command_line_parse(&line, &argc, &argv);
 
         if (status < 0)
                 status = check(settings, address);

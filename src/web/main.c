@@ -1,6 +1,7 @@
 #include <errno.h>
 #include <stdio.h>
 
+#include "base/command_line.h"
 #include "base/usage.h"
 #include "client/loop.h"
 #include "web/server.h"
@@ -38,14 +39,19 @@ static int serve(const struct endpoint *address, const char *database_path, bool
 int main(int argc, char **argv) {
         const char *listen = "127.0.0.1", *state_dir = LOCALSTATEDIR "/lib/bmsd";
         bool user_bus = false;
-        const struct companion_option options[] = {
-                { "listen", "HOST:PORT", "default 127.0.0.1:8267", .text = &listen },
-                { "state-dir", "DIR", "where bmsd keeps history.db", .text = &state_dir },
+        const struct command_option options[] = {
+                { "listen", 0, "HOST:PORT", "default 127.0.0.1:8267", .text = &listen },
+                { "state-dir", 0, "DIR", "where bmsd keeps history.db", .text = &state_dir },
                 { "user", .help = "follow a bmsd on the session bus", .flag = &user_bus },
                 { 0 },
         };
         struct endpoint address = { .port = DEFAULT_PORT };
-        int status = companion_parse(argc, argv, "Show the pack in a browser, and to Prometheus.", options);
+        const struct command_line line = {
+                .summary = "Show the pack in a browser, and to Prometheus.",
+                .see_also = "bmsd-web(8)",
+                .options = options,
+        };
+        int status = command_line_parse(&line, &argc, &argv);
 
         if (status >= 0)
                 return status;

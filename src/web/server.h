@@ -4,7 +4,7 @@
 #include <microhttpd.h>
 #include <stdatomic.h>
 
-#include "client/options.h"
+#include "client/endpoint.h"
 #include "web/latest.h"
 
 struct server {

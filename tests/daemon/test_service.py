@@ -28,6 +28,32 @@ def test_contradictory_options_are_usage_errors(site, arguments):
     assert site.bmsd(*arguments).returncode == 2
 
 
+@pytest.mark.parametrize(
+    "command, status, said",
+    [
+        (["bmsd", "--vers"], 0, "bmsd 0."),
+        (["bmsd", "--s"], 2, "ambiguous"),
+        (["bmsd", "--config"], 2, "requires an argument"),
+        (["bmsd", "--config="], 2, "empty value"),
+        (["bmsd", "--speed", "1"], 2, "need --simulate"),
+        (["bmsd", "--speed", "0"], 2, "from 0.1 to 1000000, or max"),
+        (["bmsd", "--help", "--frobnicate"], 0, "--speed N|max"),
+        (["bmsd-can", "--mod=256"], 2, "--modules takes a number from 1 to 255"),
+        (["bmsd-can", "-h", "--frobnicate"], 0, "See bmsd-can(8)."),
+        (["bmsctl", "events", "-h"], 0, "-n, --count N"),
+        (["bmsctl", "events", "-n0"], 2, "--count takes a number"),
+        (["bmsctl", "events", "--help", "--frobnicate"], 2, "unrecognized"),
+        (["bmsctl", "replay", "log.csv"], 2, "replay needs --cell"),
+        (["bmsctl", "replay", "--help"], 0, "Usage: bmsctl replay [OPTION]... LOG"),
+        (["bmsctl", "status", "extra"], 2, 'unexpected argument "extra"'),
+    ],
+)
+def test_options_may_be_abbreviated_and_each_mistake_is_named(site, command, status, said):
+    done = site.run(BUILD / command[0], *command[1:])
+    assert done.returncode == status
+    assert said in (done.stderr if status else done.stdout)
+
+
 def test_check_config_touches_nothing_and_exits_78_on_a_mistake(site):
     assert "3.8456" in site.bmsd("--check-config").stdout
     site.edit("trip_c = 0;", "")
