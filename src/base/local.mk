@@ -13,6 +13,9 @@ libbmsd_a_SOURCES += \
 	%D%/log.h \
 	%D%/mailbox.c \
 	%D%/mailbox.h \
+	%D%/properties.c \
+	%D%/properties.def \
+	%D%/properties.h \
 	%D%/ring.c \
 	%D%/ring.h \
 	%D%/text_file.c \

@@ -1,12 +1,13 @@
 #include "client/client.h"
 
-#include <ctype.h>
 #include <errno.h>
 #include <math.h>
 #include <string.h>
 
 #include "base/bus_names.h"
 #include "base/cleanup.h"
+#include "base/properties.h"
+#include "client/fields.h"
 
 int client_open(struct client *client, bool user_bus) {
         *client = (struct client){ 0 };
@@ -57,16 +58,9 @@ static json_t *read_basic(sd_bus_message *message, char type) {
 }
 
 static int add_entry(json_t *object, json_t *pair) {
-        const char *name = json_string_value(json_array_get(pair, 0));
-        char key[128];
-        size_t used = 0;
+        char key[PROPERTY_KEY_MAX];
 
-        for (; name && *name && used + 2 < sizeof(key); name++) {
-                if (used > 0 && isupper((unsigned char) *name))
-                        key[used++] = '_';
-                key[used++] = (char) tolower((unsigned char) *name);
-        }
-        key[used] = '\0';
+        property_key(text_of(json_array_get(pair, 0)), key);
 
         int r = json_object_set(object, key, json_array_get(pair, 1));
         json_decref(pair);

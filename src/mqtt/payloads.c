@@ -5,50 +5,26 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/properties.h"
 #include "base/units.h"
 #include "client/explain.h"
 #include "client/fields.h"
 
 #define ID_CHARACTERS "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_-"
 #define HASH_LENGTH 9
+#define ITEM_TEXT_MAX (PROPERTY_KEY_MAX + 24)
 
-enum shape {
-        MEASUREMENT,
-        TOTAL,
-        TEXT,
-        FLAG,
-        EACH, /* a measurement for each item of a list */
-};
-
-static const struct entity {
-        const char *key, *name;
-        enum shape shape;
-        const char *device_class, *unit;
-        int decimals;
-        bool diagnostic;
-} entities[] = {
-        { "state_of_charge", "State of charge", MEASUREMENT, "battery", "%", 0, false },
-        { "voltage", "Voltage", MEASUREMENT, "voltage", "V", 2, false },
-        { "current", "Current", MEASUREMENT, "current", "A", 1, false },
-        { "power", "Power", MEASUREMENT, "power", "W", 0, false },
-        { "lowest_cell_voltage", "Lowest cell", MEASUREMENT, "voltage", "V", 3, false },
-        { "highest_cell_voltage", "Highest cell", MEASUREMENT, "voltage", "V", 3, false },
-        { "time_to_empty", "Time to empty", MEASUREMENT, "duration", "s", 0, false },
-        { "time_to_full", "Time to full", MEASUREMENT, "duration", "s", 0, false },
-        { "temperatures", "Temperature", EACH, "temperature", "°C", 1, false },
-        { "state", "State", TEXT, NULL, NULL, 0, false },
-        { "headline", "Summary", TEXT, NULL, NULL, 0, false },
-        { "charge_enabled", "Charge path", FLAG, "power", NULL, 0, false },
-        { "discharge_enabled", "Discharge path", FLAG, "power", NULL, 0, false },
-        { "tripped", "Fault", FLAG, "problem", NULL, 0, false },
-        { "battery_low", "Battery", FLAG, "battery", NULL, 0, false },
-        { "state_of_health", "State of health", MEASUREMENT, NULL, "%", 0, true },
-        { "equivalent_cycles", "Cycles", TOTAL, NULL, NULL, 1, true },
-        { "energy_throughput", "Energy throughput", TOTAL, "energy", "Wh", 0, true },
-        { "charge_voltage_limit", "Charge voltage limit", MEASUREMENT, "voltage", "V", 2, true },
-        { "charge_current_limit", "Charge current limit", MEASUREMENT, "current", "A", 1, true },
-        { "discharge_current_limit", "Discharge current limit", MEASUREMENT, "current", "A", 1, true },
-        { "cell_voltages", "Cell", EACH, "voltage", "V", 3, true },
+/* What payload_state() adds to the properties of D-Bus. */
+static const struct property derived[] = {
+        { "Power", KIND_NUMBER, UNIT_WATTS, .entity = { "Power", .place = 4 } },
+        { "LowestCellVoltage", KIND_NUMBER, UNIT_VOLTS,
+          .entity = { "Lowest cell", .decimals = 3, .place = 5 } },
+        { "HighestCellVoltage", KIND_NUMBER, UNIT_VOLTS,
+          .entity = { "Highest cell", .decimals = 3, .place = 6 } },
+        { "Headline", KIND_TEXT, .entity = { "Summary", .place = 11 } },
+        { "Tripped", KIND_FLAG, .entity = { "Fault", .device_class = "problem", .place = 14 } },
+        { "BatteryLow", KIND_FLAG, .entity = { "Battery", .device_class = "battery", .place = 15 } },
+        { 0 },
 };
 
 void id_from_name(char id[ID_MAX], const char *name) {
@@ -98,48 +74,83 @@ json_t *payload_state(const json_t *status, const json_t *events) {
         return state;
 }
 
-/* The number counts an EACH from 1, and is otherwise 0. */
-static void add_component(json_t *components, const struct entity *entity, size_t number, const char *id,
-                          int expire_after_s) {
-        bool is_number = entity->shape != TEXT && entity->shape != FLAG;
-        json_t *template, *name;
-        char key[64];
+struct discovery {
+        json_t *components;
+        const json_t *state;
+        const char *id;
+        int expire_after_s;
+};
 
-        if (number) {
-                snprintf(key, sizeof(key), "%s_%zu", entity->key, number);
-                name = json_sprintf("%s %zu", entity->name, number);
-                template = json_sprintf("{{ value_json.%s[%zu] }}", entity->key, number - 1);
-        } else {
-                snprintf(key, sizeof(key), "%s", entity->key);
-                name = json_string(entity->name);
-                template = entity->shape == FLAG ? json_sprintf("{{ 'ON' if value_json.%s else 'OFF' }}", key)
-                                                 : json_sprintf("{{ value_json.%s }}", key);
-        }
+static bool is_flag(const struct property *property) {
+        return property->kind == KIND_FLAG || property->kind == KIND_CELL_FLAGS;
+}
 
-        json_t *component =
-                json_pack("{ss so so so si ss* ss* ss*}", "platform",
-                          entity->shape == FLAG ? "binary_sensor" : "sensor", "name", name, "unique_id",
-                          json_sprintf("bmsd_%s_%s", id, key), "value_template", template, "expire_after",
-                          expire_after_s, "device_class", entity->device_class, "unit_of_measurement",
-                          entity->unit, "entity_category", entity->diagnostic ? "diagnostic" : NULL);
-        if (is_number) {
-                json_object_set_new(component, "state_class",
-                                    json_string(entity->shape == TOTAL ? "total_increasing" : "measurement"));
+static json_t *value_template(const struct property *property, const char *path) {
+        if (is_flag(property))
+                return json_sprintf("{{ 'ON' if value_json.%s else 'OFF' }}", path);
+        return json_sprintf("{{ value_json.%s }}", path);
+}
+
+/* The path leads to the value in the state. */
+static void add_component(const struct discovery *discovery, const struct property *property, const char *key,
+                          const char *name, const char *path) {
+        const struct entity *entity = &property->entity;
+        const struct unit_facts *unit = property_unit_facts(property);
+        const char *platform = is_flag(property) ? "binary_sensor" : "sensor";
+        const char *device_class = entity->device_class ? entity->device_class : unit->device_class;
+        const char *category = entity->diagnostic ? "diagnostic" : NULL;
+        json_t *component = json_pack("{ss ss so so si ss* ss* ss*}", "platform", platform, "name", name,
+                                      "unique_id", json_sprintf("bmsd_%s_%s", discovery->id, key),
+                                      "value_template", value_template(property, path), "expire_after",
+                                      discovery->expire_after_s, "device_class", device_class,
+                                      "unit_of_measurement", unit->symbol, "entity_category", category);
+
+        if (!is_flag(property) && property->kind != KIND_TEXT) {
+                const char *state_class = property_adds_up(property) ? "total_increasing" : "measurement";
+
+                json_object_set_new(component, "state_class", json_string(state_class));
                 json_object_set_new(component, "suggested_display_precision", json_integer(entity->decimals));
         }
-        json_object_set_new(components, key, component);
+        json_object_set_new(discovery->components, key, component);
+}
+
+static void add_property(const struct discovery *discovery, const struct property *property) {
+        char key[PROPERTY_KEY_MAX];
+        const json_t *field = json_object_get(discovery->state, property_key(property->name, key));
+
+        if (!field)
+                return;
+        if (!property_item(property)) {
+                add_component(discovery, property, key, property->entity.name, key);
+                return;
+        }
+        for (size_t i = 0; i < json_array_size(field); i++) {
+                char item_key[ITEM_TEXT_MAX], name[ITEM_TEXT_MAX], path[ITEM_TEXT_MAX];
+
+                snprintf(item_key, sizeof(item_key), "%s_%zu", key, i + 1);
+                snprintf(name, sizeof(name), "%s %zu", property->entity.name, i + 1);
+                snprintf(path, sizeof(path), "%s[%zu]", key, i);
+                add_component(discovery, property, item_key, name, path);
+        }
+}
+
+static void add_entities(const struct discovery *discovery, unsigned place) {
+        const struct property *const tables[] = { properties, derived };
+
+        for (size_t i = 0; i < COUNT_OF(tables); i++)
+                for (const struct property *property = tables[i]; property->name; property++)
+                        if (property->entity.name && property->entity.place == place)
+                                add_property(discovery, property);
 }
 
 json_t *payload_discovery(const struct topics *topics, const char *name, const json_t *state,
                           int expire_after_s) {
         json_t *components = json_object();
+        const struct discovery discovery = { components, state, topics->id, expire_after_s };
 
-        for (const struct entity *entity = entities; entity < entities + COUNT_OF(entities); entity++)
-                if (entity->shape == EACH)
-                        for (size_t number = 1; number <= field_count(state, entity->key); number++)
-                                add_component(components, entity, number, topics->id, expire_after_s);
-                else if (json_object_get(state, entity->key))
-                        add_component(components, entity, 0, topics->id, expire_after_s);
+        for (unsigned place = 1; place <= UINT8_MAX; place++)
+                add_entities(&discovery, place);
+        add_entities(&discovery, 0);
 
         json_t *device = json_pack("{s[o] ss ss so ss}", "identifiers", json_sprintf("bmsd_%s", topics->id),
                                    "name", name, "manufacturer", "bmsd", "model",

@@ -1,10 +1,11 @@
 import json
 import os
+import re
 import signal
 import subprocess
 
 import pytest
-from conftest import BUILD, PACK, SIMULATOR, eventually
+from conftest import PACK, SIMULATOR, TOP, eventually
 
 
 def test_cell_voltages_are_within_a_millivolt_of_the_modelled_cells(site):
@@ -32,8 +33,26 @@ def test_the_public_members_have_their_types(site):
         "FaultRaised FaultCleared": "sud",
     }.items():
         assert {types[name] for name in names.split()} == {signature}
-    page = (BUILD.parent / "man/org.bmsd.5").read_text()
+    page = (TOP / "man/org.bmsd.5").read_text()
     assert [name for name in types if name not in page] == []
+
+
+def test_the_manual_has_an_entry_for_each_property_with_its_type_and_unit(site):
+    listing = site.start().run("busctl", "--user", "introspect", *PACK).stdout
+    served = re.findall(r"^\.(\w+) +property +(\S+)", listing, re.MULTILINE)
+    section = (TOP / "man/org.bmsd.5").read_text().split(".Ss Properties\n")[1].split("\n.El\n")[0]
+    entries = [
+        re.fullmatch(r"Va (\w+) Pq (\S+)\n(.+)", text, re.DOTALL) for text in section.split("\n.It ")[1:]
+    ]
+    assert all(entries), "each entry is one property, its type and a sentence"
+    assert sorted((entry[1], entry[2]) for entry in entries) == sorted(served)
+
+    table = (TOP / "src/base/properties.def").read_text()
+    units = dict(re.findall(r'^PROPERTY\("(\w+)", \w+, (\w+),', table, re.MULTILINE))
+    units |= dict.fromkeys(re.findall(r'^CONSTANT\("(\w+)"', table, re.MULTILINE), "NONE")
+    for name, text in ((entry[1], entry[3]) for entry in entries):
+        if units[name] != "NONE":
+            assert units[name].lower().replace("_", "-") in text.lower(), name
 
 
 def test_overvoltage_opens_only_the_charge_path_is_stored_signalled_and_recovers(site):

@@ -12,7 +12,6 @@
 #define ANNOUNCE_GAP_US (100 * US_PER_MS)
 #define LONGEST_START_MS 10000
 #define MOST_QUEUED 256
-#define MAX_PROPERTIES 64
 
 int bus_check_privilege(sd_bus_message *call, sd_bus_error *error) {
         CLEANUP(sd_bus_creds_unrefp) sd_bus_creds *credentials = NULL;
@@ -143,18 +142,10 @@ static bool can_send(const struct bus *bus) {
 
 static void announce(struct manager *manager) {
         struct bus *bus = &manager->bus;
-        const char *changed[MAX_PROPERTIES + 1] = { 0 };
-        size_t count = 0;
 
         if (!can_send(bus))
                 return;
-        for (const sd_bus_vtable *entry = pack_vtable;
-             entry->type != _SD_BUS_VTABLE_END && count < MAX_PROPERTIES; entry++)
-                if (entry->type == _SD_BUS_VTABLE_PROPERTY &&
-                    (entry->flags & SD_BUS_VTABLE_PROPERTY_EMITS_CHANGE) &&
-                    bus_property_differs(entry, &bus->announced, &manager->view))
-                        changed[count++] = entry->x.property.member;
-        sd_bus_emit_properties_changed_strv(bus->connection, PACK_PATH, PACK_INTERFACE, (char **) changed);
+        bus_announce_changes(bus->connection, &bus->announced, &manager->view);
         bus->announced = manager->view;
         bus->announced_at_us = kernel_now_us();
 }

@@ -15,9 +15,6 @@ void bus_signal_fault(struct manager *manager, const struct fault_event *event);
 
 extern const sd_bus_vtable pack_vtable[], calibration_vtable[], simulator_vtable[];
 
-#define PROPERTY(name, signature, getter, field)                                                             \
-        SD_BUS_PROPERTY(name, signature, getter, offsetof(struct snapshot, field),                           \
-                        SD_BUS_VTABLE_PROPERTY_EMITS_CHANGE)
 /* bus_check_privilege() takes the place of sd-bus's own check, which trusts everyone on a session bus. */
 #define METHOD(name, handler, ...)                                                                           \
         SD_BUS_METHOD_WITH_ARGS(name, SD_BUS_ARGS(__VA_ARGS__), SD_BUS_NO_RESULT, handler,                   \
@@ -29,5 +26,5 @@ int bus_check_privilege(sd_bus_message *call, sd_bus_error *error);
 int bus_get_numbers(sd_bus *bus, const char *path, const char *interface, const char *property,
                     sd_bus_message *reply, void *field, sd_bus_error *error);
 
-/* Whether a property of pack_vtable differs between two snapshots. */
-bool bus_property_differs(const sd_bus_vtable *property, const struct snapshot *a, const struct snapshot *b);
+/* Sends PropertiesChanged for those of org.bmsd.Pack1 that differ. */
+void bus_announce_changes(sd_bus *connection, const struct snapshot *before, const struct snapshot *now);

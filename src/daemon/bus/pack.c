@@ -2,6 +2,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/bus_names.h"
+#include "base/properties.h"
 #include "daemon/bus/bus.h"
 #include "daemon/describe.h"
 
@@ -59,6 +61,12 @@ static GETTER(get_protector_limits) {
         return close_array(reply, r);
 }
 
+static GETTER(get_name) {
+        const struct manager *manager = field;
+
+        return sd_bus_message_append(reply, "s", manager->name);
+}
+
 static GETTER(get_version) {
         return sd_bus_message_append(reply, "s", PACKAGE_VERSION);
 }
@@ -70,27 +78,55 @@ static bool problems_differ(const struct chip_problem *a, const struct chip_prob
         return false;
 }
 
-bool bus_property_differs(const sd_bus_vtable *property, const struct snapshot *a, const struct snapshot *b) {
-        const void *one = (const char *) a + property->x.property.offset,
-                   *other = (const char *) b + property->x.property.offset;
-        sd_bus_property_get_t get = property->x.property.get;
-        size_t size = sizeof(uint64_t);
+/* Where each property that can change is in a snapshot. */
+static const struct source {
+        const char *name;
+        enum property_kind kind;
+        size_t offset, size;
+} sources[] = {
+#define PROPERTY(name, kind, unit, field, ...)                                                               \
+        { name, KIND_##kind, offsetof(struct snapshot, field), sizeof(((struct snapshot *) NULL)->field) },
+#define CONSTANT(...)
+#include "base/properties.def"
+#undef PROPERTY
+#undef CONSTANT
+};
 
-        if (get == get_problems)
+static size_t numbers_size(const struct number_list *list) {
+        return offsetof(struct number_list, values) + list->count * sizeof(list->values[0]);
+}
+
+static size_t flags_size(const struct flag_list *list) {
+        return offsetof(struct flag_list, values) + list->count * sizeof(list->values[0]);
+}
+
+/* Compares bytes, so that NaN equals NaN. */
+static bool differs(const struct source *source, const struct snapshot *a, const struct snapshot *b) {
+        const void *one = (const char *) a + source->offset;
+        const void *other = (const char *) b + source->offset;
+
+        switch (source->kind) {
+        case KIND_PROBLEMS:
                 return problems_differ(one, other);
-        if (get == bus_get_numbers)
-                size = offsetof(struct number_list, values) +
-                       ((const struct number_list *) one)->count * sizeof(double);
-        else if (get == get_flags)
-                size = offsetof(struct flag_list, values) + ((const struct flag_list *) one)->count;
-        else if (get == get_protector_limits)
-                size = sizeof(a->protector_limits);
-        else if (property->x.property.signature[0] == 'b')
-                size = sizeof(int);
-        else if (property->x.property.signature[0] == 's')
-                size = sizeof(char *);
-        /* By their bytes, so that NaN equals NaN. */
-        return memcmp(one, other, size) != 0;
+        case KIND_CELL_NUMBERS:
+        case KIND_CELL_TOTALS:
+        case KIND_SENSOR_NUMBERS:
+                return memcmp(one, other, numbers_size(one)) != 0;
+        case KIND_CELL_FLAGS:
+                return memcmp(one, other, flags_size(one)) != 0;
+        default:
+                return memcmp(one, other, source->size) != 0;
+        }
+}
+
+void bus_announce_changes(sd_bus *connection, const struct snapshot *before, const struct snapshot *now) {
+        const char *changed[COUNT_OF(sources) + 1] = { 0 };
+        size_t count = 0;
+
+        for (size_t i = 0; i < COUNT_OF(sources); i++)
+                if (differs(&sources[i], before, now))
+                        changed[count++] = sources[i].name;
+        sd_bus_emit_properties_changed_strv(connection, PACK_PATH, PACK_INTERFACE, (char **) changed);
 }
 
 static int reload(sd_bus_message *call, void *manager, sd_bus_error *error) {
@@ -143,57 +179,34 @@ static int get_events(sd_bus_message *call, void *data, sd_bus_error *error) {
 
 #define FAULT_SIGNAL(name) SD_BUS_SIGNAL_WITH_ARGS(name, SD_BUS_ARGS("s", fault, "u", cell, "d", value), 0)
 
+/* For each kind: its signature, its getter unless sd-bus has one, and the type of its field. */
+#define SERVE_NUMBER "d", NULL, double
+#define SERVE_TOTAL SERVE_NUMBER
+#define SERVE_COUNTER "t", NULL, uint64_t
+#define SERVE_FLAG "b", NULL, int
+#define SERVE_TEXT "s", NULL, const char *
+#define SERVE_CELL_NUMBERS "ad", bus_get_numbers, struct number_list
+#define SERVE_CELL_TOTALS SERVE_CELL_NUMBERS
+#define SERVE_SENSOR_NUMBERS SERVE_CELL_NUMBERS
+#define SERVE_CELL_FLAGS "ab", get_flags, struct flag_list
+#define SERVE_FAULTS "as", get_faults, fault_set
+#define SERVE_WARNINGS SERVE_FAULTS
+#define SERVE_PROBLEMS "as", get_problems, struct chip_problem *
+#define SERVE_HARD_LIMITS "a{sd}", get_protector_limits, double *
+
+/* A row whose field does not have the type of its kind fails to compile here. */
+#define OFFSET_OF_TYPE(field, type)                                                                          \
+        _Generic(((struct snapshot *) NULL)->field, __typeof__(type) : offsetof(struct snapshot, field))
+#define SERVE_AS(name, field, signature, getter, type)                                                       \
+        SD_BUS_PROPERTY(name, signature, getter, OFFSET_OF_TYPE(field, type),                                \
+                        SD_BUS_VTABLE_PROPERTY_EMITS_CHANGE)
+#define SERVE(name, field, how) SERVE_AS(name, field, how)
+#define PROPERTY(name, kind, unit, field, ...) SERVE(name, field, SERVE_##kind),
+#define CONSTANT(name, getter, help) SD_BUS_PROPERTY(name, "s", getter, 0, SD_BUS_VTABLE_PROPERTY_CONST),
+
 const sd_bus_vtable pack_vtable[] = {
         SD_BUS_VTABLE_START(0),
-        PROPERTY("CellVoltages", "ad", bus_get_numbers, cell_v),
-        PROPERTY("Temperatures", "ad", bus_get_numbers, temperature_c),
-        PROPERTY("CellStatesOfCharge", "ad", bus_get_numbers, cell_soc_pct),
-        PROPERTY("Voltage", "d", NULL, voltage_v),
-        PROPERTY("Current", "d", NULL, current_a),
-        PROPERTY("StateOfCharge", "d", NULL, soc_pct),
-        PROPERTY("StateOfHealth", "d", NULL, soh_pct),
-        PROPERTY("StateOfChargeSigma", "d", NULL, soc_sigma_pct),
-        PROPERTY("TimeToEmpty", "d", NULL, time_to_empty_s),
-        PROPERTY("TimeToFull", "d", NULL, time_to_full_s),
-        PROPERTY("CellStatesOfHealth", "ad", bus_get_numbers, cell_soh_pct),
-        PROPERTY("CellCapacities", "ad", bus_get_numbers, cell_capacity_ah),
-        PROPERTY("CellResistances", "ad", bus_get_numbers, cell_resistance_ohm),
-        PROPERTY("ChargeThroughput", "d", NULL, throughput_ah),
-        PROPERTY("EnergyThroughput", "d", NULL, throughput_wh),
-        PROPERTY("EquivalentCycles", "d", NULL, equivalent_cycles),
-        PROPERTY("DieTemperature", "d", NULL, die_c),
-        PROPERTY("ChargeVoltageLimit", "d", NULL, charge_voltage_limit_v),
-        PROPERTY("ChargeCurrentLimit", "d", NULL, current_limit_a[PATH_CHARGE]),
-        PROPERTY("DischargeCurrentLimit", "d", NULL, current_limit_a[PATH_DISCHARGE]),
-        PROPERTY("DischargeVoltageLimit", "d", NULL, discharge_voltage_limit_v),
-        PROPERTY("Capacity", "d", NULL, capacity_ah),
-        PROPERTY("ScanInterval", "d", NULL, scan_interval_s),
-        PROPERTY("ChargeStage", "s", NULL, charge_stage),
-        PROPERTY("ChargeEnabled", "b", NULL, enabled[PATH_CHARGE]),
-        PROPERTY("DischargeEnabled", "b", NULL, enabled[PATH_DISCHARGE]),
-        PROPERTY("ChargeAllowed", "b", NULL, allowed[PATH_CHARGE]),
-        PROPERTY("DischargeAllowed", "b", NULL, allowed[PATH_DISCHARGE]),
-        PROPERTY("Simulated", "b", NULL, simulated),
-        PROPERTY("Balancing", "ab", get_flags, bleeding),
-        PROPERTY("BalancedCharge", "ad", bus_get_numbers, balanced_ah),
-        PROPERTY("SurplusCharge", "ad", bus_get_numbers, surplus_ah),
-        PROPERTY("ActiveBalancing", "b", NULL, active_balancing),
-        PROPERTY("BalancerFrequency", "d", NULL, balancer_hz),
-        PROPERTY("State", "s", NULL, state),
-        PROPERTY("Faults", "as", get_faults, faults),
-        PROPERTY("LatchedFaults", "as", get_faults, latched),
-        PROPERTY("Warnings", "as", get_faults, warnings),
-        PROPERTY("HardwareProblems", "as", get_problems, problems),
-        PROPERTY("ProtectorLimits", "a{sd}", get_protector_limits, protector_limits),
-        PROPERTY("ScanCount", "t", NULL, scan_count),
-        PROPERTY("MissedScans", "t", NULL, missed_scans),
-        PROPERTY("DroppedRecords", "t", NULL, dropped_records),
-        PROPERTY("BusErrors", "t", NULL, bus_errors),
-        PROPERTY("BusRetries", "t", NULL, bus_retries),
-        PROPERTY("FrontendErrors", "t", NULL, part_errors[PART_FRONTEND]),
-        PROPERTY("ProtectorErrors", "t", NULL, part_errors[PART_PROTECTOR]),
-        SD_BUS_PROPERTY("Name", "s", NULL, offsetof(struct manager, name), SD_BUS_VTABLE_PROPERTY_CONST),
-        SD_BUS_PROPERTY("Version", "s", get_version, 0, SD_BUS_VTABLE_PROPERTY_CONST),
+#include "base/properties.def"
         METHOD("Reload", reload, SD_BUS_NO_ARGS),
         METHOD("ClearFaults", clear_faults, SD_BUS_NO_ARGS),
         METHOD("AllowCharge", allow, "b", allowed),
