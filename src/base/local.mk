@@ -9,6 +9,7 @@ libbmsd_a_SOURCES += \
 	%D%/complaints.h \
 	%D%/doorbell.c \
 	%D%/doorbell.h \
+	%D%/embedded.h \
 	%D%/log.c \
 	%D%/log.h \
 	%D%/mailbox.c \

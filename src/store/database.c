@@ -47,7 +47,7 @@ static int migrate(sqlite3 *db, struct schema schema, int64_t version) {
         int r = database_exec(db, "BEGIN IMMEDIATE");
 
         for (; r == SQLITE_OK && version < schema.version; version++)
-                r = database_exec(db, (const char *) schema.migrations[version]);
+                r = database_exec(db, (const char *) schema.migrations[version].bytes);
         snprintf(stamp, sizeof(stamp), "PRAGMA user_version = %d; COMMIT", schema.version);
         return r == SQLITE_OK ? database_exec(db, stamp) : r;
 }

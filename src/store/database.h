@@ -6,19 +6,20 @@
 #include <stdint.h>
 
 #include "base/cleanup.h"
+#include "base/embedded.h"
 
 #define DATABASE_PROBLEM_MAX 160
 
 /* sql/, in order; the schema's version is how many have been applied. */
-extern const unsigned char *const migrations[];
-extern const int migration_count;
+extern const struct embedded_file migrations[];
+extern const size_t migrations_count;
 
 struct schema {
-        const unsigned char *const *migrations;
+        const struct embedded_file *migrations;
         int version;
 };
 
-#define CURRENT_SCHEMA ((struct schema){ migrations, migration_count })
+#define CURRENT_SCHEMA ((struct schema){ migrations, (int) migrations_count })
 
 /* Unless it says otherwise, whatever returns an int here returns an SQLite result code. */
 

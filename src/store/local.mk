@@ -23,5 +23,5 @@ migrations = sql/001-initial.sql
 nodist_libbmsd_a_SOURCES += migrations.c
 CLEANFILES += migrations.c
 
-migrations.c: $(migrations) scripts/lib/embed-sql
-	$(AM_V_GEN)(cd $(srcdir) && scripts/lib/embed-sql $(migrations)) >$@.tmp && mv $@.tmp $@
+migrations.c: $(migrations) scripts/lib/embed
+	$(AM_V_GEN)(cd $(srcdir) && scripts/lib/embed migrations $(migrations)) >$@.tmp && mv $@.tmp $@

@@ -1,13 +1,7 @@
 /* The files of page/, compiled in. */
 #pragma once
 
-#include <stddef.h>
+#include "base/embedded.h"
 
-struct asset {
-        const char *name;
-        size_t size;
-        const unsigned char *bytes;
-};
-
-/* Ends with a nameless one. */
-extern const struct asset assets[];
+extern const struct embedded_file assets[];
+extern const size_t assets_count;

@@ -24,10 +24,10 @@ web_page = \
 	%D%/page/live.js \
 	%D%/page/main.js \
 	%D%/page/style.css
-EXTRA_DIST += $(web_page) %D%/page/types.d.ts %D%/embed-assets
+EXTRA_DIST += $(web_page) %D%/page/types.d.ts
 
 nodist_bmsd_web_SOURCES = web_assets.c
 CLEANFILES += web_assets.c
 
-web_assets.c: $(web_page) %D%/embed-assets
-	$(AM_V_GEN)(cd $(srcdir) && %D%/embed-assets $(web_page)) >$@.tmp && mv $@.tmp $@
+web_assets.c: $(web_page) scripts/lib/embed
+	$(AM_V_GEN)(cd $(srcdir) && scripts/lib/embed assets $(web_page)) >$@.tmp && mv $@.tmp $@

@@ -126,20 +126,41 @@ static struct reply serve_chart_library(struct server *server, struct MHD_Connec
         return reply_error(MHD_HTTP_NOT_FOUND, "the charts need the package libjs-dygraphs");
 }
 
-static struct reply serve_asset(const char *name) {
-        static const char *const types[][2] = { { ".html", "text/html; charset=utf-8" },
-                                                { ".css", "text/css; charset=utf-8" },
-                                                { ".js", TYPE_SCRIPT },
-                                                { ".svg", "image/svg+xml" } };
+/* NULL if the extension is not known. */
+static const char *media_type(const char *name) {
+        static const struct {
+                const char *extension, *type;
+        } types[] = {
+                { ".html", "text/html; charset=utf-8" },
+                { ".css", "text/css; charset=utf-8" },
+                { ".js", TYPE_SCRIPT },
+                { ".svg", "image/svg+xml" },
+        };
+        const char *extension = strrchr(name, '.');
 
-        for (const struct asset *asset = assets; asset->name; asset++)
-                for (size_t i = 0; i < COUNT_OF(types) && strcmp(asset->name, name) == 0; i++)
-                        if (strcmp(strrchr(name, '.'), types[i][0]) == 0)
-                                return (struct reply){ MHD_HTTP_OK, types[i][1],
-                                                       MHD_create_response_from_buffer(
-                                                               asset->size, (void *) asset->bytes,
-                                                               MHD_RESPMEM_PERSISTENT) };
-        return reply_error(MHD_HTTP_NOT_FOUND, "there is no such page");
+        for (size_t i = 0; extension && i < COUNT_OF(types); i++)
+                if (strcmp(extension, types[i].extension) == 0)
+                        return types[i].type;
+        return NULL;
+}
+
+static const struct embedded_file *find_asset(const char *name) {
+        for (size_t i = 0; i < assets_count; i++)
+                if (strcmp(assets[i].name, name) == 0)
+                        return &assets[i];
+        return NULL;
+}
+
+static struct reply serve_asset(const char *name) {
+        const struct embedded_file *asset = find_asset(name);
+        const char *type = media_type(name);
+
+        if (!asset || !type)
+                return reply_error(MHD_HTTP_NOT_FOUND, "there is no such page");
+
+        struct MHD_Response *response =
+                MHD_create_response_from_buffer(asset->size, (void *) asset->bytes, MHD_RESPMEM_PERSISTENT);
+        return (struct reply){ MHD_HTTP_OK, type, response };
 }
 
 static bool has_body(struct MHD_Connection *connection) {

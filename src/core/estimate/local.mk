@@ -21,5 +21,5 @@ cell_files = conf/cells/lfp.conf conf/cells/nca.conf conf/cells/nmc.conf
 nodist_libbmsd_a_SOURCES += cell_models.c
 CLEANFILES += cell_models.c
 
-cell_models.c: $(cell_files) scripts/lib/embed-cells
-	$(AM_V_GEN)(cd $(srcdir) && scripts/lib/embed-cells $(cell_files)) >$@.tmp && mv $@.tmp $@
+cell_models.c: $(cell_files) scripts/lib/translate-cells
+	$(AM_V_GEN)(cd $(srcdir) && scripts/lib/translate-cells $(cell_files)) >$@.tmp && mv $@.tmp $@

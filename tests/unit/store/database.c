@@ -2,7 +2,8 @@
 
 #include "unit.h"
 
-#define SQL(text) ((const unsigned char *) (text))
+#define SQL(text)                                                                                            \
+        { .bytes = (const unsigned char *) (text) }
 
 static int64_t number_from(sqlite3 *db, const char *sql) {
         STATEMENT *query = NULL;
@@ -13,7 +14,7 @@ static int64_t number_from(sqlite3 *db, const char *sql) {
         return number;
 }
 
-static sqlite3 *open_as(const char *path, const unsigned char *const *steps, int version) {
+static sqlite3 *open_as(const char *path, const struct embedded_file *steps, int version) {
         char problem[DATABASE_PROBLEM_MAX] = "";
         sqlite3 *db = NULL;
 
@@ -32,7 +33,7 @@ static const char *database_with_a_row(void) {
 }
 
 TEST(only_the_missing_migrations_are_applied_and_the_rows_are_kept) {
-        const unsigned char *const steps[] = { migrations[0], SQL("UPDATE saved SET value = value + 1"),
+        const struct embedded_file steps[] = { migrations[0], SQL("UPDATE saved SET value = value + 1"),
                                                SQL("UPDATE saved SET value = value * 2") };
         const char *path = database_with_a_row();
 
@@ -46,7 +47,7 @@ TEST(only_the_missing_migrations_are_applied_and_the_rows_are_kept) {
 }
 
 TEST(a_migration_that_fails_undoes_those_before_it) {
-        const unsigned char *const steps[] = { migrations[0], SQL("DELETE FROM saved"),
+        const struct embedded_file steps[] = { migrations[0], SQL("DELETE FROM saved"),
                                                SQL("DROP TABLE absent") };
         const char *path = database_with_a_row();
         char problem[DATABASE_PROBLEM_MAX];
