@@ -43,8 +43,8 @@ static int measure(const char *mode, int64_t stall_us, const struct options *opt
         CLEANUP(freep)
         struct simulator *simulator =
                 simulator_new(&config->pack, &config->board, &scenario, NULL, kernel_wall_ms());
-        const struct simulation simulation = { simulator, options->speed,
-                                               llround(options->duration_s * 1e6) };
+        const struct simulation simulation = { simulator, options->speed, llround(options->duration_s * 1e6),
+                                               options->state_dir };
         if (!simulator)
                 return EXIT_FAILURE;
         count_install(simulator);

@@ -127,7 +127,7 @@ void rig_set_current(struct rig *rig, double current_a) {
 }
 
 void rig_set_obedient_current(struct rig *rig, double current_a) {
-        apply(rig, (struct sim_action){ .kind = SIM_SET_LOAD, .value = current_a, .obey_limits = true });
+        apply(rig, (struct sim_action){ .kind = SIM_SET_LOAD, .value = current_a, .habits.obeys = true });
 }
 
 void rig_force_cell(struct rig *rig, unsigned cell, double volts) {

@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "base/thread.h"
+#include "daemon/simulated_host.h"
 #include "io/kernel.h"
 
 #define QUEUED_EVENTS 512
@@ -137,8 +138,12 @@ static void *run(void *argument) {
         struct control *control = argument;
         struct scanner *scanner = &control->scanner;
 
-        while (!atomic_load(&control->stopping) && scanner->due_us <= control->simulation.ends_at_us)
+        while (!atomic_load(&control->stopping) && scanner->due_us <= control->simulation.ends_at_us &&
+               !control->lost_power) {
                 run_cycle(control);
+                if (control->simulation.simulator)
+                        control->lost_power = !simulated_host_step(control);
+        }
         control->stop_result = board_stop(scanner->board, scanner->config.board.on_stop);
         atomic_store(&control->finished, true);
         doorbell_ring(&control->news);

@@ -35,6 +35,7 @@ struct simulation {
         struct simulator *simulator; /* NULL on hardware */
         double speed;                /* INFINITY for as fast as the store keeps up */
         int64_t ends_at_us;
+        const char *state_dir;
 };
 
 struct control {
@@ -51,6 +52,7 @@ struct control {
         struct doorbell news; /* rung for the main thread after each scan */
         atomic_bool stopping, finished;
         int stop_result;
+        bool lost_power; /* in a simulation */
 };
 
 /* The scanner must be open already. */

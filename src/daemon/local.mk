@@ -18,6 +18,8 @@ libbmsd_a_SOURCES += \
 	%D%/safe_state.h \
 	%D%/scanner.c \
 	%D%/scanner.h \
+	%D%/simulated_host.c \
+	%D%/simulated_host.h \
 	%D%/snapshot.c \
 	%D%/snapshot.h
 

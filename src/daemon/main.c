@@ -79,7 +79,8 @@ static int run_simulated(const struct options *options, struct inputs *inputs) {
         struct simulator *simulator = simulator_new(&inputs->config.pack, &inputs->config.board,
                                                     &inputs->scenario, log, kernel_wall_ms());
         const struct simulation simulation = { simulator, options->speed,
-                                               isfinite(duration_s) ? llround(duration_s * 1e6) : INT64_MAX };
+                                               isfinite(duration_s) ? llround(duration_s * 1e6) : INT64_MAX,
+                                               options->state_dir };
 
         if (!simulator)
                 return EXIT_FAILURE;

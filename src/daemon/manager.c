@@ -268,6 +268,8 @@ static void stop(struct manager *manager) {
         take_news(manager);
         for (struct command command; ring_pop(&control->commands, &command) == 0;)
                 discard(manager, &command);
+        if (control->lost_power)
+                log_warning("the simulated host has lost its supply, which ends the run");
         safe_state_report(control->scanner.board);
         journal_add_info(&manager->journal, manager->view.time_ms, "stopped",
                          "stopped after %" PRIu64 " scans, with %" PRIu64 " records dropped; %s",

@@ -97,6 +97,7 @@ static void take_truth(struct simulated_truth *truth, const struct plant *plant)
                 truth->cell_soc_pct.values[i] = plant->cell[i].soc_pct;
         }
         truth->current_a = plant->current_a;
+        truth->body_diode_a = plant_body_diode_a(plant);
         truth->time_s = seconds_from_us(plant->now_us);
         truth->violations = plant->violations;
 }

@@ -16,7 +16,7 @@ struct flag_list {
 
 struct simulated_truth {
         struct number_list cell_v, cell_soc_pct;
-        double current_a, time_s;
+        double current_a, body_diode_a, time_s;
         uint64_t violations;
 };
 

@@ -206,7 +206,7 @@ static int gpio_read(struct gpio *gpio) {
         if (plant_has(plant, DEFECT_GPIO_DEAD))
                 return -ENODEV;
         if (line->pin == LINE_CHARGE_FEEDBACK || line->pin == LINE_DISCHARGE_FEEDBACK)
-                return plant_conducts(plant, line->pin - LINE_CHARGE_FEEDBACK);
+                return plant_switch_is_closed(plant, line->pin - LINE_CHARGE_FEEDBACK);
         return line->pin == LINE_INTERLOCK ? !plant_has(plant, DEFECT_INTERLOCK_OPEN) : line->active;
 }
 

@@ -10,6 +10,7 @@ enum part {
         HAS_I2C,
         HAS_FRONTEND_ADC,
         HAS_BLEEDING_CHIP,
+        HAS_BLEEDERS,
         HAS_CHAIN,
         HAS_BALANCER,
         HAS_BQ769X2,
@@ -63,6 +64,7 @@ static const struct {
         [DEFECT_SHORT_CIRCUIT]            = { "short-circuit",            ANY_BOARD,          TARGET_NONE },
         [DEFECT_PWM_DEAD]                 = { "pwm-dead",                 HAS_BALANCER,       TARGET_NONE },
         [DEFECT_BALANCER_OPEN]            = { "balancer-open",            HAS_BALANCER,       TARGET_NONE },
+        [DEFECT_BLEEDER_SHORT]            = { "bleeder-short",            HAS_BLEEDERS,       TARGET_CELL },
 };
 // clang-format on
 
@@ -91,6 +93,7 @@ bool defect_applies(enum defect defect, const struct board_settings *board) {
                 [HAS_I2C] = protector || has_adc(board, &ads1115_driver),
                 [HAS_FRONTEND_ADC] = board_adc(board, ADC_FRONTEND) != NULL,
                 [HAS_BLEEDING_CHIP] = frontend_reach(&board->frontend, MIN_CELLS).bleeds,
+                [HAS_BLEEDERS] = board_bleeder(board, MIN_CELLS) != PART_COUNT,
                 [HAS_BALANCER] = board->balancer.pwm.present,
                 [HAS_CHAIN] = board->frontend.modules > 0,
                 [HAS_BQ769X2] = protector == &bq76942_driver || protector == &bq76952_driver,

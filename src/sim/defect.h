@@ -41,6 +41,7 @@ enum defect {
         DEFECT_SHORT_CIRCUIT,
         DEFECT_PWM_DEAD,
         DEFECT_BALANCER_OPEN,
+        DEFECT_BLEEDER_SHORT,
         DEFECT_COUNT,
 };
 

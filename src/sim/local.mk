@@ -4,9 +4,13 @@ libbmsd_a_SOURCES += \
 	%D%/defect.h \
 	%D%/plant.c \
 	%D%/plant.h \
+	%D%/port.c \
+	%D%/pulses.c \
+	%D%/pulses.h \
 	%D%/random.h \
 	%D%/scenario.c \
 	%D%/scenario.h \
+	%D%/sensing.c \
 	%D%/simulator.c \
 	%D%/simulator.h \
 	%D%/wiring.c

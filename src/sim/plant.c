@@ -2,143 +2,168 @@
 
 #include <math.h>
 
-#define TICK_S (PLANT_TICK_US * 1e-6)
 /* One RC pair, with half the ohmic resistance. */
 #define POLARISATION_SHARE 0.5
 #define POLARISATION_S 30.0
+/* The charge that takes the hysteresis from one branch to the other. */
+#define HYSTERESIS_SWING_PCT 5.0
 #define HEAT_CAPACITY_J_PER_K_AH 20.0
 #define COOLING_S 1200.0
-#define SHORT_CIRCUIT_OHM 0.005
-#define LOAD_DISCHARGE_S 2.0
-#define LOAD_REACTION_US US_PER_S
+#define DIE_COOLING_S 20.0
+#define MONTH_H (30 * 24)
 /* An open tap sinks through leakage, and a hundred times faster under the front end's test current. */
 #define TAP_LEAK_V_PER_S 0.1
 #define TAP_DRAIN_V_PER_S 10.0
 
 _Static_assert(DEFECT_COUNT <= 64, "the defects are bits of one word");
 
+static double cold_factor(const struct plant *plant) {
+        double below_25_c = 25 - plant->cell[plant->cells / 2].temperature_c;
+
+        if (plant->board.resistance_doubling_c == 0)
+                return 1;
+        return exp2(fmax(below_25_c, 0) / plant->board.resistance_doubling_c);
+}
+
+static void init_cell(struct plant *plant, unsigned index, const struct scenario_cell *given) {
+        plant->cell[index] = (struct plant_cell){
+                .capacity_ah = given->capacity_ah,
+                .resistance_ohm = given->resistance_mohm / 1000,
+                .busbar_ohm = given->busbar_mohm / 1000,
+                .self_discharge_a = given->self_discharge_pct / 100 * given->capacity_ah / MONTH_H,
+                .hysteresis_v = given->hysteresis_v,
+                .soc_pct = given->soc_pct,
+                .temperature_c = given->temperature_c,
+                .forced_v = NAN,
+                .emf_v = cell_model_ocv_v(plant->model, given->soc_pct),
+        };
+}
+
 void plant_init(struct plant *plant, const struct scenario *scenario, const struct pack_settings *pack,
-                unsigned sensors) {
+                const struct board_settings *board) {
+        unsigned chips = board->frontend.modules > 0 ? board->frontend.modules : 1;
+
         *plant = (struct plant){
                 .model = pack_cell_model(pack),
                 .board = scenario->board,
                 .cells = pack->cells,
-                .sensors = sensors,
+                .sensors = board_sensor_count(board, pack->cells),
+                .cells_a_chip = (pack->cells + chips - 1) / chips,
+                .has_fets = board->switch_driver == SWITCHES_PROTECTOR,
+                .host_fed_at_us = NEVER,
                 .random = scenario->seed,
                 .bleed_duty = 1,
                 .ambient_c = scenario->ambient_c,
         };
-        for (unsigned i = 0; i < plant->cells; i++) {
-                const struct scenario_cell *cell = &scenario->cells[i];
-
-                plant->cell[i] = (struct plant_cell){
-                        .capacity_ah = cell->capacity_ah,
-                        .resistance_ohm = cell->resistance_mohm / 1000,
-                        .soc_pct = cell->soc_pct,
-                        .temperature_c = cell->temperature_c,
-                        .forced_v = NAN,
-                        .emf_v = cell_model_ocv_v(plant->model, cell->soc_pct),
-                };
-        }
-        for (unsigned i = 0; i < sensors; i++) {
+        if (plant->board.ports == 0)
+                plant->board.ports = plant->has_fets ? 1 : 2;
+        for (unsigned i = 0; i < plant->cells; i++)
+                init_cell(plant, i, &scenario->cells[i]);
+        for (unsigned i = 0; i < plant->sensors; i++) {
                 plant->forced_sensor_c[i] = NAN;
                 plant->wiring[i] = WIRING_GOOD;
         }
+        plant->cold_factor = cold_factor(plant);
         plant_settle(plant);
 }
 
-bool plant_conducts(const struct plant *plant, enum path path) {
-        return plant_has(plant, DEFECT_CHARGE_SWITCH_WELDED + path) ||
-               (plant->switch_on[path] && !plant_has(plant, DEFECT_CHARGE_SWITCH_DEAD + path));
+static double pack_resistance_ohm(const struct plant *plant) {
+        double resistance_ohm = 0;
+
+        for (unsigned i = 0; i < plant->cells; i++)
+                resistance_ohm +=
+                        plant->cell[i].resistance_ohm * plant->cold_factor + plant->cell[i].busbar_ohm;
+        return resistance_ohm;
 }
 
-static double load_current_a(const struct plant *plant, double emf_v, double resistance_ohm) {
-        const struct plant_load *load = &plant->load;
-        double demand_a = load->demand_a, ceiling_v = load->charger_v > 0 ? load->charger_v : INFINITY;
-
-        if (plant_has(plant, DEFECT_SHORT_CIRCUIT) && plant_conducts(plant, PATH_DISCHARGE))
-                return -emf_v / (resistance_ohm + SHORT_CIRCUIT_OHM);
-        if (load->obeys) {
-                demand_a = clamp(demand_a, -load->obeyed.current_a[PATH_DISCHARGE],
-                                 load->obeyed.current_a[PATH_CHARGE]);
-                ceiling_v = fmin(ceiling_v, load->obeyed.charge_voltage_v);
-        }
-        if (!plant_conducts(plant, demand_a > 0 ? PATH_CHARGE : PATH_DISCHARGE))
-                return 0;
-        if (demand_a > 0)
-                return clamp((ceiling_v - emf_v) / resistance_ohm, 0, demand_a);
-        return clamp(-emf_v / resistance_ohm, demand_a, 0);
+static double cell_voltage_v(const struct plant *plant, const struct plant_cell *cell) {
+        if (!isnan(cell->forced_v))
+                return cell->forced_v;
+        if (plant->played)
+                return clamp(plant->played->voltage_v, 0, SIM_MAX_CELL_V);
+        return clamp(cell->emf_v + plant->current_a * cell->resistance_ohm * plant->cold_factor, 0,
+                     SIM_MAX_CELL_V);
 }
 
 void plant_settle(struct plant *plant) {
-        double emf_v = 0, resistance_ohm = 0;
+        double emf_v = 0;
 
-        for (unsigned i = 0; i < plant->cells; i++) {
+        for (unsigned i = 0; i < plant->cells; i++)
                 emf_v += plant->cell[i].emf_v;
-                resistance_ohm += plant->cell[i].resistance_ohm;
-        }
-        plant->current_a =
-                plant->played ? plant->played->current_a : load_current_a(plant, emf_v, resistance_ohm);
+        if (plant->played)
+                plant->current_a = plant->played->current_a;
+        else
+                plant->current_a = port_current_a(plant, emf_v, pack_resistance_ohm(plant));
         plant->pack_v = 0;
         for (unsigned i = 0; i < plant->cells; i++) {
                 struct plant_cell *cell = &plant->cell[i];
-                double natural_v = plant->played ? plant->played->voltage_v
-                                                 : cell->emf_v + plant->current_a * cell->resistance_ohm;
 
-                cell->voltage_v =
-                        isnan(cell->forced_v) ? clamp(natural_v, 0, SIM_MAX_CELL_V) : cell->forced_v;
-                plant->pack_v += cell->voltage_v;
+                cell->voltage_v = cell_voltage_v(plant, cell);
+                plant->pack_v += cell->voltage_v + plant->current_a * cell->busbar_ohm;
         }
 }
 
-static void tick_cell(struct plant *plant, struct plant_cell *cell, bool wire_open) {
-        double bleed_a = cell->bleeding ? plant->bleed_duty * cell->voltage_v / plant->board.bleed_ohm : 0;
-        double current_a = plant->current_a - bleed_a + cell->transfer_a,
-               drop_v = current_a * cell->resistance_ohm;
+static double bleed_current_a(const struct plant *plant, const struct plant_cell *cell) {
+        if (cell->bleeder_shorted)
+                return cell->voltage_v / plant->board.bleed_ohm;
+        return cell->bleeding ? plant->bleed_duty * cell->voltage_v / plant->board.bleed_ohm : 0;
+}
 
-        cell->bled_ah += bleed_a * (TICK_S / S_PER_H);
-        plant->bleed_loss_j += bleed_a * cell->voltage_v * TICK_S;
-        plant->balancer_loss_j -= cell->transfer_a * cell->emf_v * TICK_S;
-        cell->soc_pct += current_a * (100 * TICK_S / S_PER_H) / cell->capacity_ah;
+static void tick_cell(struct plant *plant, struct plant_cell *cell) {
+        double bleed_a = bleed_current_a(plant, cell);
+        double current_a = plant->current_a - bleed_a + cell->transfer_a;
+        double drop_v = current_a * cell->resistance_ohm * plant->cold_factor;
+        double moved_pct =
+                (current_a - cell->self_discharge_a) * (100 * PLANT_TICK_S / S_PER_H) / cell->capacity_ah;
+
+        cell->bled_ah += bleed_a * (PLANT_TICK_S / S_PER_H);
+        plant->bleed_loss_j += bleed_a * cell->voltage_v * PLANT_TICK_S;
+        plant->balancer_loss_j -= cell->transfer_a * cell->emf_v * PLANT_TICK_S;
+        cell->soc_pct += moved_pct;
+        cell->hysteresis = clamp(cell->hysteresis + moved_pct * (2 / HYSTERESIS_SWING_PCT), -1, 1);
         cell->polarisation_v +=
-                (drop_v * POLARISATION_SHARE - cell->polarisation_v) * (TICK_S / POLARISATION_S);
+                (drop_v * POLARISATION_SHARE - cell->polarisation_v) * (PLANT_TICK_S / POLARISATION_S);
         /* A decay that ran on into denormal numbers would slow every tick. */
         if (fabs(cell->polarisation_v) < 1e-12)
                 cell->polarisation_v = 0;
         cell->temperature_c += current_a * (drop_v + cell->polarisation_v) *
-                                       (TICK_S / HEAT_CAPACITY_J_PER_K_AH) / cell->capacity_ah +
-                               (plant->ambient_c - cell->temperature_c) * (TICK_S / COOLING_S);
-        cell->emf_v = clamp(cell_model_ocv_v(plant->model, cell->soc_pct) + cell->polarisation_v, 0,
-                            SIM_MAX_CELL_V);
-        if (wire_open)
-                cell->floating_v =
-                        fmin(cell->floating_v +
-                                     (plant->draining_taps ? TAP_DRAIN_V_PER_S : TAP_LEAK_V_PER_S) * TICK_S,
-                             cell->voltage_v);
+                                       (PLANT_TICK_S / HEAT_CAPACITY_J_PER_K_AH) / cell->capacity_ah +
+                               (plant->ambient_c - cell->temperature_c) * (PLANT_TICK_S / COOLING_S);
+        cell->emf_v = clamp(cell_model_ocv_v(plant->model, cell->soc_pct) + cell->polarisation_v +
+                                    cell->hysteresis * cell->hysteresis_v,
+                            0, SIM_MAX_CELL_V);
 }
 
-static void tick_load(struct plant *plant) {
-        bool precharging = plant->precharge_on && !plant_has(plant, DEFECT_PRECHARGE_OPEN);
+static void sink_tap(const struct plant *plant, struct plant_cell *cell) {
+        double rate_v_per_s = plant->draining_taps ? TAP_DRAIN_V_PER_S : TAP_LEAK_V_PER_S;
 
-        if (plant->load.advice && plant->now_us >= plant->load.listens_at_us) {
-                plant->load.obeyed = *plant->load.advice;
-                plant->load.listens_at_us = plant->now_us + LOAD_REACTION_US;
+        cell->floating_v = fmin(cell->floating_v + rate_v_per_s * PLANT_TICK_S, cell->voltage_v);
+}
+
+static void tick_die(struct plant *plant) {
+        unsigned most = 0, on_chip = 0;
+
+        for (unsigned i = 0; i < plant->cells; i++) {
+                if (i % plant->cells_a_chip == 0)
+                        on_chip = 0;
+                on_chip += plant_cell_bleeds(&plant->cell[i]);
+                if (on_chip > most)
+                        most = on_chip;
         }
-        if (plant_conducts(plant, PATH_DISCHARGE))
-                plant->load_v = plant->pack_v;
-        else if (plant_has(plant, DEFECT_SHORT_CIRCUIT) || (!precharging && plant->load_v < 1e-6))
-                plant->load_v = 0;
-        else if (precharging)
-                plant->load_v +=
-                        (plant->pack_v - plant->load_v) * -expm1(-1000 * TICK_S / plant->board.precharge_ms);
-        else
-                plant->load_v -= plant->load_v * (TICK_S / LOAD_DISCHARGE_S);
+        plant->die_rise_c =
+                lagged(plant->die_rise_c, most * plant->board.die_rise_c, 1 - PLANT_TICK_S / DIE_COOLING_S);
 }
 
 void plant_tick(struct plant *plant) {
-        for (unsigned i = 0; i < plant->cells; i++)
-                tick_cell(plant, &plant->cell[i], plant->wire_open[i]);
-        tick_load(plant);
+        for (unsigned i = 0; i < plant->cells; i++) {
+                tick_cell(plant, &plant->cell[i]);
+                if (plant->wire_open[i])
+                        sink_tap(plant, &plant->cell[i]);
+        }
+        if (plant->board.die_rise_c > 0)
+                tick_die(plant);
+        plant->cold_factor = cold_factor(plant);
+        port_tick(plant, plant->board.load_uf > 0 ? pack_resistance_ohm(plant) : 0);
         plant_settle(plant);
 }
 
@@ -149,6 +174,8 @@ static void set_defect(struct plant *plant, enum defect defect, unsigned number,
                 plant->wire_open[number - 1] = broken;
                 if (!broken)
                         plant->cell[number - 1].floating_v = 0;
+        } else if (defect == DEFECT_BLEEDER_SHORT) {
+                plant->cell[number - 1].bleeder_shorted = broken;
         } else if (defect == DEFECT_CHAIN_BROKEN) {
                 plant->broken_link = broken ? number : 0;
         } else if (defect_target(defect) == TARGET_SENSOR) {
@@ -166,8 +193,7 @@ void plant_apply(struct plant *plant, const struct sim_action *action) {
         switch (action->kind) {
         case SIM_SET_LOAD:
                 plant->load.demand_a = action->value;
-                plant->load.charger_v = action->charger_v;
-                plant->load.obeys = action->obey_limits;
+                plant->load.habits = action->habits;
                 break;
         case SIM_SET_AMBIENT:
                 plant->ambient_c = action->value;
@@ -183,58 +209,16 @@ void plant_apply(struct plant *plant, const struct sim_action *action) {
                 set_defect(plant, action->defect, action->number, action->kind == SIM_INJECT);
                 break;
         case SIM_STEP_CLOCK:
+        case SIM_HOST:
                 break;
         }
         plant_settle(plant);
 }
 
-/* What goes out of a cell through its sense wires. */
-static double drawn_a(const struct plant *plant, unsigned cell, bool with_bleeding) {
-        if (cell >= plant->cells)
+double plant_part_error(const struct plant *plant, struct part_error error) {
+        if (plant->board.part_errors == ERRORS_NONE)
                 return 0;
-        return (with_bleeding && plant->cell[cell].bleeding
-                        ? plant->cell[cell].voltage_v / plant->board.bleed_ohm
-                        : 0) -
-               plant->cell[cell].transfer_a;
-}
-
-/* Neighbours share a wire, so one's current lowers its own reading and raises theirs. */
-static double sensed_v(const struct plant *plant, unsigned cell, bool with_bleeding) {
-        double volts = plant->cell[cell].voltage_v - plant->cell[cell].floating_v +
-                       (cell > 0 ? plant->cell[cell - 1].floating_v : 0);
-
-        if (plant->board.tap_mohm == 0)
-                return volts;
-        return volts -
-               plant->board.tap_mohm / 1000 *
-                       (2 * drawn_a(plant, cell, with_bleeding) - drawn_a(plant, cell - 1, with_bleeding) -
-                        drawn_a(plant, cell + 1, with_bleeding));
-}
-
-double plant_sensed_v(const struct plant *plant, unsigned cell) {
-        return sensed_v(plant, cell, true);
-}
-
-double plant_sensed_unbled_v(const struct plant *plant, unsigned cell) {
-        return sensed_v(plant, cell, false);
-}
-
-double plant_sensor_c(const struct plant *plant, unsigned sensor) {
-        if (!isnan(plant->forced_sensor_c[sensor]))
-                return plant->forced_sensor_c[sensor];
-        /* The sensors are spread evenly along the pack. */
-        return plant->played
-                       ? plant->played->temp_c
-                       : plant->cell[(2 * sensor + 1) * plant->cells / (2 * plant->sensors)].temperature_c;
-}
-
-double plant_thermistor_v(const struct plant *plant, const struct thermistor_settings *ntc, unsigned sensor) {
-        if (plant->wiring[sensor] != WIRING_GOOD)
-                return plant->wiring[sensor] == WIRING_OPEN ? ntc->supply_v : 0;
-
-        double ohm = ntc->r25_ohm *
-                     exp(ntc->beta_k / (plant_sensor_c(plant, sensor) + 273.15) - ntc->beta_k / 298.15);
-        return ntc->supply_v * ohm / (ohm + ntc->pullup_ohm);
+        return plant->board.part_errors == ERRORS_WORST ? error.worst : error.typical;
 }
 
 void plant_violation(struct plant *plant, const char *what) {

@@ -15,7 +15,9 @@ void scenario_init(struct scenario *scenario, const struct pack_settings *pack) 
                            .filter_ohm = NAN,
                            .leakage_ua = 0.4,
                            .noise_uv = 50,
-                           .precharge_ms = 200 },
+                           .precharge_ms = 200,
+                           .precharge_ohm = 30,
+                           .load_ohm = INFINITY },
         };
         for (unsigned i = 0; i < pack->cells; i++) {
                 /* From -1 to 1 in no order, so that no two neighbours are alike. */
@@ -50,9 +52,25 @@ int scenario_add(struct scenario *scenario, double at_s, struct sim_action actio
         return 0;
 }
 
+const char *host_action_name(unsigned action) {
+        static const char *const names[HOST_ACTION_COUNT] = {
+                [HOST_RELOAD] = "reload",
+                [HOST_FORBID_CHARGE] = "forbid-charge",
+                [HOST_ALLOW_CHARGE] = "allow-charge",
+                [HOST_FORBID_DISCHARGE] = "forbid-discharge",
+                [HOST_ALLOW_DISCHARGE] = "allow-discharge",
+                [HOST_CLEAR_FAULTS] = "clear-faults",
+                [HOST_DAMAGE_HISTORY] = "damage-history",
+                [HOST_STOP] = "stop",
+                [HOST_CRASH] = "crash",
+        };
+
+        return action < HOST_ACTION_COUNT ? names[action] : NULL;
+}
+
 const char *sim_action_problem(const struct sim_action *action, const struct board_settings *board,
                                unsigned cells) {
-        bool is_defect = action->kind == SIM_INJECT || action->kind == SIM_REPAIR;
+        bool is_defect = sim_action_is_defect(action);
         enum defect_target target = is_defect ? defect_target(action->defect) : TARGET_NONE;
 
         if (is_defect && !defect_applies(action->defect, board))

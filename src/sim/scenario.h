@@ -15,7 +15,37 @@ enum sim_action_kind {
         SIM_FORCE_SENSOR,
         SIM_INJECT,
         SIM_REPAIR,
-        SIM_STEP_CLOCK
+        SIM_STEP_CLOCK,
+        SIM_HOST,
+};
+
+/* What an owner or a mishap does to the daemon. Whoever runs the scans carries it out. */
+enum host_action {
+        HOST_RELOAD,
+        HOST_FORBID_CHARGE,
+        HOST_ALLOW_CHARGE,
+        HOST_FORBID_DISCHARGE,
+        HOST_ALLOW_DISCHARGE,
+        HOST_CLEAR_FAULTS,
+        HOST_DAMAGE_HISTORY,
+        HOST_STOP,
+        HOST_CRASH,
+        HOST_ACTION_COUNT,
+};
+
+enum followed_limits {
+        FOLLOWS_BOTH,
+        FOLLOWS_VOLTAGE,
+        FOLLOWS_CURRENT
+};
+
+/* How a load or charger behaves. All zero is one that takes what it asks for. */
+struct load_habits {
+        double charger_v; /* its own voltage limit; 0 for none */
+        bool obeys;       /* the limits of bmsd, within the next three */
+        unsigned follows;
+        double stops_short_v, leak_a;
+        double ripple_hz, ripple_pct;
 };
 
 struct sim_action {
@@ -23,8 +53,9 @@ struct sim_action {
         double value;    /* NaN lets a forced cell or sensor go */
         unsigned number; /* cell or sensor */
         enum defect defect;
-        double charger_v; /* the charger's own voltage limit; 0 for none */
-        bool obey_limits;
+        enum host_action host;
+        struct load_habits habits;
+        double period_s, duty_pct; /* with a period it comes and goes, until the next action on its target */
 };
 
 struct scenario_step {
@@ -34,12 +65,20 @@ struct scenario_step {
 
 struct scenario_cell {
         double soc_pct, capacity_ah, resistance_mohm, temperature_c;
+        double busbar_mohm, hysteresis_v;
+        double self_discharge_pct; /* in 30 days */
 };
 
 enum part_errors {
         ERRORS_TYPICAL,
         ERRORS_NONE,
         ERRORS_WORST
+};
+
+enum sim_host_supply {
+        SIM_HOST_SEPARATE,
+        SIM_HOST_ON_LOAD,
+        SIM_HOST_ON_LOAD_OR_CHARGER
 };
 
 struct scenario_board {
@@ -49,7 +88,15 @@ struct scenario_board {
         double filter_ohm;   /* in series with each sense input of the front end */
         double leakage_ua;   /* from the top cell's hold capacitor */
         double noise_uv;     /* RMS, at the ADC */
-        double precharge_ms; /* time constant */
+        double precharge_ms; /* the time constant, unless load_uf gives it */
+        double precharge_ohm, load_uf;
+        double load_ohm; /* draws whenever the load has voltage; infinite for none */
+        unsigned ports;  /* 1 or 2; 0 for what is usual with the board's switches */
+        unsigned host_supply;
+        double current_offset_a, current_gain_pct;
+        double die_rise_c;            /* for each cell that the chip bleeds */
+        double resistance_doubling_c; /* the cells' resistance doubles with each such step below 25 °C; 0 for
+                                         never */
 };
 
 struct scenario {
@@ -66,6 +113,13 @@ struct scenario {
 void scenario_init(struct scenario *scenario, const struct pack_settings *pack);
 void scenario_done(struct scenario *scenario);
 int scenario_add(struct scenario *scenario, double at_s, struct sim_action action);
+
+static inline bool sim_action_is_defect(const struct sim_action *action) {
+        return action->kind == SIM_INJECT || action->kind == SIM_REPAIR;
+}
+
+/* NULL past the last. */
+const char *host_action_name(unsigned action);
 
 /* Why the action makes no sense on this board, or NULL. */
 const char *sim_action_problem(const struct sim_action *action, const struct board_settings *board,

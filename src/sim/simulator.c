@@ -15,12 +15,15 @@ static bool coils_have_power(const struct simulator *simulator) {
                simulator->plant.now_us - heartbeat->changed_at_us < WATCHDOG_RELAY_US;
 }
 
+static const struct sim_gpio *coil_of(const struct simulator *simulator, enum path path) {
+        return &simulator->gpio[path == PATH_CHARGE ? LINE_CHARGE_COIL : LINE_DISCHARGE_COIL];
+}
+
 static bool contactor_position(struct simulator *simulator, enum path path) {
         struct plant *plant = &simulator->plant;
-        const struct sim_gpio *coil = &simulator->gpio[LINE_CHARGE_COIL + path];
-        bool closed = coils_have_power(simulator) &&
-                      (plant->now_us - coil->changed_at_us >= CONTACTOR_TRAVEL_US ? coil->active
-                                                                                  : plant->switch_on[path]);
+        const struct sim_gpio *coil = coil_of(simulator, path);
+        bool travelling = plant->now_us - coil->changed_at_us < CONTACTOR_TRAVEL_US;
+        bool closed = coils_have_power(simulator) && (travelling ? plant->switch_on[path] : coil->active);
         bool precharged = plant->load_v >= INRUSH_BELOW * plant->pack_v ||
                           !simulator->board.lines[LINE_PRECHARGE_COIL].present;
 
@@ -29,21 +32,25 @@ static bool contactor_position(struct simulator *simulator, enum path path) {
         return closed;
 }
 
+static bool switch_position(struct simulator *simulator, enum path path) {
+        if (!simulator->plant.has_fets)
+                return contactor_position(simulator, path);
+        return simulator->protector.fet_on[path] || has_input(simulator->bq769x0.registers[0x05], path);
+}
+
 void simulator_update_switches(struct simulator *simulator) {
         struct plant *plant = &simulator->plant;
         struct sim_gpio *alert = &simulator->gpio[PIN_ALERT];
         bool alerting = simulator->protector.plant ? bq769x2_emulator_alert(&simulator->protector)
-                                                   : simulator->bq769x0.registers[0x00] != 0,
-             moved = false;
+                                                   : simulator->bq769x0.registers[0x00] != 0;
+        bool moved = false;
 
         for (enum path path = 0; path < PATH_COUNT; path++) {
-                bool on = simulator->board.switch_driver == SWITCHES_CONTACTORS
-                                  ? contactor_position(simulator, path)
-                                  : simulator->protector.fet_on[path] ||
-                                            has_input(simulator->bq769x0.registers[0x05], path);
+                bool on = switch_position(simulator, path);
 
                 moved = moved || on != plant->switch_on[path];
                 plant->switch_on[path] = on;
+                plant->diode_bypassed[path] = simulator->protector.diode_guard[path];
         }
         plant->precharge_on = simulator->gpio[LINE_PRECHARGE_COIL].active && coils_have_power(simulator);
         simulator->alert_edge = simulator->alert_edge || (alerting && !alert->active);
@@ -52,12 +59,36 @@ void simulator_update_switches(struct simulator *simulator) {
                 plant_settle(plant);
 }
 
-void simulator_apply(struct simulator *simulator, const struct sim_action *action) {
+static void change_plant(struct simulator *simulator, const struct sim_action *action) {
         if (simulator->frontend.plant)
                 max1492x_emulator_catch_up(&simulator->frontend);
+        plant_apply(&simulator->plant, action);
+}
+
+void simulator_apply(struct simulator *simulator, const struct sim_action *action) {
         if (action->kind == SIM_STEP_CLOCK)
                 simulator->wall_offset_ms += llround(action->value * 1000);
-        plant_apply(&simulator->plant, action);
+        if (action->kind == SIM_HOST)
+                simulator->host_actions |= 1U << action->host;
+        pulses_note(&simulator->pulses, action, simulator->plant.now_us);
+        change_plant(simulator, action);
+}
+
+enum host_action simulator_take_host_action(struct simulator *simulator) {
+        enum host_action action = 0;
+
+        while (action < HOST_ACTION_COUNT && !has_input(simulator->host_actions, action))
+                action++;
+        simulator->host_actions &= ~(1U << action);
+        return action;
+}
+
+static void run_pulses(struct simulator *simulator) {
+        struct sim_action edge;
+
+        for (unsigned i = 0; i < simulator->pulses.count; i++)
+                if (pulse_edge(&simulator->pulses.items[i], simulator->plant.now_us, &edge))
+                        change_plant(simulator, &edge);
 }
 
 static void run_scenario(struct simulator *simulator) {
@@ -88,6 +119,7 @@ static void tick(struct simulator *simulator) {
         if (simulator->frontend.plant)
                 max1492x_emulator_catch_up(&simulator->frontend);
         run_scenario(simulator);
+        run_pulses(simulator);
         if (simulator->log)
                 play_log(simulator);
         if (simulator->plant.balancer_running)
@@ -126,7 +158,7 @@ struct simulator *simulator_new(const struct pack_settings *pack, const struct b
         simulator->scenario = scenario;
         simulator->log = log;
         simulator->wall_offset_ms = wall_ms;
-        plant_init(&simulator->plant, scenario, pack, board_sensor_count(board, pack->cells));
+        plant_init(&simulator->plant, scenario, pack, board);
         simulator_wire(simulator, pack);
         simulator_advance(simulator, 0);
         return simulator;

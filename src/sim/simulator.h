@@ -9,6 +9,7 @@
 #include "sim/chips/ltc681x_emulator.h"
 #include "sim/chips/max1492x_emulator.h"
 #include "sim/chips/multiplexer_emulator.h"
+#include "sim/pulses.h"
 
 #define SIM_MAX_DEVICES (ADC_USES + 1)
 
@@ -89,6 +90,8 @@ struct simulator {
         const struct scenario *scenario;
         size_t next_step;
         int64_t lap_start_us;
+        struct pulses pulses;
+        unsigned host_actions; /* bit n: that enum host_action waits to be taken */
         const struct cell_log *log;
         int64_t next_tick_us;
         int64_t wall_offset_ms;
@@ -105,6 +108,9 @@ struct simulator *simulator_new(const struct pack_settings *pack, const struct b
 
 /* The action must have passed sim_action_problem(). */
 void simulator_apply(struct simulator *simulator, const struct sim_action *action);
+
+/* The next that the scenario has asked for, or HOST_ACTION_COUNT. */
+enum host_action simulator_take_host_action(struct simulator *simulator);
 
 void simulator_advance(struct simulator *simulator, int64_t duration_us);
 

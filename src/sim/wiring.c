@@ -5,12 +5,13 @@ static double analog_output_v(const struct analog_sensor_settings *sensor, doubl
         return sensor->zero_v + value * sensor->slope_mv / 1000;
 }
 
-static double current_sensor_v(void *context, unsigned unused) {
+static double current_sensor_v(void *context, unsigned conversion_us) {
         const struct simulator *simulator = context;
 
-        return plant_has(&simulator->plant, DEFECT_CURRENT_SENSOR_DEAD)
-                       ? -1
-                       : analog_output_v(&simulator->board.current_sensor, simulator->plant.current_a);
+        if (plant_has(&simulator->plant, DEFECT_CURRENT_SENSOR_DEAD))
+                return -1;
+        return analog_output_v(&simulator->board.current_sensor,
+                               plant_sensed_a(&simulator->plant, conversion_us));
 }
 
 static double load_voltage_sensor_v(void *context, unsigned unused) {
@@ -123,7 +124,8 @@ static void wire_sensors(struct simulator *simulator) {
                  sensor = simulator->plant.sensors - input_count(channels);
 
         connect_adc(simulator, ADC_CURRENT, board->current_sensor.adc.channel,
-                    (struct analog_source){ current_sensor_v, simulator, 0 });
+                    (struct analog_source){ current_sensor_v, simulator,
+                                            adc_emulator_conversion_us(&board->current_sensor.adc) });
         connect_adc(simulator, ADC_LOAD_VOLTAGE, board->load_voltage_sensor.adc.channel,
                     (struct analog_source){ load_voltage_sensor_v, simulator, 0 });
         for (unsigned channel = 0; channels >> channel; channel++)

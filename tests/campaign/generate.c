@@ -103,7 +103,7 @@ static void add_loads(struct trial *trial, uint64_t *random) {
 
                 add(trial, at_s,
                     (struct sim_action){
-                            .kind = SIM_SET_LOAD, .value = share * trip_a, .obey_limits = obeys });
+                            .kind = SIM_SET_LOAD, .value = share * trip_a, .habits.obeys = obeys });
                 at_s += random_between(random, 1, 30);
         }
         add(trial, CALM_FROM_S, (struct sim_action){ .kind = SIM_SET_LOAD });

@@ -89,6 +89,7 @@ static double defect_adds_s(enum defect defect, const struct config *config, dou
                 return 2 + 11 * period_s;
         case DEFECT_FRONTEND_SELF_TEST:
         case DEFECT_PWM_DEAD:
+        case DEFECT_BLEEDER_SHORT:
         case DEFECT_BALANCER_OPEN:
         case DEFECT_FRONTEND_OVERHEAT:
         case DEFECT_PROTECTOR_OVERHEAT:

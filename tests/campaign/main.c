@@ -21,7 +21,7 @@ static void print_trial(const struct trial *trial) {
 
                 printf("%8.2f s  plan: %s %s %u %g%s\n", seconds_from_us(step->at_us),
                        kinds[step->action.kind], is_defect ? defect_name(step->action.defect) : "",
-                       step->action.number, step->action.value, step->action.obey_limits ? " obedient" : "");
+                       step->action.number, step->action.value, step->action.habits.obeys ? " obedient" : "");
         }
 }
 

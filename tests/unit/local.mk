@@ -32,6 +32,7 @@ tests_unit_unit_SOURCES = \
 	%D%/core/protect/diagnostics.c \
 	%D%/core/protect/protection.c \
 	%D%/core/protect/switches.c \
+	%D%/sim/plant.c \
 	%D%/store/database.c \
 	%D%/store/history.c \
 	%D%/unit.c \

@@ -53,6 +53,7 @@ const sd_bus_vtable simulator_vtable[] = {
         TRUTH("CellVoltages", "ad", bus_get_numbers, cell_v),
         TRUTH("CellStatesOfCharge", "ad", bus_get_numbers, cell_soc_pct),
         TRUTH("Current", "d", NULL, current_a),
+        TRUTH("BodyDiodeCurrent", "d", NULL, body_diode_a),
         TRUTH("Time", "d", NULL, time_s),
         TRUTH("Violations", "t", NULL, violations),
         METHOD("SetCurrent", set_current, "d", amperes),

@@ -144,6 +144,13 @@ void adc_emulator_init(struct adc_emulator *chip, struct plant *plant, const str
                 chip->i2c.transfer = ads1115_transfer;
 }
 
+unsigned adc_emulator_conversion_us(const struct adc_settings *settings) {
+        /* The others are successive-approximation converters, which hold one instant. */
+        bool integrates = strcmp(adc_driver_at(settings->driver)->name, "ads1115") == 0;
+
+        return integrates ? 1000000 / settings->rate_hz : 0;
+}
+
 void adc_emulator_connect(struct adc_emulator *chip, unsigned channel, struct adc_pin pin) {
         chip->pins[channel] = pin;
         chip->serves_frontend = chip->serves_frontend || pin.behind_frontend;

@@ -25,6 +25,9 @@ struct adc_emulator {
 
 /* settings say which chip it is, and must outlive it. Of spi and i2c, only the one it has is filled in. */
 void adc_emulator_init(struct adc_emulator *chip, struct plant *plant, const struct adc_settings *settings);
+/* The time over which a conversion averages its input. */
+unsigned adc_emulator_conversion_us(const struct adc_settings *settings);
+
 void adc_emulator_connect(struct adc_emulator *chip, unsigned channel, struct adc_pin pin);
 
 int adc_emulator_read_iio(struct adc_emulator *chip, unsigned channel, struct iio_sample *ret);

@@ -108,19 +108,25 @@ static void measure_temperatures(struct bq769x0_emulator *chip) {
         }
 }
 
-static void guard_current(struct bq769x0_emulator *chip, double shunt_mv) {
+static double comparator_mv(const struct bq769x0_emulator *chip, double delay_us) {
+        return plant_sustained_a(chip->plant, delay_us) * chip->settings->shunt_mohm;
+}
+
+static void guard_current(struct bq769x0_emulator *chip) {
+        static const double short_us[] = { 70, 100, 200, 400 };
         bool coarse = chip->registers[0x06] & 0x80;
         /* The tables rise in even steps, of 100/9 and 25/9 mV in the fine range. */
         double short_mv = ((chip->registers[0x06] & 7) + 2) * (coarse ? 200.0 : 100.0) / 9;
         double over_mv = ((chip->registers[0x07] & 15) + 3) * (coarse ? 50.0 : 25.0) / 9;
         unsigned delay = chip->registers[0x07] >> 4 & 7;
 
-        guard(chip, 0, -shunt_mv > over_mv, delay == 0 ? 0.008 : 0.01 * (1 << delay));
-        guard(chip, 1, -shunt_mv > short_mv, 0);
+        guard(chip, 0, -comparator_mv(chip, PLANT_TICK_US) > over_mv,
+              delay == 0 ? 0.008 : 0.01 * (1 << delay));
+        guard(chip, 1, -comparator_mv(chip, short_us[chip->registers[0x06] >> 3 & 3]) > short_mv, 0);
 }
 
 void bq769x0_emulator_tick(struct bq769x0_emulator *chip) {
-        double shunt_mv = chip->plant->current_a * chip->settings->shunt_mohm;
+        double shunt_mv = plant_sensed_a(chip->plant, PLANT_TICK_US) * chip->settings->shunt_mohm;
 
         if (plant_consume(chip->plant, DEFECT_PROTECTOR_RESET))
                 reset(chip);
@@ -136,7 +142,7 @@ void bq769x0_emulator_tick(struct bq769x0_emulator *chip) {
         }
         if (plant_has(chip->plant, DEFECT_PROTECTOR_FROZEN))
                 return;
-        guard_current(chip, shunt_mv);
+        guard_current(chip);
         chip->shunt_sum_mv += clamp(shunt_mv, -270, 270);
         if (++chip->ticks % WINDOW_TICKS != 0)
                 return;

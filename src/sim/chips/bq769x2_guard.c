@@ -7,6 +7,7 @@
 #define VOLTAGE_LOOP_TICKS 6
 #define SLOW_LOOP_TICKS 25
 #define FIRST_SCAN_US 70000
+#define CC2_CONVERSION_US 3000
 #define FETS_READY_US 280000
 /* For each microvolt of the scenario's noise. */
 #define CELL_NOISE_MV 0.006
@@ -52,7 +53,11 @@ static double noise(struct bq769x2_emulator *chip) {
 }
 
 static double shunt_mv(const struct bq769x2_emulator *chip) {
-        return chip->plant->current_a * chip->settings->shunt_mohm;
+        return plant_sensed_mean_a(chip->plant) * chip->settings->shunt_mohm;
+}
+
+static double comparator_mv(const struct bq769x2_emulator *chip, double delay_us) {
+        return plant_sustained_a(chip->plant, delay_us) * chip->settings->shunt_mohm;
 }
 
 /* What the chip takes the current to be, by the gain in its memory. */
@@ -67,7 +72,9 @@ static double user_ma(const struct bq769x2_emulator *chip) {
 }
 
 static double die_c(const struct bq769x2_emulator *chip) {
-        return plant_has(chip->plant, DEFECT_PROTECTOR_OVERHEAT) ? 83 : fmin(chip->plant->ambient_c + 5, 70);
+        return plant_has(chip->plant, DEFECT_PROTECTOR_OVERHEAT)
+                       ? 83
+                       : plant_die_c(chip->plant, chip->has_bleeders);
 }
 
 static double pin_c(const struct bq769x2_emulator *chip, unsigned pin) {
@@ -102,9 +109,11 @@ static void measure_temperatures(struct bq769x2_emulator *chip) {
 }
 
 static void measure_current(struct bq769x2_emulator *chip) {
-        double user_a = believed_ma(chip, shunt_mv(chip) + SHUNT_NOISE_MV * noise(chip)) / user_ma(chip);
+        double noise_mv = SHUNT_NOISE_MV * noise(chip);
+        double sample_mv = plant_sensed_a(chip->plant, CC2_CONVERSION_US) * chip->settings->shunt_mohm;
+        double user_a = believed_ma(chip, shunt_mv(chip) + noise_mv) / user_ma(chip);
 
-        put_reading(chip, 0x3A, user_a);
+        put_reading(chip, 0x3A, believed_ma(chip, sample_mv + noise_mv) / user_ma(chip));
         chip->charge_user_ah =
                 clamp(chip->charge_user_ah + user_a * seconds_from_us(PLANT_TICK_US) / 3600, -2e9, 2e9);
         chip->counted_s += seconds_from_us(PLANT_TICK_US);
@@ -159,7 +168,9 @@ static void guard_voltages(struct bq769x2_emulator *chip, double recovery_s) {
 static void guard_current(struct bq769x2_emulator *chip, double recovery_s) {
         static const double short_mv[] = { 10,  20,  40,  60,  80,  100, 125, 150,
                                            175, 200, 250, 300, 350, 400, 450, 500 };
-        double millivolts = shunt_mv(chip), current_ma = believed_ma(chip, millivolts);
+        double millivolts = comparator_mv(chip, PLANT_TICK_US),
+               current_ma = believed_ma(chip, shunt_mv(chip));
+        double surge_mv = comparator_mv(chip, 15.0 * fmax(bq_memory_u8(chip, 0x9287) - 1.0, 0));
         bool was_shorted = chip->registers[STATUS_A] & SCD;
 
         run_guard(chip, 2,
@@ -171,8 +182,8 @@ static void guard_current(struct bq769x2_emulator *chip, double recovery_s) {
                                   current_ma >= memory_i16(chip, 0x928D),
                                   0.0033 * (bq_memory_u8(chip, 0x9283) + 2), recovery_s });
         run_guard(chip, 4,
-                  (struct guard){ STATUS_A, SCD, -millivolts > short_mv[bq_memory_u8(chip, 0x9286) % 16],
-                                  true, 0, bq_memory_u8(chip, 0x9294) });
+                  (struct guard){ STATUS_A, SCD, -surge_mv > short_mv[bq_memory_u8(chip, 0x9286) % 16], true,
+                                  0, bq_memory_u8(chip, 0x9294) });
 
         if (!was_shorted && (chip->registers[STATUS_A] & SCD) && (bq_memory_u8(chip, 0x9263) & SCDL) &&
             bq_memory_u8(chip, 0x9295) == 1)

@@ -57,7 +57,7 @@ static void convert_auxiliary(struct ltc681x_emulator *chain, struct ltc_module 
 static void convert_status(struct ltc681x_emulator *chain, struct ltc_module *module) {
         const struct plant *plant = chain->plant;
         bool hot = plant_has(plant, DEFECT_FRONTEND_OVERHEAT);
-        double sum_v = 0, die_c = hot ? 150 : fmin(plant->ambient_c + 5, 70);
+        double sum_v = 0, die_c = hot ? 150 : plant_die_c(plant, true);
 
         for (unsigned i = 0; i < input_count(module->wired_inputs); i++)
                 sum_v += plant_sensed_v(plant, module->first_cell + i);
