@@ -289,6 +289,8 @@ def test_the_history_zooms_by_button_and_by_dragging(site: Site, page: Page) -> 
         )
 
     page.open(Web(site.start()))
+    # The history can come before the live readings, which then push it down from under the pointer.
+    page.await_text("#soc", "%")
     page.await_text("#history-charts .caption", "▲ 3.")
     page.click("#ranges :nth-child(2)")
     await_span(lambda span_ms: span_ms == HOUR_MS)
