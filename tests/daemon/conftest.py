@@ -13,6 +13,8 @@ import pytest
 
 TOP = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("BMSD_BUILD", TOP / "build"))
+# Where scripts/lib/unpack-program puts what it must not install.
+TOOLS = TOP / "build-tools/usr"
 PACK = ["org.bmsd", "/org/bmsd/pack", "org.bmsd.Pack1"]
 SIMULATOR = ["org.bmsd", "/org/bmsd/simulator", "org.bmsd.Simulator1"]
 BUS_CONFIG = """<busconfig><listen>unix:path={path}</listen><policy context="default"><allow user="*"/>
@@ -39,8 +41,9 @@ class Site:
         self.processes = []
         self.daemon = self.bus = None
         shutil.copy(TOP / "conf/demo.conf", self.config)
-        inherited = {k: v for k, v in os.environ.items() if k == "PATH" or k.endswith("SAN_OPTIONS")}
+        inherited = {k: v for k, v in os.environ.items() if k.endswith("SAN_OPTIONS")}
         self.env = inherited | {
+            "PATH": f"{TOOLS}/bin:{TOOLS}/sbin:{os.environ['PATH']}:/usr/sbin",
             "DBUS_SESSION_BUS_ADDRESS": f"unix:path={directory}/bus",
             "DBUS_SYSTEM_BUS_ADDRESS": f"unix:path={directory}/no-system-bus",
         }

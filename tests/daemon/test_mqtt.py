@@ -44,7 +44,7 @@ class Broker:
         )
 
     def start(self) -> "Broker":
-        self.process = self.site.spawn("/usr/sbin/mosquitto", "-c", self.config, stderr=subprocess.DEVNULL)
+        self.process = self.site.spawn("mosquitto", "-c", self.config, stderr=subprocess.DEVNULL)
         eventually(lambda: self.publish("ready", "yes", "-r"))
         with open(self.heard, "w") as output:
             self.subscriber = self.site.spawn(
