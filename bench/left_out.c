@@ -8,12 +8,12 @@
 #include "fit/fit.h"
 #include "fit/replay.h"
 
-#define MOST_LOGS 64
+#define MAX_LOGS 64
 #define SETTLE_S 600
 
 static const struct trial {
         const char *name;
-        double gain, offset_c, blind_at; /* a blind start joins the log at that soc_ref */
+        double gain, offset_crate, blind_at; /* a blind start joins the log at that soc_ref */
 } trials[] = { { "clean", 1, 0, 0 },
                { "reads-high", 1.01, 0.01, 0 },
                { "reads-low", 1.01, -0.01, 0 },
@@ -38,7 +38,7 @@ static void add_run(struct score *score, const struct cell_model *model, const s
                 if (isnan(start_s) && blind && row.soc_ref > trial->blind_at)
                         continue;
                 start_s = fmin(start_s, row.time_s);
-                row.current_a = row.current_a * trial->gain + trial->offset_c * model->capacity_ah;
+                row.current_a = row.current_a * trial->gain + trial->offset_crate * model->capacity_ah;
                 replay_row(&replay, &row);
                 if (blind && row.time_s - start_s < SETTLE_S)
                         continue;
@@ -61,13 +61,13 @@ static bool is_drive_cycle(const char *path) {
 }
 
 int main(int argc, char **argv) {
-        static struct fit_log fitted[MOST_LOGS], left_out[MOST_LOGS];
+        static struct fit_log fitted[MAX_LOGS], left_out[MAX_LOGS];
         static struct complaints complaints;
         size_t fitted_count = 0, left_out_count = 0;
         struct cell_model model;
         struct score score = { 0 };
 
-        if (argc < 5 || argc > MOST_LOGS) {
+        if (argc < 5 || argc > MAX_LOGS) {
                 fputs("Usage: left-out CAPACITY_AH PATTERN LOG.csv...\n", stderr);
                 return 2;
         }

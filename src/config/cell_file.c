@@ -8,8 +8,8 @@
 #include "base/units.h"
 #include "config/reader/reader.h"
 
-#define MOST_POINTS 1001
-#define MOST_TERM_V 10
+#define MAX_LIST_POINTS 1001
+#define MAX_TERM_V 10
 
 struct curve_point {
         double soc_pct, ocv_v;
@@ -42,7 +42,7 @@ static const struct setting curve_table[] = {
 };
 
 /* The terms stand in for each other in a fit, so that any one may come out negative. */
-#define TERM(name, term) [(term) + 1] = REAL(name, struct circuit_point, terms_v[term], -MOST_TERM_V, MOST_TERM_V, 0)
+#define TERM(name, term) [(term) + 1] = REAL(name, struct circuit_point, terms_v[term], -MAX_TERM_V, MAX_TERM_V, 0)
 
 static const struct setting point_table[] = {
         REAL("soc_pct", struct circuit_point, soc_pct, 0, 100, REQUIRED),
@@ -57,7 +57,7 @@ static const struct setting point_table[] = {
         TERM("slow_v", TERM_SLOW),
         TERM("slow_transfer_v", TERM_SLOW_TRANSFER),
         TERM("diffusion_v", TERM_DIFFUSION),
-        REAL("error_v", struct circuit_point, terms_v[TERM_ERROR], 0, MOST_TERM_V, 0),
+        REAL("error_v", struct circuit_point, terms_v[TERM_ERROR], 0, MAX_TERM_V, 0),
         END,
 };
 
@@ -69,7 +69,7 @@ static const struct setting range_table[] = {
 
 static const struct setting circuit_table[] = {
         REAL("temperature_c", struct circuit, temperature_c, -100, 200, REQUIRED),
-        LIST("points", struct circuit, points, point_table, NULL, typical_point, MOST_POINTS),
+        LIST("points", struct circuit, points, point_table, NULL, typical_point, MAX_LIST_POINTS),
         END,
 };
 
@@ -82,7 +82,7 @@ static const struct setting file_table[] = {
         REAL("spread_v", struct cell_file, model.spread_v, 0, 0.2, 0),
         REAL("depletion_pct", struct cell_file, model.depletion_pct, 0, 20, 0),
         LIST("driven", struct cell_file, driven, range_table, NULL, no_range, MAX_DRIVEN_RANGES),
-        LIST("curve", struct cell_file, curve, curve_table, NULL, no_curve_point, MOST_POINTS),
+        LIST("curve", struct cell_file, curve, curve_table, NULL, no_curve_point, MAX_LIST_POINTS),
         LIST("circuits", struct cell_file, circuits, circuit_table, NULL, no_circuit, MAX_TEMPERATURE_KNOTS),
         END,
 };
@@ -111,7 +111,7 @@ static bool check_rise(struct reader *reader, const char *list, size_t index, co
 
 static void take_curve(struct reader *reader, const struct setting_list *list, struct cell_model *model) {
         const struct curve_point *points = list->items;
-        double soc_pct[MOST_POINTS] = { 0 };
+        double soc_pct[MAX_LIST_POINTS] = { 0 };
 
         if (list->count < 2 || points[0].soc_pct != 0 || points[list->count - 1].soc_pct != 100) {
                 reader_error(reader, "curve", "curve must run from soc_pct = 0 to 100; see bmsd-cell(5)");
@@ -152,7 +152,7 @@ static void take_circuit(struct reader *reader, const struct circuit *circuit, u
         const struct circuit_point *points =
                 circuit->points.count > 0 ? circuit->points.items : &typical_point;
         unsigned count = circuit->points.count > 0 ? (unsigned) circuit->points.count : 1;
-        double soc_pct[MOST_POINTS];
+        double soc_pct[MAX_LIST_POINTS];
         char list[SETTING_PATH_MAX];
 
         snprintf(list, sizeof(list), "circuits.[%u].points", index);
@@ -213,7 +213,7 @@ static void write_circuit(FILE *file, const struct cell_model *model, unsigned i
                 fprintf(file, "    { soc_pct = %3g;", soc_knots_pct[k]);
                 for (enum cell_term term = 0; term < TERM_COUNT; term++)
                         fprintf(file, " %s = %.6f;", point_table[term + 1].name,
-                                clamp(model->terms_v[index][k][term], -MOST_TERM_V, MOST_TERM_V));
+                                clamp(model->terms_v[index][k][term], -MAX_TERM_V, MAX_TERM_V));
                 fprintf(file, " }%s\n", k + 1 < SOC_KNOTS ? "," : "");
         }
         fprintf(file, "  ); }%s\n", index + 1 < model->temperatures ? "," : "");

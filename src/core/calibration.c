@@ -4,14 +4,14 @@
 #include <stddef.h>
 
 /* Over a shorter span, the meter's last digit would decide the gain. */
-#define LEAST_SPAN_V 0.2
-#define LEAST_SPAN_SHARE 0.05
+#define MIN_SPAN_V 0.2
+#define MIN_SPAN_SHARE 0.05
 /* A shunt or Hall sensor with its amplifier. */
-#define MOST_CURRENT_GAIN_ERROR 0.1
-#define MOST_CURRENT_OFFSET_SHARE 0.05
+#define MAX_CURRENT_GAIN_ERROR 0.1
+#define MAX_CURRENT_OFFSET_SHARE 0.05
 
 static double least_span(unsigned number, const struct calibration_bounds *bounds) {
-        return number == CURRENT_CHANNEL ? LEAST_SPAN_SHARE * bounds->full_current_a : LEAST_SPAN_V;
+        return number == CURRENT_CHANNEL ? MIN_SPAN_SHARE * bounds->full_current_a : MIN_SPAN_V;
 }
 
 struct correction calibration_correction(const struct channel_calibration *channel, unsigned number,
@@ -44,8 +44,8 @@ const char *calibration_problem(const struct channel_calibration *channel, unsig
                                ? "the two points must be a twentieth of the discharge trip level apart"
                                : "the two points must be at least 0.2 V apart";
         if (number == CURRENT_CHANNEL)
-                plausible = fabs(correction.gain - 1) <= MOST_CURRENT_GAIN_ERROR &&
-                            fabs(correction.offset) <= MOST_CURRENT_OFFSET_SHARE * bounds->full_current_a;
+                plausible = fabs(correction.gain - 1) <= MAX_CURRENT_GAIN_ERROR &&
+                            fabs(correction.offset) <= MAX_CURRENT_OFFSET_SHARE * bounds->full_current_a;
         else
                 plausible = is_within(correction, bounds->low_v, bounds->cell_error_pct) &&
                             is_within(correction, bounds->high_v, bounds->cell_error_pct);

@@ -20,20 +20,20 @@ struct error_sums {
 /* Returns the sample's error. */
 static double add_error(struct error_sums *sums, const struct cell_model *model,
                         const struct sample *sample) {
-        struct cell_climate climate = cell_model_climate(model, sample->temperature_c);
+        struct temperature_context context = cell_model_temperature_context(model, sample->temperature_c);
         struct knot soc = knot_find(soc_knots_pct, SOC_KNOTS, sample->soc_pct);
         double terms_v[TERM_COUNT], drop_v = 0;
 
-        cell_model_terms(model, &climate, sample->soc_pct, terms_v);
+        cell_model_terms(model, &context, sample->soc_pct, terms_v);
         for (enum cell_term term = TERM_OHMIC; term < TERM_ERROR; term++)
                 drop_v += terms_v[term] * sample->inputs[term];
 
         double error_v =
                 fabs(sample->voltage_v - cell_model_ocv_v(model, sample->surface_pct) - terms_v[TERM_SHIFT] -
                      terms_v[TERM_HYSTERESIS] * sample->inputs[TERM_HYSTERESIS] - drop_v);
-        for (unsigned t = climate.knot.below; t <= climate.knot.above; t++)
+        for (unsigned t = context.knot.below; t <= context.knot.above; t++)
                 for (unsigned k = soc.below; k <= soc.above; k++) {
-                        double weight = sample_quiet_weight(sample, drop_v) * knot_share(climate.knot, t) *
+                        double weight = sample_quiet_weight(sample, drop_v) * knot_share(context.knot, t) *
                                         knot_share(soc, k);
 
                         sums->error_v[t][k] += weight * error_v;
@@ -116,10 +116,10 @@ static void add_driven(struct cell_model *model, struct temperature_range added)
 
 /* The trip limits are those of the built-in chemistry with the nearest plateau, if one is near. */
 static void describe_chemistry(struct cell_model *model) {
-        struct cell_climate climate = cell_model_climate(model, REFERENCE_C);
+        struct temperature_context context = cell_model_temperature_context(model, REFERENCE_C);
         double terms_v[TERM_COUNT], nearest_v = 0.15;
 
-        cell_model_terms(model, &climate, 50, terms_v);
+        cell_model_terms(model, &context, 50, terms_v);
         model->ocv_error_v = clamp(terms_v[TERM_HYSTERESIS] + 2 * terms_v[TERM_ERROR], 0.01, 0.1);
         model->lowest_trip_v = clamp(model->ocv_v[10] - 1, 1.2, 4);
         model->highest_trip_v = clamp(model->ocv_v[100] + 0.15, 1.5, 4.6);

@@ -30,12 +30,12 @@
 #define USUAL_KNOT_GAP_PCT 5.0
 #define END_STIFFNESS_SHARE 0.1
 #define FIRST_PASS_SHARE 0.3
-#define LEAST_SPAN_PCT 20.0
+#define MIN_SPAN_PCT 20.0
 #define NARROWEST_RANGE_C 8.0
-#define LEAST_RISE_V 0.0001
-#define LEAST_END_RISE_V 0.006
+#define MIN_RISE_V 0.0001
+#define MIN_END_RISE_V 0.006
 #define PINNING_WEIGHT 100.0
-#define MOST_UNKNOWNS (OCV_POINTS + MAX_TEMPERATURE_KNOTS * SOC_KNOTS * TERM_ERROR)
+#define MAX_UNKNOWNS (OCV_POINTS + MAX_TEMPERATURE_KNOTS * SOC_KNOTS * TERM_ERROR)
 
 static const double typical_v[TERM_COUNT] = CELL_TYPICAL_V;
 
@@ -97,7 +97,7 @@ static int lay_out(const struct fit_log *logs, size_t count, struct cell_model *
                         round(10 *
                               (coldest_c + range_c * (model->temperatures == 1 ? 0.5 : 1.0 * i / steps))) /
                         10;
-        return high_pct - low_pct < LEAST_SPAN_PCT ? -ERANGE : 0;
+        return high_pct - low_pct < MIN_SPAN_PCT ? -ERANGE : 0;
 }
 
 static void equation_of(const struct cell_model *model, const struct sample *sample,
@@ -212,8 +212,8 @@ static void add_assumptions(struct least_squares *problem, const struct cell_mod
 }
 
 /* Few rows fall at the ends, where noise would leave flats in a curve that is steep in every cell. */
-static double least_rise_v(unsigned point) {
-        return point <= 8 || point >= 98 ? LEAST_END_RISE_V : LEAST_RISE_V;
+static double min_rise_v(unsigned point) {
+        return point <= 8 || point >= 98 ? MIN_END_RISE_V : MIN_RISE_V;
 }
 
 /* The mean of the lowest rising curve above it and the highest below it. */
@@ -221,9 +221,9 @@ static void make_rising(double *curve_v) {
         double above_v[OCV_POINTS] = { curve_v[0] };
 
         for (unsigned i = 1; i < OCV_POINTS; i++)
-                above_v[i] = fmax(curve_v[i], above_v[i - 1] + least_rise_v(i));
+                above_v[i] = fmax(curve_v[i], above_v[i - 1] + min_rise_v(i));
         for (unsigned i = OCV_POINTS - 1; i-- > 0;)
-                curve_v[i] = fmin(curve_v[i], curve_v[i + 1] - least_rise_v(i + 1));
+                curve_v[i] = fmin(curve_v[i], curve_v[i + 1] - min_rise_v(i + 1));
         for (unsigned i = 0; i < OCV_POINTS; i++)
                 curve_v[i] = (curve_v[i] + above_v[i]) / 2;
 }
@@ -238,7 +238,7 @@ static void take_tables(struct cell_model *model, const double *solution) {
 int fit_model(struct fit_log *logs, size_t count, double capacity_ah, const double *curve_v,
               struct cell_model *model, void (*progress)(unsigned pass)) {
         CLEANUP(least_squares_done) struct least_squares problem = { 0 };
-        double solution[MOST_UNKNOWNS] = { 0 };
+        double solution[MAX_UNKNOWNS] = { 0 };
 
         *model = (struct cell_model){ .capacity_ah = capacity_ah, .depletion_pct = FITTED_DEPLETION_PCT };
         if (curve_v)

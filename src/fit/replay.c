@@ -32,13 +32,13 @@ static double bridge_gap_a(struct replay *replay, const struct cell_log_row *row
 
         replay->gaps++;
         if (edge_a <= replay->settings.rest_current_a) {
-                soc_doubt(&replay->soc, fmin(unseen_pct, LOST_PCT));
+                soc_inflate_variance(&replay->soc, fmin(unseen_pct, LOST_PCT));
                 return 0;
         }
         if (unseen_pct > LOST_PCT)
                 soc_init(&replay->soc, 1, replay->capacity_ah);
         else
-                soc_doubt(&replay->soc, unseen_pct);
+                soc_inflate_variance(&replay->soc, unseen_pct);
         return replay->recent_a;
 }
 

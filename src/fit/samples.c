@@ -6,13 +6,13 @@
 #include "base/units.h"
 #include "core/estimate/cell_reading.h"
 
-#define SWEEP_MOST_C 0.2
+#define MAX_SWEEP_CRATE 0.2
 #define SWEEP_STEADINESS 0.9 /* of the charge flows within a fifth of the usual current */
-#define LEAST_SPAN 0.05
+#define MIN_SPAN 0.05
 /* Without soc_ref a log must move at least this much of the capacity. */
-#define LEAST_WHOLE_SHARE 0.7
-#define MOST_WHOLE_SHARE 1.3
-#define MOST_CAPACITY_RATIO 2.0
+#define MIN_WHOLE_SHARE 0.7
+#define MAX_WHOLE_SHARE 1.3
+#define MAX_CAPACITY_RATIO 2.0
 #define LONGEST_SAMPLE_S 20.0
 #define USUAL_LOG_S 10000.0
 /* Chosen as cell_filter.c's constants are. */
@@ -45,7 +45,7 @@ static bool is_sweep(const struct cell_log *log, double capacity_ah) {
         for (size_t i = 0; i < log->count; i++)
                 if (fabs(fabs(log->rows[i].current_a) - usual_a) < usual_a / 5)
                         steady_ah += fabs(moved_ah(log, i));
-        return usual_a <= SWEEP_MOST_C * capacity_ah && steady_ah >= SWEEP_STEADINESS * gross_ah;
+        return usual_a <= MAX_SWEEP_CRATE * capacity_ah && steady_ah >= SWEEP_STEADINESS * gross_ah;
 }
 
 /* The top of the charge count is full; a sweep's bottom is empty. */
@@ -59,8 +59,8 @@ static int count_soc(struct fit_log *log, double capacity_ah, struct complaints 
                 bottom_ah = fmin(bottom_ah, charge_ah);
         }
         log->own_capacity_ah = top_ah - bottom_ah;
-        if (log->own_capacity_ah < LEAST_WHOLE_SHARE * capacity_ah ||
-            log->own_capacity_ah > MOST_WHOLE_SHARE * capacity_ah)
+        if (log->own_capacity_ah < MIN_WHOLE_SHARE * capacity_ah ||
+            log->own_capacity_ah > MAX_WHOLE_SHARE * capacity_ah)
                 return complain(complaints, log->path, 0,
                                 "without a soc_ref column a log must run from full to empty, but this one "
                                 "spans %.3g Ah of %g; add the column, or correct --capacity-ah",
@@ -84,13 +84,13 @@ static int take_soc(struct fit_log *log, double capacity_ah, struct complaints *
                 low = fmin(low, soc);
                 high = fmax(high, soc);
         }
-        log->own_capacity_ah = high - low < LEAST_SPAN ? capacity_ah : (high_ah - low_ah) / (high - low);
+        log->own_capacity_ah = high - low < MIN_SPAN ? capacity_ah : (high_ah - low_ah) / (high - low);
         if (log->own_capacity_ah <= 0)
                 return complain(
                         complaints, log->path, 0,
                         "soc_ref does not rise as current_a charges the cell; the current's sign may be "
                         "inverted: charging must be positive");
-        if (fabs(log2(log->own_capacity_ah / capacity_ah)) > log2(MOST_CAPACITY_RATIO))
+        if (fabs(log2(log->own_capacity_ah / capacity_ah)) > log2(MAX_CAPACITY_RATIO))
                 return complain(complaints, log->path, 0,
                                 "by current_a and soc_ref this cell holds %.3g Ah, not %g; correct "
                                 "--capacity-ah, or give the current in amperes and the time in seconds",
@@ -122,16 +122,16 @@ static double scale_of(const struct fit_log *log, const struct fit_log *logs, si
 }
 
 static struct sample sample_of(const struct cell_reading *reading, double end_pct, double hysteresis) {
-        struct cell_chill chill = cell_chill_at(reading->temperature_c);
+        struct arrhenius arrhenius = arrhenius_at(reading->temperature_c);
         double soc_pct = end_pct - reading->moved_since_pct, inputs[TERM_ERROR];
         struct sample sample = { .soc_pct = (float) soc_pct,
-                                 .surface_pct = (float) cell_surface_pct(FITTED_DEPLETION_PCT, &chill,
+                                 .surface_pct = (float) cell_surface_pct(FITTED_DEPLETION_PCT, &arrhenius,
                                                                          &reading->load, soc_pct),
                                  .temperature_c = (float) reading->temperature_c,
                                  .voltage_v = (float) reading->voltage_v,
                                  .weight = (float) fmin(reading->duration_s, LONGEST_SAMPLE_S) };
 
-        cell_inputs(&chill, &reading->load, hysteresis, inputs);
+        cell_inputs(&arrhenius, &reading->load, hysteresis, inputs);
         for (enum cell_term term = 0; term < TERM_ERROR; term++)
                 sample.inputs[term] = (float) inputs[term];
         return sample;
@@ -158,12 +158,12 @@ static void take_samples(struct fit_log *log, double scale, double capacity_ah) 
         for (size_t i = 1; i < log->log.count; i++) {
                 const struct cell_log_row *row = &log->log.rows[i];
                 struct cell_interval interval = cell_interval_of(step_s(&log->log, i), row->temp_c);
-                double current_c = row->current_a / capacity_ah;
+                double current_crate = row->current_a / capacity_ah;
 
                 moved_pct += 100 * moved_ah(&log->log, i) / capacity_ah;
                 if (!cell_sampler_add(
                             &sampler, &interval,
-                            &(struct cell_scan){ moved_pct, current_c, current_c, row->voltage_v }) &&
+                            &(struct cell_scan){ moved_pct, current_crate, current_crate, row->voltage_v }) &&
                     i + 1 < log->log.count)
                         continue;
 

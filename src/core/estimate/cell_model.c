@@ -6,9 +6,9 @@
 #include "base/units.h"
 
 /* The structure that all cell files share: changing these means fitting every file again. */
-#define TRANSFER_KNEE_C 1.9
-#define MEDIUM_KNEE_C 0.34
-#define SLOW_KNEE_C 0.023
+#define TRANSFER_KNEE_CRATE 1.9
+#define MEDIUM_KNEE_CRATE 0.34
+#define SLOW_KNEE_CRATE 0.023
 #define ROOM_SHARE 0.69
 #define HYSTERESIS_PCT 3.3
 #define OHMIC_ACTIVATION_K 1400.0
@@ -19,7 +19,7 @@ const double cell_lag_s[LAG_COUNT] = { 42, 340, 1900 };
 const double soc_knots_pct[SOC_KNOTS] = { 0,  3,  6,  10, 15, 20, 25, 30, 35, 40,
                                           47, 54, 61, 67, 72, 77, 83, 90, 96, 100 };
 
-#define LEAST_END_SLOPE_V 0.02
+#define MIN_END_SLOPE_V 0.02
 #define COLDEST_C (-50.0)
 #define HOTTEST_C 90.0
 
@@ -35,9 +35,9 @@ double cell_model_ocv_v(const struct cell_model *model, double soc_pct) {
         const double *curve = model->ocv_v;
 
         if (soc_pct >= 100)
-                return curve[100] + (soc_pct - 100) * fmax(curve[100] - curve[99], LEAST_END_SLOPE_V);
+                return curve[100] + (soc_pct - 100) * fmax(curve[100] - curve[99], MIN_END_SLOPE_V);
         if (!(soc_pct > 0))
-                return curve[0] + soc_pct * fmax(curve[1] - curve[0], LEAST_END_SLOPE_V);
+                return curve[0] + soc_pct * fmax(curve[1] - curve[0], MIN_END_SLOPE_V);
 
         unsigned below = (unsigned) soc_pct;
         return curve[below] + (soc_pct - below) * (curve[below + 1] - curve[below]);
@@ -66,19 +66,20 @@ struct knot knot_find(const double *table, unsigned count, double value) {
                               clamp((value - table[below]) / (table[above] - table[below]), 0, 1) };
 }
 
-struct cell_chill cell_chill_at(double temperature_c) {
+struct arrhenius arrhenius_at(double temperature_c) {
         double per_k = 1 / (clamp(temperature_c, COLDEST_C, HOTTEST_C) + ZERO_C_IN_K) -
                        1 / (REFERENCE_C + ZERO_C_IN_K);
 
-        return (struct cell_chill){ exp(OHMIC_ACTIVATION_K * per_k), exp(KINETIC_ACTIVATION_K * per_k),
-                                    exp(DIFFUSION_ACTIVATION_K * per_k) };
+        return (struct arrhenius){ exp(OHMIC_ACTIVATION_K * per_k), exp(KINETIC_ACTIVATION_K * per_k),
+                                   exp(DIFFUSION_ACTIVATION_K * per_k) };
 }
 
 static double distance_c(double temperature_c, struct temperature_range range) {
         return fabs(temperature_c - clamp(temperature_c, range.from_c, range.to_c));
 }
 
-struct cell_climate cell_model_climate(const struct cell_model *model, double temperature_c) {
+struct temperature_context cell_model_temperature_context(const struct cell_model *model,
+                                                          double temperature_c) {
         const double *measured_c = model->temperature_c;
         double at_c = clamp(temperature_c, COLDEST_C, HOTTEST_C), undriven_c = INFINITY;
 
@@ -86,23 +87,23 @@ struct cell_climate cell_model_climate(const struct cell_model *model, double te
                 undriven_c = fmin(undriven_c, distance_c(at_c, model->driven[i]));
         for (unsigned i = 0; model->driven_ranges == 0 && i < model->temperatures; i++)
                 undriven_c = fmin(undriven_c, fabs(at_c - measured_c[i]));
-        return (struct cell_climate){ .knot = knot_find(measured_c, model->temperatures, at_c),
-                                      .chill = cell_chill_at(at_c),
-                                      .colder_c = fmax(measured_c[0] - at_c, 0),
-                                      .undriven_c = undriven_c };
+        return (struct temperature_context){ .knot = knot_find(measured_c, model->temperatures, at_c),
+                                             .arrhenius = arrhenius_at(at_c),
+                                             .colder_c = fmax(measured_c[0] - at_c, 0),
+                                             .undriven_c = undriven_c };
 }
 
-void cell_model_terms(const struct cell_model *model, const struct cell_climate *climate, double soc_pct,
-                      double terms_v[TERM_COUNT]) {
+void cell_model_terms(const struct cell_model *model, const struct temperature_context *context,
+                      double soc_pct, double terms_v[TERM_COUNT]) {
         struct knot soc = knot_find(soc_knots_pct, SOC_KNOTS, soc_pct);
-        const float(*cold)[TERM_COUNT] = model->terms_v[climate->knot.below],
-              (*warm)[TERM_COUNT] = model->terms_v[climate->knot.above];
+        const float(*cold)[TERM_COUNT] = model->terms_v[context->knot.below],
+              (*warm)[TERM_COUNT] = model->terms_v[context->knot.above];
 
         for (enum cell_term term = 0; term < TERM_COUNT; term++) {
                 double cold_v = cold[soc.below][term] * (1 - soc.share) + cold[soc.above][term] * soc.share;
                 double warm_v = warm[soc.below][term] * (1 - soc.share) + warm[soc.above][term] * soc.share;
 
-                terms_v[term] = cold_v + (warm_v - cold_v) * climate->knot.share;
+                terms_v[term] = cold_v + (warm_v - cold_v) * context->knot.share;
         }
 }
 
@@ -111,40 +112,43 @@ static double saturated(double value, double knee) {
         return knee * asinh(value / knee);
 }
 
-double cell_transfer_input(const struct cell_chill *chill, double current_c) {
-        return saturated(current_c * chill->kinetic, TRANSFER_KNEE_C);
+double cell_transfer_input(const struct arrhenius *arrhenius, double current_crate) {
+        return saturated(current_crate * arrhenius->kinetic, TRANSFER_KNEE_CRATE);
 }
 
-void cell_inputs(const struct cell_chill *chill, const struct cell_load *load, double hysteresis,
+void cell_inputs(const struct arrhenius *arrhenius, const struct cell_load *load, double hysteresis,
                  double inputs[TERM_ERROR]) {
-        const double *lag_c = load->lag_c;
+        const double *lag_crate = load->lag_crate;
 
         inputs[TERM_SHIFT] = 1;
-        inputs[TERM_HYSTERESIS] = hysteresis * chill->ohmic;
-        inputs[TERM_OHMIC] = load->current_c * chill->ohmic;
+        inputs[TERM_HYSTERESIS] = hysteresis * arrhenius->ohmic;
+        inputs[TERM_OHMIC] = load->current_crate * arrhenius->ohmic;
         inputs[TERM_TRANSFER] = load->transfer;
-        inputs[TERM_FAST] = load->fast_c * chill->kinetic;
+        inputs[TERM_FAST] = load->fast_crate * arrhenius->kinetic;
         inputs[TERM_FAST_TRANSFER] = load->fast_transfer;
-        inputs[TERM_MEDIUM] = lag_c[LAG_MEDIUM] * chill->kinetic;
-        inputs[TERM_MEDIUM_TRANSFER] = saturated(lag_c[LAG_MEDIUM] * chill->diffusion, MEDIUM_KNEE_C);
-        inputs[TERM_SLOW] = lag_c[LAG_SLOW] * chill->kinetic;
-        inputs[TERM_SLOW_TRANSFER] = saturated(lag_c[LAG_SLOW] * chill->diffusion, SLOW_KNEE_C);
-        inputs[TERM_DIFFUSION] = lag_c[LAG_DIFFUSION] * chill->kinetic;
+        inputs[TERM_MEDIUM] = lag_crate[LAG_MEDIUM] * arrhenius->kinetic;
+        inputs[TERM_MEDIUM_TRANSFER] =
+                saturated(lag_crate[LAG_MEDIUM] * arrhenius->diffusion, MEDIUM_KNEE_CRATE);
+        inputs[TERM_SLOW] = lag_crate[LAG_SLOW] * arrhenius->kinetic;
+        inputs[TERM_SLOW_TRANSFER] = saturated(lag_crate[LAG_SLOW] * arrhenius->diffusion, SLOW_KNEE_CRATE);
+        inputs[TERM_DIFFUSION] = lag_crate[LAG_DIFFUSION] * arrhenius->kinetic;
 }
 
-double cell_lag_slope_v(const struct cell_chill *chill, const double terms_v[TERM_COUNT], enum cell_lag lag,
-                        double lag_c) {
+double cell_lag_slope_v(const struct arrhenius *arrhenius, const double terms_v[TERM_COUNT],
+                        enum cell_lag lag, double lag_crate) {
         const double *pair_v = terms_v + TERM_MEDIUM + (size_t) 2 * lag;
-        double slope_v = pair_v[0] * chill->kinetic, knee_c = lag == LAG_MEDIUM ? MEDIUM_KNEE_C : SLOW_KNEE_C;
+        double slope_v = pair_v[0] * arrhenius->kinetic,
+               knee_crate = lag == LAG_MEDIUM ? MEDIUM_KNEE_CRATE : SLOW_KNEE_CRATE;
 
         if (lag != LAG_DIFFUSION)
-                slope_v += pair_v[1] * chill->diffusion / sqrt(1 + square(lag_c * chill->diffusion / knee_c));
+                slope_v += pair_v[1] * arrhenius->diffusion /
+                           sqrt(1 + square(lag_crate * arrhenius->diffusion / knee_crate));
         return fmax(slope_v, 0);
 }
 
-double cell_surface_pct(double depletion_pct, const struct cell_chill *chill, const struct cell_load *load,
+double cell_surface_pct(double depletion_pct, const struct arrhenius *arrhenius, const struct cell_load *load,
                         double soc_pct) {
-        double ahead_pct = depletion_pct * chill->diffusion * load->lag_c[LAG_DIFFUSION];
+        double ahead_pct = depletion_pct * arrhenius->diffusion * load->lag_crate[LAG_DIFFUSION];
         double room_pct = ROOM_SHARE * fmax(ahead_pct < 0 ? soc_pct : 100 - soc_pct, 0.01);
 
         return soc_pct + ahead_pct / sqrt(1 + square(ahead_pct / room_pct));

@@ -68,23 +68,23 @@ static inline double knot_share(struct knot knot, unsigned index) {
 }
 
 /* How many times larger each kind of drop is than at REFERENCE_C. */
-struct cell_chill {
+struct arrhenius {
         double ohmic, kinetic, diffusion;
 };
 
 /* What a temperature means to a model. */
-struct cell_climate {
+struct temperature_context {
         struct knot knot;
-        struct cell_chill chill;
+        struct arrhenius arrhenius;
         double colder_c;   /* than anything that was measured */
         double undriven_c; /* how far from any temperature at which a changing load was */
 };
 
 /* The current, now and as each RC pair remembers it. */
 struct cell_load {
-        double current_c, transfer;
-        double fast_c, fast_transfer;
-        double lag_c[LAG_COUNT];
+        double current_crate, transfer;
+        double fast_crate, fast_transfer;
+        double lag_crate[LAG_COUNT];
 };
 
 extern const double cell_lag_s[LAG_COUNT];
@@ -110,21 +110,22 @@ double cell_model_soc_pct(const struct cell_model *model, double ocv_v);
 /* Outside the table, the nearest end. */
 struct knot knot_find(const double *table, unsigned count, double value);
 
-struct cell_climate cell_model_climate(const struct cell_model *model, double temperature_c);
-void cell_model_terms(const struct cell_model *model, const struct cell_climate *climate, double soc_pct,
-                      double terms_v[TERM_COUNT]);
+struct temperature_context cell_model_temperature_context(const struct cell_model *model,
+                                                          double temperature_c);
+void cell_model_terms(const struct cell_model *model, const struct temperature_context *context,
+                      double soc_pct, double terms_v[TERM_COUNT]);
 
-struct cell_chill cell_chill_at(double temperature_c);
-double cell_transfer_input(const struct cell_chill *chill, double current_c);
-void cell_inputs(const struct cell_chill *chill, const struct cell_load *load, double hysteresis,
+struct arrhenius arrhenius_at(double temperature_c);
+double cell_transfer_input(const struct arrhenius *arrhenius, double current_crate);
+void cell_inputs(const struct arrhenius *arrhenius, const struct cell_load *load, double hysteresis,
                  double inputs[TERM_ERROR]);
 
 /* How the drop across one RC pair grows with the current that it remembers. */
-double cell_lag_slope_v(const struct cell_chill *chill, const double terms_v[TERM_COUNT], enum cell_lag lag,
-                        double lag_c);
+double cell_lag_slope_v(const struct arrhenius *arrhenius, const double terms_v[TERM_COUNT],
+                        enum cell_lag lag, double lag_crate);
 
 /* Where the curve is read: ahead of the SOC in the direction of the current, but never past an end. */
-double cell_surface_pct(double depletion_pct, const struct cell_chill *chill, const struct cell_load *load,
+double cell_surface_pct(double depletion_pct, const struct arrhenius *arrhenius, const struct cell_load *load,
                         double soc_pct);
 
 /* It follows the net charge between two stops, so brief reversals leave it where it was. */

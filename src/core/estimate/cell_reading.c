@@ -5,7 +5,7 @@
 #include "base/units.h"
 
 /* Chosen as cell_filter.c's constants are. A scan at this current counts half. */
-#define QUIET_C 0.91
+#define QUIET_CRATE 0.91
 
 /* So that ten scans of a second make a reading, however they jitter. */
 #define EARLY_S 0.5
@@ -13,7 +13,7 @@
 struct cell_interval cell_interval_of(double elapsed_s, double temperature_c) {
         struct cell_interval interval = { .elapsed_s = elapsed_s,
                                           .temperature_c = temperature_c,
-                                          .chill = cell_chill_at(temperature_c),
+                                          .arrhenius = arrhenius_at(temperature_c),
                                           .fast_decay = exp(-elapsed_s / FAST_LAG_S) };
 
         for (enum cell_lag lag = 0; lag < LAG_COUNT; lag++)
@@ -23,21 +23,22 @@ struct cell_interval cell_interval_of(double elapsed_s, double temperature_c) {
 
 static void follow_current(struct cell_load *load, const struct cell_interval *interval,
                            const struct cell_scan *scan) {
-        load->current_c = isnan(scan->current_c) ? scan->mean_current_c : scan->current_c;
-        load->transfer = cell_transfer_input(&interval->chill, load->current_c);
-        load->fast_c = lagged(load->fast_c, scan->mean_current_c, interval->fast_decay);
+        load->current_crate = isnan(scan->current_crate) ? scan->mean_current_crate : scan->current_crate;
+        load->transfer = cell_transfer_input(&interval->arrhenius, load->current_crate);
+        load->fast_crate = lagged(load->fast_crate, scan->mean_current_crate, interval->fast_decay);
         load->fast_transfer = lagged(load->fast_transfer, load->transfer, interval->fast_decay);
         for (enum cell_lag lag = 0; lag < LAG_COUNT; lag++)
-                load->lag_c[lag] = lagged(load->lag_c[lag], scan->mean_current_c, interval->lag_decay[lag]);
+                load->lag_crate[lag] =
+                        lagged(load->lag_crate[lag], scan->mean_current_crate, interval->lag_decay[lag]);
 }
 
 static void add_load(struct cell_load *sum, const struct cell_load *load, double weight) {
-        sum->current_c += weight * load->current_c;
+        sum->current_crate += weight * load->current_crate;
         sum->transfer += weight * load->transfer;
-        sum->fast_c += weight * load->fast_c;
+        sum->fast_crate += weight * load->fast_crate;
         sum->fast_transfer += weight * load->fast_transfer;
         for (enum cell_lag lag = 0; lag < LAG_COUNT; lag++)
-                sum->lag_c[lag] += weight * load->lag_c[lag];
+                sum->lag_crate[lag] += weight * load->lag_crate[lag];
 }
 
 void cell_reading_add(struct cell_reading *mean, const struct cell_reading *reading, double share) {
@@ -59,9 +60,9 @@ bool cell_sampler_add(struct cell_sampler *sampler, const struct cell_interval *
         sum->duration_s += interval->elapsed_s;
         sum->moved_pct = scan->moved_pct;
         sum->temperature_c = interval->temperature_c;
-        if (!isnan(scan->voltage_v + scan->current_c)) {
-                double busy = (square(load->current_c) + square(load->fast_c)) *
-                              square(interval->chill.diffusion / QUIET_C);
+        if (!isnan(scan->voltage_v + scan->current_crate)) {
+                double busy = (square(load->current_crate) + square(load->fast_crate)) *
+                              square(interval->arrhenius.diffusion / QUIET_CRATE);
                 double weight = interval->elapsed_s / (1 + busy);
 
                 if (sampler->weight == 0 || scan->voltage_v < sampler->lowest_v)

@@ -19,14 +19,14 @@ struct cell_reading {
 /* What all the cells of a pack share between two scans. */
 struct cell_interval {
         double elapsed_s, temperature_c;
-        struct cell_chill chill;
+        struct arrhenius arrhenius;
         double fast_decay, lag_decay[LAG_COUNT];
 };
 
 struct cell_scan {
-        double moved_pct;            /* since the last reading */
-        double mean_current_c;       /* over the interval */
-        double current_c, voltage_v; /* at its end; either may be NaN */
+        double moved_pct;                /* since the last reading */
+        double mean_current_crate;       /* over the interval */
+        double current_crate, voltage_v; /* at its end; either may be NaN */
 };
 
 /* Zeroed, it stands for a cell that has rested. */

@@ -5,32 +5,32 @@
 /* Capacity: the charge between two voltage readings, over the SOC between them. */
 #define WORST_READING_PCT 6.0
 #define BEST_READING_PCT 0.5
-#define LEAST_SWING_PCT 30.0
+#define MIN_SWING_PCT 30.0
 #define RECEDED_PCT 0.5
 #define TURNED_PCT 10.0
 #define COUNT_ERROR_PCT_H 0.1
 #define UNKNOWN_CAPACITY_SHARE 0.15
 #define KNOWN_CAPACITY_SHARE 0.03
 #define AGEING_SHARE 0.004 /* for each swing, so that old evidence fades */
-#define LEAST_CAPACITY_SHARE 0.3
-#define MOST_CAPACITY_SHARE 1.5
+#define MIN_CAPACITY_SHARE 0.3
+#define MAX_CAPACITY_SHARE 1.5
 
 /* Resistance: the voltage step over the current step, between two steady moments. */
-#define LEAST_STEP_C 0.1
-#define STEADY_C 0.02
+#define MIN_STEP_CRATE 0.1
+#define STEADY_CRATE 0.02
 #define LONGEST_STEP_S 6.5
 #define KNOWN_STEPS 5
 #define REMEMBERED_STEPS 30
 
 /* Self-discharge: how far each cell has sunk when the pack rests at the same SOC again. */
 #define LEAK_CHECK_S 60.0
-#define LEAK_RESTING_C 0.05
+#define LEAK_RESTING_CRATE 0.05
 #define LEAK_ERROR_V 0.003
 #define LEAK_WIDEST_PCT 2.0
 #define LEAK_SAME_PCT 10.0
 #define LEAK_MARGIN_PCT 0.5
 #define LEAK_MARGIN_SHARE 0.3 /* of the pack's own change, for unequal capacities */
-#define LEAK_LEAST_S 86400.0
+#define MIN_LEAK_S 86400.0
 #define MONTH_S (30 * 86400.0)
 
 /* Reorders the values. */
@@ -87,8 +87,8 @@ static void take_resistance(struct cell_wear *wear, double resistance_ohm) {
  * a step are left out. */
 static void watch_steps(struct health *health, double rated_ah, const struct measurement *measurement) {
         double current_a = measurement->current_a, step_a = current_a - health->steady_a;
-        bool steady = fabs(current_a - health->previous_a) <= STEADY_C * rated_ah;
-        bool stepped = fabs(step_a) >= LEAST_STEP_C * rated_ah &&
+        bool steady = fabs(current_a - health->previous_a) <= STEADY_CRATE * rated_ah;
+        bool stepped = fabs(step_a) >= MIN_STEP_CRATE * rated_ah &&
                        health->time_s - health->steady_at_s <= LONGEST_STEP_S;
 
         health->previous_a = current_a;
@@ -100,7 +100,7 @@ static void watch_steps(struct health *health, double rated_ah, const struct mea
                 if (stepped)
                         take_resistance(&cell->wear, (measurement->cell_v[i] - cell->earlier_v) / step_a);
                 cell->earlier_v =
-                        fabs(step_a) <= STEADY_C * rated_ah ? cell->steady_v : measurement->cell_v[i];
+                        fabs(step_a) <= STEADY_CRATE * rated_ah ? cell->steady_v : measurement->cell_v[i];
                 cell->steady_v = measurement->cell_v[i];
         }
         health->steady_a = current_a;
@@ -142,7 +142,7 @@ static void watch_leaks(struct health *health, const struct cell_model *model, d
                         const struct measurement *measurement) {
         double cell_v[MAX_CELLS], age_s = health->time_s - health->leak_started_s;
 
-        if (!(fabs(measurement->current_a) <= LEAK_RESTING_C * rated_ah))
+        if (!(fabs(measurement->current_a) <= LEAK_RESTING_CRATE * rated_ah))
                 health->leak_checked_s = health->time_s;
         if (health->time_s - health->leak_checked_s < LEAK_CHECK_S)
                 return;
@@ -154,7 +154,7 @@ static void watch_leaks(struct health *health, const struct cell_model *model, d
                soc_pct = cell_model_soc_pct(model, median_v);
         if (soc_pct - cell_model_soc_pct(model, median_v - 2 * LEAK_ERROR_V) > LEAK_WIDEST_PCT)
                 return;
-        if (age_s >= LEAK_LEAST_S && fabs(soc_pct - health->leak_start_pct) <= LEAK_SAME_PCT)
+        if (age_s >= MIN_LEAK_S && fabs(soc_pct - health->leak_start_pct) <= LEAK_SAME_PCT)
                 compare_leaks(health, model, rated_ah, measurement, soc_pct - health->leak_start_pct);
         if (age_s < MONTH_S)
                 return;
@@ -208,7 +208,7 @@ static bool take_swing(struct cell_health *cell, double rated_ah) {
 
         cell->from = cell->to;
         cell->to.sigma_pct = 0;
-        if (measured_ah < LEAST_CAPACITY_SHARE * rated_ah || measured_ah > MOST_CAPACITY_SHARE * rated_ah)
+        if (measured_ah < MIN_CAPACITY_SHARE * rated_ah || measured_ah > MAX_CAPACITY_SHARE * rated_ah)
                 return false;
         if (wear->capacity_sigma_ah == 0) {
                 wear->capacity_ah = (float) rated_ah;
@@ -242,7 +242,7 @@ bool health_take_voltage(struct health *health, unsigned index, const struct cel
         /* A reading on the way back could look like a longer swing only by its error. */
         if (now.sigma_pct > WORST_READING_PCT || (swinging && turned_ah > RECEDED_PCT / 100 * rated_ah))
                 return false;
-        if (cell->from.sigma_pct > 0 && fabs(now.soc_pct - cell->from.soc_pct) >= LEAST_SWING_PCT) {
+        if (cell->from.sigma_pct > 0 && fabs(now.soc_pct - cell->from.soc_pct) >= MIN_SWING_PCT) {
                 if (!swinging || swing_error(&cell->from, &now) < swing_error(&cell->from, &cell->to))
                         cell->to = now;
         } else if (!swinging) {

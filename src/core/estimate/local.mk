@@ -1,20 +1,20 @@
 libbmsd_a_SOURCES += \
-	%D%/cell_doubt.c \
-	%D%/cell_doubt.h \
 	%D%/cell_filter.c \
 	%D%/cell_filter.h \
 	%D%/cell_model.c \
 	%D%/cell_model.h \
+	%D%/cell_noise.c \
+	%D%/cell_noise.h \
 	%D%/cell_reading.c \
 	%D%/cell_reading.h \
+	%D%/filter_bank.c \
+	%D%/filter_bank.h \
 	%D%/health.c \
 	%D%/health.h \
 	%D%/soc.c \
 	%D%/soc.h \
 	%D%/soc_cells.c \
-	%D%/soc_cells.h \
-	%D%/soc_search.c \
-	%D%/soc_search.h
+	%D%/soc_cells.h
 
 # The built-in cell models are these files, compiled in.
 cell_files = conf/cells/lfp.conf conf/cells/nca.conf conf/cells/nmc.conf

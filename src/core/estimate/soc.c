@@ -11,7 +11,7 @@
 #define RESTORED_HYSTERESIS_SIGMA 0.3
 /* A bmsd that is not running sees neither self-discharge nor a small load. */
 #define UNWATCHED_PCT_H 0.05
-#define MOST_UNWATCHED_PCT 10.0
+#define MAX_UNWATCHED_PCT 10.0
 /* The reference that a model is fitted to is itself no better than this. */
 #define SIGMA_FLOOR_PCT 0.3
 
@@ -44,7 +44,7 @@ void soc_init(struct soc *soc, unsigned cells, double capacity_ah) {
 }
 
 /* Finds the two cells that limit the pack, and returns its SOC. */
-static double survey(struct soc *soc) {
+static double find_pack_soc(struct soc *soc) {
         unsigned emptiest = 0, fullest = 0;
 
         soc->out_ah = soc->in_ah = INFINITY;
@@ -78,12 +78,13 @@ void soc_restore(struct soc *soc, const double *cell_pct, const struct cell_memo
                 cell_filter_init(filter, cell_pct[i], fmax(memory[i].sigma_pct, RESTORED_SIGMA_PCT));
                 if (memory[i].sigma_pct == 0)
                         continue;
-                cell_filter_set(filter, STATE_OFFSET, memory[i].offset_pct_h, memory[i].offset_sigma_pct_h);
+                cell_filter_set(filter, STATE_CURRENT_OFFSET, memory[i].offset_pct_h,
+                                memory[i].offset_sigma_pct_h);
                 cell_filter_set(filter, STATE_HYSTERESIS, memory[i].hysteresis, RESTORED_HYSTERESIS_SIGMA);
         }
-        soc_doubt(soc, fmin(UNWATCHED_PCT_H * rested_s / S_PER_H, MOST_UNWATCHED_PCT));
+        soc_inflate_variance(soc, fmin(UNWATCHED_PCT_H * rested_s / S_PER_H, MAX_UNWATCHED_PCT));
 
-        double pack_pct = survey(soc);
+        double pack_pct = find_pack_soc(soc);
         soc->shown_pct = isnan(shown_pct) ? pack_pct : shown_pct;
         soc->full = shown_pct >= 100;
 }
@@ -92,15 +93,16 @@ struct cell_memory soc_remember_cell(const struct soc *soc, unsigned index) {
         const struct cell_filter *filter = &soc->cell[index].filter;
 
         return (struct cell_memory){ .sigma_pct = (float) cell_filter_sigma(filter, STATE_SOC),
-                                     .offset_pct_h = (float) filter->state[STATE_OFFSET],
-                                     .offset_sigma_pct_h = (float) cell_filter_sigma(filter, STATE_OFFSET),
+                                     .offset_pct_h = (float) filter->state[STATE_CURRENT_OFFSET],
+                                     .offset_sigma_pct_h =
+                                             (float) cell_filter_sigma(filter, STATE_CURRENT_OFFSET),
                                      .hysteresis = (float) filter->state[STATE_HYSTERESIS] };
 }
 
-void soc_doubt(struct soc *soc, double unseen_pct) {
+void soc_inflate_variance(struct soc *soc, double unseen_pct) {
         for (unsigned i = 0; i < soc->cells; i++)
                 soc->cell[i].filter.covariance[0] += unseen_pct * unseen_pct;
-        soc_search_doubt(&soc->search, unseen_pct);
+        filter_bank_inflate_variance(&soc->search, unseen_pct);
 }
 
 static void note_conditions(struct soc *soc, const struct soc_input *input) {
@@ -130,13 +132,14 @@ static void recognise_full(struct soc *soc, const struct soc_input *input, doubl
 }
 
 static void show(struct soc *soc, const struct soc_input *input) {
-        double target_pct = survey(soc), usable_ah = fmax(soc->out_ah + soc->in_ah, soc->capacity_ah / 10);
-        double offset_pct = soc->cell[0].filter.state[STATE_OFFSET] * input->elapsed_s / S_PER_H;
+        double target_pct = find_pack_soc(soc),
+               usable_ah = fmax(soc->out_ah + soc->in_ah, soc->capacity_ah / 10);
+        double offset_pct = soc->cell[0].filter.state[STATE_CURRENT_OFFSET] * input->elapsed_s / S_PER_H;
         bool empty = input->drained && target_pct < NEAR_END_PCT && soc->direction <= 0;
 
         /* A sensor's offset can look like a small discharge, but only until it has been learned. */
         if (target_pct < 100 - NEAR_END_PCT ||
-            soc->mean_current_a - soc->cell[0].filter.state[STATE_OFFSET] / 100 * soc->capacity_ah <
+            soc->mean_current_a - soc->cell[0].filter.state[STATE_CURRENT_OFFSET] / 100 * soc->capacity_ah <
                     -input->settings->rest_current_a)
                 soc->full = false;
         if (soc->full || empty)
@@ -175,7 +178,7 @@ void soc_step(struct soc *soc, const struct soc_input *input) {
                 soc->restored = false;
         }
         if (fresh) {
-                soc->shown_pct = survey(soc);
+                soc->shown_pct = find_pack_soc(soc);
                 soc->full = false;
                 return;
         }

@@ -2,8 +2,8 @@
  * coulombs and reading the OCV curve after a rest (Hao et al., 2021). */
 #pragma once
 
+#include "core/estimate/filter_bank.h"
 #include "core/estimate/health.h"
-#include "core/estimate/soc_search.h"
 
 enum soc_method {
         SOC_KALMAN,
@@ -56,7 +56,7 @@ struct soc {
         double pending_s, pending_as; /* the time since the last sample, and the current summed over it */
         double mean_current_a;        /* since the pack last changed between charge, rest and discharge */
         int direction;
-        struct soc_search search;
+        struct filter_bank search;
         /* Entries beyond the pack's cells are never touched, so they take no memory. */
         struct soc_cell cell[MAX_CELLS];
         struct health health;
@@ -77,7 +77,7 @@ struct cell_memory soc_remember_cell(const struct soc *soc, unsigned index);
 void soc_step(struct soc *soc, const struct soc_input *input);
 
 /* Admits that about this much charge may have moved unseen. */
-void soc_doubt(struct soc *soc, double unseen_pct);
+void soc_inflate_variance(struct soc *soc, double unseen_pct);
 
 /* What the emptiest cell can give, as a share of that plus what the fullest can take. It follows the
  * current at once and corrections gradually. This and all that follow are NaN if unknown. */

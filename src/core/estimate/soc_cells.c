@@ -33,10 +33,10 @@ static struct cell_scan scan_of(const struct soc *soc, const struct soc_input *i
 
         return (struct cell_scan){
                 .moved_pct = 100 * soc->cell[index].pending_ah / soc_cell_capacity_ah(soc, index),
-                .mean_current_c =
+                .mean_current_crate =
                         (soc->pending_as / fmax(soc->pending_s, 1e-9) + balance_a) / soc->capacity_ah,
                 /* Balancing pauses while the cells are read. */
-                .current_c = input->measurement->current_a / soc->capacity_ah,
+                .current_crate = input->measurement->current_a / soc->capacity_ah,
                 .voltage_v = credible ? voltage_v : NAN,
         };
 }
@@ -72,15 +72,15 @@ static void read_curve(struct soc *soc, const struct soc_input *input, unsigned 
 
 /* One search serves the pack, on its mean cell. A cell differs from that by as much as its voltage proves. */
 static void step_search(struct soc *soc, const struct soc_input *input, const struct cell_reading *mean) {
-        struct soc_search *search = &soc->search;
+        struct filter_bank *search = &soc->search;
         struct filter_step step = filter_step_for(input->model, mean);
         double mean_v = 0;
 
-        soc_search_step(search, &step);
+        filter_bank_step(search, &step);
         for (unsigned i = 0; i < soc->cells; i++)
                 mean_v += scan_of(soc, input, i).voltage_v / soc->cells;
 
-        const struct cell_filter *best = &search->guesses[0].filter;
+        const struct cell_filter *best = &search->hypotheses[0].filter;
         struct cell_reading now = peek(soc, input, 0);
         step.reading = &now;
 
@@ -115,12 +115,12 @@ void soc_cells_start(struct soc *soc, const struct soc_input *input) {
         }
         if (input->settings->method == SOC_COUNTING)
                 return;
-        soc_search_start(&soc->search, is_resting(input) ? mean_pct : NAN, sigma_pct);
+        filter_bank_start(&soc->search, is_resting(input) ? mean_pct : NAN, sigma_pct);
         if (is_resting(input)) {
                 /* Until the first whole reading, the curve is the best guess. */
                 struct filter_step step = filter_step_for(input->model, &mean);
 
-                soc_search_step(&soc->search, &step);
+                filter_bank_step(&soc->search, &step);
         } else
                 step_search(soc, input, &mean);
 }
@@ -145,8 +145,9 @@ bool soc_cells_check_restored(struct soc *soc, const struct soc_input *input) {
 
         for (unsigned i = 0; i < soc->cells; i++) {
                 if (!settled)
-                        cell_filter_unsettle(&soc->cell[i].filter,
-                                             resting ? 0 : input->measurement->current_a / soc->capacity_ah);
+                        cell_filter_assume_polarised(
+                                &soc->cell[i].filter,
+                                resting ? 0 : input->measurement->current_a / soc->capacity_ah);
                 if (is_contradicted(soc, input, i)) {
                         read_curve(soc, input, i);
                         dropped++;
@@ -176,12 +177,12 @@ static void count(struct cell_filter *filter, const struct filter_step *step) {
         double soc_pct = clamp(filter->state[STATE_SOC] + moved_pct, 0, 100);
 
         /* Health still needs the hysteresis. */
-        cell_filter_coast(filter, step);
+        cell_filter_predict(filter, step);
         cell_filter_set(filter, STATE_SOC, soc_pct, fmin(sigma_pct, COUNTING_WORST_SIGMA_PCT));
 }
 
 /* A filter that has grown sure of a wrong SOC on the plateau would put the knee down to the model. */
-static void insist_on_full(struct cell_filter *filter, const struct filter_step *step) {
+static void reset_if_full(struct cell_filter *filter, const struct filter_step *step) {
         double least_v = step->reading->voltage_v - step->reading->span_v - step->model->ocv_error_v;
 
         if (least_v >= cell_model_ocv_v(step->model, FULL_CURVE_PCT) &&
@@ -197,7 +198,7 @@ static void learn_capacity(struct soc *soc, const struct filter_step *step, unsi
         /* The gain state had been standing in for the capacity's error. */
         if (!isnan(rested.ocv_v) && health_take_voltage(&soc->health, index, step->model, soc->capacity_ah,
                                                         rested.ocv_v - rested.learned_v, error_v))
-                cell_filter_set(filter, STATE_GAIN, 0, LEARNED_GAIN_SIGMA);
+                cell_filter_set(filter, STATE_CURRENT_GAIN, 0, LEARNED_GAIN_SIGMA);
 }
 
 static void read_together(struct soc *soc, const struct soc_input *input) {
@@ -227,7 +228,7 @@ static void read_each(struct soc *soc, const struct soc_input *input) {
                 else
                         cell_filter_step(filter, &step);
                 if (!counting && input->charged)
-                        insist_on_full(filter, &step);
+                        reset_if_full(filter, &step);
                 if (counting && rested && !isnan(reading.voltage_v))
                         correct_count(filter, input->model, reading.voltage_v);
                 soc->cell[i].pending_ah = 0;

@@ -32,7 +32,7 @@ TEST(a_datasheet_curve_is_enough) {
 
         ck_assert_int_eq(cell_file_read(scratch_file("cell.conf", HEAD CURVE), &model, &complaints), 0);
         assert_near(cell_model_ocv_v(&model, 37.5), 3.375, 1e-9);
-        ck_assert_double_eq(cell_model_climate(&model, 5).colder_c, 20);
+        ck_assert_double_eq(cell_model_temperature_context(&model, 5).colder_c, 20);
         ck_assert_double_gt(model.terms_v[0][5][TERM_OHMIC], 0);
 }
 

@@ -3,12 +3,12 @@
 
 static struct cell_sampler sampler;
 
-static bool add(double elapsed_s, double current_c, double voltage_v) {
+static bool add(double elapsed_s, double current_crate, double voltage_v) {
         struct cell_interval interval = cell_interval_of(elapsed_s, REFERENCE_C);
 
         return cell_sampler_add(
                 &sampler, &interval,
-                &(struct cell_scan){ 0, isnan(current_c) ? 0 : current_c, current_c, voltage_v });
+                &(struct cell_scan){ 0, isnan(current_crate) ? 0 : current_crate, current_crate, voltage_v });
 }
 
 TEST(ten_jittering_seconds_make_a_reading) {
@@ -25,9 +25,9 @@ TEST(a_reading_favours_quiet_moments_and_keeps_voltage_and_current_in_step) {
         add(5, -2, 3.3 - 2 * 0.05);
 
         struct cell_reading reading = cell_sampler_take(&sampler);
-        ck_assert_double_gt(reading.load.current_c, -0.5);
-        ck_assert_double_lt(reading.load.current_c, 0);
-        assert_near(reading.voltage_v, 3.3 + reading.load.current_c * 0.05, 1e-12);
+        ck_assert_double_gt(reading.load.current_crate, -0.5);
+        ck_assert_double_lt(reading.load.current_crate, 0);
+        assert_near(reading.voltage_v, 3.3 + reading.load.current_crate * 0.05, 1e-12);
 }
 
 TEST(a_scan_that_lacks_voltage_or_current_is_left_out_of_a_reading) {

@@ -204,7 +204,7 @@ TEST_ROWS(a_blind_start_under_load_finds_each_cell, 3) {
         life.cell[3].soc_pct += 10;
         run(_i == 1 ? 20 : -20, 0.1);
         if (_i == 2)
-                soc_doubt(&life.pack.soc, 5);
+                soc_inflate_variance(&life.pack.soc, 5);
         run(_i == 1 ? 20 : -20, 2);
         run(0, 1);
         for (unsigned i = 0; i < CELLS; i++) {

@@ -5,26 +5,26 @@
 
 #include "core/estimate/cell_filter.h"
 
-#define SEARCH_GUESSES 16
-#define SEARCH_OPENING 32 /* readings */
+#define BANK_HYPOTHESES 16
+#define BANK_REPLAY_READINGS 32 /* readings */
 
-struct soc_search {
+struct filter_bank {
         bool running;
         double soc_pct, sigma_pct; /* of all the guesses together */
         unsigned count;
-        struct soc_guess {
+        struct hypothesis {
                 struct cell_filter filter;
                 double log_weight;
-        } guesses[SEARCH_GUESSES + 1]; /* the likeliest first */
+        } hypotheses[BANK_HYPOTHESES + 1]; /* the likeliest first */
         double rested_pct, rested_sigma_pct;
-        unsigned opening_count, restart_at;
-        struct cell_reading opening[SEARCH_OPENING];
+        unsigned replay_count, restart_at;
+        struct cell_reading replay_buffer[BANK_REPLAY_READINGS];
 };
 
 /* rested_pct is the SOC if the cell had rested, or NaN if it is under load. The first reading follows at
  * once. */
-void soc_search_start(struct soc_search *search, double rested_pct, double rested_sigma_pct);
-void soc_search_step(struct soc_search *search, const struct filter_step *step);
+void filter_bank_start(struct filter_bank *search, double rested_pct, double rested_sigma_pct);
+void filter_bank_step(struct filter_bank *search, const struct filter_step *step);
 
 /* Admits that about this much charge may have moved unseen. */
-void soc_search_doubt(struct soc_search *search, double unseen_pct);
+void filter_bank_inflate_variance(struct filter_bank *search, double unseen_pct);
