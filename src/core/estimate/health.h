@@ -1,29 +1,16 @@
-/* Learns each cell's capacity and resistance, and finds the cell that departs from the rest. It reads
+/* Runs the estimators of capacity, resistance and self-discharge, and counts the throughput. They read
  * voltages and counted charge, never the estimated SOC, which depends on what is learned here. */
 #pragma once
 
-#include "core/estimate/cell_model.h"
-#include "core/measurement.h"
+#include "core/estimate/capacity.h"
+#include "core/estimate/resistance.h"
+#include "core/estimate/self_discharge.h"
 
-/* The SOC that a voltage alone shows, at one point of the charge count. */
-struct soc_reading {
-        double soc_pct, sigma_pct; /* sigma is 0 for no reading */
-        double charge_ah, time_s;
-};
-
-/* The part that a restart keeps. All zero is a cell of which nothing is known. */
+/* What a restart keeps. All zero is a cell of which nothing is known. The fields' names are keys of the
+ * saved state. */
 struct cell_wear {
         float capacity_ah, capacity_sigma_ah;
         float resistance_ohm, resistance_steps;
-};
-
-struct cell_health {
-        struct cell_wear wear;
-        double charge_ah, balanced_ah;        /* since the start: all that went in, and balancing's part */
-        struct soc_reading from, to;          /* the ends of the swing under way */
-        double farthest_ah;                   /* the charge count at its far end */
-        double steady_v, earlier_v;           /* at the last two steady scans */
-        float leak_start_pct, leak_floor_pct; /* when the watch began: the likeliest SOC, and the lowest */
 };
 
 /* Through the pack's terminals, in and out added up. */
@@ -31,19 +18,14 @@ struct throughput {
         double charge_ah, energy_wh;
 };
 
-struct outlier {
-        unsigned number; /* 0 until there is evidence */
-        double excess_pct;
-};
-
 struct health {
-        double time_s;
-        double previous_a, steady_a, steady_at_s;
-        double leak_started_s, leak_checked_s, leak_start_pct;
+        double time_s; /* since the start */
         struct throughput throughput;
         struct outlier resistive; /* above the median, in percent of it */
         struct outlier leaky;     /* beyond the median's loss, in points of SOC in 30 days */
-        struct cell_health cell[MAX_CELLS];
+        struct capacity_estimator capacity[MAX_CELLS];
+        struct resistance_estimator resistance;
+        struct self_discharge_estimator self_discharge;
 };
 
 /* wear has one entry for each cell, or is NULL. */

@@ -1,4 +1,6 @@
 libbmsd_a_SOURCES += \
+	%D%/capacity.c \
+	%D%/capacity.h \
 	%D%/cell_filter.c \
 	%D%/cell_filter.h \
 	%D%/cell_model.c \
@@ -11,6 +13,12 @@ libbmsd_a_SOURCES += \
 	%D%/filter_bank.h \
 	%D%/health.c \
 	%D%/health.h \
+	%D%/outlier.c \
+	%D%/outlier.h \
+	%D%/resistance.c \
+	%D%/resistance.h \
+	%D%/self_discharge.c \
+	%D%/self_discharge.h \
 	%D%/soc.c \
 	%D%/soc.h \
 	%D%/soc_cells.c \

@@ -1,0 +1,140 @@
+#include "core/estimate/capacity.h"
+
+#include <math.h>
+
+#include "base/units.h"
+
+/* Set by judgement, and checked on simulated cells only. Each _PCT is in points of SOC. */
+#define MIN_READING_SIGMA_PCT 0.5 /* the error of a reading where the curve is steepest */
+#define MAX_READING_SIGMA_PCT 6.0 /* a vaguer reading cannot be the end of a swing */
+#define MIN_SWING_PCT 30.0        /* the shortest swing that is measured */
+#define RECEDED_PCT 0.5           /* this far back from its far end, a swing takes no more readings */
+#define TURNED_PCT 10.0           /* this far back, it is over */
+#define COUNT_ERROR_PCT_H 0.1     /* what the current sensor's offset adds to the count in an hour */
+
+/* The same, as shares of the capacity. */
+#define INITIAL_SIGMA_SHARE 0.15 /* the standard deviation before the first swing */
+#define KNOWN_SIGMA_SHARE 0.03   /* the one below which the estimate is used */
+#define AGEING_SIGMA_SHARE 0.004 /* the process noise of each swing, so that old swings fade */
+#define MIN_CAPACITY_SHARE 0.3   /* a swing that gives less is discarded */
+#define MAX_CAPACITY_SHARE 1.5   /* and so is one that gives more */
+
+void capacity_init(struct capacity_estimator *estimator, float capacity_ah, float sigma_ah) {
+        *estimator = (struct capacity_estimator){ .capacity_ah = capacity_ah, .sigma_ah = sigma_ah };
+}
+
+void capacity_count(struct capacity_estimator *estimator, double moved_ah) {
+        estimator->charge_ah += moved_ah;
+}
+
+static double count_error_pct(const struct soc_reading *from, const struct soc_reading *to) {
+        return COUNT_ERROR_PCT_H * (to->time_s - from->time_s) / S_PER_H;
+}
+
+/* The relative error of a capacity measured between two readings. */
+static double swing_error(const struct soc_reading *from, const struct soc_reading *to) {
+        double variance = square(from->sigma_pct) + square(to->sigma_pct) + square(count_error_pct(from, to));
+
+        return sqrt(variance) / fabs(to->soc_pct - from->soc_pct);
+}
+
+static void update_estimate(struct capacity_estimator *estimator, double rated_ah, double measured_ah,
+                            double error_ah) {
+        if (estimator->sigma_ah == 0) {
+                estimator->capacity_ah = (float) rated_ah;
+                estimator->sigma_ah = (float) (INITIAL_SIGMA_SHARE * rated_ah);
+        }
+
+        double prior_sigma_ah = hypot(estimator->sigma_ah, AGEING_SIGMA_SHARE * rated_ah);
+        double gain = square(prior_sigma_ah) / (square(prior_sigma_ah) + square(error_ah));
+
+        estimator->capacity_ah += (float) (gain * (measured_ah - estimator->capacity_ah));
+        estimator->sigma_ah = (float) (prior_sigma_ah * sqrt(1 - gain));
+}
+
+/* The next swing starts where this one ended. Returns whether the capacity changed. */
+static bool finish_swing(struct capacity_estimator *estimator, double rated_ah) {
+        struct soc_reading from = estimator->from;
+        struct soc_reading to = estimator->to;
+        double measured_ah = 100 * (to.charge_ah - from.charge_ah) / (to.soc_pct - from.soc_pct);
+
+        estimator->from = to;
+        estimator->to.sigma_pct = 0;
+        if (measured_ah < MIN_CAPACITY_SHARE * rated_ah || measured_ah > MAX_CAPACITY_SHARE * rated_ah)
+                return false;
+        update_estimate(estimator, rated_ah, measured_ah, rated_ah * swing_error(&from, &to));
+        return true;
+}
+
+static bool is_long_enough(const struct soc_reading *from, const struct soc_reading *to) {
+        return fabs(to->soc_pct - from->soc_pct) >= MIN_SWING_PCT;
+}
+
+static bool is_better_start(const struct soc_reading *from, const struct soc_reading *now) {
+        double aged_sigma_pct = hypot(from->sigma_pct, count_error_pct(from, now));
+        /* Each point nearer to an end of the range lengthens the swing to come. */
+        double length_ratio = (fabs(now->soc_pct - 50) + 50) / (fabs(from->soc_pct - 50) + 50);
+
+        return now->sigma_pct < length_ratio * aged_sigma_pct;
+}
+
+/* No swing is under way: the reading may begin one, or be a better place to begin from. */
+static void await_swing(struct capacity_estimator *estimator, const struct soc_reading *now) {
+        if (estimator->from.sigma_pct == 0) {
+                estimator->from = *now;
+                return;
+        }
+        if (is_long_enough(&estimator->from, now))
+                estimator->to = *now;
+        else if (is_better_start(&estimator->from, now))
+                estimator->from = *now;
+}
+
+/* Returns whether the capacity changed. */
+static bool follow_swing(struct capacity_estimator *estimator, const struct soc_reading *now,
+                         double rated_ah) {
+        double direction = copysign(1, estimator->to.soc_pct - estimator->from.soc_pct);
+        double turned_ah = (estimator->farthest_ah - now->charge_ah) * direction;
+
+        if (turned_ah < 0)
+                estimator->farthest_ah = now->charge_ah;
+        if (turned_ah > TURNED_PCT / 100 * rated_ah)
+                return finish_swing(estimator, rated_ah);
+        /* A reading on the way back could look like a longer swing only by its error. */
+        if (turned_ah > RECEDED_PCT / 100 * rated_ah)
+                return false;
+        if (now->sigma_pct > MAX_READING_SIGMA_PCT)
+                return false;
+        if (!is_long_enough(&estimator->from, now))
+                return false;
+        if (swing_error(&estimator->from, now) < swing_error(&estimator->from, &estimator->to))
+                estimator->to = *now;
+        return false;
+}
+
+bool capacity_take_voltage(struct capacity_estimator *estimator, const struct cell_model *model,
+                           double rated_ah, double ocv_v, double error_v, double time_s) {
+        double low_pct = cell_model_soc_pct(model, ocv_v - error_v);
+        double high_pct = cell_model_soc_pct(model, ocv_v + error_v);
+        struct soc_reading now = {
+                .soc_pct = (low_pct + high_pct) / 2,
+                .sigma_pct = MIN_READING_SIGMA_PCT + (high_pct - low_pct) / 2,
+                .charge_ah = estimator->charge_ah,
+                .time_s = time_s,
+        };
+
+        if (estimator->to.sigma_pct > 0)
+                return follow_swing(estimator, &now, rated_ah);
+
+        estimator->farthest_ah = now.charge_ah;
+        if (now.sigma_pct > MAX_READING_SIGMA_PCT)
+                return false;
+        await_swing(estimator, &now);
+        return false;
+}
+
+double capacity_known_ah(const struct capacity_estimator *estimator) {
+        if (estimator->sigma_ah < KNOWN_SIGMA_SHARE * estimator->capacity_ah)
+                return estimator->capacity_ah;
+        return NAN;
+}
