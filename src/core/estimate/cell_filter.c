@@ -72,8 +72,7 @@ struct filter_step filter_step_for(const struct cell_model *model, const struct 
                                     .r0_error_decay = exp(-reading->duration_s / PROMPT_S),
                                     .rc_error_decay = exp(-reading->duration_s / LAGGING_S) };
 
-        for (enum cell_lag lag = 0; lag < LAG_COUNT; lag++)
-                step.lag_decay[lag] = exp(-reading->duration_s / cell_lag_s[lag]);
+        cell_lag_decays(reading->duration_s, step.lag_decay);
         return step;
 }
 
@@ -380,7 +379,7 @@ static double correct(struct cell_filter *filter, const struct filter_step *step
         bool idle = fmax(fabs(predicted.load.current_crate), fabs(predicted.load.lag_crate[LAG_MEDIUM])) <
                     IDLE_CRATE;
         if (!idle || fmax(fabs(unexplained_v), step->reading->span_v) <= IDLE_LEAP_V) {
-                log_likelihood = measurement_update(filter, slope, unexplained_v, square(noise->noise_v));
+                log_likelihood = measurement_update(filter, slope, unexplained_v, square(noise->white_v));
                 if (step->reading->duration_s > 0)
                         innovation_statistics_add(&filter->innovations, &predicted.drop, innovation_v,
                                                   step->reading->duration_s);

@@ -5,30 +5,33 @@
 
 #include "base/units.h"
 
-/* The structure that all cell files share: changing these means fitting every file again. */
-#define TRANSFER_KNEE_CRATE 1.9
-#define MEDIUM_KNEE_CRATE 0.34
-#define SLOW_KNEE_CRATE 0.023
-#define ROOM_SHARE 0.69
-#define HYSTERESIS_PCT 3.3
-#define OHMIC_ACTIVATION_K 1400.0
-#define KINETIC_ACTIVATION_K 6200.0
-#define DIFFUSION_ACTIVATION_K 4100.0
+/* The structure that all cell files share: changing these means fitting every file again.
+ * Tuned: see "Constants" in docs/estimation.md. */
+#define TRANSFER_KNEE_CRATE 1.9       /* above this current the charge-transfer term saturates */
+#define MEDIUM_KNEE_CRATE 0.34        /* the same for the medium RC pair */
+#define SLOW_KNEE_CRATE 0.023         /* and for the slow one */
+#define ROOM_SHARE 0.69               /* the surface runs at most this share of the way to empty or full */
+#define HYSTERESIS_PCT 3.3            /* the charge that moves the hysteresis from 0 to 1 */
+#define OHMIC_ACTIVATION_K 1400.0     /* activation energy over the gas constant, of the resistance */
+#define KINETIC_ACTIVATION_K 6200.0   /* of charge transfer and the RC pairs */
+#define DIFFUSION_ACTIVATION_K 4100.0 /* of surface depletion and the slower pairs' saturation */
+static const double lag_time_constant_s[LAG_COUNT] = { 42, 340, 1900 };
 
-const double cell_lag_s[LAG_COUNT] = { 42, 340, 1900 };
+/* Closest towards empty, where the terms change fastest. Cell files share these too. */
 const double soc_knots_pct[SOC_KNOTS] = { 0,  3,  6,  10, 15, 20, 25, 30, 35, 40,
                                           47, 54, 61, 67, 72, 77, 83, 90, 96, 100 };
 
-#define MIN_END_SLOPE_V 0.02
-#define COLDEST_C (-50.0)
+/* Set by judgement. */
+#define MIN_END_SLOPE_V 0.02 /* for each point of SOC beyond an end of the curve */
+#define MIN_ROOM_PCT 0.01    /* keeps the room for the surface above zero at an end */
+#define COLDEST_C (-50.0)    /* a temperature beyond these two is taken for the nearer one */
 #define HOTTEST_C 90.0
 
 const struct cell_model *cell_model_named(const char *name) {
-        unsigned index = 0;
-
-        while (cell_model_at(index) && strcmp(cell_model_at(index)->name, name) != 0)
-                index++;
-        return cell_model_at(index);
+        for (unsigned i = 0; cell_model_at(i); i++)
+                if (strcmp(cell_model_at(i)->name, name) == 0)
+                        return cell_model_at(i);
+        return NULL;
 }
 
 double cell_model_ocv_v(const struct cell_model *model, double soc_pct) {
@@ -36,7 +39,7 @@ double cell_model_ocv_v(const struct cell_model *model, double soc_pct) {
 
         if (soc_pct >= 100)
                 return curve[100] + (soc_pct - 100) * fmax(curve[100] - curve[99], MIN_END_SLOPE_V);
-        if (!(soc_pct > 0))
+        if (soc_pct <= 0 || isnan(soc_pct))
                 return curve[0] + soc_pct * fmax(curve[1] - curve[0], MIN_END_SLOPE_V);
 
         unsigned below = (unsigned) soc_pct;
@@ -62,42 +65,57 @@ struct knot knot_find(const double *table, unsigned count, double value) {
                 else
                         above = middle;
         }
-        return (struct knot){ below, above,
-                              clamp((value - table[below]) / (table[above] - table[below]), 0, 1) };
+
+        double share = (value - table[below]) / (table[above] - table[below]);
+        return (struct knot){ .below = below, .above = above, .share = clamp(share, 0, 1) };
 }
 
 struct arrhenius arrhenius_at(double temperature_c) {
         double per_k = 1 / (clamp(temperature_c, COLDEST_C, HOTTEST_C) + ZERO_C_IN_K) -
                        1 / (REFERENCE_C + ZERO_C_IN_K);
 
-        return (struct arrhenius){ exp(OHMIC_ACTIVATION_K * per_k), exp(KINETIC_ACTIVATION_K * per_k),
-                                   exp(DIFFUSION_ACTIVATION_K * per_k) };
+        return (struct arrhenius){
+                .ohmic = exp(OHMIC_ACTIVATION_K * per_k),
+                .kinetic = exp(KINETIC_ACTIVATION_K * per_k),
+                .diffusion = exp(DIFFUSION_ACTIVATION_K * per_k),
+        };
 }
 
 static double distance_c(double temperature_c, struct temperature_range range) {
         return fabs(temperature_c - clamp(temperature_c, range.from_c, range.to_c));
 }
 
+/* A model that names no driven range is taken to have been driven at each circuit's temperature. */
+static double distance_from_driven_c(const struct cell_model *model, double temperature_c) {
+        double nearest_c = INFINITY;
+
+        if (model->driven_ranges == 0) {
+                for (unsigned i = 0; i < model->temperatures; i++)
+                        nearest_c = fmin(nearest_c, fabs(temperature_c - model->temperature_c[i]));
+                return nearest_c;
+        }
+        for (unsigned i = 0; i < model->driven_ranges; i++)
+                nearest_c = fmin(nearest_c, distance_c(temperature_c, model->driven[i]));
+        return nearest_c;
+}
+
 struct temperature_context cell_model_temperature_context(const struct cell_model *model,
                                                           double temperature_c) {
-        const double *measured_c = model->temperature_c;
-        double at_c = clamp(temperature_c, COLDEST_C, HOTTEST_C), undriven_c = INFINITY;
+        double at_c = clamp(temperature_c, COLDEST_C, HOTTEST_C);
 
-        for (unsigned i = 0; i < model->driven_ranges; i++)
-                undriven_c = fmin(undriven_c, distance_c(at_c, model->driven[i]));
-        for (unsigned i = 0; model->driven_ranges == 0 && i < model->temperatures; i++)
-                undriven_c = fmin(undriven_c, fabs(at_c - measured_c[i]));
-        return (struct temperature_context){ .knot = knot_find(measured_c, model->temperatures, at_c),
-                                             .arrhenius = arrhenius_at(at_c),
-                                             .colder_c = fmax(measured_c[0] - at_c, 0),
-                                             .undriven_c = undriven_c };
+        return (struct temperature_context){
+                .knot = knot_find(model->temperature_c, model->temperatures, at_c),
+                .arrhenius = arrhenius_at(at_c),
+                .colder_c = fmax(model->temperature_c[0] - at_c, 0),
+                .undriven_c = distance_from_driven_c(model, at_c),
+        };
 }
 
 void cell_model_terms(const struct cell_model *model, const struct temperature_context *context,
                       double soc_pct, double terms_v[TERM_COUNT]) {
         struct knot soc = knot_find(soc_knots_pct, SOC_KNOTS, soc_pct);
-        const float(*cold)[TERM_COUNT] = model->terms_v[context->knot.below],
-              (*warm)[TERM_COUNT] = model->terms_v[context->knot.above];
+        const float(*cold)[TERM_COUNT] = model->terms_v[context->knot.below];
+        const float(*warm)[TERM_COUNT] = model->terms_v[context->knot.above];
 
         for (enum cell_term term = 0; term < TERM_COUNT; term++) {
                 double cold_v = cold[soc.below][term] * (1 - soc.share) + cold[soc.above][term] * soc.share;
@@ -134,22 +152,43 @@ void cell_inputs(const struct arrhenius *arrhenius, const struct cell_load *load
         inputs[TERM_DIFFUSION] = lag_crate[LAG_DIFFUSION] * arrhenius->kinetic;
 }
 
+void cell_lag_decays(double elapsed_s, double decay[LAG_COUNT]) {
+        for (enum cell_lag lag = 0; lag < LAG_COUNT; lag++)
+                decay[lag] = exp(-elapsed_s / lag_time_constant_s[lag]);
+}
+
+/* The derivative of term_v * saturated(current_crate * factor, knee_crate) by the current. */
+static double saturated_slope_v(double term_v, double current_crate, double factor, double knee_crate) {
+        return term_v * factor / sqrt(1 + square(current_crate * factor / knee_crate));
+}
+
 double cell_lag_slope_v(const struct arrhenius *arrhenius, const double terms_v[TERM_COUNT],
                         enum cell_lag lag, double lag_crate) {
-        const double *pair_v = terms_v + TERM_MEDIUM + (size_t) 2 * lag;
-        double slope_v = pair_v[0] * arrhenius->kinetic,
-               knee_crate = lag == LAG_MEDIUM ? MEDIUM_KNEE_CRATE : SLOW_KNEE_CRATE;
+        double slope_v;
 
-        if (lag != LAG_DIFFUSION)
-                slope_v += pair_v[1] * arrhenius->diffusion /
-                           sqrt(1 + square(lag_crate * arrhenius->diffusion / knee_crate));
+        switch (lag) {
+        case LAG_MEDIUM:
+                slope_v = terms_v[TERM_MEDIUM] * arrhenius->kinetic;
+                slope_v += saturated_slope_v(terms_v[TERM_MEDIUM_TRANSFER], lag_crate, arrhenius->diffusion,
+                                             MEDIUM_KNEE_CRATE);
+                break;
+        case LAG_SLOW:
+                slope_v = terms_v[TERM_SLOW] * arrhenius->kinetic;
+                slope_v += saturated_slope_v(terms_v[TERM_SLOW_TRANSFER], lag_crate, arrhenius->diffusion,
+                                             SLOW_KNEE_CRATE);
+                break;
+        default:
+                slope_v = terms_v[TERM_DIFFUSION] * arrhenius->kinetic;
+                break;
+        }
         return fmax(slope_v, 0);
 }
 
 double cell_surface_pct(double depletion_pct, const struct arrhenius *arrhenius, const struct cell_load *load,
                         double soc_pct) {
         double ahead_pct = depletion_pct * arrhenius->diffusion * load->lag_crate[LAG_DIFFUSION];
-        double room_pct = ROOM_SHARE * fmax(ahead_pct < 0 ? soc_pct : 100 - soc_pct, 0.01);
+        double to_end_pct = ahead_pct < 0 ? soc_pct : 100 - soc_pct;
+        double room_pct = ROOM_SHARE * fmax(to_end_pct, MIN_ROOM_PCT);
 
         return soc_pct + ahead_pct / sqrt(1 + square(ahead_pct / room_pct));
 }

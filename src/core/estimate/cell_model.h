@@ -1,17 +1,17 @@
 /* A cell as an equivalent circuit: an open-circuit voltage, hysteresis, a resistance, a charge-transfer
- * term and four RC pairs, tabled by state of charge and temperature. Currents are in multiples of the
- * capacity (C), so one model serves cells of any size. bmsd-cell(5) gives the equations. */
+ * term and four RC pairs, tabled by state of charge and temperature. Currents are C-rates (_crate), so one
+ * model serves cells of any size. bmsd-cell(5) gives the equations. */
 #pragma once
 
 #include <stdbool.h>
 
-#define OCV_POINTS 101
+#define OCV_POINTS 101 /* one for each point of SOC */
 #define SOC_KNOTS 20
 #define MAX_TEMPERATURE_KNOTS 5
 #define MAX_DRIVEN_RANGES 8
 #define CELL_NAME_MAX 64
-#define REFERENCE_C 25.0
-#define FAST_LAG_S 8.0
+#define REFERENCE_C 25.0 /* the temperature of the curve, at which each Arrhenius factor is 1 */
+#define FAST_LAG_S 8.0   /* the time constant of the fastest RC pair; tuned with the others */
 
 /* The terminal voltage is the curve plus each term before TERM_ERROR times its input. */
 enum cell_term {
@@ -67,7 +67,7 @@ static inline double knot_share(struct knot knot, unsigned index) {
         return index == knot.below ? 1 - knot.share : knot.share;
 }
 
-/* How many times larger each kind of drop is than at REFERENCE_C. */
+/* The Arrhenius factors: how many times larger each kind of drop is than at REFERENCE_C. */
 struct arrhenius {
         double ohmic, kinetic, diffusion;
 };
@@ -76,18 +76,18 @@ struct arrhenius {
 struct temperature_context {
         struct knot knot;
         struct arrhenius arrhenius;
-        double colder_c;   /* than anything that was measured */
-        double undriven_c; /* how far from any temperature at which a changing load was */
+        double colder_c;   /* how far it is below the coldest that was measured */
+        double undriven_c; /* how far it is from any at which a changing load was measured */
 };
 
 /* The current, now and as each RC pair remembers it. */
 struct cell_load {
-        double current_crate, transfer;
-        double fast_crate, fast_transfer;
+        double current_crate;
+        double transfer;                  /* the same through cell_transfer_input() */
+        double fast_crate, fast_transfer; /* those two, lagged by FAST_LAG_S */
         double lag_crate[LAG_COUNT];
 };
 
-extern const double cell_lag_s[LAG_COUNT];
 extern const double soc_knots_pct[SOC_KNOTS];
 
 /* An ordinary cell, of which little is sure. */
@@ -120,6 +120,9 @@ double cell_transfer_input(const struct arrhenius *arrhenius, double current_cra
 void cell_inputs(const struct arrhenius *arrhenius, const struct cell_load *load, double hysteresis,
                  double inputs[TERM_ERROR]);
 
+/* The share of its current that each RC pair still remembers after that time. */
+void cell_lag_decays(double elapsed_s, double decay[LAG_COUNT]);
+
 /* How the drop across one RC pair grows with the current that it remembers. */
 double cell_lag_slope_v(const struct arrhenius *arrhenius, const double terms_v[TERM_COUNT],
                         enum cell_lag lag, double lag_crate);
@@ -136,5 +139,7 @@ static inline double lagged(double value, double target, double decay) {
         double gap = (value - target) * decay;
 
         /* A decay that ran on into denormal numbers would slow every step. */
-        return gap > -1e-12 && gap < 1e-12 ? target : target + gap;
+        if (gap > -1e-12 && gap < 1e-12)
+                return target;
+        return target + gap;
 }

@@ -4,10 +4,10 @@
 
 #include "base/units.h"
 
-/* Chosen as cell_filter.c's constants are. A scan at this current counts half. */
+/* A scan at this current counts half. Tuned: see "Constants" in docs/estimation.md. */
 #define QUIET_CRATE 0.91
 
-/* So that ten scans of a second make a reading, however they jitter. */
+/* A reading may end this early, so that ten scans of a second make one however they jitter. */
 #define EARLY_S 0.5
 
 struct cell_interval cell_interval_of(double elapsed_s, double temperature_c) {
@@ -16,8 +16,7 @@ struct cell_interval cell_interval_of(double elapsed_s, double temperature_c) {
                                           .arrhenius = arrhenius_at(temperature_c),
                                           .fast_decay = exp(-elapsed_s / FAST_LAG_S) };
 
-        for (enum cell_lag lag = 0; lag < LAG_COUNT; lag++)
-                interval.lag_decay[lag] = exp(-elapsed_s / cell_lag_s[lag]);
+        cell_lag_decays(elapsed_s, interval.lag_decay);
         return interval;
 }
 
@@ -51,29 +50,37 @@ void cell_reading_add(struct cell_reading *mean, const struct cell_reading *read
         add_load(&mean->load, &reading->load, share);
 }
 
+static void add_to_means(struct cell_sampler *sampler, const struct cell_interval *interval,
+                         const struct cell_scan *scan) {
+        const struct cell_load *load = &sampler->load;
+        double loading = (square(load->current_crate) + square(load->fast_crate)) *
+                         square(interval->arrhenius.diffusion / QUIET_CRATE);
+        double weight = interval->elapsed_s / (1 + loading);
+
+        if (sampler->weight == 0) {
+                sampler->lowest_v = scan->voltage_v;
+                sampler->highest_v = scan->voltage_v;
+        }
+        if (scan->voltage_v < sampler->lowest_v)
+                sampler->lowest_v = scan->voltage_v;
+        if (scan->voltage_v > sampler->highest_v)
+                sampler->highest_v = scan->voltage_v;
+        sampler->weight += weight;
+        sampler->sum.voltage_v += weight * scan->voltage_v;
+        sampler->sum.moved_since_pct += weight * scan->moved_pct;
+        add_load(&sampler->sum.load, load, weight);
+}
+
 bool cell_sampler_add(struct cell_sampler *sampler, const struct cell_interval *interval,
                       const struct cell_scan *scan) {
         struct cell_reading *sum = &sampler->sum;
-        const struct cell_load *load = &sampler->load;
 
         follow_current(&sampler->load, interval, scan);
         sum->duration_s += interval->elapsed_s;
         sum->moved_pct = scan->moved_pct;
         sum->temperature_c = interval->temperature_c;
-        if (!isnan(scan->voltage_v + scan->current_crate)) {
-                double busy = (square(load->current_crate) + square(load->fast_crate)) *
-                              square(interval->arrhenius.diffusion / QUIET_CRATE);
-                double weight = interval->elapsed_s / (1 + busy);
-
-                if (sampler->weight == 0 || scan->voltage_v < sampler->lowest_v)
-                        sampler->lowest_v = scan->voltage_v;
-                if (sampler->weight == 0 || scan->voltage_v > sampler->highest_v)
-                        sampler->highest_v = scan->voltage_v;
-                sampler->weight += weight;
-                sum->voltage_v += weight * scan->voltage_v;
-                sum->moved_since_pct += weight * scan->moved_pct;
-                add_load(&sum->load, load, weight);
-        }
+        if (!isnan(scan->voltage_v) && !isnan(scan->current_crate))
+                add_to_means(sampler, interval, scan);
         return sum->duration_s >= READING_S - EARLY_S;
 }
 

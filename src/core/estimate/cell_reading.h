@@ -5,7 +5,7 @@
 
 #include "core/estimate/cell_model.h"
 
-#define READING_S 10.0
+#define READING_S 10.0 /* the filter's constants were tuned for readings of this length */
 
 struct cell_reading {
         double duration_s, moved_pct, temperature_c;
@@ -32,7 +32,7 @@ struct cell_scan {
 /* Zeroed, it stands for a cell that has rested. */
 struct cell_sampler {
         struct cell_load load;
-        struct cell_reading sum;
+        struct cell_reading sum; /* its means not yet divided by the weight */
         double weight, lowest_v, highest_v;
 };
 
