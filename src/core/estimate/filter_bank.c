@@ -158,7 +158,7 @@ void filter_bank_step(struct filter_bank *search, const struct filter_step *step
 
 void filter_bank_inflate_variance(struct filter_bank *search, double unseen_pct) {
         for (unsigned i = 0; search->running && i < search->count; i++)
-                search->hypotheses[i].filter.covariance[0] += square(unseen_pct);
+                cell_filter_add_variance(&search->hypotheses[i].filter, STATE_SOC, square(unseen_pct));
         /* Setting out again would forget it. */
         if (search->running && search->replay_count > 0)
                 search->restart_at = BANK_REPLAY_READINGS + 1;

@@ -11,8 +11,11 @@ libbmsd_a_SOURCES += \
 	%D%/cell_reading.h \
 	%D%/filter_bank.c \
 	%D%/filter_bank.h \
+	%D%/filter_state.h \
 	%D%/health.c \
 	%D%/health.h \
+	%D%/measurement_model.c \
+	%D%/measurement_model.h \
 	%D%/outlier.c \
 	%D%/outlier.h \
 	%D%/resistance.c \

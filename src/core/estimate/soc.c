@@ -101,7 +101,7 @@ struct cell_memory soc_remember_cell(const struct soc *soc, unsigned index) {
 
 void soc_inflate_variance(struct soc *soc, double unseen_pct) {
         for (unsigned i = 0; i < soc->cells; i++)
-                soc->cell[i].filter.covariance[0] += unseen_pct * unseen_pct;
+                cell_filter_add_variance(&soc->cell[i].filter, STATE_SOC, square(unseen_pct));
         filter_bank_inflate_variance(&soc->search, unseen_pct);
 }
 
@@ -222,7 +222,7 @@ double soc_cell_pct(const struct soc *soc, unsigned index) {
 }
 
 double soc_cell_sigma_pct(const struct soc *soc, unsigned index) {
-        double variance = soc->cell[index].filter.covariance[0];
+        double variance = cell_filter_variance(&soc->cell[index].filter, STATE_SOC);
 
         return soc->known ? sqrt(variance + SIGMA_FLOOR_PCT * SIGMA_FLOOR_PCT) : NAN;
 }

@@ -95,8 +95,8 @@ static void step_search(struct soc *soc, const struct soc_input *input, const st
                 if (!isnan(above_v))
                         cell->above_mean_pct = cell_model_soc_pct(input->model, curve_v + above_v) - mean_pct;
                 cell->filter = *best;
-                cell->filter.state[STATE_SOC] = search->soc_pct + cell->above_mean_pct;
-                cell->filter.covariance[0] = square(search->sigma_pct) + square(cell->above_mean_pct);
+                cell_filter_move(&cell->filter, STATE_SOC, search->soc_pct + cell->above_mean_pct,
+                                 square(search->sigma_pct) + square(cell->above_mean_pct));
                 cell->pending_ah = 0;
         }
 }
@@ -167,7 +167,7 @@ static void correct_count(struct cell_filter *filter, const struct cell_model *m
                 cell_filter_set(filter, STATE_SOC, cell_model_soc_pct(model, rested_v),
                                 band_sigma_pct(model, rested_v));
         else
-                filter->state[STATE_SOC] = clamp(filter->state[STATE_SOC], low_pct, high_pct);
+                cell_filter_clamp(filter, STATE_SOC, low_pct, high_pct);
 }
 
 static void count(struct cell_filter *filter, const struct filter_step *step) {
