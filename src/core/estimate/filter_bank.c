@@ -4,24 +4,26 @@
 
 #include "base/units.h"
 
-/* Chosen as cell_filter.c's constants are. The filters allow for more noise than is usual, so their
- * likelihoods understate the evidence. */
-#define EVIDENCE_SHARE 2.5
-#define GUESS_SIGMA_PCT 3.1
-#define RESTED_ODDS 0.05
-#define MET_SIGMAS 0.35
+/* Tuned: see "Constants" in docs/estimation.md. */
+#define LIKELIHOOD_POWER 2.5     /* the filters allow for more noise than is usual, which this makes up for */
+#define HYPOTHESIS_SIGMA_PCT 3.1 /* the standard deviation with which each starts, in points of SOC */
+#define RESTED_ODDS 0.05         /* the prior weight of a rest, against 1 for each other hypothesis */
+#define MERGE_SIGMAS 0.35        /* hypotheses that are nearer than this are merged */
 
-#define LOST_LOG_WEIGHT (-12.0)
-#define RESTART_RATIO 2
+/* Set by judgement. */
+#define LOST_LOG_WEIGHT (-12.0) /* a hypothesis this far behind the best is dropped */
+#define RESET_LOG_WEIGHT (-6.0) /* the penalty for needing a divergence reset */
+#define RESET_LEAP_PCT 1.0      /* a correction of more points than this is taken for such a reset */
+#define RESTART_RATIO 2         /* the bank starts again at 2, 4, 8... readings */
 
-static double soc_of(const struct hypothesis *guess) {
-        return guess->filter.state[STATE_SOC];
+static double soc_of(const struct hypothesis *hypothesis) {
+        return hypothesis->filter.state[STATE_SOC];
 }
 
-static void sort(struct filter_bank *search) {
-        struct hypothesis *hypotheses = search->hypotheses;
+static void sort(struct filter_bank *bank) {
+        struct hypothesis *hypotheses = bank->hypotheses;
 
-        for (unsigned i = 1; i < search->count; i++)
+        for (unsigned i = 1; i < bank->count; i++)
                 for (unsigned k = i; k > 0 && hypotheses[k].log_weight > hypotheses[k - 1].log_weight; k--) {
                         struct hypothesis likelier = hypotheses[k];
 
@@ -30,136 +32,161 @@ static void sort(struct filter_bank *search) {
                 }
 }
 
-/* Hands the guess's weight to a likelier one that it has met, if there is one. */
-static bool merge(struct hypothesis *kept, unsigned count, const struct hypothesis *guess) {
-        double near_pct = MET_SIGMAS * cell_filter_sigma(&guess->filter, STATE_SOC);
+/* Hands the hypothesis's weight to a likelier one that it has met. Returns whether there was one. */
+static bool merge(struct hypothesis *kept, unsigned count, const struct hypothesis *hypothesis) {
+        double near_pct = MERGE_SIGMAS * cell_filter_sigma(&hypothesis->filter, STATE_SOC);
 
         for (unsigned i = 0; i < count; i++)
-                if (fabs(soc_of(&kept[i]) - soc_of(guess)) < near_pct) {
-                        double odds = exp(guess->log_weight - kept[i].log_weight);
+                if (fabs(soc_of(&kept[i]) - soc_of(hypothesis)) < near_pct) {
+                        double odds = exp(hypothesis->log_weight - kept[i].log_weight);
 
-                        cell_filter_blend(&kept[i].filter, &guess->filter, odds / (1 + odds));
+                        cell_filter_blend(&kept[i].filter, &hypothesis->filter, odds / (1 + odds));
                         kept[i].log_weight += log1p(odds);
                         return true;
                 }
         return false;
 }
 
-static void prune(struct filter_bank *search) {
-        double best = search->hypotheses[0].log_weight;
+static void prune(struct filter_bank *bank) {
+        double best = bank->hypotheses[0].log_weight;
         unsigned kept = 0;
 
-        for (unsigned i = 0; i < search->count; i++) {
-                struct hypothesis *guess = &search->hypotheses[i];
+        for (unsigned i = 0; i < bank->count; i++) {
+                struct hypothesis *hypothesis = &bank->hypotheses[i];
 
-                guess->log_weight -= best;
-                if (guess->log_weight < LOST_LOG_WEIGHT || merge(search->hypotheses, kept, guess))
+                hypothesis->log_weight -= best;
+                if (hypothesis->log_weight < LOST_LOG_WEIGHT)
+                        continue;
+                if (merge(bank->hypotheses, kept, hypothesis))
                         continue;
                 if (kept != i)
-                        search->hypotheses[kept] = *guess;
+                        bank->hypotheses[kept] = *hypothesis;
                 kept++;
         }
-        search->count = kept;
+        bank->count = kept;
 }
 
-static void summarise(struct filter_bank *search) {
+/* The mean and standard deviation of the mixture. */
+static void summarise(struct filter_bank *bank) {
         double total = 0, sum = 0, sum_of_squares = 0;
 
-        for (const struct hypothesis *guess = search->hypotheses; guess < search->hypotheses + search->count;
-             guess++) {
-                double weight = exp(guess->log_weight),
-                       sigma_pct = cell_filter_sigma(&guess->filter, STATE_SOC);
+        for (unsigned i = 0; i < bank->count; i++) {
+                const struct hypothesis *hypothesis = &bank->hypotheses[i];
+                double weight = exp(hypothesis->log_weight);
+                double sigma_pct = cell_filter_sigma(&hypothesis->filter, STATE_SOC);
 
                 total += weight;
-                sum += weight * soc_of(guess);
-                sum_of_squares += weight * (soc_of(guess) * soc_of(guess) + sigma_pct * sigma_pct);
+                sum += weight * soc_of(hypothesis);
+                sum_of_squares += weight * (square(soc_of(hypothesis)) + square(sigma_pct));
         }
-        search->soc_pct = sum / total;
-        search->sigma_pct = sqrt(fmax(sum_of_squares / total - search->soc_pct * search->soc_pct, 0));
+        bank->soc_pct = sum / total;
+        bank->sigma_pct = sqrt(fmax(sum_of_squares / total - square(bank->soc_pct), 0));
 }
 
-static void advance(struct filter_bank *search, const struct filter_step *step) {
-        /* With doubts of its own, the guess that expects the least would win for that alone. */
-        struct cell_noise noise = cell_filter_noise(&search->hypotheses[0].filter, step);
+static void advance_hypothesis(struct hypothesis *hypothesis, const struct filter_step *step) {
+        double counted_pct = soc_of(hypothesis) + step->reading->moved_pct;
+        bool had_diverged = hypothesis->filter.diverged_s > 0;
+
+        hypothesis->log_weight += LIKELIHOOD_POWER * cell_filter_step(&hypothesis->filter, step);
+
+        /* A hypothesis that needed a divergence reset was a wrong one. */
+        bool leapt = fabs(soc_of(hypothesis) - counted_pct) > RESET_LEAP_PCT;
+        if (had_diverged && leapt)
+                hypothesis->log_weight += RESET_LOG_WEIGHT;
+}
+
+static void advance(struct filter_bank *bank, const struct filter_step *step) {
+        /* With a noise model of its own, the hypothesis that expects the least would win for that alone. */
+        struct cell_noise noise = cell_filter_noise(&bank->hypotheses[0].filter, step);
         struct filter_step shared = *step;
 
         shared.noise = &noise;
-        for (struct hypothesis *guess = search->hypotheses; guess < search->hypotheses + search->count;
-             guess++) {
-                double counted_pct = soc_of(guess) + step->reading->moved_pct;
-                bool escaping = guess->filter.diverged_s > 0;
-
-                guess->log_weight += EVIDENCE_SHARE * cell_filter_step(&guess->filter, &shared);
-                /* A guess that had to leap out of a contradiction was a wrong one. */
-                if (escaping && fabs(soc_of(guess) - counted_pct) > 1)
-                        guess->log_weight += LOST_LOG_WEIGHT / 2;
-        }
-        sort(search);
-        prune(search);
+        for (unsigned i = 0; i < bank->count; i++)
+                advance_hypothesis(&bank->hypotheses[i], &shared);
+        sort(bank);
+        prune(bank);
 }
 
-static double opening_current_c(const struct filter_bank *search) {
+static double mean_current_crate(const struct filter_bank *bank) {
         double moved_pct = 0, duration_s = 0;
 
-        for (unsigned i = 0; i < search->replay_count; i++) {
-                moved_pct += search->replay_buffer[i].moved_pct;
-                duration_s += search->replay_buffer[i].duration_s;
+        for (unsigned i = 0; i < bank->replay_count; i++) {
+                moved_pct += bank->replay_buffer[i].moved_pct;
+                duration_s += bank->replay_buffer[i].duration_s;
         }
-        return duration_s > 0 ? moved_pct / 100 * S_PER_H / duration_s
-                              : search->replay_buffer[0].load.current_crate;
+        if (duration_s > 0)
+                return moved_pct / 100 * S_PER_H / duration_s;
+        return bank->replay_buffer[0].load.current_crate;
 }
 
-static void initialise_hypotheses(struct filter_bank *search, const struct cell_model *model) {
-        double current_crate = opening_current_c(search);
+static void initialise_hypotheses(struct filter_bank *bank) {
+        double current_crate = mean_current_crate(bank);
 
-        search->count = BANK_HYPOTHESES;
+        bank->count = BANK_HYPOTHESES;
         for (unsigned i = 0; i < BANK_HYPOTHESES; i++) {
-                struct hypothesis *guess = &search->hypotheses[i];
-                /* From the middle, since the first lends the others its doubts. */
+                struct hypothesis *hypothesis = &bank->hypotheses[i];
+                /* From the middle, since the first lends the others its noise model. */
                 unsigned place = (i + BANK_HYPOTHESES / 2) % BANK_HYPOTHESES;
 
-                cell_filter_init(&guess->filter, 100 * (place + 0.5) / BANK_HYPOTHESES, GUESS_SIGMA_PCT);
-                cell_filter_assume_polarised(&guess->filter, current_crate);
-                guess->log_weight = 0;
+                cell_filter_init(&hypothesis->filter, 100 * (place + 0.5) / BANK_HYPOTHESES,
+                                 HYPOTHESIS_SIGMA_PCT);
+                cell_filter_assume_polarised(&hypothesis->filter, current_crate);
+                hypothesis->log_weight = 0;
         }
-        if (!isnan(search->rested_pct)) {
-                struct hypothesis *guess = &search->hypotheses[search->count++];
+        if (isnan(bank->rested_pct))
+                return;
 
-                cell_filter_init(&guess->filter, search->rested_pct, search->rested_sigma_pct);
-                guess->log_weight = log(RESTED_ODDS);
-        }
-        /* The first is of one scan, before the fastest RC pair is known. */
-        for (unsigned i = search->replay_count > 1; i < search->replay_count; i++) {
-                struct filter_step step = filter_step_for(model, &search->replay_buffer[i]);
+        struct hypothesis *rested = &bank->hypotheses[bank->count++];
+        cell_filter_init(&rested->filter, bank->rested_pct, bank->rested_sigma_pct);
+        rested->log_weight = log(RESTED_ODDS);
+}
 
-                advance(search, &step);
+static void replay_readings(struct filter_bank *bank, const struct cell_model *model) {
+        /* The first is of one scan, before the fastest RC pair is known: it serves until there is another. */
+        unsigned first = bank->replay_count > 1 ? 1 : 0;
+
+        for (unsigned i = first; i < bank->replay_count; i++) {
+                struct filter_step step = filter_step_for(model, &bank->replay_buffer[i]);
+
+                advance(bank, &step);
         }
 }
 
-void filter_bank_start(struct filter_bank *search, double rested_pct, double rested_sigma_pct) {
-        search->rested_pct = rested_pct;
-        search->rested_sigma_pct = rested_sigma_pct;
-        search->running = true;
-        search->replay_count = 0;
-        search->restart_at = 1;
+static bool will_restart(const struct filter_bank *bank) {
+        return bank->restart_at <= BANK_REPLAY_READINGS;
 }
 
-void filter_bank_step(struct filter_bank *search, const struct filter_step *step) {
-        if (search->restart_at <= BANK_REPLAY_READINGS)
-                search->replay_buffer[search->replay_count++] = *step->reading;
-        if (search->replay_count == search->restart_at) {
-                search->restart_at *= RESTART_RATIO;
-                initialise_hypotheses(search, step->model);
-        } else
-                advance(search, step);
-        summarise(search);
-        search->running = search->count > 1 || search->restart_at <= BANK_REPLAY_READINGS;
+void filter_bank_start(struct filter_bank *bank, double rested_pct, double rested_sigma_pct) {
+        bank->rested_pct = rested_pct;
+        bank->rested_sigma_pct = rested_sigma_pct;
+        bank->running = true;
+        bank->replay_count = 0;
+        bank->restart_at = 1;
 }
 
-void filter_bank_inflate_variance(struct filter_bank *search, double unseen_pct) {
-        for (unsigned i = 0; search->running && i < search->count; i++)
-                cell_filter_add_variance(&search->hypotheses[i].filter, STATE_SOC, square(unseen_pct));
-        /* Setting out again would forget it. */
-        if (search->running && search->replay_count > 0)
-                search->restart_at = BANK_REPLAY_READINGS + 1;
+void filter_bank_stop(struct filter_bank *bank) {
+        bank->running = false;
+}
+
+void filter_bank_step(struct filter_bank *bank, const struct filter_step *step) {
+        if (will_restart(bank))
+                bank->replay_buffer[bank->replay_count++] = *step->reading;
+        if (bank->replay_count == bank->restart_at) {
+                bank->restart_at *= RESTART_RATIO;
+                initialise_hypotheses(bank);
+                replay_readings(bank, step->model);
+        } else {
+                advance(bank, step);
+        }
+        summarise(bank);
+        bank->running = bank->count > 1 || will_restart(bank);
+}
+
+void filter_bank_inflate_variance(struct filter_bank *bank, double unseen_pct) {
+        if (!bank->running)
+                return;
+        for (unsigned i = 0; i < bank->count; i++)
+                cell_filter_add_variance(&bank->hypotheses[i].filter, STATE_SOC, square(unseen_pct));
+        /* Starting again would forget it. */
+        bank->restart_at = BANK_REPLAY_READINGS + 1;
 }
