@@ -24,8 +24,15 @@ libbmsd_a_SOURCES += \
 	%D%/self_discharge.h \
 	%D%/soc.c \
 	%D%/soc.h \
-	%D%/soc_cells.c \
-	%D%/soc_cells.h
+	%D%/soc_cell.c \
+	%D%/soc_cell.h \
+	%D%/soc_counting.c \
+	%D%/soc_counting.h \
+	%D%/soc_kalman.c \
+	%D%/soc_kalman.h \
+	%D%/soc_method.c \
+	%D%/soc_method.h \
+	%D%/soc_state.h
 
 # The built-in cell models are these files, compiled in.
 cell_files = conf/cells/lfp.conf conf/cells/nca.conf conf/cells/nmc.conf

@@ -3,26 +3,27 @@
 #include <math.h>
 #include <stddef.h>
 
-#include "core/estimate/soc_cells.h"
+#include "core/estimate/soc_counting.h"
+#include "core/estimate/soc_kalman.h"
+#include "core/estimate/soc_method.h"
 
-/* Charge is counted every scan, but readings gain nothing from more samples than this. */
-#define SAMPLE_INTERVAL_S 0.999
-#define RESTORED_SIGMA_PCT 0.3
-#define RESTORED_HYSTERESIS_SIGMA 0.3
-/* A bmsd that is not running sees neither self-discharge nor a small load. */
-#define UNWATCHED_PCT_H 0.05
-#define MAX_UNWATCHED_PCT 10.0
-/* The reference that a model is fitted to is itself no better than this. */
-#define SIGMA_FLOOR_PCT 0.3
+/* All set by judgement. Each _PCT is in points of SOC. */
+#define SAMPLE_INTERVAL_S                                                                                    \
+        0.999                /* charge is counted every scan, but readings gain nothing from more samples */
+#define MEAN_CURRENT_S 120.0 /* the time constant of the current behind the time left */
+#define NEAR_END_PCT 5.0     /* a finished charge or an undervoltage trip is full or empty only this near */
 
-/* A finished charge or an undervoltage trip is taken for full or empty only this near to them. */
-#define NEAR_END_PCT 5.0
+/* After a restart. */
+#define RESTORED_SIGMA_PCT 0.3        /* the floor of a restored SOC's standard deviation */
+#define RESTORED_HYSTERESIS_SIGMA 0.3 /* that of the restored hysteresis, which runs from -1 to 1 */
+#define UNWATCHED_PCT_H 0.05          /* the self-discharge or small load that a stopped bmsd cannot see */
+#define MAX_UNWATCHED_PCT 10.0        /* and the most that this adds up to */
 
-/* The shown SOC closes a gap of one sigma in about this time, and a gap that is less sure more slowly. */
-#define CATCH_UP_S 120.0
-#define FASTEST_PCT_S 0.15
-#define AT_END_PCT_S 0.02
-#define MEAN_CURRENT_S 120.0
+/* The slew limit of the shown SOC. */
+#define CATCH_UP_S 120.0    /* a gap of one sigma closes in about this time, and a smaller one more slowly */
+#define MAX_SLEW_PCT_S 0.15 /* the fastest that any gap closes */
+#define END_SLEW_PCT_S 0.02 /* added at full and empty, so that they are reached */
+#define MIN_USABLE_DIVISOR 10 /* charge moves it as if at least a tenth of the capacity were usable */
 
 const char *soc_method_name(unsigned method) {
         static const char *const names[] = { "kalman", "counting" };
@@ -38,19 +39,19 @@ void soc_init(struct soc *soc, unsigned cells, double capacity_ah) {
         soc->rested_s = soc->pending_s = soc->pending_as = soc->mean_current_a = 0;
         soc->temperature_c = REFERENCE_C;
         soc->direction = 0;
-        soc->search.running = false;
+        filter_bank_stop(&soc->bank);
         for (unsigned i = 0; i < cells; i++)
                 soc->cell[i] = (struct soc_cell){ 0 };
 }
 
-/* Finds the two cells that limit the pack, and returns its SOC. */
+/* Finds the two cells that limit the pack, sets out_ah, in_ah and sigma_pct, and returns its SOC. */
 static double find_pack_soc(struct soc *soc) {
         unsigned emptiest = 0, fullest = 0;
 
         soc->out_ah = soc->in_ah = INFINITY;
         for (unsigned i = 0; i < soc->cells; i++) {
-                double capacity_ah = soc_cell_capacity_ah(soc, i),
-                       held_ah = soc_cell_pct(soc, i) / 100 * capacity_ah;
+                double capacity_ah = soc_cell_capacity_ah(soc, i);
+                double held_ah = soc_cell_pct(soc, i) / 100 * capacity_ah;
 
                 if (held_ah < soc->out_ah) {
                         soc->out_ah = held_ah;
@@ -102,100 +103,193 @@ struct cell_memory soc_remember_cell(const struct soc *soc, unsigned index) {
 void soc_inflate_variance(struct soc *soc, double unseen_pct) {
         for (unsigned i = 0; i < soc->cells; i++)
                 cell_filter_add_variance(&soc->cell[i].filter, STATE_SOC, square(unseen_pct));
-        filter_bank_inflate_variance(&soc->search, unseen_pct);
+        filter_bank_inflate_variance(&soc->bank, unseen_pct);
+}
+
+static int direction_of(double current_a, double rest_a) {
+        if (current_a > rest_a)
+                return 1;
+        if (current_a < -rest_a)
+                return -1;
+        return 0;
 }
 
 static void note_conditions(struct soc *soc, const struct soc_input *input) {
         const struct measurement *measurement = input->measurement;
         struct extremes sensors = extremes_of(measurement->temperature_c, measurement->sensors);
-        double current_a = measurement->current_a, rest_a = input->settings->rest_current_a;
-        int direction = (current_a > rest_a) - (current_a < -rest_a);
+        double current_a = measurement->current_a;
 
         soc->capacity_ah = input->capacity_ah;
         if (!isnan(sensors.lowest))
                 soc->temperature_c = (sensors.lowest + sensors.highest) / 2;
         if (isnan(current_a))
                 return;
-        soc->rested_s = direction == 0 ? soc->rested_s + input->elapsed_s : 0;
-        soc->mean_current_a += (current_a - soc->mean_current_a) *
-                               (direction == soc->direction ? fmin(input->elapsed_s / MEAN_CURRENT_S, 1) : 1);
+
+        int direction = direction_of(current_a, input->settings->rest_current_a);
+        if (direction == 0)
+                soc->rested_s += input->elapsed_s;
+        else
+                soc->rested_s = 0;
+
+        /* The mean starts again whenever the direction changes. */
+        double weight = 1;
+        if (direction == soc->direction)
+                weight = fmin(input->elapsed_s / MEAN_CURRENT_S, 1);
+        soc->mean_current_a += (current_a - soc->mean_current_a) * weight;
         soc->direction = direction;
 }
 
-static void recognise_full(struct soc *soc, const struct soc_input *input, double highest_v) {
-        if (!soc->full && input->charged && highest_v >= cell_model_ocv_v(input->model, FULL_CURVE_PCT)) {
-                soc->full = true;
-                /* The filters have been reading the same voltage all along. */
-                if (input->settings->method == SOC_COUNTING)
-                        soc_cells_set_full(soc);
+static bool is_counting(const struct soc_input *input) {
+        return input->settings->method == SOC_COUNTING;
+}
+
+static void start_cells(struct soc *soc, const struct soc_input *input) {
+        if (is_counting(input))
+                soc_counting_start(soc, input);
+        else
+                soc_kalman_start(soc, input);
+        soc->known = true;
+}
+
+/* For when the cells' SOC has been replaced, and what was shown before means nothing. */
+static void show_at_once(struct soc *soc) {
+        soc->shown_pct = find_pack_soc(soc);
+        soc->full = false;
+}
+
+/* Holds the restored SOC against the first complete scan. Returns whether every cell kept its own. */
+static bool check_restored(struct soc *soc, const struct soc_input *input) {
+        unsigned dropped = 0;
+
+        soc->restored = false;
+        for (unsigned i = 0; i < soc->cells; i++)
+                if (!soc_method_check_restored(soc, input, i))
+                        dropped++;
+        /* When most cells were wrong, the rest are not to be trusted either. */
+        if (2 * dropped > soc->cells)
+                start_cells(soc, input);
+        return dropped == 0;
+}
+
+static void update_cells(struct soc *soc, const struct soc_input *input) {
+        soc->pending_s += input->elapsed_s;
+        if (!isnan(input->measurement->current_a))
+                soc->pending_as += input->measurement->current_a * input->elapsed_s;
+        if (soc->restored)
+                return;
+        if (soc->pending_s >= SAMPLE_INTERVAL_S) {
+                if (is_counting(input))
+                        soc_counting_update(soc, input);
+                else
+                        soc_kalman_update(soc, input);
+                soc->pending_s = soc->pending_as = 0;
         }
 }
 
-static void show(struct soc *soc, const struct soc_input *input) {
-        double target_pct = find_pack_soc(soc),
-               usable_ah = fmax(soc->out_ah + soc->in_ah, soc->capacity_ah / 10);
-        double offset_pct = soc->cell[0].filter.state[STATE_CURRENT_OFFSET] * input->elapsed_s / S_PER_H;
-        bool empty = input->drained && target_pct < NEAR_END_PCT && soc->direction <= 0;
+static void recognise_full(struct soc *soc, const struct soc_input *input, double highest_v) {
+        if (soc->full || !input->charged)
+                return;
+        if (highest_v >= cell_model_ocv_v(input->model, FULL_CURVE_PCT)) {
+                soc->full = true;
+                /* The filters have been reading the same voltage all along. */
+                if (is_counting(input))
+                        soc_counting_set_full(soc);
+        }
+}
 
+/* One sensor serves every cell, so the first cell's estimate of its offset stands for all. */
+static double sensor_offset_pct_h(const struct soc *soc) {
+        return soc->cell[0].filter.state[STATE_CURRENT_OFFSET];
+}
+
+static bool has_left_full(const struct soc *soc, const struct soc_input *input, double pack_pct) {
         /* A sensor's offset can look like a small discharge, but only until it has been learned. */
-        if (target_pct < 100 - NEAR_END_PCT ||
-            soc->mean_current_a - soc->cell[0].filter.state[STATE_CURRENT_OFFSET] / 100 * soc->capacity_ah <
-                    -input->settings->rest_current_a)
-                soc->full = false;
-        if (soc->full || empty)
-                target_pct = soc->full ? 100 : 0;
+        double current_a = soc->mean_current_a - sensor_offset_pct_h(soc) / 100 * soc->capacity_ah;
+
+        if (pack_pct < 100 - NEAR_END_PCT)
+                return true;
+        return current_a < -input->settings->rest_current_a;
+}
+
+static bool is_empty(const struct soc *soc, const struct soc_input *input, double pack_pct) {
+        if (!input->drained || soc->direction > 0)
+                return false;
+        return pack_pct < NEAR_END_PCT;
+}
+
+/* Counted charge moves the shown SOC at once. */
+static void count_shown(struct soc *soc, const struct soc_input *input) {
+        double usable_ah = fmax(soc->out_ah + soc->in_ah, soc->capacity_ah / MIN_USABLE_DIVISOR);
+        double offset_pct = sensor_offset_pct_h(soc) * input->elapsed_s / S_PER_H;
+
+        soc->shown_pct += 100 * input->moved_ah / usable_ah - offset_pct;
+}
+
+/* Corrections reach it gradually. What is still to come counts as uncertainty. */
+static void slew_shown(struct soc *soc, double target_pct, double added_pct_s, double elapsed_s) {
+        double gap_pct = target_pct - soc->shown_pct;
+        double sigmas = gap_pct / soc->sigma_pct;
+        double rate_pct_s = fabs(gap_pct) * sigmas * sigmas / CATCH_UP_S + added_pct_s;
+        double max_step_pct = fmin(rate_pct_s, MAX_SLEW_PCT_S) * elapsed_s;
+
+        if (fabs(gap_pct) <= max_step_pct)
+                soc->shown_pct = target_pct;
         else
-                soc->shown_pct += 100 * input->moved_ah / usable_ah - offset_pct;
-
-        double gap_pct = target_pct - soc->shown_pct, sigmas = gap_pct / soc->sigma_pct;
-        double rate_pct_s =
-                fabs(gap_pct) * sigmas * sigmas / CATCH_UP_S + (soc->full || empty ? AT_END_PCT_S : 0);
-        double most_pct = fmin(rate_pct_s, FASTEST_PCT_S) * input->elapsed_s;
-
-        soc->shown_pct =
-                clamp(fabs(gap_pct) <= most_pct ? target_pct : soc->shown_pct + copysign(most_pct, gap_pct),
-                      0, 100);
+                soc->shown_pct += copysign(max_step_pct, gap_pct);
+        soc->shown_pct = clamp(soc->shown_pct, 0, 100);
         soc->sigma_pct = hypot(soc->sigma_pct, target_pct - soc->shown_pct);
+}
+
+static void update_shown(struct soc *soc, const struct soc_input *input) {
+        double pack_pct = find_pack_soc(soc);
+
+        if (has_left_full(soc, input, pack_pct))
+                soc->full = false;
+        if (soc->full) {
+                slew_shown(soc, 100, END_SLEW_PCT_S, input->elapsed_s);
+        } else if (is_empty(soc, input, pack_pct)) {
+                slew_shown(soc, 0, END_SLEW_PCT_S, input->elapsed_s);
+        } else {
+                count_shown(soc, input);
+                slew_shown(soc, pack_pct, 0, input->elapsed_s);
+        }
 }
 
 void soc_step(struct soc *soc, const struct soc_input *input) {
         const struct measurement *measurement = input->measurement;
         struct extremes cells = extremes_of(measurement->cell_v, measurement->cells);
-        bool complete = cells.complete && !isnan(measurement->current_a), fresh = false;
+        bool complete = cells.complete && !isnan(measurement->current_a);
 
         note_conditions(soc, input);
         health_step(&soc->health, input->model, input->capacity_ah, measurement, input->balance_a,
                     input->moved_ah, input->elapsed_s);
-        if (!soc->known && !complete)
-                return;
-        for (unsigned i = 0; i < soc->cells; i++)
-                soc->cell[i].pending_ah += input->moved_ah + input->balance_a[i] * input->elapsed_s / S_PER_H;
         if (!soc->known) {
-                soc_cells_start(soc, input);
-                soc->known = fresh = true;
-        } else if (soc->restored && complete) {
-                fresh = !soc_cells_check_restored(soc, input);
-                soc->restored = false;
-        }
-        if (fresh) {
-                soc->shown_pct = find_pack_soc(soc);
-                soc->full = false;
+                if (complete) {
+                        start_cells(soc, input);
+                        show_at_once(soc);
+                }
                 return;
         }
 
-        soc->pending_s += input->elapsed_s;
-        if (!isnan(measurement->current_a))
-                soc->pending_as += measurement->current_a * input->elapsed_s;
-        if (soc->pending_s >= SAMPLE_INTERVAL_S && !soc->restored) {
-                soc_cells_update(soc, input);
-                soc->pending_s = soc->pending_as = 0;
+        for (unsigned i = 0; i < soc->cells; i++)
+                soc->cell[i].pending_ah += input->moved_ah + input->balance_a[i] * input->elapsed_s / S_PER_H;
+        if (soc->restored && complete) {
+                bool kept_all = check_restored(soc, input);
+
+                if (!kept_all) {
+                        show_at_once(soc);
+                        return;
+                }
         }
+        update_cells(soc, input);
         recognise_full(soc, input, cells.highest);
-        show(soc, input);
+        update_shown(soc, input);
 }
 
 double soc_pack_pct(const struct soc *soc, unsigned cells) {
-        return soc->known && cells == soc->cells ? soc->shown_pct : NAN;
+        if (!soc->known || cells != soc->cells)
+                return NAN;
+        return soc->shown_pct;
 }
 
 double soc_pack_sigma_pct(const struct soc *soc) {
@@ -212,23 +306,4 @@ double soc_time_to_full_s(const struct soc *soc) {
         double in_ah = (1 - soc->shown_pct / 100) * (soc->out_ah + soc->in_ah);
 
         return soc->direction > 0 ? S_PER_H * in_ah / soc->mean_current_a : NAN;
-}
-
-double soc_cell_pct(const struct soc *soc, unsigned index) {
-        const struct soc_cell *cell = &soc->cell[index];
-        double pending_pct = 100 * cell->pending_ah / soc_cell_capacity_ah(soc, index);
-
-        return soc->known ? clamp(cell->filter.state[STATE_SOC] + pending_pct, 0, 100) : NAN;
-}
-
-double soc_cell_sigma_pct(const struct soc *soc, unsigned index) {
-        double variance = cell_filter_variance(&soc->cell[index].filter, STATE_SOC);
-
-        return soc->known ? sqrt(variance + SIGMA_FLOOR_PCT * SIGMA_FLOOR_PCT) : NAN;
-}
-
-double soc_cell_capacity_ah(const struct soc *soc, unsigned index) {
-        double learned_ah = health_capacity_ah(&soc->health, index);
-
-        return isnan(learned_ah) ? soc->capacity_ah : learned_ah;
 }

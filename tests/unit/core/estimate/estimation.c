@@ -233,7 +233,7 @@ TEST(a_first_start_on_the_plateau_settles_within_a_few_partial_cycles) {
                 run(-5, 7);
                 run(5, 7);
         }
-        ck_assert(!life.pack.soc.search.running);
+        ck_assert(!life.pack.soc.bank.running);
         assert_near(shown_pct(), life.cell[0].soc_pct, 5);
         ck_assert_double_lt(life.worst_sigmas, 3);
 }
