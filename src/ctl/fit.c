@@ -67,22 +67,19 @@ static double rms_error_v(const struct fit_job *job) {
 }
 
 static void warn_of_weaknesses(const struct fit_job *job) {
-        double low_pct = 100, high_pct = 0;
+        struct coverage coverage = samples_coverage(job->logs, job->count);
+        bool misses_an_end = coverage.lowest_pct > THIN_END_PCT || coverage.highest_pct < 100 - THIN_END_PCT;
         bool any_dynamic = false;
 
-        for (const struct fit_log *log = job->logs; log < job->logs + job->count; log++) {
-                any_dynamic |= !log->is_sweep;
-                for (size_t i = 0; i < log->sample_count; i++) {
-                        low_pct = fmin(low_pct, log->samples[i].soc_pct);
-                        high_pct = fmax(high_pct, log->samples[i].soc_pct);
-                }
-        }
+        for (size_t i = 0; i < job->count; i++)
+                if (!job->logs[i].is_sweep)
+                        any_dynamic = true;
         if (!any_dynamic)
                 fputs("warning: no log has a changing load, so the resistances are guesses\n", stderr);
-        if (!job->curve && (low_pct > THIN_END_PCT || high_pct < 100 - THIN_END_PCT))
+        if (misses_an_end && !job->curve)
                 fprintf(stderr,
                         "warning: the logs cover only %.0f to %.0f %%; the rest of the curve is a guess\n",
-                        fmax(low_pct, 0), fmin(high_pct, 100));
+                        fmax(coverage.lowest_pct, 0), fmin(coverage.highest_pct, 100));
         if (rms_error_v(job) > POOR_FIT_V)
                 fputs("warning: the fit is poor; check that the logs are of one cell type and capacity\n",
                       stderr);

@@ -4,14 +4,17 @@
 
 #include "base/units.h"
 
-/* Chosen as cell_filter.c's constants are. */
-#define UNSEEN_ERROR_V 0.0077
-#define UNSEEN_WEIGHT 0.00019
-#define NEIGHBOUR_SHARE 0.47
-#define UNDRIVEN_SPREAD_V 0.0063
+/* Tuned: see "Constants" in docs/estimation.md. */
+#define PRIOR_ERROR_V 0.0077     /* the error that is assumed at a knot with few samples, */
+#define PRIOR_WEIGHT 0.00019     /* and the weight of that, beside about 1 for a whole dynamic log */
+#define NEIGHBOUR_SHARE 0.47     /* how much the samples of the next SOC knot count */
+#define UNDRIVEN_SPREAD_V 0.0063 /* the spread_v of a model that was fitted to sweeps alone */
 
-/* Where no log has been the curve is a guess, and the voltage should count for next to nothing. */
-#define GUESSED_ERROR_V 0.3
+/* Set by judgement. */
+#define UNCOVERED_ERROR_V 0.3   /* where no log has been, the voltage should count for next to nothing */
+#define SAME_CHEMISTRY_V 0.15   /* two curves this near at half charge are of one chemistry */
+#define LOW_TRIP_MARGIN_V 1.0   /* for another chemistry, trips may lie this far below the curve at 10 %, */
+#define HIGH_TRIP_MARGIN_V 0.15 /* and this far above its top */
 
 struct error_sums {
         double error_v[MAX_TEMPERATURE_KNOTS][SOC_KNOTS], weight[MAX_TEMPERATURE_KNOTS][SOC_KNOTS];
@@ -22,19 +25,19 @@ static double add_error(struct error_sums *sums, const struct cell_model *model,
                         const struct sample *sample) {
         struct temperature_context context = cell_model_temperature_context(model, sample->temperature_c);
         struct knot soc = knot_find(soc_knots_pct, SOC_KNOTS, sample->soc_pct);
-        double terms_v[TERM_COUNT], drop_v = 0;
+        double terms_v[TERM_COUNT], overpotential_v = 0;
 
         cell_model_terms(model, &context, sample->soc_pct, terms_v);
         for (enum cell_term term = TERM_OHMIC; term < TERM_ERROR; term++)
-                drop_v += terms_v[term] * sample->inputs[term];
+                overpotential_v += terms_v[term] * sample->inputs[term];
 
         double error_v =
                 fabs(sample->voltage_v - cell_model_ocv_v(model, sample->surface_pct) - terms_v[TERM_SHIFT] -
-                     terms_v[TERM_HYSTERESIS] * sample->inputs[TERM_HYSTERESIS] - drop_v);
+                     terms_v[TERM_HYSTERESIS] * sample->inputs[TERM_HYSTERESIS] - overpotential_v);
         for (unsigned t = context.knot.below; t <= context.knot.above; t++)
                 for (unsigned k = soc.below; k <= soc.above; k++) {
-                        double weight = sample_quiet_weight(sample, drop_v) * knot_share(context.knot, t) *
-                                        knot_share(soc, k);
+                        double weight = sample_quiet_weight(sample, overpotential_v) *
+                                        knot_share(context.knot, t) * knot_share(soc, k);
 
                         sums->error_v[t][k] += weight * error_v;
                         sums->weight[t][k] += weight;
@@ -60,9 +63,11 @@ static void measure_log(struct error_sums *sums, const struct cell_model *model,
 }
 
 static double smoothed_error_v(const struct error_sums *sums, unsigned temperature, unsigned knot) {
-        double error_v = UNSEEN_WEIGHT * UNSEEN_ERROR_V, weight = UNSEEN_WEIGHT;
+        double error_v = PRIOR_WEIGHT * PRIOR_ERROR_V, weight = PRIOR_WEIGHT;
+        unsigned first = knot > 0 ? knot - 1 : knot;
+        unsigned last = knot + 1 < SOC_KNOTS ? knot + 1 : knot;
 
-        for (unsigned k = knot - (knot > 0); k <= knot + 1 && k < SOC_KNOTS; k++) {
+        for (unsigned k = first; k <= last; k++) {
                 double share = k == knot ? 1 : NEIGHBOUR_SHARE;
 
                 error_v += share * sums->error_v[temperature][k];
@@ -88,18 +93,26 @@ static struct temperature_range range_of(const struct fit_log *log) {
         return range;
 }
 
+static bool overlap(struct temperature_range one, struct temperature_range other) {
+        return one.from_c <= other.to_c && other.from_c <= one.to_c;
+}
+
+static struct temperature_range joined(struct temperature_range one, struct temperature_range other) {
+        return (struct temperature_range){ .from_c = fmin(one.from_c, other.from_c),
+                                           .to_c = fmax(one.to_c, other.to_c) };
+}
+
 /* Ranges that overlap are joined, and so are the nearest when there is no room for more. */
 static void add_driven(struct cell_model *model, struct temperature_range added) {
-        for (unsigned i = 0; i < model->driven_ranges;) {
-                const struct temperature_range *known = &model->driven[i];
+        unsigned i = 0;
 
-                if (known->from_c > added.to_c || known->to_c < added.from_c) {
+        while (i < model->driven_ranges) {
+                if (overlap(model->driven[i], added)) {
+                        added = joined(added, model->driven[i]);
+                        model->driven[i] = model->driven[--model->driven_ranges];
+                } else {
                         i++;
-                        continue;
                 }
-                added = (struct temperature_range){ fmin(added.from_c, known->from_c),
-                                                    fmax(added.to_c, known->to_c) };
-                model->driven[i] = model->driven[--model->driven_ranges];
         }
         if (model->driven_ranges < MAX_DRIVEN_RANGES) {
                 model->driven[model->driven_ranges++] = added;
@@ -110,19 +123,18 @@ static void add_driven(struct cell_model *model, struct temperature_range added)
         for (struct temperature_range *known = nearest; known < model->driven + MAX_DRIVEN_RANGES; known++)
                 if (fabs(known->from_c - added.from_c) < fabs(nearest->from_c - added.from_c))
                         nearest = known;
-        *nearest = (struct temperature_range){ fmin(added.from_c, nearest->from_c),
-                                               fmax(added.to_c, nearest->to_c) };
+        *nearest = joined(added, *nearest);
 }
 
 /* The trip limits are those of the built-in chemistry with the nearest plateau, if one is near. */
 static void describe_chemistry(struct cell_model *model) {
         struct temperature_context context = cell_model_temperature_context(model, REFERENCE_C);
-        double terms_v[TERM_COUNT], nearest_v = 0.15;
+        double terms_v[TERM_COUNT], nearest_v = SAME_CHEMISTRY_V;
 
         cell_model_terms(model, &context, 50, terms_v);
         model->ocv_error_v = clamp(terms_v[TERM_HYSTERESIS] + 2 * terms_v[TERM_ERROR], 0.01, 0.1);
-        model->lowest_trip_v = clamp(model->ocv_v[10] - 1, 1.2, 4);
-        model->highest_trip_v = clamp(model->ocv_v[100] + 0.15, 1.5, 4.6);
+        model->lowest_trip_v = clamp(model->ocv_v[10] - LOW_TRIP_MARGIN_V, 1.2, 4);
+        model->highest_trip_v = clamp(model->ocv_v[100] + HIGH_TRIP_MARGIN_V, 1.5, 4.6);
         for (unsigned i = 0; cell_model_at(i); i++) {
                 const struct cell_model *known = cell_model_at(i);
 
@@ -143,10 +155,13 @@ void assess_model(struct fit_log *logs, size_t count, bool curve_known, struct c
                         add_driven(model, range_of(log));
         }
         for (unsigned t = 0; t < model->temperatures; t++)
-                for (unsigned k = 0; k < SOC_KNOTS; k++)
-                        model->terms_v[t][k][TERM_ERROR] =
-                                (float) (curve_known || is_covered(&sums, k) ? smoothed_error_v(&sums, t, k)
-                                                                             : GUESSED_ERROR_V);
+                for (unsigned k = 0; k < SOC_KNOTS; k++) {
+                        double error_v = UNCOVERED_ERROR_V;
+
+                        if (curve_known || is_covered(&sums, k))
+                                error_v = smoothed_error_v(&sums, t, k);
+                        model->terms_v[t][k][TERM_ERROR] = (float) error_v;
+                }
         /* Sweeps are easy to fit, and say nothing of how the cell behaves under load. */
         model->spread_v = model->driven_ranges == 0 ? UNDRIVEN_SPREAD_V : 0;
         describe_chemistry(model);

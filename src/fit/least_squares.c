@@ -7,9 +7,14 @@
 #include "base/cleanup.h"
 
 int least_squares_init(struct least_squares *problem, size_t size) {
-        *problem = (struct least_squares){ size, calloc(size * size, sizeof(double)),
-                                           calloc(size, sizeof(double)) };
-        return problem->matrix && problem->right ? 0 : -ENOMEM;
+        *problem = (struct least_squares){
+                .size = size,
+                .matrix = calloc(size * size, sizeof(double)),
+                .right = calloc(size, sizeof(double)),
+        };
+        if (!problem->matrix || !problem->right)
+                return -ENOMEM;
+        return 0;
 }
 
 void least_squares_done(struct least_squares *problem) {
@@ -63,7 +68,7 @@ int least_squares_solve(const struct least_squares *problem, double *solution) {
                                  root[k * size + k];
                 }
                 row[i] = sqrt(given[i] - dot(row + first[i], row + first[i], i - first[i]));
-                if (!(row[i] > 0))
+                if (isnan(row[i]) || row[i] == 0)
                         return -EDOM;
                 solution[i] =
                         (problem->right[i] - dot(row + first[i], solution + first[i], i - first[i])) / row[i];

@@ -2,14 +2,18 @@
 
 #include <math.h>
 
-#define RECENT_S 300.0
-/* With more charge than this unaccounted for in a gap, the estimator starts afresh. */
-#define LOST_PCT 20.0
+/* Set by judgement. */
+#define RECENT_S 300.0 /* the time constant of the mean current that bridges a gap */
+#define LOST_PCT 20.0  /* with more points of SOC unaccounted for in a gap, the estimator starts afresh */
 
 void replay_start(struct replay *replay, const struct cell_model *model, double capacity_ah,
                   enum soc_method method, double initial_pct) {
         replay->model = model;
-        replay->settings = (struct soc_settings){ method, DEFAULT_REST_CRATE * capacity_ah, DEFAULT_REST_S };
+        replay->settings = (struct soc_settings){
+                .method = method,
+                .rest_current_a = DEFAULT_REST_CRATE * capacity_ah,
+                .rest_s = DEFAULT_REST_S,
+        };
         replay->capacity_ah = capacity_ah;
         replay->time_s = replay->step_s = NAN;
         replay->recent_a = 0;
@@ -21,7 +25,7 @@ void replay_start(struct replay *replay, const struct cell_model *model, double 
                 return;
         soc_restore(&replay->soc, &initial_pct, &(struct cell_memory){ 0 }, NAN, 0);
         /* The user's word is not a saved state, to be dropped at the first row. */
-        replay->soc.restored = false;
+        soc_trust_restored(&replay->soc);
 }
 
 /* The current during a gap is unknown: none if the cell rests on both sides, or else the recent mean. */
@@ -43,10 +47,12 @@ static double bridge_gap_a(struct replay *replay, const struct cell_log_row *row
 }
 
 void replay_row(struct replay *replay, const struct cell_log_row *row) {
-        double elapsed_s = isnan(replay->time_s) ? 0 : row->time_s - replay->time_s, balance_a = 0;
-        double mean_a = cell_log_is_gap(elapsed_s, replay->step_s) ? bridge_gap_a(replay, row, elapsed_s)
-                                                                   : row->current_a;
+        double elapsed_s = isnan(replay->time_s) ? 0 : row->time_s - replay->time_s;
+        double mean_a = row->current_a;
+        double balance_a = 0;
 
+        if (cell_log_is_gap(elapsed_s, replay->step_s))
+                mean_a = bridge_gap_a(replay, row, elapsed_s);
         replay->measurement.current_a = row->current_a;
         replay->measurement.cell_v[0] = row->voltage_v;
         replay->measurement.temperature_c[0] = row->temp_c;

@@ -6,30 +6,44 @@
 #include "base/units.h"
 #include "core/estimate/cell_reading.h"
 
-#define MAX_SWEEP_CRATE 0.2
-#define SWEEP_STEADINESS 0.9 /* of the charge flows within a fifth of the usual current */
-#define MIN_SPAN 0.05
-/* Without soc_ref a log must move at least this much of the capacity. */
-#define MIN_WHOLE_SHARE 0.7
-#define MAX_WHOLE_SHARE 1.3
-#define MAX_CAPACITY_RATIO 2.0
-#define LONGEST_SAMPLE_S 20.0
-#define USUAL_LOG_S 10000.0
-/* Chosen as cell_filter.c's constants are. */
-#define SWEEP_WEIGHT 0.016
-#define QUIET_V 0.066
+/* Tuned: see "Constants" in docs/estimation.md. */
+#define SWEEP_WEIGHT 0.016 /* the weight of a whole sweep, beside about 1 for a dynamic log */
+#define QUIET_V 0.066      /* a sample with this overpotential counts half */
+
+/* Set by judgement. */
+#define MAX_SWEEP_CRATE 0.2    /* a sweep is no faster than this, */
+#define SWEEP_STEADINESS 0.9   /* and this share of its charge flows within a fifth of its usual current */
+#define MIN_SOC_REF_SPAN 0.05  /* a soc_ref that moves less says nothing of the capacity */
+#define MIN_WHOLE_SHARE 0.7    /* without soc_ref a log must span at least this share of the capacity, */
+#define MAX_WHOLE_SHARE 1.3    /* and at most this */
+#define MAX_CAPACITY_RATIO 2.0 /* with it, the capacity that it implies must be within this factor */
+#define AGREEING_SHARE 0.015   /* a capacity this near to the given one agrees with it */
+#define NEAR_END_PCT 10.0      /* a log that starts this near to full or empty came from the other way */
+#define MAX_SAMPLE_S 20.0      /* a sample weighs no more than this much time, however sparse the log */
+#define USUAL_LOG_S 10000.0    /* a dynamic log this long has weight 1, which grows as the square root */
 
 static double step_s(const struct cell_log *log, size_t i) {
         return i > 0 ? log->rows[i].time_s - log->rows[i - 1].time_s : 0;
+}
+
+static bool follows_gap(const struct cell_log *log, size_t i) {
+        if (i < 2)
+                return false;
+
+        double step_before_s = step_s(log, i - 1);
+        return step_before_s > 0 && cell_log_is_gap(step_s(log, i), step_before_s);
 }
 
 static double moved_ah(const struct cell_log *log, size_t i) {
         double current_a = log->rows[i].current_a;
 
         /* One row cannot speak for a gap, unless the row before agrees with it. */
-        if (i > 1 && step_s(log, i - 1) > 0 && cell_log_is_gap(step_s(log, i), step_s(log, i - 1)))
-                current_a = fabs(current_a) < fabs(log->rows[i - 1].current_a) ? current_a
-                                                                               : log->rows[i - 1].current_a;
+        if (follows_gap(log, i)) {
+                double before_a = log->rows[i - 1].current_a;
+
+                if (fabs(before_a) <= fabs(current_a))
+                        current_a = before_a;
+        }
         return current_a * step_s(log, i) / S_PER_H;
 }
 
@@ -45,7 +59,10 @@ static bool is_sweep(const struct cell_log *log, double capacity_ah) {
         for (size_t i = 0; i < log->count; i++)
                 if (fabs(fabs(log->rows[i].current_a) - usual_a) < usual_a / 5)
                         steady_ah += fabs(moved_ah(log, i));
-        return usual_a <= MAX_SWEEP_CRATE * capacity_ah && steady_ah >= SWEEP_STEADINESS * gross_ah;
+
+        bool slow = usual_a <= MAX_SWEEP_CRATE * capacity_ah;
+        bool steady = steady_ah >= SWEEP_STEADINESS * gross_ah;
+        return slow && steady;
 }
 
 /* The top of the charge count is full; a sweep's bottom is empty. */
@@ -73,18 +90,29 @@ static int count_soc(struct fit_log *log, double capacity_ah, struct complaints 
 /* Rows without a soc_ref are counted on from the last that has one. */
 static int take_soc(struct fit_log *log, double capacity_ah, struct complaints *complaints) {
         const struct cell_log_row *rows = log->log.rows;
-        double soc = rows[0].soc_ref, low = soc, high = soc, charge_ah = 0, low_ah = 0, high_ah = 0;
+        double soc = rows[0].soc_ref, low = soc, high = soc;
+        double charge_ah = 0, low_ah = 0, high_ah = 0;
 
         for (size_t i = 0; i < log->log.count; i++) {
                 charge_ah += moved_ah(&log->log, i);
-                soc = isnan(rows[i].soc_ref) ? soc + moved_ah(&log->log, i) / capacity_ah : rows[i].soc_ref;
+                if (isnan(rows[i].soc_ref))
+                        soc += moved_ah(&log->log, i) / capacity_ah;
+                else
+                        soc = rows[i].soc_ref;
                 log->row_soc_pct[i] = 100 * soc;
-                low_ah = soc < low ? charge_ah : low_ah;
-                high_ah = soc > high ? charge_ah : high_ah;
-                low = fmin(low, soc);
-                high = fmax(high, soc);
+                if (soc < low) {
+                        low = soc;
+                        low_ah = charge_ah;
+                }
+                if (soc > high) {
+                        high = soc;
+                        high_ah = charge_ah;
+                }
         }
-        log->own_capacity_ah = high - low < MIN_SPAN ? capacity_ah : (high_ah - low_ah) / (high - low);
+        if (high - low < MIN_SOC_REF_SPAN)
+                log->own_capacity_ah = capacity_ah;
+        else
+                log->own_capacity_ah = (high_ah - low_ah) / (high - low);
         if (log->own_capacity_ah <= 0)
                 return complain(
                         complaints, log->path, 0,
@@ -102,34 +130,51 @@ static bool discharges(const struct fit_log *log) {
         return log->row_soc_pct[log->log.count - 1] < log->row_soc_pct[0];
 }
 
-/* A tester's small offset adds up over a slow sweep, so a charge is scaled as the discharge nearest in
- * temperature is. A dynamic test whose soc_ref agrees with the capacity is better than its summed samples. */
-static double scale_of(const struct fit_log *log, const struct fit_log *logs, size_t count,
-                       double capacity_ah) {
-        double scale = log->own_capacity_ah / capacity_ah, nearest_c = INFINITY;
+/* The discharging sweep nearest in temperature, or the log itself if there is none. */
+static const struct fit_log *nearest_discharge(const struct fit_log *log, const struct fit_log *logs,
+                                               size_t count) {
+        const struct fit_log *nearest = log;
+        double nearest_c = INFINITY;
 
-        if (!log->is_sweep)
-                return fabs(scale - 1) < 0.015 ? 1 : scale;
-        for (const struct fit_log *other = logs; !discharges(log) && other < logs + count; other++) {
+        for (const struct fit_log *other = logs; other < logs + count; other++) {
                 double apart_c = fabs(other->log.rows[0].temp_c - log->log.rows[0].temp_c);
 
-                if (other->is_sweep && discharges(other) && apart_c < nearest_c) {
+                if (!other->is_sweep || !discharges(other))
+                        continue;
+                if (apart_c < nearest_c) {
                         nearest_c = apart_c;
-                        scale = other->own_capacity_ah / capacity_ah;
+                        nearest = other;
                 }
         }
-        return scale;
+        return nearest;
+}
+
+/* The points of the model's SOC in one point of the log's. */
+static double scale_of(const struct fit_log *log, const struct fit_log *logs, size_t count,
+                       double capacity_ah) {
+        double scale = log->own_capacity_ah / capacity_ah;
+
+        /* A dynamic test whose soc_ref agrees with the capacity is better than its summed samples. */
+        if (!log->is_sweep)
+                return fabs(scale - 1) < AGREEING_SHARE ? 1 : scale;
+        if (discharges(log))
+                return scale;
+        /* A tester's small offset adds up over a slow sweep, so a charge is scaled as a discharge is. */
+        return nearest_discharge(log, logs, count)->own_capacity_ah / capacity_ah;
 }
 
 static struct sample sample_of(const struct cell_reading *reading, double end_pct, double hysteresis) {
         struct arrhenius arrhenius = arrhenius_at(reading->temperature_c);
-        double soc_pct = end_pct - reading->moved_since_pct, inputs[TERM_ERROR];
-        struct sample sample = { .soc_pct = (float) soc_pct,
-                                 .surface_pct = (float) cell_surface_pct(FITTED_DEPLETION_PCT, &arrhenius,
-                                                                         &reading->load, soc_pct),
-                                 .temperature_c = (float) reading->temperature_c,
-                                 .voltage_v = (float) reading->voltage_v,
-                                 .weight = (float) fmin(reading->duration_s, LONGEST_SAMPLE_S) };
+        double soc_pct = end_pct - reading->moved_since_pct;
+        double surface_pct = cell_surface_pct(FITTED_DEPLETION_PCT, &arrhenius, &reading->load, soc_pct);
+        struct sample sample = {
+                .soc_pct = (float) soc_pct,
+                .surface_pct = (float) surface_pct,
+                .temperature_c = (float) reading->temperature_c,
+                .voltage_v = (float) reading->voltage_v,
+                .weight = (float) fmin(reading->duration_s, MAX_SAMPLE_S),
+        };
+        double inputs[TERM_ERROR];
 
         cell_inputs(&arrhenius, &reading->load, hysteresis, inputs);
         for (enum cell_term term = 0; term < TERM_ERROR; term++)
@@ -148,31 +193,45 @@ static void share_weight(struct fit_log *log) {
                 log->samples[i].weight *= (float) (whole / total_s);
 }
 
+static double starting_hysteresis(double start_pct) {
+        if (start_pct > 100 - NEAR_END_PCT)
+                return 1;
+        if (start_pct < NEAR_END_PCT)
+                return -1;
+        return 0;
+}
+
 /* Every log is put on one axis, counted down from full. */
 static void take_samples(struct fit_log *log, double scale, double capacity_ah) {
-        double start_pct = log->row_soc_pct[0], moved_pct = 0;
-        double hysteresis = start_pct > 90 ? 1 : start_pct < 10 ? -1 : 0;
+        double hysteresis = starting_hysteresis(log->row_soc_pct[0]);
+        double moved_pct = 0;
         struct cell_sampler sampler = { 0 };
 
         log->sample_count = 0;
         for (size_t i = 1; i < log->log.count; i++) {
                 const struct cell_log_row *row = &log->log.rows[i];
                 struct cell_interval interval = cell_interval_of(step_s(&log->log, i), row->temp_c);
-                double current_crate = row->current_a / capacity_ah;
 
                 moved_pct += 100 * moved_ah(&log->log, i) / capacity_ah;
-                if (!cell_sampler_add(
-                            &sampler, &interval,
-                            &(struct cell_scan){ moved_pct, current_crate, current_crate, row->voltage_v }) &&
-                    i + 1 < log->log.count)
+
+                struct cell_scan scan = {
+                        .moved_pct = moved_pct,
+                        .mean_current_crate = row->current_a / capacity_ah,
+                        .current_crate = row->current_a / capacity_ah,
+                        .voltage_v = row->voltage_v,
+                };
+                bool due = cell_sampler_add(&sampler, &interval, &scan);
+                bool last = i + 1 == log->log.count;
+                if (!due && !last)
                         continue;
 
                 struct cell_reading reading = cell_sampler_take(&sampler);
+                double end_pct = 100 - (100 - log->row_soc_pct[i]) * scale;
+
                 hysteresis = cell_hysteresis_after(hysteresis, moved_pct);
                 moved_pct = 0;
                 if (!isnan(reading.voltage_v))
-                        log->samples[log->sample_count++] =
-                                sample_of(&reading, 100 - (100 - log->row_soc_pct[i]) * scale, hysteresis);
+                        log->samples[log->sample_count++] = sample_of(&reading, end_pct, hysteresis);
         }
         share_weight(log);
 }
@@ -189,8 +248,9 @@ static int place(struct fit_log *log, double capacity_ah, struct complaints *com
         if (!log->samples || !log->row_soc_pct)
                 return complain(complaints, log->path, 0, "out of memory");
         log->is_sweep = is_sweep(rows, capacity_ah);
-        return isnan(rows->rows[0].soc_ref) ? count_soc(log, capacity_ah, complaints)
-                                            : take_soc(log, capacity_ah, complaints);
+        if (isnan(rows->rows[0].soc_ref))
+                return count_soc(log, capacity_ah, complaints);
+        return take_soc(log, capacity_ah, complaints);
 }
 
 int samples_prepare(struct fit_log *logs, size_t count, double capacity_ah, struct complaints *complaints) {
@@ -199,9 +259,31 @@ int samples_prepare(struct fit_log *logs, size_t count, double capacity_ah, stru
         for (size_t i = 0; i < count; i++)
                 if (place(&logs[i], capacity_ah, complaints) < 0)
                         r = -EINVAL;
-        for (size_t i = 0; r == 0 && i < count; i++)
+        if (r < 0)
+                return r;
+        for (size_t i = 0; i < count; i++)
                 take_samples(&logs[i], scale_of(&logs[i], logs, count, capacity_ah), capacity_ah);
-        return r;
+        return 0;
+}
+
+struct coverage samples_coverage(const struct fit_log *logs, size_t count) {
+        struct coverage coverage = {
+                .lowest_pct = 100,
+                .highest_pct = 0,
+                .coldest_c = INFINITY,
+                .warmest_c = -INFINITY,
+        };
+
+        for (const struct fit_log *log = logs; log < logs + count; log++)
+                for (size_t i = 0; i < log->sample_count; i++) {
+                        const struct sample *sample = &log->samples[i];
+
+                        coverage.lowest_pct = fmin(coverage.lowest_pct, sample->soc_pct);
+                        coverage.highest_pct = fmax(coverage.highest_pct, sample->soc_pct);
+                        coverage.coldest_c = fmin(coverage.coldest_c, sample->temperature_c);
+                        coverage.warmest_c = fmax(coverage.warmest_c, sample->temperature_c);
+                }
+        return coverage;
 }
 
 void fit_log_done(struct fit_log *log) {
@@ -212,6 +294,6 @@ void fit_log_done(struct fit_log *log) {
         log->row_soc_pct = NULL;
 }
 
-double sample_quiet_weight(const struct sample *sample, double drop_v) {
-        return sample->weight / (1 + square(drop_v / QUIET_V));
+double sample_quiet_weight(const struct sample *sample, double overpotential_v) {
+        return sample->weight / (1 + square(overpotential_v / QUIET_V));
 }

@@ -4,7 +4,7 @@
 #include "base/cell_log.h"
 #include "core/estimate/cell_model.h"
 
-/* The same for every fit. Chosen as cell_filter.c's constants are. */
+/* The depletion_pct of every fitted model. Tuned: see "Constants" in docs/estimation.md. */
 #define FITTED_DEPLETION_PCT 3.8
 
 struct sample {
@@ -28,14 +28,23 @@ struct fit_log {
         double rms_error_v, worst_error_v;
 };
 
+/* What the samples of some logs span. */
+struct coverage {
+        double lowest_pct, highest_pct;
+        double coldest_c, warmest_c;
+};
+
 /* Complains about each log that cannot be placed on the SOC axis. */
 int samples_prepare(struct fit_log *logs, size_t count, double capacity_ah, struct complaints *complaints);
+
+struct coverage samples_coverage(const struct fit_log *logs, size_t count);
 
 void fit_log_done(struct fit_log *log);
 
 /* What a sample's load adds to its voltage lowers its weight: the filter believes the quiet ones most. */
-double sample_quiet_weight(const struct sample *sample, double drop_v);
+double sample_quiet_weight(const struct sample *sample, double overpotential_v);
 
+/* Half a point beyond either end still counts. */
 static inline bool sample_is_in_range(const struct sample *sample) {
         return sample->soc_pct >= -0.5 && sample->soc_pct <= 100.5;
 }

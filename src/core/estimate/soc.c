@@ -90,6 +90,10 @@ void soc_restore(struct soc *soc, const double *cell_pct, const struct cell_memo
         soc->full = shown_pct >= 100;
 }
 
+void soc_trust_restored(struct soc *soc) {
+        soc->restored = false;
+}
+
 struct cell_memory soc_remember_cell(const struct soc *soc, unsigned index) {
         const struct cell_filter *filter = &soc->cell[index].filter;
 

@@ -26,6 +26,10 @@ void soc_init(struct soc *soc, unsigned cells, double capacity_ah);
  * shown_pct is NaN if it was not kept; rested_s is how long the pack is known to have been left alone. */
 void soc_restore(struct soc *soc, const double *cell_pct, const struct cell_memory *memory, double shown_pct,
                  double rested_s);
+
+/* Keeps the restored values, whatever the voltages say. */
+void soc_trust_restored(struct soc *soc);
+
 struct cell_memory soc_remember_cell(const struct soc *soc, unsigned index);
 
 void soc_step(struct soc *soc, const struct soc_input *input);
