@@ -7,11 +7,21 @@
 #define CELLS 16
 #define UPDATES 200000
 
+/* Steps from 0 to 50 A in each minute; two hours of discharge, and then two of charge. */
+static double current_at_a(unsigned second) {
+        bool charging = second / 7200 % 2 == 1;
+        double size_a = 10.0 * (second / 10 % 6);
+
+        return charging ? size_a : -size_a;
+}
+
 int main(void) {
         static struct soc soc;
         static struct measurement measurement;
         static const double balance_a[CELLS];
-        const struct soc_settings settings = { SOC_KALMAN, 1, DEFAULT_REST_S };
+        const struct soc_settings settings = { .method = SOC_KALMAN,
+                                               .rest_current_a = 1,
+                                               .rest_s = DEFAULT_REST_S };
         struct soc_input input = { .settings = &settings,
                                    .model = cell_model_named("nca"),
                                    .capacity_ah = 100,
@@ -27,8 +37,7 @@ int main(void) {
 
         clock_t start = clock();
         for (unsigned second = 0; second < UPDATES; second++) {
-                /* It starts at rest, so there is no search. */
-                measurement.current_a = (second / 7200 % 2 ? 10.0 : -10.0) * (second / 10 % 6);
+                measurement.current_a = current_at_a(second);
                 input.moved_ah = measurement.current_a / S_PER_H;
                 true_pct += input.moved_ah;
                 for (unsigned i = 0; i < CELLS; i++)

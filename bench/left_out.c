@@ -9,43 +9,55 @@
 #include "fit/replay.h"
 
 #define MAX_LOGS 64
-#define SETTLE_S 600
+#define SETTLE_S 600 /* a blind start is scored from this long after it */
 
 static const struct trial {
         const char *name;
-        double gain, offset_crate, blind_at; /* a blind start joins the log at that soc_ref */
-} trials[] = { { "clean", 1, 0, 0 },
-               { "reads-high", 1.01, 0.01, 0 },
-               { "reads-low", 1.01, -0.01, 0 },
-               { "blind-70", 1, 0, 0.7 },
-               { "blind-55", 1, 0, 0.55 } };
+        double gain, offset_crate; /* of the current sensor */
+        double blind_at;           /* a blind start joins the log at that soc_ref; 0 for a true start */
+} trials[] = {
+        { .name = "clean", .gain = 1 },
+        { .name = "reads-high", .gain = 1.01, .offset_crate = 0.01 },
+        { .name = "reads-low", .gain = 1.01, .offset_crate = -0.01 },
+        { .name = "blind-70", .gain = 1, .blind_at = 0.7 },
+        { .name = "blind-55", .gain = 1, .blind_at = 0.55 },
+};
 
 struct score {
         double runs, rmse_sum, covered_sum, worst_pct;
 };
 
+static size_t first_row(const struct cell_log *log, const struct trial *trial) {
+        size_t first = 0;
+
+        if (trial->blind_at == 0)
+                return 0;
+        while (first < log->count && log->rows[first].soc_ref > trial->blind_at)
+                first++;
+        return first;
+}
+
 static void add_run(struct score *score, const struct cell_model *model, const struct cell_log *log,
                     const struct trial *trial) {
         static struct replay replay;
         bool blind = trial->blind_at > 0;
-        double start_s = NAN, squares = 0, rows = 0, covered = 0;
+        size_t first = first_row(log, trial);
+        double squares = 0, rows = 0, covered = 0;
 
         replay_start(&replay, model, model->capacity_ah, SOC_KALMAN,
                      blind ? NAN : 100 * log->rows[0].soc_ref);
-        for (size_t i = 0; i < log->count; i++) {
+        for (size_t i = first; i < log->count; i++) {
                 struct cell_log_row row = log->rows[i];
 
-                if (isnan(start_s) && blind && row.soc_ref > trial->blind_at)
-                        continue;
-                start_s = fmin(start_s, row.time_s);
                 row.current_a = row.current_a * trial->gain + trial->offset_crate * model->capacity_ah;
                 replay_row(&replay, &row);
-                if (blind && row.time_s - start_s < SETTLE_S)
+                if (blind && row.time_s - log->rows[first].time_s < SETTLE_S)
                         continue;
 
                 double error_pct = fabs(soc_pack_pct(&replay.soc, 1) - 100 * row.soc_ref);
                 squares += error_pct * error_pct;
-                covered += error_pct <= 3 * soc_pack_sigma_pct(&replay.soc);
+                if (error_pct <= 3 * soc_pack_sigma_pct(&replay.soc))
+                        covered++;
                 score->worst_pct = fmax(score->worst_pct, error_pct);
                 rows++;
         }
@@ -60,6 +72,15 @@ static bool is_drive_cycle(const char *path) {
         return !strstr(path, "/ocv") && !strstr(path, "/pulse") && !strstr(path, "/charge");
 }
 
+static bool fit_logs(struct fit_log *logs, size_t count, double capacity_ah, struct cell_model *model,
+                     struct complaints *complaints) {
+        if (complaints->errors > 0)
+                return false;
+        if (samples_prepare(logs, count, capacity_ah, complaints) < 0)
+                return false;
+        return fit_model(logs, count, capacity_ah, NULL, model, NULL) == 0;
+}
+
 int main(int argc, char **argv) {
         static struct fit_log fitted[MAX_LOGS], left_out[MAX_LOGS];
         static struct complaints complaints;
@@ -72,16 +93,18 @@ int main(int argc, char **argv) {
                 return 2;
         }
         for (int i = 3; i < argc; i++) {
-                struct fit_log *log =
-                        strstr(argv[i], argv[2]) ? &left_out[left_out_count++] : &fitted[fitted_count++];
+                struct fit_log *log;
 
+                if (strstr(argv[i], argv[2]))
+                        log = &left_out[left_out_count++];
+                else
+                        log = &fitted[fitted_count++];
                 log->path = argv[i];
                 cell_log_read(log->path, &log->log, &complaints);
         }
 
         double capacity_ah = strtod(argv[1], NULL);
-        if (complaints.errors > 0 || samples_prepare(fitted, fitted_count, capacity_ah, &complaints) < 0 ||
-            fit_model(fitted, fitted_count, capacity_ah, NULL, &model, NULL) < 0) {
+        if (!fit_logs(fitted, fitted_count, capacity_ah, &model, &complaints)) {
                 fprintf(stderr, "%s\n", complaints.text ? complaints.text : "no model fits the other logs");
                 return 1;
         }

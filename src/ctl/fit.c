@@ -9,8 +9,9 @@
 #include "ctl/ctl.h"
 #include "fit/fit.h"
 
-#define POOR_FIT_V 0.1
-#define THIN_END_PCT 20.0
+/* When to warn. Set by judgement. */
+#define POOR_FIT_V 0.1    /* the RMS error is above this */
+#define THIN_END_PCT 20.0 /* the logs stay this many points from empty or from full */
 
 struct fit_job {
         double capacity_ah;
@@ -31,7 +32,9 @@ static void fit_job_done(struct fit_job *job) {
 static bool is_same_file(const char *one, const char *other) {
         struct stat a, b;
 
-        return stat(one, &a) == 0 && stat(other, &b) == 0 && a.st_dev == b.st_dev && a.st_ino == b.st_ino;
+        if (stat(one, &a) != 0 || stat(other, &b) != 0)
+                return false;
+        return a.st_dev == b.st_dev && a.st_ino == b.st_ino;
 }
 
 static int read_logs(struct fit_job *job, char **paths) {
@@ -48,9 +51,9 @@ static int read_logs(struct fit_job *job, char **paths) {
                 else if (cell_log_read(log->path, &log->log, &job->complaints) == 0)
                         cell_log_check_sign(log->path, &log->log, &job->complaints);
         }
-        return job->complaints.errors > 0
-                       ? -EINVAL
-                       : samples_prepare(job->logs, job->count, job->capacity_ah, &job->complaints);
+        if (job->complaints.errors > 0)
+                return -EINVAL;
+        return samples_prepare(job->logs, job->count, job->capacity_ah, &job->complaints);
 }
 
 static void show_progress(unsigned pass) {
@@ -102,17 +105,22 @@ static int write_model(struct fit_job *job) {
                  job->count, job->count == 1 ? "" : "s", 1000 * rms_error_v(job));
 
         int r = cell_file_write(job->output, &job->model, comment);
-        return r < 0 ? complain(&job->complaints, job->output, 0, "cannot write it: %s", strerror(-r)) : 0;
+        if (r < 0)
+                return complain(&job->complaints, job->output, 0, "cannot write it: %s", strerror(-r));
+        return 0;
 }
 
 static int fit_and_write(struct fit_job *job) {
         struct cell_model known;
+        const double *curve_v = NULL;
 
-        if (job->curve && cell_file_find(job->curve, &known, &job->complaints) < 0)
-                return -EINVAL;
+        if (job->curve) {
+                if (cell_file_find(job->curve, &known, &job->complaints) < 0)
+                        return -EINVAL;
+                curve_v = known.ocv_v;
+        }
 
-        int r = fit_model(job->logs, job->count, job->capacity_ah, job->curve ? known.ocv_v : NULL,
-                          &job->model, show_progress);
+        int r = fit_model(job->logs, job->count, job->capacity_ah, curve_v, &job->model, show_progress);
 
         if (r == -ERANGE)
                 return complain(
@@ -175,7 +183,11 @@ static int run(struct request *request) {
         if (request->argc == 0)
                 return usage_error("fit needs at least one LOG.csv");
         job.count = (size_t) request->argc;
-        if (read_logs(&job, request->argv) < 0 || fit_and_write(&job) < 0) {
+
+        int r = read_logs(&job, request->argv);
+        if (r == 0)
+                r = fit_and_write(&job);
+        if (r < 0) {
                 fprintf(stderr, "%s\n", job.complaints.text);
                 return EXIT_FAILURE;
         }

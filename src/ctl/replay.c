@@ -6,15 +6,25 @@
 #include "ctl/ctl.h"
 #include "fit/replay.h"
 
-static void print_row(const struct replay *replay, bool json, bool first) {
-        double soc_pct = soc_pack_pct(&replay->soc, 1), sigma_pct = soc_pack_sigma_pct(&replay->soc);
+/* With more than one row in this many outside the chemistry's voltages, the model may be the wrong one. */
+#define ROWS_PER_FOREIGN_ROW 20
 
-        if (json)
+static void print_row(const struct replay *replay, bool json, bool first) {
+        double soc_pct = soc_pack_pct(&replay->soc, 1);
+        double sigma_pct = soc_pack_sigma_pct(&replay->soc);
+
+        if (json) {
                 printf("%s\n  {\"time_s\": %.15g, \"soc_pct\": %.3f, \"soc_sigma_pct\": %.3f}",
                        first ? "[" : ",", replay->time_s, soc_pct, sigma_pct);
-        else
-                printf("%s%.15g,%.3f,%.3f\n", first ? "time_s,soc_pct,soc_sigma_pct\n" : "", replay->time_s,
-                       soc_pct, sigma_pct);
+                return;
+        }
+        if (first)
+                puts("time_s,soc_pct,soc_sigma_pct");
+        printf("%.15g,%.3f,%.3f\n", replay->time_s, soc_pct, sigma_pct);
+}
+
+static bool is_foreign(const struct cell_model *model, double voltage_v) {
+        return voltage_v < model->lowest_trip_v || voltage_v > model->highest_trip_v;
 }
 
 /* Says on standard error what the rows cannot. */
@@ -25,8 +35,8 @@ static void print_rows(struct replay *replay, const char *path, const struct cel
         for (const struct cell_log_row *row = log->rows; row < log->rows + log->count; row++) {
                 replay_row(replay, row);
                 print_row(replay, json, row == log->rows);
-                foreign += row->voltage_v < replay->model->lowest_trip_v ||
-                           row->voltage_v > replay->model->highest_trip_v;
+                if (is_foreign(replay->model, row->voltage_v))
+                        foreign++;
 
                 double error_pct = soc_pack_pct(&replay->soc, 1) - 100 * row->soc_ref;
                 if (isnan(error_pct))
@@ -40,13 +50,19 @@ static void print_rows(struct replay *replay, const char *path, const struct cel
         if (replay->gaps > 0)
                 fprintf(stderr, "%s: warning: the current is unknown during %u gap%s in time_s\n", path,
                         replay->gaps, replay->gaps == 1 ? "" : "s");
-        if (foreign > log->count / 20)
+        if (foreign > log->count / ROWS_PER_FOREIGN_ROW)
                 fprintf(stderr,
                         "%s: warning: %zu rows have a voltage that \"%s\" cells cannot; is --cell right?\n",
                         path, foreign, replay->model->name);
         if (compared > 0)
                 fprintf(stderr, "%s: against soc_ref, %.2f points RMS and %.2f at worst\n", path,
                         sqrt(squares / (double) compared), worst_pct);
+}
+
+/* Returns the status. */
+static int fail(const struct complaints *complaints, int status) {
+        fprintf(stderr, "%s\n", complaints->text ? complaints->text : "bmsctl: out of memory");
+        return status;
 }
 
 static int run(struct request *request) {
@@ -79,16 +95,16 @@ static int run(struct request *request) {
         struct cell_model model;
 
         if (cell_file_find(cell, &model, &complaints) < 0)
-                status = EXIT_BAD_CONFIG;
-        if (status < 0 && (!replay || cell_log_read(path, &log, &complaints) < 0 ||
-                           cell_log_check_sign(path, &log, &complaints) < 0))
-                status = EXIT_FAILURE;
-        if (status >= 0) {
-                fprintf(stderr, "%s\n", complaints.text ? complaints.text : "bmsctl: out of memory");
-                return status;
-        }
-        replay_start(replay, &model, isnan(capacity_ah) ? model.capacity_ah : capacity_ah,
-                     counting ? SOC_COUNTING : SOC_KALMAN, initial_pct);
+                return fail(&complaints, EXIT_BAD_CONFIG);
+        if (!replay)
+                return fail(&complaints, EXIT_FAILURE);
+        if (cell_log_read(path, &log, &complaints) < 0)
+                return fail(&complaints, EXIT_FAILURE);
+        if (cell_log_check_sign(path, &log, &complaints) < 0)
+                return fail(&complaints, EXIT_FAILURE);
+        if (isnan(capacity_ah))
+                capacity_ah = model.capacity_ah;
+        replay_start(replay, &model, capacity_ah, counting ? SOC_COUNTING : SOC_KALMAN, initial_pct);
         print_rows(replay, path, &log, request->json);
         return EXIT_SUCCESS;
 }
