@@ -8,8 +8,10 @@
 #include "base/units.h"
 #include "config/reader/reader.h"
 
-#define MAX_LIST_POINTS 1001
-#define MAX_TERM_V 10
+#define MAX_LIST_POINTS 1001     /* enough for one at each tenth of a point of SOC */
+#define MAX_TERM_V 10            /* far beyond any cell's terms */
+#define MIN_RISE_V 1e-6          /* for each point of SOC: the last digit that is written */
+#define DEFAULT_OCV_ERROR_V 0.03 /* as bmsd-cell(5) says */
 
 struct curve_point {
         double soc_pct, ocv_v;
@@ -109,17 +111,24 @@ static bool check_rise(struct reader *reader, const char *list, size_t index, co
         return value > before;
 }
 
+static bool runs_from_empty_to_full(const struct curve_point *points, size_t count) {
+        if (count < 2)
+                return false;
+        return points[0].soc_pct == 0 && points[count - 1].soc_pct == 100;
+}
+
 static void take_curve(struct reader *reader, const struct setting_list *list, struct cell_model *model) {
         const struct curve_point *points = list->items;
         double soc_pct[MAX_LIST_POINTS] = { 0 };
 
-        if (list->count < 2 || points[0].soc_pct != 0 || points[list->count - 1].soc_pct != 100) {
+        if (!runs_from_empty_to_full(points, list->count)) {
                 reader_error(reader, "curve", "curve must run from soc_pct = 0 to 100; see bmsd-cell(5)");
                 return;
         }
         for (size_t i = 1; i < list->count; i++) {
-                if (!check_rise(reader, "curve", i, "soc_pct", points[i - 1].soc_pct, points[i].soc_pct) ||
-                    !check_rise(reader, "curve", i, "ocv_v", points[i - 1].ocv_v, points[i].ocv_v))
+                if (!check_rise(reader, "curve", i, "soc_pct", points[i - 1].soc_pct, points[i].soc_pct))
+                        return;
+                if (!check_rise(reader, "curve", i, "ocv_v", points[i - 1].ocv_v, points[i].ocv_v))
                         return;
                 soc_pct[i] = points[i].soc_pct;
         }
@@ -127,7 +136,7 @@ static void take_curve(struct reader *reader, const struct setting_list *list, s
                 struct knot at = knot_find(soc_pct, (unsigned) list->count, i);
 
                 model->ocv_v[i] = (1 - at.share) * points[at.below].ocv_v + at.share * points[at.above].ocv_v;
-                if (i > 0 && model->ocv_v[i] - model->ocv_v[i - 1] < 1e-6) {
+                if (i > 0 && model->ocv_v[i] - model->ocv_v[i - 1] < MIN_RISE_V) {
                         reader_error(reader, "curve", "curve is flat at %u %%; it must rise throughout", i);
                         return;
                 }
@@ -149,12 +158,15 @@ static void take_driven(struct reader *reader, const struct setting_list *list, 
 
 static void take_circuit(struct reader *reader, const struct circuit *circuit, unsigned index,
                          struct cell_model *model) {
-        const struct circuit_point *points =
-                circuit->points.count > 0 ? circuit->points.items : &typical_point;
-        unsigned count = circuit->points.count > 0 ? (unsigned) circuit->points.count : 1;
+        const struct circuit_point *points = circuit->points.items;
+        unsigned count = (unsigned) circuit->points.count;
         double soc_pct[MAX_LIST_POINTS];
         char list[SETTING_PATH_MAX];
 
+        if (count == 0) {
+                points = &typical_point;
+                count = 1;
+        }
         snprintf(list, sizeof(list), "circuits.[%u].points", index);
         for (unsigned i = 0; i < count; i++) {
                 soc_pct[i] = points[i].soc_pct;
@@ -172,26 +184,36 @@ static void take_circuit(struct reader *reader, const struct circuit *circuit, u
         }
 }
 
-int cell_file_read(const char *path, struct cell_model *model, struct complaints *complaints) {
+static void take_circuits(struct reader *reader, const struct setting_list *list, struct cell_model *model) {
         static const struct circuit typical_circuit = { .temperature_c = REFERENCE_C };
-        CLEANUP(cell_file_done) struct cell_file file = { .model = { .ocv_error_v = 0.03 } };
+        const struct circuit *circuits = list->items;
+
+        model->temperatures = (unsigned) list->count;
+        if (list->count == 0) {
+                circuits = &typical_circuit;
+                model->temperatures = 1;
+        }
+        take_circuit(reader, &circuits[0], 0, model);
+        for (unsigned i = 1; i < model->temperatures; i++)
+                if (check_rise(reader, "circuits", i, "temperature_c", circuits[i - 1].temperature_c,
+                               circuits[i].temperature_c))
+                        take_circuit(reader, &circuits[i], i, model);
+}
+
+int cell_file_read(const char *path, struct cell_model *model, struct complaints *complaints) {
+        CLEANUP(cell_file_done) struct cell_file file = { .model = { .ocv_error_v = DEFAULT_OCV_ERROR_V } };
         CLEANUP(reader_done) struct reader reader;
         unsigned errors = complaints->errors;
 
-        if (reader_read(&reader, path, "bmsd-cell(5)", &cell_file_root, &file, complaints) < 0 ||
-            complaints->errors > errors)
+        if (reader_read(&reader, path, "bmsd-cell(5)", &cell_file_root, &file, complaints) < 0)
+                return -EINVAL;
+        if (complaints->errors > errors)
                 return -EINVAL;
         if (file.model.lowest_trip_v >= file.model.highest_trip_v)
                 reader_error(&reader, "lowest_trip_v", "lowest_trip_v must be below highest_trip_v");
         take_curve(&reader, &file.curve, &file.model);
         take_driven(&reader, &file.driven, &file.model);
-
-        const struct circuit *circuits = file.circuits.count > 0 ? file.circuits.items : &typical_circuit;
-        file.model.temperatures = file.circuits.count > 0 ? (unsigned) file.circuits.count : 1;
-        for (unsigned i = 0; i < file.model.temperatures; i++)
-                if (i == 0 || check_rise(&reader, "circuits", i, "temperature_c",
-                                         circuits[i - 1].temperature_c, circuits[i].temperature_c))
-                        take_circuit(&reader, &circuits[i], i, &file.model);
+        take_circuits(&reader, &file.circuits, &file.model);
         if (complaints->errors > errors)
                 return -EINVAL;
         *model = file.model;
@@ -219,18 +241,39 @@ static void write_circuit(FILE *file, const struct cell_model *model, unsigned i
         fprintf(file, "  ); }%s\n", index + 1 < model->temperatures ? "," : "");
 }
 
+static void write_comment(FILE *file, const char *comment) {
+        while (*comment) {
+                size_t length = strcspn(comment, "\r\n");
+
+                fprintf(file, "# %.*s\n", (int) length, comment);
+                comment += length;
+                if (*comment)
+                        comment++;
+        }
+}
+
+/* A character that would need an escape becomes an underscore. */
+static void write_name(FILE *file, const char *name) {
+        for (const char *letter = name; *letter; letter++) {
+                bool is_control = (unsigned char) *letter < ' ';
+                bool is_special = *letter == '"' || *letter == '\\';
+
+                if (is_control || is_special)
+                        fputc('_', file);
+                else
+                        fputc(*letter, file);
+        }
+}
+
 int cell_file_write(const char *path, const struct cell_model *model, const char *comment) {
         FILE *file = fopen(path, "we");
 
         if (!file)
                 return -errno;
-        for (size_t length; comment && *comment; comment += length + (comment[length] != '\0')) {
-                length = strcspn(comment, "\r\n");
-                fprintf(file, "# %.*s\n", (int) length, comment);
-        }
+        if (comment)
+                write_comment(file, comment);
         fputs("\nname = \"", file);
-        for (const char *letter = model->name; *letter; letter++)
-                fputc(strchr("\"\\", *letter) || (unsigned char) *letter < ' ' ? '_' : *letter, file);
+        write_name(file, model->name);
         fprintf(file, "\";\ncapacity_ah = %g;\nlowest_trip_v = %.3f;\nhighest_trip_v = %.3f;\n",
                 model->capacity_ah, model->lowest_trip_v, model->highest_trip_v);
         fprintf(file, "ocv_error_v = %.3f;\nspread_v = %.4f;\ndepletion_pct = %g;\n\ndriven = (\n",
