@@ -2,10 +2,14 @@
 
 #include <math.h>
 
+/* The MAX1492x's own resistance in series with each input, from application note 5760. */
 #define SWITCH_OHM 150.0
 /* A datasheet's maximum is taken to lie six deviations from its typical value. */
 #define SIGMAS_TO_MAX 6
+/* The temperature at which datasheets give their typical values. */
+#define DATASHEET_C 25
 
+/* The capacitor charges through both of a cell's terminals. */
 static double time_constant_ms(double filter_ohm, double capacitance_uf) {
         return 2 * (filter_ohm + SWITCH_OHM) * capacitance_uf / 1000;
 }
@@ -15,13 +19,12 @@ double sampling_residue(double filter_ohm, double capacitance_uf, double samplin
 }
 
 static void add(struct budget *budget, const char *name, struct tolerance tolerance, double mv_per_unit) {
-        struct budget_term term = {
-                name, tolerance.typical * mv_per_unit,
-                tolerance.max > 0 ? (tolerance.max - tolerance.typical) / SIGMAS_TO_MAX * mv_per_unit : 0
-        };
+        struct budget_term term = { .name = name, .mean_mv = tolerance.typical * mv_per_unit };
 
         if (tolerance.typical == 0 && tolerance.max == 0)
                 return;
+        if (tolerance.max > 0)
+                term.sigma_mv = (tolerance.max - tolerance.typical) / SIGMAS_TO_MAX * mv_per_unit;
         budget->terms[budget->term_count++] = term;
         budget->mean_mv += term.mean_mv;
         budget->sigma_mv = hypot(budget->sigma_mv, term.sigma_mv);
@@ -41,23 +44,23 @@ static void add_frontend(const struct budget_design *design, struct budget *budg
         budget->droop_mv = design->frontend.leakage_ua *
                            (design->frontend.period_ms - design->frontend.sampling_ms) / smallest_uf;
         budget->running_mv = -(design->frontend.load_step_mv + budget->droop_mv) * residue;
-        add(budget, "sampling", (struct tolerance){ budget->running_mv, 0 }, 1);
+        add(budget, "sampling", (struct tolerance){ .typical = budget->running_mv }, 1);
         add(budget, "front end offset", design->frontend.offset_mv, 1);
         add(budget, "front end gain", design->frontend.gain_mv, 1);
 }
 
 static double divider_error_mv(const struct budget_design *design, double skew) {
-        double top_ohm = design->divider.top_ohm * (1 + skew),
-               bottom_ohm = design->divider.bottom_ohm * (1 - skew);
+        double top_ohm = design->divider.top_ohm * (1 + skew);
+        double bottom_ohm = design->divider.bottom_ohm * (1 - skew);
 
         return 1000 * (design->cell_v * bottom_ohm / (top_ohm + bottom_ohm) - design->reference.voltage_v);
 }
 
 void budget_compute(const struct budget_design *design, struct budget *budget) {
         double scale = design->divider.present ? design->cell_v / design->reference.voltage_v : 1;
-        double reference_mv = 1000 * design->reference.voltage_v * scale,
-               lsb_mv = reference_mv / (ldexp(1, (int) design->adc.bits) - 1);
-        double span_k = fmax(design->max_c - 25, 25 - design->min_c);
+        double reference_mv = 1000 * design->reference.voltage_v * scale;
+        double lsb_mv = reference_mv / (ldexp(1, (int) design->adc.bits) - 1);
+        double span_k = fmax(design->max_c - DATASHEET_C, DATASHEET_C - design->min_c);
 
         *budget = (struct budget){ 0 };
         add_frontend(design, budget);

@@ -12,12 +12,12 @@ struct calibration_point {
         double raw, meter;
 };
 
-/* A true value is gain times the raw one, plus offset. */
 struct channel_calibration {
         unsigned count;
         struct calibration_point points[MAX_POINTS];
 };
 
+/* A true value is gain times the raw one, plus offset. */
 struct correction {
         double gain, offset;
 };
