@@ -39,16 +39,17 @@ TEST(a_datasheet_curve_is_enough) {
 static const struct {
         const char *text, *complaint;
 } mistakes[] = {
-        { CURVE, "name is missing" },
-        { HEAD, "curve must run from soc_pct = 0 to 100" },
-        { HEAD "curve = ({ soc_pct = 0; ocv_v = 3; },\n{ soc_pct = 100; ocv_v = 2; });",
-          "cell.conf:3: ocv_v = 2 must be above" },
-        { HEAD CURVE "circuits = ({ temperature_c = 5; }, { temperature_c = 5; });",
-          "temperature_c = 5 must be above" },
-        { HEAD CURVE "circuits = ({ temperature_c = 5; points = ({ soc_pct = 1; error_v = -1; }); });",
-          "out of range" },
-        { HEAD CURVE "driven = ({ from_c = 20;\nto_c = 10; });",
-          "cell.conf:4: to_c = 10 must not be below from_c = 20" },
+        { .text = CURVE, .complaint = "name is missing" },
+        { .text = HEAD, .complaint = "curve must run from soc_pct = 0 to 100" },
+        { .text = HEAD "curve = ({ soc_pct = 0; ocv_v = 3; },\n{ soc_pct = 100; ocv_v = 2; });",
+          .complaint = "cell.conf:3: ocv_v = 2 must be above" },
+        { .text = HEAD CURVE "circuits = ({ temperature_c = 5; }, { temperature_c = 5; });",
+          .complaint = "temperature_c = 5 must be above" },
+        { .text = HEAD CURVE
+          "circuits = ({ temperature_c = 5; points = ({ soc_pct = 1; error_v = -1; }); });",
+          .complaint = "out of range" },
+        { .text = HEAD CURVE "driven = ({ from_c = 20;\nto_c = 10; });",
+          .complaint = "cell.conf:4: to_c = 10 must not be below from_c = 20" },
 };
 
 TEST_ROWS(each_mistake_in_a_cell_file_is_named, COUNT_OF(mistakes)) {

@@ -34,13 +34,14 @@ static const struct {
         const char *board;
         double low_v, high_v, before_mv, after_mv;
 } chains[] = {
-        { DEMO_BOARD, 2.5, 3.65, 1, 1 },
-        { EXAMPLE("frame-adc"), 3.05, 4.17, 0.5, 1 },
-        { EXAMPLE("multiplexer"), 2.5, 3.65, 90, 5 },
+        { .board = DEMO_BOARD, .low_v = 2.5, .high_v = 3.65, .before_mv = 1, .after_mv = 1 },
+        { .board = EXAMPLE("frame-adc"), .low_v = 3.05, .high_v = 4.17, .before_mv = 0.5, .after_mv = 1 },
+        { .board = EXAMPLE("multiplexer"), .low_v = 2.5, .high_v = 3.65, .before_mv = 90, .after_mv = 5 },
 };
 
 /* docs/calibration.md has the figures that this prints. */
 TEST_ROWS(two_points_bring_the_worst_parts_within_their_target, COUNT_OF(chains)) {
+        static const double point_shares[MAX_POINTS] = { 0.3, 0.85 };
         static struct calibration calibration;
         struct rig *rig = load_rig(chains[_i].board);
         double span_v = chains[_i].high_v - chains[_i].low_v, mean_v[MAX_CELLS];
@@ -53,7 +54,7 @@ TEST_ROWS(two_points_bring_the_worst_parts_within_their_target, COUNT_OF(chains)
 
         double before_mv = worst_error_mv(rig, chains[_i].low_v, chains[_i].high_v);
         for (unsigned point = 0; point < MAX_POINTS; point++) {
-                double meter_v = chains[_i].low_v + span_v * (point ? 0.85 : 0.3);
+                double meter_v = chains[_i].low_v + span_v * point_shares[point];
 
                 average(rig, meter_v, mean_v);
                 for (unsigned cell = 1; cell <= rig->plant->cells; cell++) {
@@ -77,21 +78,23 @@ static const struct calibration_bounds bounds = {
 
 static const struct {
         unsigned number;
-        struct channel_calibration channel;
+        struct channel_calibration channel; /* a count, and each point's raw and meter values */
         double gain, offset;
         const char *problem;
 } cases[] = {
-        { 1, { 1, { { 3.3, 3.3033 } } }, 1.001, 0, NULL },
-        { 1, { 2, { { 3, 3.002 }, { 3.5, 3.501 } } }, 0.998, 0.008, NULL },
-        { 1, { 1, { { 3.3, 3.4 } } }, 0, 0, "larger than this part" },
-        { 1, { 2, { { 3.2, 3.19 }, { 3.45, 3.46 } } }, 0, 0, "larger than this part" },
-        { 1, { 2, { { 3.3, 3.3 }, { 3.35, 3.35 } } }, 0, 0, "0.2 V apart" },
-        { 1, { 1, { { NAN, 3.3 } } }, 0, 0, "larger than this part" },
-        { 0, { 1, { { 0.4, 0 } } }, 1, -0.4, NULL },
-        { 0, { 1, { { -50, -51 } } }, 1.02, 0, NULL },
-        { 0, { 1, { { -50, 50 } } }, 0, 0, "sign" },
-        { 0, { 1, { { 20, 0 } } }, 0, 0, "larger than this part" },
-        { 0, { 2, { { 0, 0 }, { 1, 1 } } }, 0, 0, "apart" },
+        { .number = 1, .channel = { 1, { { 3.3, 3.3033 } } }, .gain = 1.001, .offset = 0 },
+        { .number = 1, .channel = { 2, { { 3, 3.002 }, { 3.5, 3.501 } } }, .gain = 0.998, .offset = 0.008 },
+        { .number = 1, .channel = { 1, { { 3.3, 3.4 } } }, .problem = "larger than this part" },
+        { .number = 1,
+          .channel = { 2, { { 3.2, 3.19 }, { 3.45, 3.46 } } },
+          .problem = "larger than this part" },
+        { .number = 1, .channel = { 2, { { 3.3, 3.3 }, { 3.35, 3.35 } } }, .problem = "0.2 V apart" },
+        { .number = 1, .channel = { 1, { { NAN, 3.3 } } }, .problem = "larger than this part" },
+        { .number = CURRENT_CHANNEL, .channel = { 1, { { 0.4, 0 } } }, .gain = 1, .offset = -0.4 },
+        { .number = CURRENT_CHANNEL, .channel = { 1, { { -50, -51 } } }, .gain = 1.02, .offset = 0 },
+        { .number = CURRENT_CHANNEL, .channel = { 1, { { -50, 50 } } }, .problem = "sign" },
+        { .number = CURRENT_CHANNEL, .channel = { 1, { { 20, 0 } } }, .problem = "larger than this part" },
+        { .number = CURRENT_CHANNEL, .channel = { 2, { { 0, 0 }, { 1, 1 } } }, .problem = "apart" },
 };
 
 TEST_ROWS(points_give_their_correction_or_are_refused, COUNT_OF(cases)) {
@@ -147,12 +150,22 @@ TEST(the_file_is_read_back_and_another_boards_is_refused) {
 
 static const struct {
         const char *name;
-        double high_mv[2], low_mv[2];
+        struct {
+                double low_mv, high_mv;
+        } three_sigma, six_sigma;
 } budgets[] = {
-        { "accuracy-optimized", { 1.087, 1.714 }, { -0.166, -0.793 } },
-        { "cost-reduced", { 5.014, 7.305 }, { 0.433, -1.858 } },
-        { "accuracy-enhanced", { 16.03, 27.95 }, { -10.62, -22.54 } },
-        { "cost-optimized", { 116.43, 250.46 }, { -162.80, -296.82 } },
+        { .name = "accuracy-optimized",
+          .three_sigma = { .low_mv = -0.166, .high_mv = 1.087 },
+          .six_sigma = { .low_mv = -0.793, .high_mv = 1.714 } },
+        { .name = "cost-reduced",
+          .three_sigma = { .low_mv = 0.433, .high_mv = 5.014 },
+          .six_sigma = { .low_mv = -1.858, .high_mv = 7.305 } },
+        { .name = "accuracy-enhanced",
+          .three_sigma = { .low_mv = -10.62, .high_mv = 16.03 },
+          .six_sigma = { .low_mv = -22.54, .high_mv = 27.95 } },
+        { .name = "cost-optimized",
+          .three_sigma = { .low_mv = -162.80, .high_mv = 116.43 },
+          .six_sigma = { .low_mv = -296.82, .high_mv = 250.46 } },
 };
 
 TEST_ROWS(each_architecture_has_its_reference_budget, COUNT_OF(budgets)) {
@@ -164,10 +177,10 @@ TEST_ROWS(each_architecture_has_its_reference_budget, COUNT_OF(budgets)) {
         snprintf(path, sizeof(path), "%s/conf/budgets/%s.conf", SOURCE_DIR, budgets[_i].name);
         ck_assert_int_eq(budget_load(path, &design, &complaints), 0);
         budget_compute(&design, &budget);
-        for (unsigned i = 0; i < 2; i++) {
-                assert_near(budget_high_mv(&budget, 3 + 3 * i), budgets[_i].high_mv[i], 0.02);
-                assert_near(budget_low_mv(&budget, 3 + 3 * i), budgets[_i].low_mv[i], 0.02);
-        }
+        assert_near(budget_high_mv(&budget, 3), budgets[_i].three_sigma.high_mv, 0.02);
+        assert_near(budget_low_mv(&budget, 3), budgets[_i].three_sigma.low_mv, 0.02);
+        assert_near(budget_high_mv(&budget, 6), budgets[_i].six_sigma.high_mv, 0.02);
+        assert_near(budget_low_mv(&budget, 6), budgets[_i].six_sigma.low_mv, 0.02);
         assert_near(budget.first_sample_mv, -19.312, 0.001);
         assert_near(budget.sampling_1mv_ms, 6.221, 0.001);
         assert_near(budget.sampling_100uv_ms, 7.947, 0.001);

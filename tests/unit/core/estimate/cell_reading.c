@@ -5,10 +5,13 @@ static struct cell_sampler sampler;
 
 static bool add(double elapsed_s, double current_crate, double voltage_v) {
         struct cell_interval interval = cell_interval_of(elapsed_s, REFERENCE_C);
+        struct cell_scan scan = {
+                .mean_current_crate = isnan(current_crate) ? 0 : current_crate,
+                .current_crate = current_crate,
+                .voltage_v = voltage_v,
+        };
 
-        return cell_sampler_add(
-                &sampler, &interval,
-                &(struct cell_scan){ 0, isnan(current_crate) ? 0 : current_crate, current_crate, voltage_v });
+        return cell_sampler_add(&sampler, &interval, &scan);
 }
 
 TEST(ten_jittering_seconds_make_a_reading) {

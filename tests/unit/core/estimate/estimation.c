@@ -3,6 +3,7 @@
 #include "unit.h"
 
 #define CELLS 4
+#define BLED_CELL 1 /* counted from 0 */
 #define STEP_S 10.0
 #define HOUR_S 3600.0
 
@@ -13,7 +14,7 @@ static struct {
         struct {
                 double soc_pct, capacity_ah, leak_a, lag_v, hysteresis, forced_v;
         } cell[CELLS];
-        double bleed_a; /* from the second cell */
+        double bleed_a; /* from BLED_CELL */
         double offset_a, efficiency, lowest_v, highest_v;
         double worst_pct, worst_sigmas, largest_jump_pct;
         int64_t now_us;
@@ -52,8 +53,12 @@ static void step(double current_a) {
 
         measurement_reset(&measurement, CELLS, 1);
         for (unsigned i = 0; i < CELLS; i++) {
-                double own_a = current_a * (current_a > 0 ? life.efficiency : 1) -
-                               (i == 1 ? life.bleed_a : 0) - life.cell[i].leak_a;
+                double own_a = current_a > 0 ? current_a * life.efficiency : current_a;
+
+                if (i == BLED_CELL)
+                        own_a -= life.bleed_a;
+                own_a -= life.cell[i].leak_a;
+
                 double moved_pct = 100 * own_a * STEP_S / HOUR_S / life.cell[i].capacity_ah;
 
                 life.cell[i].soc_pct += moved_pct;
@@ -95,9 +100,17 @@ static void charge_to(double cell_v) {
         }
 }
 
-TEST_ROWS(a_month_of_partial_cycles_with_a_sensor_offset_stays_bounded_and_resynchronises, 2) {
+static const struct {
+        double offset_a;
+} sensors[] = {
+        { .offset_a = -0.3 },
+        { .offset_a = 0.3 },
+};
+
+TEST_ROWS(a_month_of_partial_cycles_with_a_sensor_offset_stays_bounded_and_resynchronises,
+          COUNT_OF(sensors)) {
         begin("lfp", 70, 70);
-        life.offset_a = _i ? 0.3 : -0.3;
+        life.offset_a = sensors[_i].offset_a;
         for (unsigned day = 0; day < 30; day++) {
                 run(-5, 9);
                 run(0, 5);
@@ -113,8 +126,15 @@ TEST_ROWS(a_month_of_partial_cycles_with_a_sensor_offset_stays_bounded_and_resyn
         ck_assert_uint_eq(life.pack.protection.warnings & FAULT_BIT(FAULT_CELL_SELF_DISCHARGE), 0);
 }
 
-TEST_ROWS(nothing_jumps_when_a_long_rest_ends, 2) {
-        begin(_i ? "lfp" : "nca", 80, 80);
+static const struct {
+        const char *chemistry;
+} rests[] = {
+        { .chemistry = "nca" },
+        { .chemistry = "lfp" },
+};
+
+TEST_ROWS(nothing_jumps_when_a_long_rest_ends, COUNT_OF(rests)) {
+        begin(rests[_i].chemistry, 80, 80);
         run(-30, 1.5);
         run(0, 12);
         run(30, 1);
@@ -122,9 +142,19 @@ TEST_ROWS(nothing_jumps_when_a_long_rest_ends, 2) {
         ck_assert_double_lt(life.worst_pct, 5);
 }
 
-TEST_ROWS(full_reads_100_whatever_the_charge_efficiency_and_survives_a_power_cut, 4) {
-        begin("lfp", 40, _i % 2 ? 36 : 44);
-        life.pack.settings.soc.method = life.settings.soc.method = _i / 2;
+static const struct {
+        enum soc_method method;
+        double believed_pct;
+} charges[] = {
+        { .method = SOC_KALMAN, .believed_pct = 44 },
+        { .method = SOC_KALMAN, .believed_pct = 36 },
+        { .method = SOC_COUNTING, .believed_pct = 44 },
+        { .method = SOC_COUNTING, .believed_pct = 36 },
+};
+
+TEST_ROWS(full_reads_100_whatever_the_charge_efficiency_and_survives_a_power_cut, COUNT_OF(charges)) {
+        begin("lfp", 40, charges[_i].believed_pct);
+        life.pack.settings.soc.method = life.settings.soc.method = charges[_i].method;
         life.efficiency = 0.96;
         charge_to(3.5);
         run(0, 0.2);
@@ -156,14 +186,22 @@ TEST(empty_reads_0) {
         ck_assert_double_eq(shown_pct(), 0);
 }
 
-TEST_ROWS(a_cell_that_lost_15_percent_is_identified_in_ten_cycles, 2) {
-        begin(_i ? "lfp" : "nca", 60, 60);
+static const struct {
+        const char *chemistry;
+        double full_v, mean_v;
+} cycled[] = {
+        { .chemistry = "nca", .full_v = 4.15, .mean_v = 3.7 },
+        { .chemistry = "lfp", .full_v = 3.5, .mean_v = 3.3 },
+};
+
+TEST_ROWS(a_cell_that_lost_15_percent_is_identified_in_ten_cycles, COUNT_OF(cycled)) {
+        begin(cycled[_i].chemistry, 60, 60);
         life.cell[2].capacity_ah = 85;
         life.offset_a = 0.1;
         run(0, 1);
         ck_assert_double_nan(health_pack_pct(&life.pack.soc.health, CELLS, 100));
         for (unsigned cycle = 0; cycle < 10; cycle++) {
-                charge_to(_i ? 3.5 : 4.15);
+                charge_to(cycled[_i].full_v);
                 run(0, 0.5);
                 while (life.cell[2].soc_pct > 6)
                         step(-30);
@@ -177,18 +215,26 @@ TEST_ROWS(a_cell_that_lost_15_percent_is_identified_in_ten_cycles, 2) {
         assert_near(life.pack.soc.health.throughput.charge_ah, 1550, 100);
         assert_near(life.pack.soc.health.throughput.energy_wh / life.pack.soc.health.throughput.charge_ah /
                             CELLS,
-                    _i ? 3.3 : 3.7, 0.1);
+                    cycled[_i].mean_v, 0.1);
 }
 
-TEST_ROWS(a_leaking_cell_is_named_but_a_bled_one_is_not, 2) {
+static const struct {
+        double leak_a, bleed_a;
+        bool named;
+} losses[] = {
+        { .leak_a = 0.02, .named = true },
+        { .bleed_a = 0.02, .named = false },
+};
+
+TEST_ROWS(a_leaking_cell_is_named_but_a_bled_one_is_not, COUNT_OF(losses)) {
         begin("nca", 80, 80);
-        if (_i)
-                life.bleed_a = 0.02;
-        else
-                life.cell[1].leak_a = 0.02;
+        life.bleed_a = losses[_i].bleed_a;
+        life.cell[1].leak_a = losses[_i].leak_a;
         run(0, 32 * 24);
-        ck_assert_int_eq(!!(life.pack.protection.warnings & FAULT_BIT(FAULT_CELL_SELF_DISCHARGE)), !_i);
-        ck_assert(_i || life.pack.soc.health.leaky.number == 2);
+        ck_assert_int_eq(!!(life.pack.protection.warnings & FAULT_BIT(FAULT_CELL_SELF_DISCHARGE)),
+                         losses[_i].named);
+        if (losses[_i].named)
+                ck_assert_uint_eq(life.pack.soc.health.leaky.number, 2);
         assert_near(soc_cell_pct(&life.pack.soc, 1), life.cell[1].soc_pct, 3);
 }
 
@@ -199,13 +245,22 @@ TEST(balancing_currents_are_counted) {
         assert_near(soc_cell_pct(&life.pack.soc, 0) - soc_cell_pct(&life.pack.soc, 1), 2, 0.1);
 }
 
-TEST_ROWS(a_blind_start_under_load_finds_each_cell, 3) {
-        begin("nca", _i == 1 ? 25 : 75, NAN);
+static const struct {
+        double true_pct, current_a;
+        double unseen_pct; /* admitted during the search */
+} blind_starts[] = {
+        { .true_pct = 75, .current_a = -20 },
+        { .true_pct = 25, .current_a = 20 },
+        { .true_pct = 75, .current_a = -20, .unseen_pct = 5 },
+};
+
+TEST_ROWS(a_blind_start_under_load_finds_each_cell, COUNT_OF(blind_starts)) {
+        begin("nca", blind_starts[_i].true_pct, NAN);
         life.cell[3].soc_pct += 10;
-        run(_i == 1 ? 20 : -20, 0.1);
-        if (_i == 2)
-                soc_inflate_variance(&life.pack.soc, 5);
-        run(_i == 1 ? 20 : -20, 2);
+        run(blind_starts[_i].current_a, 0.1);
+        if (blind_starts[_i].unseen_pct > 0)
+                soc_inflate_variance(&life.pack.soc, blind_starts[_i].unseen_pct);
+        run(blind_starts[_i].current_a, 2);
         run(0, 1);
         for (unsigned i = 0; i < CELLS; i++) {
                 double error_pct = fabs(soc_cell_pct(&life.pack.soc, i) - life.cell[i].soc_pct);
@@ -238,20 +293,34 @@ TEST(a_first_start_on_the_plateau_settles_within_a_few_partial_cycles) {
         ck_assert_double_lt(life.worst_sigmas, 3);
 }
 
-TEST_ROWS(a_start_after_a_rest_keeps_to_the_curve, 2) {
-        begin("nca", _i ? 30 : 80, NAN);
+static const struct {
+        double true_pct;
+} rested_starts[] = {
+        { .true_pct = 80 },
+        { .true_pct = 30 },
+};
+
+TEST_ROWS(a_start_after_a_rest_keeps_to_the_curve, COUNT_OF(rested_starts)) {
+        begin("nca", rested_starts[_i].true_pct, NAN);
         run(0, 0.1);
         run(-20, 0.5);
         ck_assert_double_lt(life.worst_pct, 4);
 }
 
-TEST_ROWS(absurd_voltages_are_survived, 4) {
-        static const double forced_v[] = { 0.6, 5.9, 4.3, NAN };
+static const struct {
+        double forced_v;
+} absurdities[] = {
+        { .forced_v = 0.6 },
+        { .forced_v = 5.9 },
+        { .forced_v = 4.3 },
+        { .forced_v = NAN },
+};
 
+TEST_ROWS(absurd_voltages_are_survived, COUNT_OF(absurdities)) {
         begin("nca", 50, 50);
         step(0);
         for (unsigned i = 0; i < CELLS; i++)
-                life.cell[i].forced_v = forced_v[_i];
+                life.cell[i].forced_v = absurdities[_i].forced_v;
         run(0, 0.5);
         for (unsigned i = 0; i < CELLS; i++)
                 life.cell[i].forced_v = 0;

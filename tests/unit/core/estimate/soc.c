@@ -19,8 +19,15 @@ static struct rig *counting(struct rig *rig) {
         return rig;
 }
 
-TEST_ROWS(counting_drifts_under_a_tenth_of_a_point_in_an_hour, 2) {
-        struct rig *rig = start_rig(counting(rig_at(_i ? DEMO_BOARD : NO_PROTECTOR_BOARD, 80, 80)));
+static const struct {
+        const char *board;
+} counters[] = {
+        { .board = NO_PROTECTOR_BOARD },
+        { .board = DEMO_BOARD },
+};
+
+TEST_ROWS(counting_drifts_under_a_tenth_of_a_point_in_an_hour, COUNT_OF(counters)) {
+        struct rig *rig = start_rig(counting(rig_at(counters[_i].board, 80, 80)));
 
         for (unsigned minute = 0; minute < 60; minute++) {
                 rig_set_current(rig, minute % 3 ? -90 : 40);
@@ -61,18 +68,25 @@ TEST(a_long_rest_resets_a_wrong_count) {
         assert_near(soc_cell_pct(&rig->pack->soc, 0), 70, 0.5);
 }
 
-TEST_ROWS(time_powered_down_counts_as_rest_unless_a_load_is_on, 2) {
+static const struct {
+        double current_a, expected_pct;
+} power_cuts[] = {
+        { .current_a = 0, .expected_pct = 70 },
+        { .current_a = -10, .expected_pct = 65 },
+};
+
+TEST_ROWS(time_powered_down_counts_as_rest_unless_a_load_is_on, COUNT_OF(power_cuts)) {
         struct rig *rig = counting(rig_at(PROTECTOR_ONLY_BOARD, 70, 70));
 
         start_rig(rig);
-        rig_set_current(rig, _i ? -10 : 0);
+        rig_set_current(rig, power_cuts[_i].current_a);
         rig_stop(rig);
         for (unsigned i = 0; i < 7; i++)
                 rig->memory.cell_soc_pct[i] = 65;
         rig_idle(rig, 1);
         rig_start(rig, 7200);
         rig_run(rig, READING_S + 3);
-        assert_near(soc_cell_pct(&rig->pack->soc, 0), _i ? 65 : 70, 0.5);
+        assert_near(soc_cell_pct(&rig->pack->soc, 0), power_cuts[_i].expected_pct, 0.5);
 }
 
 TEST(a_rest_on_the_lifepo4_plateau_leaves_a_plausible_count_alone) {
@@ -83,20 +97,32 @@ TEST(a_rest_on_the_lifepo4_plateau_leaves_a_plausible_count_alone) {
         assert_near(soc_pct(rig), 83, 0.01);
 }
 
-TEST_ROWS(the_pack_is_empty_when_its_emptiest_cell_is_and_full_when_its_fullest_is, 4) {
-        static const double cell_pct[][3] = {
-                { 0, 10, 20 }, { 80, 90, 100 }, { 0, 50, 100 }, { 20, 30, 40 }
-        };
-        static const double pack_pct[] = { 0, 100, 0, 25 };
+static const struct {
+        double cell_pct[3], pack_pct;
+} packs[] = {
+        { .cell_pct = { 0, 10, 20 }, .pack_pct = 0 },
+        { .cell_pct = { 80, 90, 100 }, .pack_pct = 100 },
+        { .cell_pct = { 0, 50, 100 }, .pack_pct = 0 },
+        { .cell_pct = { 20, 30, 40 }, .pack_pct = 25 },
+};
+
+TEST_ROWS(the_pack_is_empty_when_its_emptiest_cell_is_and_full_when_its_fullest_is, COUNT_OF(packs)) {
         static struct soc soc;
 
         soc_init(&soc, 3, 10);
-        soc_restore(&soc, cell_pct[_i], (struct cell_memory[3]){ 0 }, NAN, 0);
-        assert_near(soc_pack_pct(&soc, 3), pack_pct[_i], 1e-9);
+        soc_restore(&soc, packs[_i].cell_pct, (struct cell_memory[3]){ 0 }, NAN, 0);
+        assert_near(soc_pack_pct(&soc, 3), packs[_i].pack_pct, 1e-9);
 }
 
-TEST_ROWS(a_saved_state_that_the_voltages_contradict_is_dropped, 2) {
-        struct rig *rig = rig_at(PROTECTOR_ONLY_BOARD, 70, _i ? 70 : 30);
+static const struct {
+        double others_pct; /* what was saved for all cells but the third */
+} saved_states[] = {
+        { .others_pct = 30 },
+        { .others_pct = 70 },
+};
+
+TEST_ROWS(a_saved_state_that_the_voltages_contradict_is_dropped, COUNT_OF(saved_states)) {
+        struct rig *rig = rig_at(PROTECTOR_ONLY_BOARD, 70, saved_states[_i].others_pct);
 
         rig->memory.cell_soc_pct[2] = 30;
         rig_run(start_rig(rig), 1);
