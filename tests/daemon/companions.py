@@ -1,10 +1,15 @@
 """What the tests of the monitor and the companions share."""
 
+import getpass
+import http.client
 import json
 import re
+import socket
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 import pytest
 from conftest import BUILD, Site, eventually
@@ -40,6 +45,87 @@ class Program:
     def stop(self) -> None:
         self.process.terminate()
         assert self.process.wait(60) == 0, self.log_path.read_text()
+
+
+class Web(Program):
+    def __init__(self, site: Site) -> None:
+        super().__init__(site, "bmsd-web", "--listen", "127.0.0.1:0", "--state-dir", site.state)
+        self.url, port = self.await_log(r"(http://127.0.0.1:(\d+)/)").groups()
+        self.port = int(port)
+
+    def request(self, path: str, method: str = "GET", **options: Any) -> tuple[int, str]:
+        with closing(http.client.HTTPConnection("127.0.0.1", self.port, timeout=60)) as connection:
+            connection.request(method, path, **options)
+            response = connection.getresponse()
+            return response.status, response.read().decode()
+
+    def json(self, path: str) -> Any:
+        status, body = self.request(path)
+        assert status == 200, body
+        return json.loads(body)
+
+    def await_live(self, live: bool = True) -> Any:
+        return eventually(lambda: (status := self.json("/api/status"))["live"] == live and status)
+
+    def metrics(self, site: Site) -> dict[str, float]:
+        text = self.request("/metrics")[1]
+        checked = site.run("promtool", "check", "metrics", input=text)
+        assert checked.returncode == 0, checked.stderr
+        return {
+            name: float(value)
+            for name, value in (line.rsplit(" ", 1) for line in text.splitlines() if line[0] != "#")
+        }
+
+
+class Broker:
+    """With a subscriber to everything. It keeps nothing across a restart."""
+
+    def __init__(
+        self, site: Site, settings: str = "allow_anonymous true", login: tuple[object, ...] = ()
+    ) -> None:
+        with socket.create_server(("127.0.0.1", 0)) as free:
+            self.port = free.getsockname()[1]
+        self.site = site
+        self.client = ("-h", "127.0.0.1", "-p", self.port, *login)
+        self.heard = site.directory / "heard"
+        self.config = site.write(
+            "mosquitto.conf", f"user {getpass.getuser()}\nlistener {self.port} 127.0.0.1\n{settings}\n"
+        )
+
+    def start(self) -> "Broker":
+        self.process = self.site.spawn("mosquitto", "-c", self.config, stderr=subprocess.DEVNULL)
+        eventually(lambda: self.publish("ready", "yes", "-r"))
+        with open(self.heard, "w") as output:
+            self.subscriber = self.site.spawn(
+                "mosquitto_sub", *self.client, "-t", "#", "-F", "%t %p", stdout=output
+            )
+        self.await_last("ready", "yes")
+        return self
+
+    def kill(self) -> None:
+        for process in self.subscriber, self.process:
+            process.kill()
+            process.wait()
+
+    def publish(self, topic: str, text: str, *options: str) -> bool:
+        return self.site.run("mosquitto_pub", *self.client, "-t", topic, "-m", text, *options).returncode == 0
+
+    def messages(self) -> list[list[str]]:
+        return [
+            line.split(" ", 1) for line in self.heard.read_bytes().rpartition(b"\n")[0].decode().splitlines()
+        ]
+
+    def on(self, topic: str) -> list[str]:
+        return [text for heard_on, text in self.messages() if heard_on == topic]
+
+    def await_last(self, topic: str, text: str) -> None:
+        eventually(lambda: self.on(topic)[-1:] == [text], f"{text} on {topic}")
+
+    def latest(self, topic: str) -> Any:
+        return json.loads(eventually(lambda: self.on(topic), topic)[-1])
+
+    def bridge(self, *arguments: object) -> Program:
+        return Program(self.site, "bmsd-mqtt", "--broker", f"127.0.0.1:{self.port}", *arguments)
 
 
 class FakePack:

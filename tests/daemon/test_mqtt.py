@@ -1,11 +1,8 @@
 """Against a real mosquitto on loopback."""
 
-import getpass
 import json
 import re
 import signal
-import socket
-import subprocess
 from typing import Any
 
 import jinja2
@@ -13,8 +10,8 @@ import pytest
 from companions import (
     AWKWARD_NAME,
     LATE_UNDERVOLTAGE,
+    Broker,
     FakePack,
-    Program,
     name_pack,
     needs,
     trip_time_alone_ms,
@@ -26,57 +23,6 @@ pytestmark = needs("bmsd-mqtt")
 
 AVAILABILITY, STATE, EVENT = "bmsd/pack/availability", "bmsd/pack/state", "bmsd/pack/event"
 DISCOVERY = "homeassistant/device/bmsd_pack/config"
-
-
-class Broker:
-    """With a subscriber to everything. It keeps nothing across a restart."""
-
-    def __init__(
-        self, site: Site, settings: str = "allow_anonymous true", login: tuple[object, ...] = ()
-    ) -> None:
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            self.port = free.getsockname()[1]
-        self.site = site
-        self.client = ("-h", "127.0.0.1", "-p", self.port, *login)
-        self.heard = site.directory / "heard"
-        self.config = site.write(
-            "mosquitto.conf", f"user {getpass.getuser()}\nlistener {self.port} 127.0.0.1\n{settings}\n"
-        )
-
-    def start(self) -> "Broker":
-        self.process = self.site.spawn("mosquitto", "-c", self.config, stderr=subprocess.DEVNULL)
-        eventually(lambda: self.publish("ready", "yes", "-r"))
-        with open(self.heard, "w") as output:
-            self.subscriber = self.site.spawn(
-                "mosquitto_sub", *self.client, "-t", "#", "-F", "%t %p", stdout=output
-            )
-        self.await_last("ready", "yes")
-        return self
-
-    def kill(self) -> None:
-        for process in self.subscriber, self.process:
-            process.kill()
-            process.wait()
-
-    def publish(self, topic: str, text: str, *options: str) -> bool:
-        return self.site.run("mosquitto_pub", *self.client, "-t", topic, "-m", text, *options).returncode == 0
-
-    def messages(self) -> list[list[str]]:
-        return [
-            line.split(" ", 1) for line in self.heard.read_bytes().rpartition(b"\n")[0].decode().splitlines()
-        ]
-
-    def on(self, topic: str) -> list[str]:
-        return [text for heard_on, text in self.messages() if heard_on == topic]
-
-    def await_last(self, topic: str, text: str) -> None:
-        eventually(lambda: self.on(topic)[-1:] == [text], f"{text} on {topic}")
-
-    def latest(self, topic: str) -> Any:
-        return json.loads(eventually(lambda: self.on(topic), topic)[-1])
-
-    def bridge(self, *arguments: object) -> Program:
-        return Program(self.site, "bmsd-mqtt", "--broker", f"127.0.0.1:{self.port}", *arguments)
 
 
 def entities(discovery: Any, state: Any) -> dict[str, str]:

@@ -1,4 +1,3 @@
-import http.client
 import json
 import os
 import re
@@ -9,14 +8,13 @@ import sqlite3
 import subprocess
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
-from typing import Any
 
 import pytest
 from companions import (
     AWKWARD_NAME,
     LATE_UNDERVOLTAGE,
     FakePack,
-    Program,
+    Web,
     name_pack,
     needs,
     trip_time_alone_ms,
@@ -30,36 +28,6 @@ from selenium.webdriver.common.by import By
 pytestmark = needs("bmsd-web")
 
 HOUR_MS = 3600_000
-
-
-class Web(Program):
-    def __init__(self, site: Site) -> None:
-        super().__init__(site, "bmsd-web", "--listen", "127.0.0.1:0", "--state-dir", site.state)
-        self.url, port = self.await_log(r"(http://127.0.0.1:(\d+)/)").groups()
-        self.port = int(port)
-
-    def request(self, path: str, method: str = "GET", **options: Any) -> tuple[int, str]:
-        with closing(http.client.HTTPConnection("127.0.0.1", self.port, timeout=60)) as connection:
-            connection.request(method, path, **options)
-            response = connection.getresponse()
-            return response.status, response.read().decode()
-
-    def json(self, path: str) -> Any:
-        status, body = self.request(path)
-        assert status == 200, body
-        return json.loads(body)
-
-    def await_live(self, live: bool = True) -> Any:
-        return eventually(lambda: (status := self.json("/api/status"))["live"] == live and status)
-
-    def metrics(self, site: Site) -> dict[str, float]:
-        text = self.request("/metrics")[1]
-        checked = site.run("promtool", "check", "metrics", input=text)
-        assert checked.returncode == 0, checked.stderr
-        return {
-            name: float(value)
-            for name, value in (line.rsplit(" ", 1) for line in text.splitlines() if line[0] != "#")
-        }
 
 
 class Page:
