@@ -65,13 +65,33 @@ static void tear_down(void) {
         ck_assert_msg(!violation, "an emulator objects: %s", violation);
 }
 
+/* With UNIT_PART=2/3, this process runs the second test of every three, so that three can share the work. */
+static bool next_test_is_ours(void) {
+        static unsigned long seen;
+        const char *text = getenv("UNIT_PART");
+        char *slash = NULL;
+
+        if (!text)
+                return true;
+
+        unsigned long part = strtoul(text, &slash, 10);
+        if (*slash != '/')
+                return false;
+
+        unsigned long parts = strtoul(slash + 1, NULL, 10);
+        return parts > 0 && seen++ % parts + 1 == part;
+}
+
 void unit_register(const char *file, const TTest *test, int rows) {
         static const char *suite_file;
         static Suite *suite;
-        TCase *tcase = tcase_create(test->name);
 
         if (!runner)
                 runner = srunner_create(NULL);
+        if (!next_test_is_ours())
+                return;
+
+        TCase *tcase = tcase_create(test->name);
         if (file != suite_file) {
                 suite_file = file;
                 suite = suite_create(strrchr(file, '/') + 1);
