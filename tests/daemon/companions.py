@@ -83,8 +83,11 @@ class Broker:
     def __init__(
         self, site: Site, settings: str = "allow_anonymous true", login: tuple[object, ...] = ()
     ) -> None:
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            self.port = free.getsockname()[1]
+        # Bound but not listening: mosquitto may share the port, and no other test is given it meanwhile.
+        self.reservation = socket.socket()
+        self.reservation.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        self.reservation.bind(("127.0.0.1", 0))
+        self.port = self.reservation.getsockname()[1]
         self.site = site
         self.client = ("-h", "127.0.0.1", "-p", self.port, *login)
         self.heard = site.directory / "heard"
