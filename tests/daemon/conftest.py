@@ -21,12 +21,27 @@ BUS_CONFIG = """<busconfig><listen>unix:path={path}</listen><policy context="def
 <allow own="*"/><allow send_destination="*"/><allow receive_sender="*"/></policy></busconfig>"""
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: takes ten seconds or more, and so is started first")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Keeps the workers of scripts/test busy to the end, and gives one of them the only browser."""
+    for item in items:
+        if "browser" in item.fixturenames:
+            item.add_marker(pytest.mark.xdist_group("browser"))
+    items.sort(key=lambda item: ("browser" not in item.fixturenames, not item.get_closest_marker("slow")))
+
+
 def eventually(condition, what=None):
     """Waits for a state, never for a time: the limit only ends a hang."""
-    deadline = time.monotonic() + 60
+    begun = time.monotonic()
     while not (result := condition()):
-        assert time.monotonic() < deadline, f"never happened: {what or condition}"
-        time.sleep(0.02)
+        waited_s = time.monotonic() - begun
+        assert waited_s < 60, f"never happened: {what or condition}"
+        # Most conditions run a program, so a long wait asks less often and leaves the cores to other tests.
+        time.sleep(min(0.01 + waited_s / 10, 0.1))
     return result
 
 
@@ -160,7 +175,7 @@ class Site:
             if self.daemon:
                 self.stop()
         finally:
-            for process in self.processes:
+            for process in reversed(self.processes):
                 process.kill()
                 process.wait()
 

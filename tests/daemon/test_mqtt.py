@@ -193,6 +193,7 @@ def test_tls_and_a_password_file_work_and_a_wrong_one_of_either_is_refused(site:
     broker.await_last(AVAILABILITY, "online")
 
 
+@pytest.mark.slow
 def test_a_stalled_broker_changes_no_trip_time(site: Site) -> None:
     expected_ms = trip_time_alone_ms(site)
     broker = Broker(site).start()

@@ -204,6 +204,7 @@ def test_a_member_of_the_group_can_read_whether_or_not_bmsd_runs(site):
         read()
 
 
+@pytest.mark.slow
 def test_200_kills_each_leave_a_sound_database_with_all_that_was_committed(site):
     """The delays only scatter the kills: over creating the file, commits, checkpoints and trimming."""
     site.edit("interval_ms = 1000;", "interval_ms = 250; max_size_mb = 1;")
@@ -235,6 +236,7 @@ def test_200_kills_each_leave_a_sound_database_with_all_that_was_committed(site)
     assert most_records > 0 and not list(site.state.glob("*corrupt*"))
 
 
+@pytest.mark.slow
 def test_the_default_commits_stay_within_the_write_budget(site):
     """Counts bytes and not time. On a database that is deleting as it goes, as it is after months."""
     site.edit("commit_interval_s = 1;", "full_rate_days = 0.02; minute_days = 0.02;")

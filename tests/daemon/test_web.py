@@ -195,6 +195,7 @@ def test_bad_requests_are_refused_and_a_missing_history_is_named(site: Site) -> 
     assert site.run(BUILD / "bmsd-web", "--listen", ":80").returncode == 2
 
 
+@pytest.mark.slow
 def test_connections_are_bounded_and_idle_ones_are_closed(site: Site) -> None:
     web = Web(site)
     idle = [socket.create_connection(("127.0.0.1", web.port), timeout=60) for _ in range(32)]
@@ -212,6 +213,7 @@ def test_connections_are_bounded_and_idle_ones_are_closed(site: Site) -> None:
     eventually(serves_again)
 
 
+@pytest.mark.slow
 def test_stalled_clients_change_no_trip_time(site: Site) -> None:
     expected_ms = trip_time_alone_ms(site)
     web = Web(site)
