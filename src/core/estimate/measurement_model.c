@@ -95,10 +95,26 @@ static double lag_slope_v(const struct filter_step *step, const struct operating
         return cell_lag_slope_v(&step->context.arrhenius, point->terms_v, lag, point->load.lag_crate[lag]);
 }
 
+/* The entries of the Jacobian for the three errors that scale a part of the voltage. */
+struct scale_errors {
+        double r0_v, rc_v, hysteresis_v;
+};
+
+static struct scale_errors scale_errors_at(const struct operating_point *point,
+                                           const struct cell_noise *noise) {
+        return (struct scale_errors){
+                .r0_v = noise->r0_share * point->overpotential.r0_v,
+                .rc_v = noise->rc_share * point->overpotential.rc_v,
+                .hysteresis_v = noise->hysteresis_share * point->terms_v[TERM_HYSTERESIS] *
+                                point->inputs[TERM_HYSTERESIS],
+        };
+}
+
 void measurement_model_jacobian(const struct filter_step *step, const struct operating_point *point,
                                 const struct cell_noise *noise, double soc_sigma_pct,
                                 double jacobian[STATE_COUNT]) {
         double slope_v = soc_slope_v(step, point, soc_sigma_pct);
+        struct scale_errors errors = scale_errors_at(point, noise);
 
         jacobian[STATE_SOC] = slope_v;
         /* The sensor's errors are learned only through their covariance with the other states. */
@@ -114,10 +130,9 @@ void measurement_model_jacobian(const struct filter_step *step, const struct ope
         jacobian[STATE_OCV_OFFSET] = noise->ocv_offset_v;
         jacobian[STATE_BIAS] = noise->bias_v;
         jacobian[STATE_DRIFT] = noise->drift_v;
-        jacobian[STATE_R0_ERROR] = noise->r0_share * point->overpotential.r0_v;
-        jacobian[STATE_RC_ERROR] = noise->rc_share * point->overpotential.rc_v;
-        jacobian[STATE_HYSTERESIS_ERROR] =
-                noise->hysteresis_share * point->terms_v[TERM_HYSTERESIS] * point->inputs[TERM_HYSTERESIS];
+        jacobian[STATE_R0_ERROR] = errors.r0_v;
+        jacobian[STATE_RC_ERROR] = errors.rc_v;
+        jacobian[STATE_HYSTERESIS_ERROR] = errors.hysteresis_v;
         jacobian[STATE_OCV_SHIFT] = noise->ocv_shift_pct * slope_v;
 }
 
@@ -138,16 +153,14 @@ struct rested_voltage measurement_model_rested(const struct filter_step *step,
                                                const double state[STATE_COUNT],
                                                const double variance[STATE_COUNT]) {
         const struct overpotential *overpotential = &point->overpotential;
-        const struct cell_noise *noise = &point->noise;
-        double hysteresis_v = hysteresis_slope_v(step, point);
+        struct scale_errors errors = scale_errors_at(point, &point->noise);
+        double hysteresis_v = hysteresis_slope_v(step, point) * state[STATE_HYSTERESIS];
 
         return (struct rested_voltage){
                 .ocv_v = step->reading->voltage_v - point->terms_v[TERM_SHIFT] - overpotential->r0_v -
-                         overpotential->rc_v - hysteresis_v * state[STATE_HYSTERESIS],
-                .learned_v = noise->r0_share * overpotential->r0_v * state[STATE_R0_ERROR] +
-                             noise->rc_share * overpotential->rc_v * state[STATE_RC_ERROR] +
-                             noise->hysteresis_share * hysteresis_v * state[STATE_HYSTERESIS] *
-                                     state[STATE_HYSTERESIS_ERROR],
+                         overpotential->rc_v - hysteresis_v,
+                .learned_v = errors.r0_v * state[STATE_R0_ERROR] + errors.rc_v * state[STATE_RC_ERROR] +
+                             errors.hysteresis_v * state[STATE_HYSTERESIS_ERROR],
                 .overpotential_v = overpotential->size_v,
                 .error_v = rested_error_v(step, point, variance),
         };
