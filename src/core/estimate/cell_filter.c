@@ -26,8 +26,7 @@
 #define PRIOR_SLOW_SIGMA 0.27        /* the slow pair's */
 #define PRIOR_DIFFUSION_SIGMA 0.078  /* the slowest pair's, in multiples of what it remembers */
 #define PRIOR_DRIFT_SIGMA 8.2        /* the drift's standard deviation, which is otherwise 1 */
-#define PRIOR_HYSTERESIS_SIGMA 0.042 /* under load the hysteresis is this far from its stop, and as unsure   \
-                                      */
+#define PRIOR_HYSTERESIS_SIGMA 0.042 /* the hysteresis's under load, and its distance from its stop */
 
 /* Set by judgement: too slow to be seen in a laboratory log. */
 #define OFFSET_WANDER_PCT_H 0.01      /* the random walk of the sensor's offset over an hour */

@@ -8,10 +8,9 @@
 #include "core/estimate/soc_method.h"
 
 /* All set by judgement. Each _PCT is in points of SOC. */
-#define SAMPLE_INTERVAL_S                                                                                    \
-        0.999                /* charge is counted every scan, but readings gain nothing from more samples */
-#define MEAN_CURRENT_S 120.0 /* the time constant of the current behind the time left */
-#define NEAR_END_PCT 5.0     /* a finished charge or an undervoltage trip is full or empty only this near */
+#define SAMPLE_INTERVAL_S 0.999 /* readings gain nothing from more samples; charge is counted every scan */
+#define MEAN_CURRENT_S 120.0    /* the time constant of the current behind the time left */
+#define NEAR_END_PCT 5.0        /* a finished charge or a trip means full or empty only this near to them */
 
 /* After a restart. */
 #define RESTORED_SIGMA_PCT 0.3        /* the floor of a restored SOC's standard deviation */
