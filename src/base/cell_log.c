@@ -14,9 +14,9 @@
 #define REQUIRED_COLUMNS 4
 #define SHORTEST_GAP_S 90.0
 #define GAP_STEPS 20.0
-#define LEAST_SIGN_STEPS 5
-#define LEAST_SIGN_STEP_V 0.002
-#define LEAST_SIGN_SWING_V 0.1
+#define MIN_SIGN_STEPS 5
+#define MIN_SIGN_STEP_V 0.002
+#define MIN_SIGN_SWING_V 0.1
 
 // clang-format off
 static const struct column {
@@ -251,15 +251,15 @@ int cell_log_check_sign(const char *path, const struct cell_log *log, struct com
 
                 net_as += moved_as;
                 gross_as += fabs(moved_as);
-                if (fabs(step_a) > peak_a / 10 && fabs(step_v) > LEAST_SIGN_STEP_V)
+                if (fabs(step_a) > peak_a / 10 && fabs(step_v) > MIN_SIGN_STEP_V)
                         ++*(step_a * step_v > 0 ? &with : &against);
         }
 
         double swing_v = last->voltage_v - first->voltage_v;
-        bool inverted = with + against >= LEAST_SIGN_STEPS
+        bool inverted = with + against >= MIN_SIGN_STEPS
                                 ? against > 3 * with
                                 : with <= against && fabs(net_as) > 0.9 * gross_as &&
-                                          fabs(swing_v) > LEAST_SIGN_SWING_V && swing_v * net_as < 0;
+                                          fabs(swing_v) > MIN_SIGN_SWING_V && swing_v * net_as < 0;
         return inverted ? complain(complaints, path, 0,
                                    "the sign of current_a is inverted: the voltage falls when it rises; "
                                    "negate the column, so that charging is positive")

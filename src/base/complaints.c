@@ -5,7 +5,7 @@
 
 #include "base/text_file.h"
 
-#define MOST_SHOWN 100
+#define MAX_SHOWN 100
 
 void complain_v(struct complaints *complaints, bool is_error, const char *file, unsigned line,
                 const char *format, va_list arguments) {
@@ -13,9 +13,9 @@ void complain_v(struct complaints *complaints, bool is_error, const char *file, 
         char message[512] = "more problems are not shown", place[16] = "", *text;
 
         *(is_error ? &complaints->errors : &complaints->warnings) += 1;
-        if (shown > MOST_SHOWN)
+        if (shown > MAX_SHOWN)
                 return;
-        if (shown < MOST_SHOWN)
+        if (shown < MAX_SHOWN)
                 vsnprintf(message, sizeof(message), format, arguments);
         if (line > 0)
                 snprintf(place, sizeof(place), ":%u", line);

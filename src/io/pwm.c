@@ -10,7 +10,7 @@
 #include "io/sysfs.h"
 
 #define CHIPS "/sys/class/pwm/pwmchip"
-#define MOST_CHIPS 32
+#define MAX_CHIPS 32
 #define UNKNOWN UINT32_MAX
 
 struct pwmdev {
@@ -36,7 +36,7 @@ static int open_channel(int chip, unsigned channel) {
         snprintf(name, sizeof(name), "pwm%u", channel);
 
         int fd = openat(chip, name, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-        for (unsigned number = 0; fd < 0 && number < MOST_CHIPS; number++) {
+        for (unsigned number = 0; fd < 0 && number < MAX_CHIPS; number++) {
                 snprintf(name, sizeof(name), "pwm-%u:%u", number, channel);
                 fd = openat(chip, name, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
         }

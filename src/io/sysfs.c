@@ -9,7 +9,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#define MOST_DEVICES 32
+#define MAX_DEVICES 32
 #define TEXT_MAX 96
 
 static int open_directory(const char *path) {
@@ -21,7 +21,7 @@ static int open_directory(const char *path) {
 int sysfs_find(const char *prefix, const char *wanted, bool (*matches)(int directory, const char *wanted)) {
         if (strchr(wanted, '/'))
                 return open_directory(wanted);
-        for (unsigned number = 0; number < MOST_DEVICES; number++) {
+        for (unsigned number = 0; number < MAX_DEVICES; number++) {
                 char path[TEXT_MAX];
 
                 snprintf(path, sizeof(path), "%s%u", prefix, number);

@@ -11,7 +11,7 @@
 #define RETRY_US (2 * US_PER_S)
 #define ANNOUNCE_GAP_US (100 * US_PER_MS)
 #define LONGEST_START_MS 10000
-#define MOST_QUEUED 256
+#define MAX_QUEUED 256
 
 int bus_check_privilege(sd_bus_message *call, sd_bus_error *error) {
         CLEANUP(sd_bus_creds_unrefp) sd_bus_creds *credentials = NULL;
@@ -137,7 +137,7 @@ static bool can_send(const struct bus *bus) {
         uint64_t queued = 0;
 
         return bus->usable && bus->name_requested &&
-               sd_bus_get_n_queued_write(bus->connection, &queued) >= 0 && queued < MOST_QUEUED;
+               sd_bus_get_n_queued_write(bus->connection, &queued) >= 0 && queued < MAX_QUEUED;
 }
 
 static void announce(struct manager *manager) {

@@ -4,7 +4,7 @@ import { byId, dateAndTime, make, number, sentence, setChildren, setText } from 
 
 // So that a millivolt of noise does not look like imbalance.
 const SMALLEST_SCALE_V = 0.05;
-const MOST_COLUMNS = 16;
+const MAX_COLUMNS = 16;
 const MANY_CELLS = 48;
 
 /** @param {Reading[]} readings */
@@ -76,7 +76,7 @@ function layOutCells(count) {
     button.setAttribute("aria-pressed", "false");
     return button;
   }));
-  grid.style.setProperty("--columns", String(Math.ceil(count / Math.ceil(count / MOST_COLUMNS))));
+  grid.style.setProperty("--columns", String(Math.ceil(count / Math.ceil(count / MAX_COLUMNS))));
   grid.classList.toggle("many", count > MANY_CELLS);
 }
 
