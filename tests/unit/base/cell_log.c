@@ -31,8 +31,9 @@ TEST_ROWS(each_ordinary_form_reads_the_same, COUNT_OF(forms)) {
         assert_reads_both_rows(scratch_file("log.csv", forms[_i]));
 }
 
-TEST_ROWS(wide_encodings_read_the_same, 4) {
-        static const char *const encodings[] = { "UTF-16", "UTF-16LE", "UTF-16BE", "UTF-32" };
+static const char *const encodings[] = { "UTF-16", "UTF-16LE", "UTF-16BE", "UTF-32" };
+
+TEST_ROWS(wide_encodings_read_the_same, COUNT_OF(encodings)) {
         const char *path = scratch_path("log.csv");
         char wide[512], *in = (char *) forms[0], *out = wide;
         size_t in_left = strlen(in), out_left = sizeof(wide);
@@ -44,6 +45,32 @@ TEST_ROWS(wide_encodings_read_the_same, 4) {
         fclose(file);
         iconv_close(converter);
         assert_reads_both_rows(path);
+}
+
+static const struct {
+        bool inverted, pulsed;
+} discharges[] = {
+        { .inverted = false, .pulsed = false },
+        { .inverted = true, .pulsed = false },
+        { .inverted = false, .pulsed = true },
+        { .inverted = true, .pulsed = true },
+};
+
+TEST_ROWS(an_inverted_current_is_named, COUNT_OF(discharges)) {
+        struct cell_log_row rows[20];
+        bool inverted = discharges[_i].inverted, pulsed = discharges[_i].pulsed;
+
+        for (unsigned i = 0; i < COUNT_OF(rows); i++) {
+                double current_a = pulsed ? -1.0 * (i % 2) : -1;
+
+                rows[i] = (struct cell_log_row){ i, inverted ? -current_a : current_a,
+                                                 4 + current_a / 10 - i / 100.0, 25, NAN };
+        }
+        ck_assert_int_eq(
+                cell_log_check_sign("log.csv", &(struct cell_log){ rows, COUNT_OF(rows) }, &complaints) < 0,
+                inverted);
+        if (inverted)
+                assert_contains(complaints.text, "log.csv: the sign of current_a is inverted");
 }
 
 static const struct {
@@ -62,23 +89,6 @@ static const struct {
         { HEADER "\"1,234\",0,3.3,25\n", "not a plain number" },
         { HEADER "5,0,3.3,25\n4,0,3.3,25\n", "log.csv:3: time_s goes back" },
 };
-
-TEST_ROWS(an_inverted_current_is_named, 4) {
-        struct cell_log_row rows[20];
-        bool inverted = _i % 2, pulsed = _i / 2;
-
-        for (unsigned i = 0; i < COUNT_OF(rows); i++) {
-                double current_a = pulsed ? -1.0 * (i % 2) : -1;
-
-                rows[i] = (struct cell_log_row){ i, inverted ? -current_a : current_a,
-                                                 4 + current_a / 10 - i / 100.0, 25, NAN };
-        }
-        ck_assert_int_eq(
-                cell_log_check_sign("log.csv", &(struct cell_log){ rows, COUNT_OF(rows) }, &complaints) < 0,
-                inverted);
-        if (inverted)
-                assert_contains(complaints.text, "log.csv: the sign of current_a is inverted");
-}
 
 TEST_ROWS(each_mistake_is_refused_with_its_line, COUNT_OF(mistakes)) {
         struct cell_log log;
