@@ -13,16 +13,21 @@ struct line {
         struct gpiod_line *line;
 };
 
+static struct gpiod_line *find_on_chip(struct gpiod_chip *chip, const struct gpio_settings *settings) {
+        if (settings->chip[0] && strcmp(gpiod_chip_label(chip), settings->chip) != 0)
+                return NULL;
+        if (settings->line[0])
+                return gpiod_chip_find_line(chip, settings->line);
+        return gpiod_chip_get_line(chip, settings->offset);
+}
+
 int line_find(const char *chip_path, const struct gpio_settings *settings) {
         struct gpiod_chip *chip = gpiod_chip_open(chip_path);
-        struct gpiod_line *line = NULL;
 
         if (!chip)
                 return -errno;
-        if (!settings->chip[0] || strcmp(gpiod_chip_label(chip), settings->chip) == 0)
-                line = settings->line[0] ? gpiod_chip_find_line(chip, settings->line)
-                                         : gpiod_chip_get_line(chip, settings->offset);
 
+        struct gpiod_line *line = find_on_chip(chip, settings);
         int r = line ? (int) gpiod_line_offset(line) : -ENOENT;
         gpiod_chip_close(chip);
         return r;

@@ -18,9 +18,11 @@ static int find_on_chip(struct gpiod_chip *chip, struct gpiod_chip_info *info,
                         const struct gpio_settings *settings) {
         if (settings->chip[0] && strcmp(gpiod_chip_info_get_label(info), settings->chip) != 0)
                 return -ENOENT;
-        if (!settings->line[0])
-                return settings->offset < gpiod_chip_info_get_num_lines(info) ? (int) settings->offset
-                                                                              : -ENOENT;
+        if (!settings->line[0]) {
+                if (settings->offset >= gpiod_chip_info_get_num_lines(info))
+                        return -ENOENT;
+                return (int) settings->offset;
+        }
 
         int offset = gpiod_chip_get_line_offset_from_name(chip, settings->line);
         return offset < 0 ? -ENOENT : offset;
@@ -114,7 +116,9 @@ int line_set(struct line *line, bool active) {
 int line_get(struct line *line) {
         enum gpiod_line_value value = gpiod_line_request_get_value(line->request, line->offset);
 
-        return value == GPIOD_LINE_VALUE_ERROR ? -errno : value == GPIOD_LINE_VALUE_ACTIVE;
+        if (value == GPIOD_LINE_VALUE_ERROR)
+                return -errno;
+        return value == GPIOD_LINE_VALUE_ACTIVE;
 }
 
 int line_edge_fd(struct line *line) {
@@ -122,6 +126,7 @@ int line_edge_fd(struct line *line) {
 }
 
 int line_consume_edges(struct line *line) {
-        return gpiod_line_request_read_edge_events(line->request, line->edges, EDGES_AT_ONCE) < 0 ? -errno
-                                                                                                  : 0;
+        if (gpiod_line_request_read_edge_events(line->request, line->edges, EDGES_AT_ONCE) < 0)
+                return -errno;
+        return 0;
 }

@@ -55,8 +55,10 @@ static int attach(struct gpiodev *gpiodev) {
                 return 0;
         if (kernel_now_us() < gpiodev->retry_at_us)
                 return gpiodev->error;
-        gpiodev->error =
-                glob("/dev/gpiochip*", 0, NULL, &chips) == 0 ? find_and_request(gpiodev, &chips) : -ENOENT;
+        if (glob("/dev/gpiochip*", 0, NULL, &chips) == 0)
+                gpiodev->error = find_and_request(gpiodev, &chips);
+        else
+                gpiodev->error = -ENOENT;
         globfree(&chips);
         gpiodev->retry_at_us = kernel_now_us() + US_PER_S;
         return gpiodev->error;

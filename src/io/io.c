@@ -18,9 +18,10 @@ static const char *absent_hint(const char *device) {
         if (strstr(device, "i2c"))
                 return "on a Raspberry Pi add dtparam=i2c_arm=on to config.txt, load the i2c-dev module and "
                        "reboot";
-        return device[0] == '/' ? "check the path"
-                                : "check the name: gpioinfo lists GPIO lines, and /sys/bus/iio/devices and "
-                                  "/sys/class/pwm the others";
+        if (device[0] == '/')
+                return "check the path";
+        return "check the name: gpioinfo lists GPIO lines, and /sys/bus/iio/devices and /sys/class/pwm the "
+               "others";
 }
 
 const char *io_hint(const char *device, int error) {

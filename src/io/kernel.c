@@ -116,13 +116,14 @@ int kernel_claim(const char *device, unsigned byte) {
 
         if (fd < 0)
                 return -errno;
-        if (fcntl(fd, F_OFD_SETLK, &lock) < 0) {
-                int error = errno == EAGAIN || errno == EACCES ? -EADDRINUSE : -errno;
+        if (fcntl(fd, F_OFD_SETLK, &lock) == 0)
+                return fd;
 
-                close(fd);
-                return error;
-        }
-        return fd;
+        int error = errno;
+        close(fd);
+        if (error == EAGAIN || error == EACCES)
+                return -EADDRINUSE;
+        return -error;
 }
 
 bool kernel_device_is_gone(int error) {

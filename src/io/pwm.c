@@ -43,6 +43,14 @@ static int open_channel(int chip, unsigned channel) {
         return fd < 0 ? -errno : fd;
 }
 
+static int export_channel(int chip, unsigned channel) {
+        int r = sysfs_write_number(chip, "export", channel);
+
+        if (r < 0)
+                return r;
+        return open_channel(chip, channel);
+}
+
 static int attach(struct pwmdev *pwmdev) {
         if (pwmdev->channel >= 0)
                 return 0;
@@ -52,8 +60,8 @@ static int attach(struct pwmdev *pwmdev) {
                 return chip;
 
         int r = open_channel(chip, pwmdev->settings.channel);
-        if (r < 0 && (r = sysfs_write_number(chip, "export", pwmdev->settings.channel)) == 0)
-                r = open_channel(chip, pwmdev->settings.channel);
+        if (r < 0)
+                r = export_channel(chip, pwmdev->settings.channel);
         close(chip);
         pwmdev->channel = r;
         return r < 0 ? r : 0;

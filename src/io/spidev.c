@@ -16,20 +16,28 @@ struct spidev {
         bool configured;
 };
 
-static int attach(struct spidev *spidev) {
+/* The node keeps whatever its last user left. */
+static int configure(struct spidev *spidev) {
         const uint8_t bits = 8;
 
+        if (ioctl(spidev->fd, SPI_IOC_WR_MODE, &spidev->mode) < 0)
+                return -errno;
+        if (ioctl(spidev->fd, SPI_IOC_WR_BITS_PER_WORD, &bits) < 0)
+                return -errno;
+        if (ioctl(spidev->fd, SPI_IOC_WR_MAX_SPEED_HZ, &spidev->speed_hz) < 0)
+                return -errno;
+        spidev->configured = true;
+        return 0;
+}
+
+static int attach(struct spidev *spidev) {
         if (spidev->fd < 0)
                 spidev->fd = kernel_claim(spidev->device, 0);
         if (spidev->fd < 0)
                 return spidev->fd;
-        /* The node keeps whatever its last user left. */
-        if (!spidev->configured && (ioctl(spidev->fd, SPI_IOC_WR_MODE, &spidev->mode) < 0 ||
-                                    ioctl(spidev->fd, SPI_IOC_WR_BITS_PER_WORD, &bits) < 0 ||
-                                    ioctl(spidev->fd, SPI_IOC_WR_MAX_SPEED_HZ, &spidev->speed_hz) < 0))
-                return -errno;
-        spidev->configured = true;
-        return 0;
+        if (spidev->configured)
+                return 0;
+        return configure(spidev);
 }
 
 static void detach(struct spidev *spidev) {

@@ -45,11 +45,15 @@ static int read_text(int fd, char text[TEXT_MAX]) {
 bool sysfs_starts_with(int directory, const char *attribute, const char *text) {
         char found[TEXT_MAX];
         int fd = openat(directory, attribute, O_RDONLY | O_CLOEXEC);
-        bool matches = fd >= 0 && read_text(fd, found) == 0 && strncmp(found, text, strlen(text)) == 0;
 
-        if (fd >= 0)
-                close(fd);
-        return matches;
+        if (fd < 0)
+                return false;
+
+        int r = read_text(fd, found);
+        close(fd);
+        if (r < 0)
+                return false;
+        return strncmp(found, text, strlen(text)) == 0;
 }
 
 int sysfs_read_number(int fd, double *ret) {
@@ -57,7 +61,11 @@ int sysfs_read_number(int fd, double *ret) {
         int r = read_text(fd, text);
 
         *ret = strtod(text, &end);
-        return r == 0 && (end == text || !isfinite(*ret)) ? -EBADMSG : r;
+        if (r < 0)
+                return r;
+        if (end == text || !isfinite(*ret))
+                return -EBADMSG;
+        return 0;
 }
 
 double sysfs_number(int directory, const char *attribute) {
@@ -74,10 +82,13 @@ double sysfs_number(int directory, const char *attribute) {
 
 int sysfs_write(int directory, const char *attribute, const char *text) {
         int fd = openat(directory, attribute, O_WRONLY | O_TRUNC | O_CLOEXEC);
-        int r = fd < 0 || write(fd, text, strlen(text)) < 0 ? -errno : 0;
+        int r = 0;
 
-        if (fd >= 0)
-                close(fd);
+        if (fd < 0)
+                return -errno;
+        if (write(fd, text, strlen(text)) < 0)
+                r = -errno;
+        close(fd);
         return r;
 }
 
