@@ -13,12 +13,19 @@
 #define LONGEST_START_MS 10000
 #define MAX_QUEUED 256
 
-int bus_check_privilege(sd_bus_message *call, sd_bus_error *error) {
+static bool caller_is_privileged(sd_bus_message *call) {
         CLEANUP(sd_bus_creds_unrefp) sd_bus_creds *credentials = NULL;
         uid_t uid;
 
-        if (sd_bus_query_sender_creds(call, SD_BUS_CREDS_EUID, &credentials) >= 0 &&
-            sd_bus_creds_get_euid(credentials, &uid) >= 0 && (uid == 0 || uid == geteuid()))
+        if (sd_bus_query_sender_creds(call, SD_BUS_CREDS_EUID, &credentials) < 0)
+                return false;
+        if (sd_bus_creds_get_euid(credentials, &uid) < 0)
+                return false;
+        return uid == 0 || uid == geteuid();
+}
+
+int bus_check_privilege(sd_bus_message *call, sd_bus_error *error) {
+        if (caller_is_privileged(call))
                 return 0;
         return sd_bus_error_setf(error, SD_BUS_ERROR_ACCESS_DENIED,
                                  "only root and the user that bmsd runs as may call %s",
@@ -55,8 +62,12 @@ static int on_name(sd_bus_message *reply, void *data, sd_bus_error *unused) {
         uint32_t outcome = 0;
 
         manager->bus.name_settled = true;
-        if (error || sd_bus_message_read(reply, "u", &outcome) < 0 || outcome != 1) {
-                retry_later(manager, error ? error->message : "another program has the name " BUS_NAME);
+        if (error) {
+                retry_later(manager, error->message);
+                return 0;
+        }
+        if (sd_bus_message_read(reply, "u", &outcome) < 0 || outcome != 1) {
+                retry_later(manager, "another program has the name " BUS_NAME);
                 return 0;
         }
         if (manager->bus.complained)
@@ -113,11 +124,16 @@ static int on_retry(sd_event_source *source, uint64_t due_us, void *data) {
 static bool greeted_in_time(sd_bus *connection) {
         int64_t deadline_us = kernel_now_us() + PATIENCE_US;
 
-        for (int64_t left_us;
-             !sd_bus_is_ready(connection) && (left_us = deadline_us - kernel_now_us()) > 0;) {
-                int r = sd_bus_process(connection, NULL);
+        while (!sd_bus_is_ready(connection)) {
+                int64_t left_us = deadline_us - kernel_now_us();
 
-                if (r < 0 || (r == 0 && sd_bus_wait(connection, (uint64_t) left_us) < 0))
+                if (left_us <= 0)
+                        return false;
+
+                int r = sd_bus_process(connection, NULL);
+                if (r == 0)
+                        r = sd_bus_wait(connection, (uint64_t) left_us);
+                if (r < 0)
                         return false;
         }
         return sd_bus_is_ready(connection) > 0;
@@ -136,8 +152,11 @@ static bool name_is_taken(sd_bus *connection) {
 static bool can_send(const struct bus *bus) {
         uint64_t queued = 0;
 
-        return bus->usable && bus->name_requested &&
-               sd_bus_get_n_queued_write(bus->connection, &queued) >= 0 && queued < MAX_QUEUED;
+        if (!bus->usable || !bus->name_requested)
+                return false;
+        if (sd_bus_get_n_queued_write(bus->connection, &queued) < 0)
+                return false;
+        return queued < MAX_QUEUED;
 }
 
 static void announce(struct manager *manager) {

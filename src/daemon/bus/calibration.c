@@ -51,6 +51,17 @@ static int read_points(sd_bus_message *call, const struct config *config, struct
         return r;
 }
 
+static int save_points(const struct manager *manager, const struct calibration *calibration,
+                       sd_bus_error *error) {
+        const char *state_dir = manager->options->state_dir;
+        int r = calibration_save(state_dir, &manager->config, calibration);
+
+        if (r < 0)
+                sd_bus_error_set_errnof(error, r, "cannot save the calibration in %s: %s", state_dir,
+                                        strerror(-r));
+        return r;
+}
+
 static int set_points(sd_bus_message *call, void *data, sd_bus_error *error) {
         struct manager *manager = data;
         int r = bus_check_privilege(call, error);
@@ -61,10 +72,11 @@ static int set_points(sd_bus_message *call, void *data, sd_bus_error *error) {
                 return -EBUSY;
 
         struct calibration *calibration = calloc(1, sizeof(*calibration));
-        r = calibration ? read_points(call, &manager->config, calibration, error) : -ENOMEM;
-        if (r >= 0 && (r = calibration_save(manager->options->state_dir, &manager->config, calibration)) < 0)
-                sd_bus_error_set_errnof(error, r, "cannot save the calibration in %s: %s",
-                                        manager->options->state_dir, strerror(-r));
+        if (!calibration)
+                return -ENOMEM;
+        r = read_points(call, &manager->config, calibration, error);
+        if (r >= 0)
+                r = save_points(manager, calibration, error);
         if (r < 0) {
                 free(calibration);
                 return r;

@@ -138,8 +138,9 @@ static int reload(sd_bus_message *call, void *manager, sd_bus_error *error) {
 static int clear_faults(sd_bus_message *call, void *manager, sd_bus_error *error) {
         int r = bus_check_privilege(call, error);
 
-        return r < 0 ? r
-                     : manager_submit(manager, (struct command){ .kind = COMMAND_CLEAR_FAULTS }, call, error);
+        if (r < 0)
+                return r;
+        return manager_submit(manager, (struct command){ .kind = COMMAND_CLEAR_FAULTS }, call, error);
 }
 
 static int allow(sd_bus_message *call, void *manager, sd_bus_error *error) {
@@ -149,11 +150,11 @@ static int allow(sd_bus_message *call, void *manager, sd_bus_error *error) {
 
         if (r >= 0)
                 r = sd_bus_message_read(call, "b", &allowed);
-        return r < 0 ? r
-                     : manager_submit(
-                               manager,
-                               (struct command){ .kind = COMMAND_ALLOW, .path = path, .allow = allowed },
-                               call, error);
+        if (r < 0)
+                return r;
+        return manager_submit(manager,
+                              (struct command){ .kind = COMMAND_ALLOW, .path = path, .allow = allowed }, call,
+                              error);
 }
 
 static int get_events(sd_bus_message *call, void *data, sd_bus_error *error) {
@@ -166,8 +167,9 @@ static int get_events(sd_bus_message *call, void *data, sd_bus_error *error) {
                 r = sd_bus_message_new_method_return(call, &reply);
         if (r >= 0)
                 r = sd_bus_message_open_container(reply, 'a', "(xssuds)");
-        for (unsigned left = count < journal_count(journal) ? count : journal_count(journal);
-             r >= 0 && left > 0; left--) {
+        if (count > journal_count(journal))
+                count = journal_count(journal);
+        for (unsigned left = count; r >= 0 && left > 0; left--) {
                 const struct event *event = journal_event(journal, left - 1);
 
                 r = sd_bus_message_append(reply, "(xssuds)", event->time_ms, event->kind, event->name,
