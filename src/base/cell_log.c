@@ -112,7 +112,8 @@ static void on_field(void *field, size_t length, void *data) {
                         continue;
 
                 /* In a comma-separated file, a quoted "1,234" could be either of two numbers. */
-                double value = reader->separator == ',' && strchr(text, ',') ? NAN : parse_number(text);
+                bool is_ambiguous = reader->separator == ',' && strchr(text, ',');
+                double value = is_ambiguous ? NAN : parse_number(text);
                 if (isnan(value))
                         reject(reader, "%s is \"%.40s\", which is not a plain number", columns[i].name, text);
                 else if (value < columns[i].min || value > columns[i].max)
@@ -186,10 +187,14 @@ static void read_row(struct reader *reader, const char *line) {
                 if (isnan(value))
                         reject(reader, "this row has no %s", columns[i].name);
         }
-        if (!reader->rejected && log->count > 0 && reader->row.time_s < log->rows[log->count - 1].time_s)
-                reject(reader, "time_s goes back from %.10g to %.10g; sort the rows by time",
-                       log->rows[log->count - 1].time_s, reader->row.time_s);
-        if (!reader->rejected)
+        if (reader->rejected)
+                return;
+
+        double previous_s = log->count > 0 ? log->rows[log->count - 1].time_s : -INFINITY;
+        if (reader->row.time_s < previous_s)
+                reject(reader, "time_s goes back from %.10g to %.10g; sort the rows by time", previous_s,
+                       reader->row.time_s);
+        else
                 append_row(reader);
 }
 
@@ -210,14 +215,19 @@ int cell_log_read(const char *path, struct cell_log *log, struct complaints *com
         *log = (struct cell_log){ 0 };
         if (!text)
                 return -EINVAL;
-        for (char *rest = text, *line; reader.errors < MAX_COMPLAINTS && (line = strsep(&rest, "\n"));) {
+        for (char *rest = text; rest && reader.errors < MAX_COMPLAINTS;) {
+                const char *line = strsep(&rest, "\n");
+
                 reader.line++;
-                if (has_header && !is_comment(line))
-                        read_row(&reader, line);
-                if (has_header)
+                if (has_header) {
+                        if (!is_comment(line))
+                                read_row(&reader, line);
                         continue;
+                }
                 has_header = read_header(&reader, line);
-                if (reader.errors > 0 || (!has_header && reader.line > MAX_TITLE_LINES))
+                if (reader.errors > 0)
+                        break;
+                if (!has_header && reader.line > MAX_TITLE_LINES)
                         break;
         }
         if (reader.errors == 0 && log->count > 0)
@@ -225,10 +235,10 @@ int cell_log_read(const char *path, struct cell_log *log, struct complaints *com
         cell_log_done(log);
         if (reader.errors > 0)
                 return -EINVAL;
-        return complain(complaints, path, 0, "%s",
-                        has_header
-                                ? "the log has no rows"
-                                : "found no header with the columns time_s, current_a, voltage_v and temp_c");
+        if (has_header)
+                return complain(complaints, path, 0, "the log has no rows");
+        return complain(complaints, path, 0,
+                        "found no header with the columns time_s, current_a, voltage_v and temp_c");
 }
 
 void cell_log_done(struct cell_log *log) {
@@ -237,7 +247,7 @@ void cell_log_done(struct cell_log *log) {
 }
 
 /* Steps of the current decide; a log without any is judged by where its voltage ends up. */
-int cell_log_check_sign(const char *path, const struct cell_log *log, struct complaints *complaints) {
+static bool sign_is_inverted(const struct cell_log *log) {
         const struct cell_log_row *first = log->rows, *last = log->rows + log->count - 1;
         double peak_a = 0, net_as = 0, gross_as = 0;
         size_t with = 0, against = 0;
@@ -251,19 +261,32 @@ int cell_log_check_sign(const char *path, const struct cell_log *log, struct com
 
                 net_as += moved_as;
                 gross_as += fabs(moved_as);
-                if (fabs(step_a) > peak_a / 10 && fabs(step_v) > MIN_SIGN_STEP_V)
-                        ++*(step_a * step_v > 0 ? &with : &against);
+
+                bool is_step = fabs(step_a) > peak_a / 10 && fabs(step_v) > MIN_SIGN_STEP_V;
+                if (!is_step)
+                        continue;
+                if (step_a * step_v > 0)
+                        with++;
+                else
+                        against++;
         }
+        if (with + against >= MIN_SIGN_STEPS)
+                return against > 3 * with;
+        if (with > against)
+                return false;
 
         double swing_v = last->voltage_v - first->voltage_v;
-        bool inverted = with + against >= MIN_SIGN_STEPS
-                                ? against > 3 * with
-                                : with <= against && fabs(net_as) > 0.9 * gross_as &&
-                                          fabs(swing_v) > MIN_SIGN_SWING_V && swing_v * net_as < 0;
-        return inverted ? complain(complaints, path, 0,
-                                   "the sign of current_a is inverted: the voltage falls when it rises; "
-                                   "negate the column, so that charging is positive")
-                        : 0;
+        bool flows_one_way = fabs(net_as) > 0.9 * gross_as;
+        bool swings_against_it = fabs(swing_v) > MIN_SIGN_SWING_V && swing_v * net_as < 0;
+        return flows_one_way && swings_against_it;
+}
+
+int cell_log_check_sign(const char *path, const struct cell_log *log, struct complaints *complaints) {
+        if (!sign_is_inverted(log))
+                return 0;
+        return complain(complaints, path, 0,
+                        "the sign of current_a is inverted: the voltage falls when it rises; "
+                        "negate the column, so that charging is positive");
 }
 
 bool cell_log_is_gap(double step_s, double previous_step_s) {

@@ -12,7 +12,10 @@ void complain_v(struct complaints *complaints, bool is_error, const char *file, 
         unsigned shown = complaints->errors + complaints->warnings;
         char message[512] = "more problems are not shown", place[16] = "", *text;
 
-        *(is_error ? &complaints->errors : &complaints->warnings) += 1;
+        if (is_error)
+                complaints->errors++;
+        else
+                complaints->warnings++;
         if (shown > MAX_SHOWN)
                 return;
         if (shown < MAX_SHOWN)
@@ -22,8 +25,11 @@ void complain_v(struct complaints *complaints, bool is_error, const char *file, 
         for (char *c = message; *c; c++)
                 if ((unsigned char) *c < ' ')
                         *c = ' ';
-        if (asprintf(&text, "%s%s%s%s: %s%s", complaints->text ? complaints->text : "",
-                     complaints->text ? "\n" : "", file, place, is_error ? "" : "warning: ", message) < 0)
+
+        const char *earlier = complaints->text ? complaints->text : "";
+        const char *separator = complaints->text ? "\n" : "";
+        const char *level = is_error ? "" : "warning: ";
+        if (asprintf(&text, "%s%s%s%s: %s%s", earlier, separator, file, place, level, message) < 0)
                 return;
         /* D-Bus carries this text, and a cut or an escape in the file may have split a character. */
         text_make_valid(text);

@@ -11,6 +11,15 @@
 
 #include "base/units.h"
 
+/* Surrogates and noncharacters. */
+static bool is_reserved(uint32_t code) {
+        if (code >= 0xD800 && code <= 0xDFFF)
+                return true;
+        if (code >= 0xFDD0 && code <= 0xFDEF)
+                return true;
+        return (code & 0xFFFE) == 0xFFFE;
+}
+
 /* The length of the character at text, or 0 if it is malformed or one that D-Bus refuses. */
 static size_t utf8_length(const unsigned char *text) {
         static const uint32_t lowest[] = { 0, 0, 0x80, 0x800, 0x10000 };
@@ -27,21 +36,39 @@ static size_t utf8_length(const unsigned char *text) {
                         return 0;
                 code = code << 6 | (text[i] & 0x3FU);
         }
-        bool reserved = (code >= 0xD800 && code <= 0xDFFF) || (code >= 0xFDD0 && code <= 0xFDEF) ||
-                        (code & 0xFFFE) == 0xFFFE;
-        return code < lowest[length] || code > 0x10FFFF || reserved ? 0 : length;
+        if (code < lowest[length] || code > 0x10FFFF)
+                return 0;
+        return is_reserved(code) ? 0 : length;
 }
 
 /* The first byte that is NUL or not valid. */
 static char *utf8_end(char *text) {
-        for (size_t length; *text && (length = utf8_length((unsigned char *) text)) > 0;)
+        while (*text) {
+                size_t length = utf8_length((unsigned char *) text);
+
+                if (length == 0)
+                        break;
                 text += length;
+        }
         return text;
 }
 
 void text_make_valid(char *text) {
-        while (*(text = utf8_end(text)))
+        for (text = utf8_end(text); *text; text = utf8_end(text))
                 *text = '?';
+}
+
+/* Whether the first two characters look like ASCII in 16 bits, with the low byte at that offset. */
+static bool starts_as_utf16(const char *bytes, size_t size, size_t low_byte) {
+        if (size < 4)
+                return false;
+        for (size_t i = 0; i < 4; i++) {
+                bool is_low = i % 2 == low_byte;
+
+                if (is_low != (bytes[i] != 0))
+                        return false;
+        }
+        return true;
 }
 
 static const char *detect_encoding(char *bytes, size_t size, size_t *ret_mark_size) {
@@ -61,9 +88,9 @@ static const char *detect_encoding(char *bytes, size_t size, size_t *ret_mark_si
                         return marks[i].encoding;
                 }
         *ret_mark_size = 0;
-        if (size >= 4 && bytes[0] && !bytes[1] && bytes[2] && !bytes[3])
+        if (starts_as_utf16(bytes, size, 0))
                 return "UTF-16LE";
-        if (size >= 4 && !bytes[0] && bytes[1] && !bytes[2] && bytes[3])
+        if (starts_as_utf16(bytes, size, 1))
                 return "UTF-16BE";
         return *utf8_end(bytes) ? "WINDOWS-1252" : "UTF-8";
 }
@@ -80,8 +107,10 @@ static void unify_line_ends(char *text) {
         char *out = text;
 
         for (const char *in = text; *in; in++) {
+                if (in[0] == '\r' && in[1] == '\n')
+                        continue;
                 /* DOS editors end a file with Ctrl-Z. */
-                if ((in[0] == '\r' && in[1] == '\n') || (in[0] == '\x1A' && !in[1]))
+                if (in[0] == '\x1A' && !in[1])
                         continue;
                 *out++ = (char) (*in == '\r' ? '\n' : *in);
         }
@@ -118,6 +147,22 @@ static char *decode(const char *path, char *bytes, size_t size, struct complaint
         return text;
 }
 
+/* Returns how many bytes there were, at most the given number, or -1. */
+static ssize_t read_up_to(int fd, char *bytes, size_t wanted) {
+        size_t size = 0;
+
+        while (size < wanted) {
+                ssize_t got = read(fd, bytes + size, wanted - size);
+
+                if (got < 0)
+                        return -1;
+                if (got == 0)
+                        break;
+                size += (size_t) got;
+        }
+        return (ssize_t) size;
+}
+
 static char *read_open_file(const char *path, int fd, size_t max_bytes, struct complaints *complaints) {
         struct stat status;
 
@@ -131,16 +176,14 @@ static char *read_open_file(const char *path, int fd, size_t max_bytes, struct c
                 return NULL;
         }
 
-        size_t size = 0, expected = (size_t) status.st_size;
+        size_t expected = (size_t) status.st_size;
         CLEANUP(freep) char *bytes = calloc(1, expected + 1);
-        ssize_t got = bytes ? 1 : -1;
-        while (got > 0 && size < expected && (got = read(fd, bytes + size, expected - size)) > 0)
-                size += (size_t) got;
-        if (got < 0) {
+        ssize_t size = bytes ? read_up_to(fd, bytes, expected) : -1;
+        if (size < 0) {
                 complain(complaints, path, 0, "cannot read: %s", strerror(errno));
                 return NULL;
         }
-        return decode(path, bytes, size, complaints);
+        return decode(path, bytes, (size_t) size, complaints);
 }
 
 char *text_file_read(const char *path, size_t max_bytes, struct complaints *complaints) {
@@ -158,9 +201,13 @@ char *text_file_read(const char *path, size_t max_bytes, struct complaints *comp
 }
 
 char *path_beside(const char *base, const char *path) {
-        const char *slash = path[0] == '/' ? NULL : strrchr(base, '/');
+        const char *slash = strrchr(base, '/');
+        int folder_length = 0;
         char *joined;
 
-        return asprintf(&joined, "%.*s%s", slash ? (int) (slash - base + 1) : 0, base, path) < 0 ? NULL
-                                                                                                 : joined;
+        if (slash && path[0] != '/')
+                folder_length = (int) (slash - base + 1);
+        if (asprintf(&joined, "%.*s%s", folder_length, base, path) < 0)
+                return NULL;
+        return joined;
 }

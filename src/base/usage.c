@@ -5,6 +5,14 @@
 #include <stdarg.h>
 #include <stdio.h>
 
+const char *default_state_dir(void) {
+        const char *from_systemd = getenv("STATE_DIRECTORY");
+
+        if (from_systemd && from_systemd[0])
+                return from_systemd;
+        return DEFAULT_STATE_DIR;
+}
+
 int usage_error(const char *format, ...) {
         if (format) {
                 va_list arguments;
@@ -26,7 +34,14 @@ int usage_version(void) {
 
 double usage_number(const char *text, double min, double max) {
         char *end = NULL;
-        double value = text ? strtod(text, &end) : NAN;
 
-        return end != text && end && !*end && value >= min && value <= max ? value : NAN;
+        if (!text)
+                return NAN;
+
+        double value = strtod(text, &end);
+        if (end == text || *end != '\0')
+                return NAN;
+        if (value < min || value > max)
+                return NAN;
+        return value;
 }

@@ -5,6 +5,10 @@
 
 #define EXIT_USAGE 2
 #define EXIT_BAD_CONFIG 78
+#define DEFAULT_STATE_DIR LOCALSTATEDIR "/lib/bmsd"
+
+/* $STATE_DIRECTORY, which systemd sets, or else DEFAULT_STATE_DIR. */
+const char *default_state_dir(void);
 
 /* Each prints, and returns the status to exit with. With no format, getopt has named the mistake. */
 int usage_error(const char *format, ...) PRINTF_LIKE(1);

@@ -2,6 +2,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "client/fields.h"
 #include "core/balance/active_balancing.h"
 #include "ctl/ctl.h"
 
@@ -28,21 +29,18 @@ static json_t *evaluate(const struct job *job, double frequency_hz) {
                 capacitor_currents(&job->network, frequency_hz, job->cell_v, job->cells, average_a, rms_a);
         struct extremes currents = extremes_of(average_a, job->cells);
         double bias_w = job->bias_a * extremes_of(job->cell_v, job->cells).sum;
-        bool flowing = flow.given_w > 1e-9;
+        double efficiency_pct = NAN, with_bias_pct = NAN;
 
+        if (flow.given_w > 1e-9) {
+                efficiency_pct = 100 * flow.received_w / flow.given_w;
+                with_bias_pct = 100 * flow.received_w / (flow.given_w + bias_w);
+        }
         return json_pack("{sf so so sf sf sf sf so so}", "frequency_hz", frequency_hz, "average_a",
                          array_of(average_a, job->cells), "rms_a", array_of(rms_a, job->cells),
                          "highest_average_a", fmax(currents.highest, -currents.lowest), "highest_rms_a",
                          flow.highest_rms_a, "loss_w", flow.given_w - flow.received_w, "bias_w", bias_w,
-                         "efficiency_pct",
-                         flowing ? json_real(100 * flow.received_w / flow.given_w) : json_null(),
-                         "efficiency_with_bias_pct",
-                         flowing ? json_real(100 * flow.received_w / (flow.given_w + bias_w)) : json_null());
-}
-
-static double number(const json_t *result, const char *key) {
-        return json_is_real(json_object_get(result, key)) ? json_real_value(json_object_get(result, key))
-                                                          : NAN;
+                         "efficiency_pct", number_to_json(efficiency_pct), "efficiency_with_bias_pct",
+                         number_to_json(with_bias_pct));
 }
 
 static int print_point(const struct job *job, const json_t *result) {
@@ -51,11 +49,12 @@ static int print_point(const struct job *job, const json_t *result) {
                 printf("%4u %9.4f %11.4f %9.4f\n", i + 1, job->cell_v[i],
                        json_real_value(json_array_get(json_object_get(result, "average_a"), i)),
                        json_real_value(json_array_get(json_object_get(result, "rms_a"), i)));
-        printf("\nLoss: %.4f W in conduction, %.4f W of bias\n", number(result, "loss_w"),
-               number(result, "bias_w"));
-        if (!isnan(number(result, "efficiency_pct")))
-                printf("Efficiency: %.1f %%, or %.1f %% with the bias\n", number(result, "efficiency_pct"),
-                       number(result, "efficiency_with_bias_pct"));
+        printf("\nLoss: %.4f W in conduction, %.4f W of bias\n", field_number(result, "loss_w"),
+               field_number(result, "bias_w"));
+        if (!isnan(field_number(result, "efficiency_pct")))
+                printf("Efficiency: %.1f %%, or %.1f %% with the bias\n",
+                       field_number(result, "efficiency_pct"),
+                       field_number(result, "efficiency_with_bias_pct"));
         return EXIT_SUCCESS;
 }
 
@@ -73,15 +72,18 @@ static int sweep(const struct job *job, bool as_json) {
 
                 json_array_append_new(results, result);
                 if (!as_json)
-                        printf("%10.0f %12.4f %12.4f %9.4f %13.1f\n", number(result, "frequency_hz"),
-                               number(result, "highest_average_a"), number(result, "highest_rms_a"),
-                               number(result, "loss_w"), number(result, "efficiency_with_bias_pct"));
+                        printf("%10.0f %12.4f %12.4f %9.4f %13.1f\n", field_number(result, "frequency_hz"),
+                               field_number(result, "highest_average_a"),
+                               field_number(result, "highest_rms_a"), field_number(result, "loss_w"),
+                               field_number(result, "efficiency_with_bias_pct"));
         }
         return as_json ? print_json(results) : EXIT_SUCCESS;
 }
 
 static int report(const struct job *job, bool as_json) {
-        if (fmax(job->frequency_hz, job->sweep_to_hz) > (job->network.bridge == BRIDGE_FULL ? 64000 : 250000))
+        double modelled_up_to_hz = job->network.bridge == BRIDGE_FULL ? 64000 : 250000;
+
+        if (fmax(job->frequency_hz, job->sweep_to_hz) > modelled_up_to_hz)
                 fputs("bmsctl: the model ignores inductance, which lowers the real current at such "
                       "frequencies\n",
                       stderr);

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "base/bus_names.h"
+#include "client/fields.h"
 #include "core/calibration.h"
 #include "ctl/ctl.h"
 
@@ -43,9 +44,17 @@ static int fetch_points(struct client *client, struct job *job) {
                                         &bounds->cell_error_pct, &bounds->full_current_a);
         if (r >= 0)
                 r = sd_bus_message_enter_container(reply, 'a', "(udd)");
-        while (r >= 0 && (r = sd_bus_message_read(reply, "(udd)", &number, &point.raw, &point.meter)) > 0)
-                if (number < MAX_CHANNELS && job->before.channels[number].count < MAX_POINTS)
-                        job->before.channels[number].points[job->before.channels[number].count++] = point;
+        while (r >= 0) {
+                r = sd_bus_message_read(reply, "(udd)", &number, &point.raw, &point.meter);
+                if (r <= 0)
+                        break;
+                if (number >= MAX_CHANNELS)
+                        continue;
+
+                struct channel_calibration *channel = &job->before.channels[number];
+                if (channel->count < MAX_POINTS)
+                        channel->points[channel->count++] = point;
+        }
         return r;
 }
 
@@ -67,11 +76,15 @@ static int send_points(struct client *client, const struct job *job) {
 }
 
 static double reading_of(const json_t *status, unsigned number) {
-        const json_t *value = number == CURRENT_CHANNEL
-                                      ? json_object_get(status, "current")
-                                      : json_array_get(json_object_get(status, "cell_voltages"), number - 1);
+        if (number == CURRENT_CHANNEL)
+                return field_number(status, "current");
+        return number_of(field_item(status, "cell_voltages", number - 1));
+}
 
-        return json_is_number(value) ? json_number_value(value) : NAN;
+static double allowed_drift(const struct job *job, unsigned number) {
+        if (number == CURRENT_CHANNEL)
+                return STEADY_SHARE * job->bounds.full_current_a;
+        return STEADY_V;
 }
 
 /* Returns -1 to go on. */
@@ -98,8 +111,7 @@ static int average(struct client *client, struct job *job, unsigned scans) {
                         continue;
                 if (isnan(job->shown[number]))
                         return refuse(number, "it has no valid reading");
-                if (fabs(drift[number]) >
-                    (number == CURRENT_CHANNEL ? STEADY_SHARE * job->bounds.full_current_a : STEADY_V))
+                if (fabs(drift[number]) > allowed_drift(job, number))
                         return refuse(number, "it is still changing; wait until the pack is steady");
         }
         return -1;
@@ -176,7 +188,9 @@ static int calibrate(struct client *client, const struct request *request, const
                                       MAX_CELLS);
         if (job->cell > job->cells)
                 return usage_error("there is no cell %g: the pack has %u", job->cell, job->cells);
-        if (isnan(job->cell) && job->given_cells > 0 && job->given_cells != job->cells)
+
+        bool lists_every_cell = isnan(job->cell) && job->given_cells > 0;
+        if (lists_every_cell && job->given_cells != job->cells)
                 return usage_error(
                         "the pack has %u cells, but %u voltages were given; for a single one, add --cell",
                         job->cells, job->given_cells);
@@ -188,7 +202,10 @@ static int calibrate(struct client *client, const struct request *request, const
                 status = add_points(job);
         if (status >= 0)
                 return status;
-        if ((measured || job->reset) && !job->dry_run && send_points(client, job) < 0)
+
+        bool changes = measured || job->reset;
+        bool saves = changes && !job->dry_run;
+        if (saves && send_points(client, job) < 0)
                 return report_failure(client);
         report(job, request->json);
         return EXIT_SUCCESS;
@@ -201,7 +218,9 @@ static int read_operands(const struct request *request, struct job *job) {
         job->given_cells = (unsigned) request->argc;
         if (job->given_cells > MAX_CELLS)
                 return usage_error("a pack has at most %d cells", MAX_CELLS);
-        if (!isnan(job->cell) && (job->given_cells != 1 || job->cell != floor(job->cell)))
+
+        bool names_one_cell = job->given_cells == 1 && job->cell == floor(job->cell);
+        if (!isnan(job->cell) && !names_one_cell)
                 return usage_error("--cell takes a cell's number, and goes with one voltage");
         for (unsigned i = 0; i < job->given_cells; i++) {
                 double *meter_v = &job->meter[isnan(job->cell) ? i + 1 : (unsigned) job->cell];
@@ -211,7 +230,9 @@ static int read_operands(const struct request *request, struct job *job) {
                         return usage_error("\"%s\" is not a cell's voltage in volts, such as 3.3012",
                                            request->argv[i]);
         }
-        return job->point == floor(job->point) ? -1 : usage_error("--point is 1 or 2");
+        if (job->point != floor(job->point))
+                return usage_error("--point is 1 or 2");
+        return -1;
 }
 
 static int run(struct request *request) {
@@ -236,7 +257,9 @@ static int run(struct request *request) {
         int status = request_parse(request, options);
         if (status < 0)
                 status = read_operands(request, job);
-        return status >= 0 ? status : request_run_online(request, calibrate, job);
+        if (status >= 0)
+                return status;
+        return request_run_online(request, calibrate, job);
 }
 
 const struct command calibrate_command = { "calibrate",

@@ -2,13 +2,17 @@
 #include "ctl/ctl.h"
 
 static int call(struct client *client, const struct request *request, const void *method) {
-        return client_call(client, method) < 0 ? report_failure(client) : EXIT_SUCCESS;
+        if (client_call(client, method) < 0)
+                return report_failure(client);
+        return EXIT_SUCCESS;
 }
 
 static int run_method(struct request *request, const char *method) {
         int status = request_parse(request, NULL);
 
-        return status >= 0 ? status : request_run_online(request, call, method);
+        if (status >= 0)
+                return status;
+        return request_run_online(request, call, method);
 }
 
 static int reload(struct request *request) {

@@ -35,7 +35,9 @@ static int run(struct request *request) {
                                                   { 0 } };
         int status = request_parse(request, options);
 
-        return status >= 0 ? status : request_run_online(request, show_events, &count);
+        if (status >= 0)
+                return status;
+        return request_run_online(request, show_events, &count);
 }
 
 const struct command events_command = { .name = "events",

@@ -22,20 +22,27 @@ static int help(void) {
         return EXIT_SUCCESS;
 }
 
+static bool asks_for_help(const char *argument) {
+        return strcmp(argument, "--help") == 0 || strcmp(argument, "-h") == 0;
+}
+
 static int run(int argc, char **argv) {
         struct request request = { .command = commands[0], .argc = argc, .argv = argv };
         int at = 1;
 
-        for (; at < argc && argv[at][0] == '-'; at++)
-                if (at + 1 == argc && (strcmp(argv[at], "--help") == 0 || strcmp(argv[at], "-h") == 0))
+        while (at < argc && argv[at][0] == '-')
+                at++;
+        if (at >= argc) {
+                if (argc > 1 && asks_for_help(argv[argc - 1]))
                         return help();
-        if (at == argc)
                 return request.command->run(&request);
+        }
         for (size_t i = 0; i < COUNT_OF(commands); i++) {
                 if (strcmp(commands[i]->name, argv[at]) != 0)
                         continue;
                 request.command = commands[i];
-                memmove(argv + at, argv + at + 1, (size_t) (request.argc-- - at) * sizeof(char *));
+                memmove(argv + at, argv + at + 1, (size_t) (argc - at) * sizeof(char *));
+                request.argc--;
                 return request.command->run(&request);
         }
         return usage_error("unknown command \"%s\"", argv[at]);

@@ -27,8 +27,9 @@ int request_run_online(const struct request *request,
                        const void *data) {
         CLEANUP(client_done) struct client client;
 
-        return client_open(&client, request->user_bus) < 0 ? report_failure(&client)
-                                                           : run(&client, request, data);
+        if (client_open(&client, request->user_bus) < 0)
+                return report_failure(&client);
+        return run(&client, request, data);
 }
 
 int report_failure(const struct client *client) {

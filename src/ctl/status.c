@@ -72,15 +72,20 @@ static void print_cells(const json_t *status) {
         bool any_balancing = false;
 
         for (size_t i = 0; i < count; i++)
-                any_balancing = any_balancing || json_is_true(field_item(status, "balancing", i));
+                if (json_is_true(field_item(status, "balancing", i)))
+                        any_balancing = true;
         printf("%12s: %s to %s, %s apart%s", "Cells", phrase_number(range.lowest, 3, "").text,
                phrase_number(range.highest, 3, " V").text,
                phrase_number(1000 * (range.highest - range.lowest), 0, " mV").text,
                any_balancing ? " (* is balancing)" : "");
-        for (size_t i = 0; i < count; i++)
-                printf("%s%5zu %-5s%c", i % CELLS_PER_ROW == 0 ? "\n           " : "", i + 1,
-                       phrase_number(number_of(field_item(status, "cell_voltages", i)), 3, "").text,
-                       json_is_true(field_item(status, "balancing", i)) ? '*' : ' ');
+        for (size_t i = 0; i < count; i++) {
+                double cell_v = number_of(field_item(status, "cell_voltages", i));
+                char mark = json_is_true(field_item(status, "balancing", i)) ? '*' : ' ';
+
+                if (i % CELLS_PER_ROW == 0)
+                        fputs("\n           ", stdout);
+                printf("%5zu %-5s%c", i + 1, phrase_number(cell_v, 3, "").text, mark);
+        }
         putchar('\n');
 }
 
@@ -109,7 +114,9 @@ static int show_status(struct client *client, const struct request *request, con
 static int run(struct request *request) {
         int status = request_parse(request, NULL);
 
-        return status >= 0 ? status : request_run_online(request, show_status, NULL);
+        if (status >= 0)
+                return status;
+        return request_run_online(request, show_status, NULL);
 }
 
 const struct command status_command = { .name = "status",

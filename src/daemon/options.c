@@ -6,15 +6,6 @@
 #include "base/usage.h"
 
 #define DEFAULT_CONFIG SYSCONFDIR "/bmsd/bmsd.conf"
-#define DEFAULT_STATE_DIR LOCALSTATEDIR "/lib/bmsd"
-
-static const char *default_state_dir(void) {
-        const char *from_systemd = getenv("STATE_DIRECTORY");
-
-        if (from_systemd && from_systemd[0])
-                return from_systemd;
-        return DEFAULT_STATE_DIR;
-}
 
 static int read_command_line(int argc, char **argv, struct options *options) {
         const struct command_option table[] = {

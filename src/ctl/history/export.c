@@ -30,7 +30,9 @@ size_t history_print_csv(const struct history_query *query) {
         const char *subject = query->quantity->subject;
         size_t count = 0;
 
-        printf("time_ms,time%s%s", subject ? "," : "", subject ? subject : "");
+        fputs("time_ms,time", stdout);
+        if (subject)
+                printf(",%s", subject);
         for (int column = HISTORY_MIN; column <= HISTORY_MAX; column++)
                 if (is_shown(query, column))
                         printf(",%s%s", prefix(query, column), query->quantity->column);

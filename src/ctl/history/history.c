@@ -10,7 +10,6 @@
 #include "io/kernel.h"
 #include "store/record.h"
 
-#define DEFAULT_STATE_DIR LOCALSTATEDIR "/lib/bmsd"
 #define BUSY_TIMEOUT_MS 5000
 
 static const struct history_quantity quantities[] = {
@@ -42,9 +41,32 @@ struct selection {
         bool all_numbers, numbers[MAX_CELLS + 1];
 };
 
+/* A time that was not given is NEVER. */
+static bool read_time(const char *text, int64_t now_ms, int64_t *ret_ms) {
+        *ret_ms = NEVER;
+        if (!text)
+                return true;
+        return history_parse_time(text, now_ms, ret_ms);
+}
+
+static int read_range(const struct wishes *wishes, struct history_query *query) {
+        static const char forms[] =
+                "now, a time ago such as 90m, 12h or 7d, or a date such as \"2026-03-01 14:30\"";
+        int64_t now_ms = kernel_wall_ms();
+
+        if (!read_time(wishes->from, now_ms, &query->from_ms))
+                return usage_error("--from and --to take %s", forms);
+        if (!read_time(wishes->to, now_ms, &query->to_ms))
+                return usage_error("--from and --to take %s", forms);
+
+        bool has_both_ends = wishes->from && wishes->to;
+        if (has_both_ends && query->from_ms > query->to_ms)
+                return usage_error("--from is later than --to");
+        return -1;
+}
+
 static int read_wishes(const struct wishes *wishes, struct selection *selection) {
         struct history_query *query = &selection->query;
-        int64_t now_ms = kernel_wall_ms();
 
         for (size_t i = 0; i < COUNT_OF(quantities); i++)
                 if (strcmp(quantities[i].name, wishes->show) == 0)
@@ -53,7 +75,6 @@ static int read_wishes(const struct wishes *wishes, struct selection *selection)
                 if (strcmp(resolutions[i].name, wishes->resolution) == 0)
                         selection->resolution = &resolutions[i];
         selection->all_numbers = !wishes->numbers;
-        query->from_ms = query->to_ms = NEVER;
         if (!query->quantity)
                 return usage_error("--show takes cells, temperatures, voltage, current or soc");
         if (wishes->resolution && !selection->resolution)
@@ -64,13 +85,7 @@ static int read_wishes(const struct wishes *wishes, struct selection *selection)
                 return usage_error("--cells does not apply to --show %s", wishes->show);
         if (wishes->numbers && !history_parse_numbers(wishes->numbers, selection->numbers))
                 return usage_error("--cells takes numbers from 1 to %d, such as 1,5-8", MAX_CELLS);
-        if ((wishes->from && !history_parse_time(wishes->from, now_ms, &query->from_ms)) ||
-            (wishes->to && !history_parse_time(wishes->to, now_ms, &query->to_ms)))
-                return usage_error("--from and --to take now, a time ago such as 90m, 12h or 7d, or a date "
-                                   "such as \"2026-03-01 14:30\"");
-        if (wishes->from && wishes->to && query->from_ms > query->to_ms)
-                return usage_error("--from is later than --to");
-        return -1;
+        return read_range(wishes, query);
 }
 
 /* The label nearest to one end of a range, or NEVER. */
@@ -115,8 +130,11 @@ static const struct resolution *choose_resolution(sqlite3 *db, const struct hist
                 int64_t first_ms = find_label_ms(db, fine, query->from_ms, query->to_ms, false);
                 int64_t coarse_ms = find_label_ms(db, fine + 1, query->from_ms, query->to_ms, false);
 
-                if (query->to_ms - query->from_ms <= fine->longest_range_ms && first_ms != NEVER &&
-                    (coarse_ms == NEVER || first_ms < coarse_ms + 2 * fine[1].period_ms))
+                if (query->to_ms - query->from_ms > fine->longest_range_ms)
+                        continue;
+                if (first_ms == NEVER)
+                        continue;
+                if (coarse_ms == NEVER || first_ms < coarse_ms + 2 * fine[1].period_ms)
                         break;
         }
         return fine;
@@ -164,8 +182,10 @@ static int show(sqlite3 *db, const char *path, const struct wishes *wishes, stru
         if (r == SQLITE_OK) {
                 if (wishes->csv)
                         count = history_print_csv(query);
+                else if (wishes->json)
+                        count = history_print_json(query);
                 else
-                        count = wishes->json ? history_print_json(query) : history_plot(query);
+                        count = history_plot(query);
                 r = sqlite3_finalize(query->rows);
         }
         if (r != SQLITE_OK) {
@@ -197,9 +217,7 @@ static int open_and_show(const struct wishes *wishes, struct selection *selectio
 }
 
 static int run(struct request *request) {
-        const char *state_dir = getenv("STATE_DIRECTORY");
-        struct wishes wishes = { .state_dir = state_dir && state_dir[0] ? state_dir : DEFAULT_STATE_DIR,
-                                 .show = "cells" };
+        struct wishes wishes = { .state_dir = default_state_dir(), .show = "cells" };
         struct selection selection = { 0 };
         const struct command_option options[] = {
                 { "from", 'f', "TIME", "such as 12h, 7d or 2026-03-01; default an hour before --to",
@@ -221,7 +239,9 @@ static int run(struct request *request) {
         wishes.json = request->json;
         if (status < 0)
                 status = read_wishes(&wishes, &selection);
-        return status >= 0 ? status : open_and_show(&wishes, &selection);
+        if (status >= 0)
+                return status;
+        return open_and_show(&wishes, &selection);
 }
 
 const struct command history_command = { .name = "history",

@@ -37,9 +37,10 @@ struct plot {
 
 static int plot_width(void) {
         struct winsize size = { 0 };
-        int columns = ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col > 0 ? size.ws_col
-                                                                                      : DEFAULT_TERMINAL;
+        int columns = DEFAULT_TERMINAL;
 
+        if (ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col > 0)
+                columns = size.ws_col;
         return (int) clamp(columns - LABEL_WIDTH - 2, NARROWEST, WIDEST);
 }
 
@@ -62,10 +63,10 @@ static void add_row(struct plot *plot, sqlite3_stmt *row) {
         double mean = sqlite3_column_double(row, HISTORY_MEAN);
         unsigned line = line_of(plot, sqlite3_column_int(row, HISTORY_NUMBER));
 
-        slice->lowest =
-                fmin(slice->all.count > 0 ? slice->lowest : NAN, sqlite3_column_double(row, HISTORY_MIN));
-        slice->highest =
-                fmax(slice->all.count > 0 ? slice->highest : NAN, sqlite3_column_double(row, HISTORY_MAX));
+        if (slice->all.count == 0)
+                slice->lowest = slice->highest = NAN;
+        slice->lowest = fmin(slice->lowest, sqlite3_column_double(row, HISTORY_MIN));
+        slice->highest = fmax(slice->highest, sqlite3_column_double(row, HISTORY_MAX));
         plot->lowest = fmin(plot->lowest, slice->lowest);
         plot->highest = fmax(plot->highest, slice->highest);
         slice->all.sum += mean;
@@ -85,8 +86,9 @@ static bool is_at(const struct plot *plot, struct mean mean, long level) {
 }
 
 static int mark_at(const struct plot *plot, const struct slice *slice, long level) {
-        if (slice->all.count == 0 || level < level_of(plot, slice->lowest) ||
-            level > level_of(plot, slice->highest))
+        if (slice->all.count == 0)
+                return ' ';
+        if (level < level_of(plot, slice->lowest) || level > level_of(plot, slice->highest))
                 return ' ';
         if (plot->line_count > MAX_LINES)
                 return is_at(plot, slice->all, level) ? marks[0] : '.';
@@ -100,7 +102,11 @@ static const char *local_time(int64_t time_ms, char text[32]) {
         time_t seconds = (time_t) (time_ms / 1000);
         struct tm local;
 
-        return localtime_r(&seconds, &local) && strftime(text, 32, "%F %T", &local) ? text : "?";
+        if (!localtime_r(&seconds, &local))
+                return "?";
+        if (strftime(text, 32, "%F %T", &local) == 0)
+                return "?";
+        return text;
 }
 
 static void print_legend(const struct plot *plot, const struct history_quantity *quantity) {
@@ -117,12 +123,13 @@ static void draw(struct plot *plot, const struct history_query *query) {
         int decimals = query->quantity->decimals;
         /* Each level is at least one stored step, so that a flat reading still has a scale. */
         double missing = fmax(0, (HEIGHT - 1) * pow(10, -decimals) - (plot->highest - plot->lowest));
+        const char *subject = query->quantity->subject ? query->quantity->subject : "pack";
+        const char *resolution = query->summarised ? query->resolution : "full-rate";
         char from[32], to[32];
 
-        printf("%s %s, %s records: lowest %.*f %s, highest %.*f %s\n",
-               query->quantity->subject ? query->quantity->subject : "pack", query->quantity->column,
-               query->summarised ? query->resolution : "full-rate", decimals, plot->lowest,
-               query->quantity->unit, decimals, plot->highest, query->quantity->unit);
+        printf("%s %s, %s records: lowest %.*f %s, highest %.*f %s\n", subject, query->quantity->column,
+               resolution, decimals, plot->lowest, query->quantity->unit, decimals, plot->highest,
+               query->quantity->unit);
         plot->highest += missing;
         for (int level = HEIGHT - 1; level >= 0; level--) {
                 if (level % 3 == 0)

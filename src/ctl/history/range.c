@@ -12,10 +12,18 @@ static bool parse_ago(const char *text, int64_t now_ms, int64_t *ret_ms) {
         static const char units[] = "smhdwy";
         static const double unit_s[] = { 1, 60, 3600, 86400, 7 * 86400, 365 * 86400 };
         char *end = NULL;
-        double count = strtod(text, &end);
-        const char *unit = end[0] && !end[1] ? strchr(units, end[0]) : NULL;
 
-        if (!isdigit((unsigned char) text[0]) || !unit || count * unit_s[unit - units] > LONGEST_AGO_S)
+        if (!isdigit((unsigned char) text[0]))
+                return false;
+
+        double count = strtod(text, &end);
+        if (strlen(end) != 1)
+                return false;
+
+        const char *unit = strchr(units, end[0]);
+        if (!unit)
+                return false;
+        if (count * unit_s[unit - units] > LONGEST_AGO_S)
                 return false;
         *ret_ms = now_ms - llround(1000 * count * unit_s[unit - units]);
         return true;
@@ -27,15 +35,23 @@ static bool parse_date(const char *text, const char *format, int64_t *ret_ms) {
         int day = fields.tm_mday;
         double fraction_s = 0;
 
-        if (rest && rest[0] == '.' && strstr(format, "%S")) {
+        if (!rest)
+                return false;
+        if (rest[0] == '.' && strstr(format, "%S")) {
                 char *end = NULL;
 
                 fraction_s = strtod(rest, &end);
                 rest = end;
         }
-        if (!rest || fraction_s >= 1 || (rest[0] && strcmp(rest, "Z") != 0))
+        if (fraction_s >= 1)
                 return false;
-        *ret_ms = 1000 * (int64_t) (rest[0] ? timegm(&fields) : mktime(&fields)) + llround(1000 * fraction_s);
+
+        bool is_utc = strcmp(rest, "Z") == 0;
+        if (rest[0] && !is_utc)
+                return false;
+
+        time_t seconds = is_utc ? timegm(&fields) : mktime(&fields);
+        *ret_ms = 1000 * (int64_t) seconds + llround(1000 * fraction_s);
         /* 30 February has been carried into March. */
         return fields.tm_mday == day;
 }

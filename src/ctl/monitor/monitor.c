@@ -42,10 +42,11 @@ static int show_monitor(const struct request *request) {
                 r = loop_add_signal(loop, SIGWINCH, on_resize, &watch);
         if (r >= 0)
                 r = sd_event_add_io(loop, NULL, STDIN_FILENO, EPOLLIN, on_keys, NULL);
-        if (r >= 0 && !(watch = watch_new(loop, request->user_bus, redraw, &watch)))
-                r = -ENOMEM;
         if (r < 0)
                 return loop_run(loop, r);
+        watch = watch_new(loop, request->user_bus, redraw, &watch);
+        if (!watch)
+                return loop_run(loop, -ENOMEM);
         if (!screen_open()) {
                 fputs("bmsctl: the terminal's type is unknown; set TERM, for example to xterm\n", stderr);
                 return EXIT_FAILURE;
@@ -68,7 +69,9 @@ static int show_monitor(const struct request *request) {
 static int run(struct request *request) {
         int status = request_parse(request, NULL);
 
-        return status >= 0 ? status : show_monitor(request);
+        if (status >= 0)
+                return status;
+        return show_monitor(request);
 }
 
 const struct command monitor_command = { .name = "monitor",

@@ -32,9 +32,19 @@ static const struct {
 static SCREEN *terminal;
 static bool coloured, utf8;
 
-bool screen_open(void) {
+static bool start_colours(void) {
         const char *no_color = getenv("NO_COLOR");
 
+        if (no_color && no_color[0])
+                return false;
+        if (!has_colors())
+                return false;
+        if (start_color() != OK)
+                return false;
+        return use_default_colors() == OK;
+}
+
+bool screen_open(void) {
         setlocale(LC_CTYPE, "");
         utf8 = strcmp(nl_langinfo(CODESET), "UTF-8") == 0;
         terminal = newterm(NULL, stdout, stdin);
@@ -44,8 +54,7 @@ bool screen_open(void) {
         noecho();
         nodelay(stdscr, true);
         curs_set(0);
-        coloured = !(no_color && no_color[0]) && has_colors() && start_color() == OK &&
-                   use_default_colors() == OK;
+        coloured = start_colours();
         for (short style = 1; coloured && style < STYLE_COUNT; style++)
                 init_pair(style, styles[style].colour, DEFAULT_COLOUR);
         return true;
@@ -71,7 +80,9 @@ enum screen_input screen_read_key(void) {
                 return INPUT_NONE;
         if (key == '\f')
                 clearok(curscr, true);
-        return key == 'q' || key == 'Q' ? INPUT_QUIT : INPUT_OTHER;
+        if (key == 'q' || key == 'Q')
+                return INPUT_QUIT;
+        return INPUT_OTHER;
 }
 
 int screen_rows(void) {

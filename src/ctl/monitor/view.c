@@ -11,19 +11,21 @@
 #define VALUE_COLUMN 12
 #define GAUGE_WIDTH 20
 #define EVENT_ROWS 4 /* kept from the cells: a gap, a heading and two events */
+#define YEAR_LENGTH 5
 #define DATE_LENGTH 11
 
 static enum style style_of_level(const char *level) {
         if (strcmp(level, "fault") == 0 || strcmp(level, "fault_raised") == 0)
                 return STYLE_FAULT;
-        return strcmp(level, "warning") == 0 || strcmp(level, "warning_raised") == 0 ? STYLE_WARNING
-                                                                                     : STYLE_PLAIN;
+        if (strcmp(level, "warning") == 0 || strcmp(level, "warning_raised") == 0)
+                return STYLE_WARNING;
+        return STYLE_PLAIN;
 }
 
 static void draw_title(const struct watch *watch) {
-        const char *name = watch_name(watch), *right = field_flag(watch_status(watch), "simulated")
-                                                               ? "  simulated   q quits "
-                                                               : "  q quits ";
+        const char *name = watch_name(watch);
+        bool simulated = field_flag(watch_status(watch), "simulated");
+        const char *right = simulated ? "  simulated   q quits " : "  q quits ";
 
         screen_print(0, 0, STYLE_TITLE, " %-*s", screen_columns(), "");
         screen_print(0, 1, STYLE_TITLE, "%s", name ? name : "bmsd");
@@ -62,11 +64,11 @@ static int draw_pack(const json_t *status, const json_t *words, int row) {
                soh_pct = field_number(status, "state_of_health");
         double voltage_v = field_number(status, "voltage"), current_a = field_number(status, "current");
         struct range temperatures = field_range(status, "temperatures");
+        enum style gauge_style = field_lists(status, "warnings", "battery_low") ? STYLE_FAULT : STYLE_BAR;
+        int gauge_width = screen_columns() < 60 ? GAUGE_WIDTH / 2 : GAUGE_WIDTH;
 
         screen_print(row, 1, STYLE_FAINT, "SOC");
-        int at = screen_bar(row, VALUE_COLUMN,
-                            field_lists(status, "warnings", "battery_low") ? STYLE_FAULT : STYLE_BAR,
-                            screen_columns() < 60 ? GAUGE_WIDTH / 2 : GAUGE_WIDTH, soc_pct / 100);
+        int at = screen_bar(row, VALUE_COLUMN, gauge_style, gauge_width, soc_pct / 100);
         at = screen_print(row, at + 1, STYLE_STRONG, "%s", phrase_number(soc_pct, 1, " %").text);
         if (!isnan(soh_pct))
                 at = screen_print(row, at + 2, STYLE_PLAIN, "health %.0f %%", soh_pct);
@@ -84,6 +86,15 @@ static int draw_pack(const json_t *status, const json_t *words, int row) {
         return row;
 }
 
+/* The year never fits, and the day only on a wide screen. */
+static const char *shorten_time(const char *date_and_time) {
+        if (strlen(date_and_time) <= DATE_LENGTH)
+                return date_and_time;
+        if (screen_columns() >= 100)
+                return date_and_time + YEAR_LENGTH;
+        return date_and_time + DATE_LENGTH;
+}
+
 static void draw_events(const json_t *events, int row) {
         if (row + 1 >= screen_rows())
                 return;
@@ -91,11 +102,7 @@ static void draw_events(const json_t *events, int row) {
         for (size_t i = json_array_size(events); i > 0 && row < screen_rows(); i--, row++) {
                 const json_t *event = json_array_get(events, i - 1);
                 struct phrase when = phrase_event_time(event);
-                /* The year never fits, and the day only on a wide screen. */
-                size_t skipped = strlen(when.text) <= DATE_LENGTH ? 0
-                                 : screen_columns() >= 100        ? 5
-                                                                  : DATE_LENGTH;
-                int at = screen_print(row, 1, STYLE_FAINT, "%s ", when.text + skipped);
+                int at = screen_print(row, 1, STYLE_FAINT, "%s ", shorten_time(when.text));
 
                 at = screen_print(row, at, style_of_level(field_text(event, "kind")), "%s",
                                   field_text(event, "name"));

@@ -31,9 +31,10 @@ static void note_device(struct probe *probe, const char *device, int error, cons
         else if (error == -EADDRINUSE)
                 probe_note(probe, FINDING_FAILED, device,
                            "bmsd is using it; ask bmsctl status instead, or run systemctl stop bmsd first");
+        else if (hint)
+                probe_note(probe, FINDING_FAILED, device, "%s; %s", strerror(-error), hint);
         else
-                probe_note(probe, FINDING_FAILED, device, "%s%s%s", strerror(-error), hint ? "; " : "",
-                           hint ? hint : "");
+                probe_note(probe, FINDING_FAILED, device, "%s", strerror(-error));
 }
 
 static int note_node(struct probe *probe, const char *device, int opened) {
@@ -62,6 +63,12 @@ static int open_i2c(struct io *io, const char *device, unsigned address, struct 
         return note_node(listener->probe, device, listener->real->open_i2c(io, device, address, ret));
 }
 
+static const char *describe_line(enum gpio_use use, bool active) {
+        if (use == GPIO_OUTPUT)
+                return "output";
+        return active ? "input, active" : "input, inactive";
+}
+
 static int open_gpio(struct io *io, const struct gpio_settings *settings, enum gpio_use use,
                      struct gpio **ret) {
         const struct listener *listener = listener_of(io);
@@ -74,10 +81,7 @@ static int open_gpio(struct io *io, const struct gpio_settings *settings, enum g
         text_append(name, sizeof(name), "%s", gpio_label(settings));
         if (!settings->line[0])
                 text_append(name, sizeof(name), ":%u", settings->offset);
-        note_device(listener->probe, name, active,
-                    use == GPIO_OUTPUT ? "output"
-                    : active > 0       ? "input, active"
-                                       : "input, inactive");
+        note_device(listener->probe, name, active, describe_line(use, active > 0));
         return r;
 }
 
@@ -141,7 +145,11 @@ static int open_pwm(struct io *io, const struct pwm_settings *settings, bool inv
         int r = listener->real->open_pwm(io, settings, inverted, ret);
 
         text_append(name, sizeof(name), "%s:%u", settings->device, settings->channel);
-        note_device(listener->probe, name, r < 0 ? r : try_pwm(io, *ret), "PWM channel, stopped");
+
+        int stopped = r;
+        if (r >= 0)
+                stopped = try_pwm(io, *ret);
+        note_device(listener->probe, name, stopped, "PWM channel, stopped");
         return r;
 }
 

@@ -35,16 +35,26 @@ void probe_note(struct probe *probe, enum finding finding, const char *subject, 
         probe->failures += finding == FINDING_FAILED;
 }
 
+static int become(const struct passwd *user) {
+        if (initgroups(SERVICE_USER, user->pw_gid) < 0)
+                return -errno;
+        if (setgid(user->pw_gid) < 0)
+                return -errno;
+        if (setuid(user->pw_uid) < 0)
+                return -errno;
+        return 0;
+}
+
 /* Root may open anything, which would say nothing about the service. */
 static void become_service_user(struct probe *probe, const char *config_path) {
         const struct passwd *user = geteuid() == 0 ? getpwnam(SERVICE_USER) : NULL;
 
         if (!user)
                 return;
-        if (initgroups(SERVICE_USER, user->pw_gid) < 0 || setgid(user->pw_gid) < 0 ||
-            setuid(user->pw_uid) < 0) {
-                probe_note(probe, FINDING_FAILED, "user", "cannot become " SERVICE_USER ": %s",
-                           strerror(errno));
+
+        int r = become(user);
+        if (r < 0) {
+                probe_note(probe, FINDING_FAILED, "user", "cannot become " SERVICE_USER ": %s", strerror(-r));
                 return;
         }
         probe_note(probe, FINDING_OK, "user", "probing as " SERVICE_USER ", like the service");
@@ -137,9 +147,17 @@ static void report_text(const struct probe *probe) {
         print_readings("Cells (V)", scan->cell_v, scan->cells, 3);
         print_readings("Temperatures (C)", scan->temperature_c, scan->sensors, 1);
         print_readings("Current (A)", &scan->current_a, 1, 2);
-        printf("%s\n%s%s%s\n", has_cells ? "\n" : "", probe->simulated ? "Simulated. " : "",
-               probe->failures ? "Put right what failed, and probe again." : "The board matches the config.",
-               has_cells && !probe->failures ? " Compare the cells with a meter." : "");
+        if (has_cells)
+                putchar('\n');
+        putchar('\n');
+        if (probe->simulated)
+                fputs("Simulated. ", stdout);
+        if (probe->failures)
+                puts("Put right what failed, and probe again.");
+        else if (has_cells)
+                puts("The board matches the config. Compare the cells with a meter.");
+        else
+                puts("The board matches the config.");
 }
 
 static int load(struct probe *probe, const char *config_path, const char *scenario_path,
