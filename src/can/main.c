@@ -105,20 +105,28 @@ static int parse(struct sender *sender, int argc, char **argv) {
         return -1;
 }
 
+static int set_up(struct sender *sender, sd_event **ret_loop) {
+        int r = loop_new(ret_loop);
+
+        if (r < 0)
+                return r;
+        sender->watch = watch_new(*ret_loop, sender->user_bus, NULL, NULL);
+        if (!sender->watch)
+                return -ENOMEM;
+        return loop_add_timer(*ret_loop, NULL, on_second, sender);
+}
+
 int main(int argc, char **argv) {
         struct sender sender = { .port = { "can0", -1 }, .silent_until_us = loop_now_us() + START_GRACE_US };
         CLEANUP(sd_event_unrefp) sd_event *loop = NULL;
-        int r = parse(&sender, argc, argv);
+        int status = parse(&sender, argc, argv);
 
-        if (r >= 0)
-                return r;
-        r = loop_new(&loop);
-        if (r >= 0 && !(sender.watch = watch_new(loop, sender.user_bus, NULL, NULL)))
-                r = -ENOMEM;
-        if (r >= 0)
-                r = loop_add_timer(loop, NULL, on_second, &sender);
-        r = loop_run(loop, r);
+        if (status >= 0)
+                return status;
+
+        int r = set_up(&sender, &loop);
+        status = loop_run(loop, r);
         watch_free(sender.watch);
         port_close(&sender.port);
-        return r;
+        return status;
 }

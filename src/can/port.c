@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <linux/can/raw.h>
 #include <net/if.h>
+#include <stdbool.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <sys/socket.h>
@@ -16,9 +17,12 @@ static int port_open(struct port *port) {
         if (address.can_ifindex == 0)
                 return -ENODEV;
         port->fd = socket(AF_CAN, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, CAN_RAW);
+        if (port->fd < 0)
+                return -errno;
         /* With an empty filter, nothing that the inverter sends is received. */
-        if (port->fd < 0 || setsockopt(port->fd, SOL_CAN_RAW, CAN_RAW_FILTER, NULL, 0) < 0 ||
-            bind(port->fd, (struct sockaddr *) &address, sizeof(address)) < 0)
+        if (setsockopt(port->fd, SOL_CAN_RAW, CAN_RAW_FILTER, NULL, 0) < 0)
+                return -errno;
+        if (bind(port->fd, (struct sockaddr *) &address, sizeof(address)) < 0)
                 return -errno;
         return 0;
 }
@@ -29,7 +33,9 @@ int port_send(struct port *port, const struct can_frame *frames, size_t count) {
         for (size_t i = 0; r >= 0 && i < count; i++)
                 if (write(port->fd, &frames[i], sizeof(frames[i])) < 0)
                         r = -errno;
-        if (r < 0 && r != -ENOBUFS && r != -EAGAIN)
+
+        bool queue_is_full = r == -ENOBUFS || r == -EAGAIN;
+        if (r < 0 && !queue_is_full)
                 port_close(port);
         return r;
 }

@@ -80,11 +80,19 @@ static json_t *read_value(sd_bus_message *message) {
         bool is_dictionary = type == SD_BUS_TYPE_ARRAY && contents[0] == '{';
         json_auto_t *items = is_dictionary ? json_object() : json_array();
         int r = sd_bus_message_enter_container(message, type, contents);
-        while (r >= 0 && sd_bus_message_at_end(message, false) == 0)
-                r = (is_dictionary ? add_entry : json_array_append_new)(items, read_value(message));
+        while (r >= 0 && sd_bus_message_at_end(message, false) == 0) {
+                json_t *item = read_value(message);
+
+                if (is_dictionary)
+                        r = add_entry(items, item);
+                else
+                        r = json_array_append_new(items, item);
+        }
         if (r < 0 || sd_bus_message_exit_container(message) < 0)
                 return NULL;
-        return json_incref(type == SD_BUS_TYPE_VARIANT ? json_array_get(items, 0) : items);
+        if (type == SD_BUS_TYPE_VARIANT)
+                return json_incref(json_array_get(items, 0));
+        return json_incref(items);
 }
 
 json_t *client_read_status(sd_bus_message *reply) {

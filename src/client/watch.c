@@ -47,10 +47,10 @@ static bool accept_reply(struct watch *watch, sd_bus_message *reply) {
         watch->call = sd_bus_slot_unref(watch->call);
         if (!error)
                 return true;
-        fail(watch,
-             sd_bus_error_has_names(error, SD_BUS_ERROR_SERVICE_UNKNOWN, SD_BUS_ERROR_NAME_HAS_NO_OWNER)
-                     ? "bmsd is not running"
-                     : "bmsd does not answer");
+        if (sd_bus_error_has_names(error, SD_BUS_ERROR_SERVICE_UNKNOWN, SD_BUS_ERROR_NAME_HAS_NO_OWNER))
+                fail(watch, "bmsd is not running");
+        else
+                fail(watch, "bmsd does not answer");
         notify(watch);
         return false;
 }
@@ -147,7 +147,9 @@ struct watch *watch_new(sd_event *loop, bool user_bus, void (*on_update)(void *c
         fail(watch, "waiting for bmsd");
         uname(&watch->host);
         text_make_valid(watch->host.nodename);
-        return loop_add_timer(loop, &watch->timer, on_timer, watch) < 0 ? watch_free(watch) : watch;
+        if (loop_add_timer(loop, &watch->timer, on_timer, watch) < 0)
+                return watch_free(watch);
+        return watch;
 }
 
 struct watch *watch_free(struct watch *watch) {

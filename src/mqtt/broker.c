@@ -32,10 +32,13 @@ static void fail(struct broker *broker, const char *cause) {
 }
 
 static bool succeeded(struct broker *broker, int result) {
-        if (result != MOSQ_ERR_SUCCESS)
-                fail(broker, result == MOSQ_ERR_EAI ? "the host's name cannot be resolved"
-                                                    : mosquitto_strerror(result));
-        return result == MOSQ_ERR_SUCCESS;
+        if (result == MOSQ_ERR_SUCCESS)
+                return true;
+        if (result == MOSQ_ERR_EAI)
+                fail(broker, "the host's name cannot be resolved");
+        else
+                fail(broker, mosquitto_strerror(result));
+        return false;
 }
 
 static void on_log(struct mosquitto *client, void *broker, int level, const char *text) {
@@ -71,7 +74,9 @@ static void follow_writes(struct broker *broker) {
 }
 
 static void exchange(struct broker *broker, int timeout_ms) {
-        if (!broker->failure[0] && succeeded(broker, mosquitto_loop(broker->client, timeout_ms, 1)))
+        if (broker->failure[0])
+                return;
+        if (succeeded(broker, mosquitto_loop(broker->client, timeout_ms, 1)))
                 follow_writes(broker);
 }
 
@@ -110,21 +115,49 @@ static int connect_interruptibly(struct broker *broker, const struct endpoint *a
         return r;
 }
 
+static void begin_session(struct broker *broker, sd_event *loop, const struct broker_settings *settings) {
+        if (!succeeded(broker, configure(broker, settings)))
+                return;
+        if (!succeeded(broker, connect_interruptibly(broker, &settings->address)))
+                return;
+
+        int fd = mosquitto_socket(broker->client);
+        if (sd_event_add_io(loop, &broker->io, fd, EPOLLIN | EPOLLOUT, on_io, broker) < 0)
+                fail(broker, "its socket cannot be watched");
+}
+
+static bool all_is_confirmed(const struct broker *broker) {
+        return broker->last_done == broker->last_sent;
+}
+
+static void end_session(struct broker *broker) {
+        if (!broker_publish(broker, broker->topics->availability, OFFLINE, DELIVER_AND_RETAIN))
+                return;
+
+        int64_t deadline_us = loop_now_us() + FAREWELL_US;
+        while (!all_is_confirmed(broker)) {
+                /* Unconfirmed, the will has to say it. */
+                if (broker->failure[0] || loop_now_us() >= deadline_us)
+                        return;
+                exchange(broker, 100);
+        }
+        mosquitto_disconnect(broker->client);
+}
+
 struct broker *broker_new(sd_event *loop, const struct broker_settings *settings,
                           const struct topics *topics) {
         struct broker *broker = calloc(1, sizeof(*broker));
         char client_id[ID_MAX + 8];
 
+        if (!broker)
+                return NULL;
         /* A fixed id makes the broker drop a dead session at once, so its will cannot follow our "online". */
         snprintf(client_id, sizeof(client_id), "bmsd-%s", topics->id);
-        if (!broker || !(broker->client = mosquitto_new(client_id, true, broker)))
+        broker->client = mosquitto_new(client_id, true, broker);
+        if (!broker->client)
                 return broker_free(broker);
         broker->topics = topics;
-        if (succeeded(broker, configure(broker, settings)) &&
-            succeeded(broker, connect_interruptibly(broker, &settings->address)) &&
-            sd_event_add_io(loop, &broker->io, mosquitto_socket(broker->client), EPOLLIN | EPOLLOUT, on_io,
-                            broker) < 0)
-                fail(broker, "its socket cannot be watched");
+        begin_session(broker, loop, settings);
         broker->greet_by_us = loop_now_us() + GREETING_US;
         return broker;
 }
@@ -133,17 +166,8 @@ struct broker *broker_free(struct broker *broker) {
         if (!broker)
                 return NULL;
         broker->io = sd_event_source_disable_unref(broker->io);
-        if (broker->accepted &&
-            broker_publish(broker, broker->topics->availability, OFFLINE, DELIVER_AND_RETAIN)) {
-                int64_t deadline_us = loop_now_us() + FAREWELL_US;
-
-                while (!broker->failure[0] && broker->last_done != broker->last_sent &&
-                       loop_now_us() < deadline_us)
-                        exchange(broker, 100);
-                /* Unconfirmed, the will has to say it. */
-                if (broker->last_done == broker->last_sent)
-                        mosquitto_disconnect(broker->client);
-        }
+        if (broker->accepted)
+                end_session(broker);
         mosquitto_destroy(broker->client);
         free(broker);
         return NULL;
@@ -168,10 +192,15 @@ bool broker_take_birth(struct broker *broker) {
 }
 
 bool broker_publish(struct broker *broker, const char *topic, const char *text, enum delivery delivery) {
-        if (!text || broker->failure[0] ||
-            !succeeded(broker,
-                       mosquitto_publish(broker->client, &broker->last_sent, topic, (int) strlen(text), text,
-                                         delivery != DELIVER_IF_POSSIBLE, delivery == DELIVER_AND_RETAIN)))
+        int qos = delivery == DELIVER_IF_POSSIBLE ? 0 : 1;
+        bool retain = delivery == DELIVER_AND_RETAIN;
+
+        if (!text || broker->failure[0])
+                return false;
+
+        int r = mosquitto_publish(broker->client, &broker->last_sent, topic, (int) strlen(text), text, qos,
+                                  retain);
+        if (!succeeded(broker, r))
                 return false;
         follow_writes(broker);
         return true;

@@ -16,8 +16,11 @@
 static bool is_prefix(const char *text) {
         size_t length = strlen(text);
 
-        return length > 0 && length < PREFIX_MAX && mosquitto_pub_topic_check(text) == MOSQ_ERR_SUCCESS &&
-               mosquitto_validate_utf8(text, (int) length) == MOSQ_ERR_SUCCESS;
+        if (length == 0 || length >= PREFIX_MAX)
+                return false;
+        if (mosquitto_pub_topic_check(text) != MOSQ_ERR_SUCCESS)
+                return false;
+        return mosquitto_validate_utf8(text, (int) length) == MOSQ_ERR_SUCCESS;
 }
 
 static int check(struct publisher_settings *settings, const char *address) {
@@ -41,20 +44,31 @@ static int check(struct publisher_settings *settings, const char *address) {
 }
 
 /* A password is bytes, so the first line is taken as it is. */
-static int read_password(const char *path, char password[PASSWORD_MAX + 2]) {
+static int read_first_line(const char *path, char *line, int size) {
         FILE *file = fopen(path, "re");
-        int error = !file || (!fgets(password, PASSWORD_MAX + 2, file) && ferror(file)) ? errno : 0;
+        int r = 0;
 
-        if (file)
-                fclose(file);
-        password[strcspn(password, "\r\n")] = '\0';
-        if (error)
-                log_error("%s: %s", path, strerror(error));
-        else if (strlen(password) > PASSWORD_MAX)
+        if (!file)
+                return -errno;
+        if (!fgets(line, size, file) && ferror(file))
+                r = -errno;
+        fclose(file);
+        line[strcspn(line, "\r\n")] = '\0';
+        return r;
+}
+
+static int read_password(const char *path, char password[PASSWORD_MAX + 2]) {
+        int r = read_first_line(path, password, PASSWORD_MAX + 2);
+
+        if (r < 0) {
+                log_error("%s: %s", path, strerror(-r));
+                return EXIT_BAD_CONFIG;
+        }
+        if (strlen(password) > PASSWORD_MAX) {
                 log_error("%s: the password is longer than %d bytes", path, PASSWORD_MAX);
-        else
-                return -1;
-        return EXIT_BAD_CONFIG;
+                return EXIT_BAD_CONFIG;
+        }
+        return -1;
 }
 
 static int parse(struct publisher_settings *settings, char password[PASSWORD_MAX + 2], int argc,
@@ -96,9 +110,27 @@ static int parse(struct publisher_settings *settings, char password[PASSWORD_MAX
                 status = check(settings, address);
         if (status < 0 && password_file)
                 status = read_password(password_file, password);
-        if (status < 0 && password[0] && !broker->username)
+        if (status >= 0)
+                return status;
+        if (password[0] && !broker->username)
                 return usage_error("a password needs --username");
         broker->password = password[0] ? password : NULL;
+        return -1;
+}
+
+static int publish(const struct publisher_settings *settings) {
+        CLEANUP(sd_event_unrefp) sd_event *loop = NULL;
+        int r = loop_new(&loop);
+
+        if (r < 0)
+                return loop_run(loop, r);
+
+        struct publisher *publisher = publisher_new(loop, settings);
+        if (!publisher)
+                return loop_run(loop, -ENOMEM);
+
+        int status = loop_run(loop, 0);
+        publisher_free(publisher);
         return status;
 }
 
@@ -107,18 +139,12 @@ int main(int argc, char **argv) {
                                                .discovery_prefix = "homeassistant",
                                                .interval_s = 10 };
         char password[PASSWORD_MAX + 2] = "";
-        CLEANUP(sd_event_unrefp) sd_event *loop = NULL;
-        struct publisher *publisher = NULL;
-        int r = parse(&settings, password, argc, argv);
+        int status = parse(&settings, password, argc, argv);
 
-        if (r >= 0)
-                return r;
+        if (status >= 0)
+                return status;
         mosquitto_lib_init();
-        r = loop_new(&loop);
-        if (r >= 0 && !(publisher = publisher_new(loop, &settings)))
-                r = -ENOMEM;
-        r = loop_run(loop, r);
-        publisher_free(publisher);
+        status = publish(&settings);
         mosquitto_lib_cleanup();
-        return r;
+        return status;
 }

@@ -30,8 +30,10 @@ static const struct property derived[] = {
 void id_from_name(char id[ID_MAX], const char *name) {
         size_t length = strlen(name), used = 0;
         uint32_t hash = 2166136261U; /* FNV-1a */
+        bool fits = length > 0 && length < ID_MAX;
+        bool is_plain = strspn(name, ID_CHARACTERS) == length;
 
-        if (length > 0 && length < ID_MAX && strspn(name, ID_CHARACTERS) == length) {
+        if (fits && is_plain) {
                 memcpy(id, name, length + 1);
                 return;
         }

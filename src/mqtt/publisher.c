@@ -80,8 +80,10 @@ static void stay_connected(struct publisher *publisher) {
         }
         if (!publisher->broker && loop_now_us() >= publisher->retry_at_us)
                 publisher->broker = broker_new(publisher->loop, &settings->broker, &publisher->topics);
+        if (!publisher->broker)
+                return;
 
-        const char *failure = publisher->broker ? broker_tick(publisher->broker) : NULL;
+        const char *failure = broker_tick(publisher->broker);
         if (failure)
                 retry_later(publisher, failure);
 }
@@ -91,8 +93,10 @@ static void publish_availability(struct publisher *publisher, bool live) {
 
         if (publisher->session.availability && strcmp(publisher->session.availability, availability) == 0)
                 return;
-        log_info("%s: %s%s%s", publisher->topics.availability, availability, live ? "" : "; ",
-                 live ? "" : watch_problem(publisher->watch));
+        if (live)
+                log_info("%s: online", publisher->topics.availability);
+        else
+                log_info("%s: offline; %s", publisher->topics.availability, watch_problem(publisher->watch));
         broker_publish(publisher->broker, publisher->topics.availability, availability, DELIVER_AND_RETAIN);
         publisher->session.availability = availability;
         if (!live)
@@ -113,8 +117,10 @@ static void publish_state(struct publisher *publisher, const json_t *status) {
         struct session *session = &publisher->session;
         bool birth = broker_take_birth(publisher->broker);
         int64_t now_us = loop_now_us();
+        bool is_due = now_us >= session->state_due_us;
+        bool has_news = !agree_on(status, session->state, urgent);
 
-        if (!birth && now_us < session->state_due_us && agree_on(status, session->state, urgent))
+        if (!birth && !is_due && !has_news)
                 return;
         session->state_due_us =
                 now_us + (int64_t) (settings->interval_s * 1e6) - WATCH_INTERVAL_MS * US_PER_MS / 2;
@@ -122,7 +128,8 @@ static void publish_state(struct publisher *publisher, const json_t *status) {
         json_auto_t *state = payload_state(status, watch_events(publisher->watch));
         json_auto_t *discovery = payload_discovery(&publisher->topics, watch_name(publisher->watch), state,
                                                    (int) (3 * settings->interval_s) + 10);
-        if (!settings->no_discovery && (birth || !json_equal(discovery, session->discovery))) {
+        bool needs_discovery = birth || !json_equal(discovery, session->discovery);
+        if (needs_discovery && !settings->no_discovery) {
                 publish_json(publisher, publisher->topics.discovery, discovery, DELIVER_AND_RETAIN);
                 keep(&session->discovery, discovery);
                 session->state_due_us = now_us + AFTER_DISCOVERY_US;

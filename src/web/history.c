@@ -141,12 +141,11 @@ static int64_t read_time_ms(struct reader *reader, const char *sql, int64_t valu
 static json_t *read_series(struct reader *reader, const struct source *source,
                            const struct history_query *query, int64_t from_ms, int64_t to_ms) {
         static const char *const keys[SERIES_COUNT] = { "pack", "cells", "temperatures" };
-        json_int_t step_ms =
-                ((to_ms - from_ms - 1) / HISTORY_POINTS / source->period_ms + 1) * source->period_ms;
+        int64_t periods = (to_ms - from_ms - 1) / HISTORY_POINTS / source->period_ms + 1;
+        json_int_t step_ms = query->trip ? BLACK_BOX_STEP_MS : periods * source->period_ms;
         json_auto_t *parameters =
                 json_pack("{sI sI sI sI si}", "from", (json_int_t) from_ms, "to", (json_int_t) to_ms, "step",
-                          query->trip ? (json_int_t) BLACK_BOX_STEP_MS : step_ms, "trip",
-                          (json_int_t) query->trip, "cell", (int) query->cell);
+                          step_ms, "trip", (json_int_t) query->trip, "cell", (int) query->cell);
         json_t *answer =
                 json_pack("{ss sI sI sO}", "source", source->name, "from_ms", (json_int_t) from_ms, "to_ms",
                           (json_int_t) to_ms, "step_ms", json_object_get(parameters, "step"));
@@ -192,7 +191,8 @@ static const struct source *choose_tier(struct reader *reader, int64_t from_ms, 
                         continue;
 
                 bool pruned = first_ms == 0 || first_ms > next_first_ms + tiers[next].period_ms;
-                if (pruned || (to_ms - first_ms) / tiers[chosen].period_ms * cells > CHEAP_ROWS) {
+                int64_t rows = (to_ms - first_ms) / tiers[chosen].period_ms * cells;
+                if (pruned || rows > CHEAP_ROWS) {
                         chosen = next;
                         first_ms = next_first_ms;
                 }
@@ -207,7 +207,8 @@ json_t *history_series(const char *path, const struct history_query *query) {
         if (query->trip)
                 return reader_finish(&reader, read_black_box(&reader, query));
 
-        int64_t to_ms = query->to_ms ? query->to_ms : present_ms(&reader), from_ms = to_ms - query->span_ms;
+        int64_t to_ms = query->to_ms ? query->to_ms : present_ms(&reader);
+        int64_t from_ms = to_ms - query->span_ms;
         const struct source *tier = choose_tier(&reader, from_ms, to_ms, query->cells);
         return reader_finish(&reader, read_series(&reader, tier, query, from_ms, to_ms));
 }

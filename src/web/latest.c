@@ -6,10 +6,12 @@
 void latest_update(struct latest *latest, const struct watch *watch) {
         const json_t *status = watch_status(watch), *events = watch_events(watch);
         /* Copies, so that no two threads share a value. */
-        json_t *heard = json_pack("{sb ss ss? so? so? so}", "live", status != NULL, "problem",
-                                  watch_problem(watch), "name", watch_name(watch), "pack",
-                                  json_deep_copy(status), "summary", status ? explain(status, events) : NULL,
-                                  "events", events ? json_deep_copy(events) : json_array());
+        json_t *pack = json_deep_copy(status);
+        json_t *recent = events ? json_deep_copy(events) : json_array();
+        json_t *summary = status ? explain(status, events) : NULL;
+        json_t *heard =
+                json_pack("{sb ss ss? so? so? so}", "live", status != NULL, "problem", watch_problem(watch),
+                          "name", watch_name(watch), "pack", pack, "summary", summary, "events", recent);
 
         pthread_mutex_lock(&latest->lock);
         json_decref(latest->heard);

@@ -24,12 +24,16 @@ static int serve(const struct endpoint *address, const char *database_path, bool
         CLEANUP(sd_event_unrefp) sd_event *loop = NULL;
         int r = loop_new(&loop);
 
-        if (r >= 0 && !(web.watch = watch_new(loop, user_bus, on_update, &web)))
-                r = -ENOMEM;
         if (r < 0)
                 return loop_run(loop, r);
+        web.watch = watch_new(loop, user_bus, on_update, &web);
+        if (!web.watch)
+                return loop_run(loop, -ENOMEM);
         on_update(&web);
-        r = server_start(&web.server, address) ? loop_run(loop, 0) : EXIT_FAILURE;
+        if (server_start(&web.server, address))
+                r = loop_run(loop, 0);
+        else
+                r = EXIT_FAILURE;
         server_stop(&web.server);
         watch_free(web.watch);
         latest_done(&web.server.latest);
@@ -37,7 +41,7 @@ static int serve(const struct endpoint *address, const char *database_path, bool
 }
 
 int main(int argc, char **argv) {
-        const char *listen = "127.0.0.1", *state_dir = LOCALSTATEDIR "/lib/bmsd";
+        const char *listen = "127.0.0.1", *state_dir = DEFAULT_STATE_DIR;
         bool user_bus = false;
         const struct command_option options[] = {
                 { "listen", 0, "HOST:PORT", "default 127.0.0.1:8267", .text = &listen },

@@ -13,13 +13,14 @@
 static char *escape_label(const char *text) {
         char *escaped = malloc(2 * strlen(text) + 1), *end = escaped;
 
-        for (; escaped && *text; text++) {
+        if (!escaped)
+                return NULL;
+        for (; *text; text++) {
                 if (strchr("\\\"\n", *text))
                         *end++ = '\\';
                 *end++ = (char) (*text == '\n' ? 'n' : *text);
         }
-        if (escaped)
-                *end = '\0';
+        *end = '\0';
         return escaped;
 }
 
@@ -87,8 +88,11 @@ char *metrics_render(const char *name, const json_t *status) {
         CLEANUP(freep) char *version = escape_label(field_text(status, "version"));
         char *text = NULL;
         size_t size = 0;
-        FILE *out = pack && version ? open_memstream(&text, &size) : NULL;
 
+        if (!pack || !version)
+                return NULL;
+
+        FILE *out = open_memstream(&text, &size);
         if (!out)
                 return NULL;
         write_header(out, "up", "gauge", "1 while bmsd answers and its scans advance.");

@@ -36,10 +36,11 @@ struct reply {
 
 /* Takes over the text. */
 static struct reply reply_text(unsigned status, const char *type, char *text) {
-        return (struct reply){
-                status, type,
-                text ? MHD_create_response_from_buffer(strlen(text), text, MHD_RESPMEM_MUST_FREE) : NULL
-        };
+        struct reply reply = { .status = status, .type = type };
+
+        if (text)
+                reply.response = MHD_create_response_from_buffer(strlen(text), text, MHD_RESPMEM_MUST_FREE);
+        return reply;
 }
 
 static struct reply reply_json(unsigned status, json_t *value) {
@@ -59,11 +60,10 @@ static struct reply serve_status(struct server *server, struct MHD_Connection *c
 
 static struct reply serve_metrics(struct server *server, struct MHD_Connection *connection) {
         json_auto_t *latest = latest_get(&server->latest);
+        const json_t *status = field_flag(latest, "live") ? json_object_get(latest, "pack") : NULL;
 
         return reply_text(MHD_HTTP_OK, "text/plain; version=0.0.4; charset=utf-8",
-                          metrics_render(field_text(latest, "name"), field_flag(latest, "live")
-                                                                             ? json_object_get(latest, "pack")
-                                                                             : NULL));
+                          metrics_render(field_text(latest, "name"), status));
 }
 
 /* NaN unless it is absent, or a whole number within the range. */
@@ -81,12 +81,14 @@ static struct reply ask_history(struct server *server, const struct history_quer
 
         if (atomic_fetch_add(&server->queries, 1) >= MAX_QUERIES)
                 answer = json_pack("{ss}", "error", "too many are reading the history; try again");
+        else if (query)
+                answer = history_series(server->database_path, query);
         else
-                answer = query ? history_series(server->database_path, query)
-                               : history_trips(server->database_path);
+                answer = history_trips(server->database_path);
         atomic_fetch_sub(&server->queries, 1);
-        return reply_json(json_object_get(answer, "error") ? MHD_HTTP_SERVICE_UNAVAILABLE : MHD_HTTP_OK,
-                          answer);
+        if (json_object_get(answer, "error"))
+                return reply_json(MHD_HTTP_SERVICE_UNAVAILABLE, answer);
+        return reply_json(MHD_HTTP_OK, answer);
 }
 
 static struct reply serve_history(struct server *server, struct MHD_Connection *connection) {
@@ -115,10 +117,10 @@ static struct reply serve_trips(struct server *server, struct MHD_Connection *co
 static struct reply serve_chart_library(struct server *server, struct MHD_Connection *connection) {
         int fd = open(DYGRAPHS_DIR "/" CHART_LIBRARY, O_RDONLY | O_CLOEXEC);
         struct stat file;
-        struct MHD_Response *response = fd >= 0 && fstat(fd, &file) == 0
-                                                ? MHD_create_response_from_fd64((uint64_t) file.st_size, fd)
-                                                : NULL;
+        struct MHD_Response *response = NULL;
 
+        if (fd >= 0 && fstat(fd, &file) == 0)
+                response = MHD_create_response_from_fd64((uint64_t) file.st_size, fd);
         if (response)
                 return (struct reply){ MHD_HTTP_OK, TYPE_SCRIPT, response };
         if (fd >= 0)
@@ -166,8 +168,9 @@ static struct reply serve_asset(const char *name) {
 static bool has_body(struct MHD_Connection *connection) {
         const char *length = MHD_lookup_connection_value(connection, MHD_HEADER_KIND, "Content-Length");
 
-        return (length && strcmp(length, "0") != 0) ||
-               MHD_lookup_connection_value(connection, MHD_HEADER_KIND, "Transfer-Encoding");
+        if (length && strcmp(length, "0") != 0)
+                return true;
+        return MHD_lookup_connection_value(connection, MHD_HEADER_KIND, "Transfer-Encoding") != NULL;
 }
 
 static struct reply route(struct server *server, struct MHD_Connection *connection, const char *path) {
@@ -185,7 +188,11 @@ static struct reply route(struct server *server, struct MHD_Connection *connecti
         for (size_t i = 0; i < COUNT_OF(routes); i++)
                 if (strcmp(routes[i].path, path) == 0)
                         return routes[i].serve(server, connection);
-        return serve_asset(strcmp(path, "/") == 0 ? "index.html" : path + (path[0] == '/'));
+        if (strcmp(path, "/") == 0)
+                return serve_asset("index.html");
+        if (path[0] == '/')
+                path++;
+        return serve_asset(path);
 }
 
 static enum MHD_Result send_reply(struct MHD_Connection *connection, struct reply reply) {
@@ -219,17 +226,30 @@ static enum MHD_Result on_request(void *server, struct MHD_Connection *connectio
         return send_reply(connection, route(server, connection, path));
 }
 
+static int bind_and_listen(int fd, const struct addrinfo *address) {
+        const int on = 1;
+
+        if (setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &on, sizeof(on)) < 0)
+                return -errno;
+        if (bind(fd, address->ai_addr, address->ai_addrlen) < 0)
+                return -errno;
+        if (listen(fd, MAX_CONNECTIONS) < 0)
+                return -errno;
+        return 0;
+}
+
 static int listen_on(const struct addrinfo *address) {
-        int fd = socket(address->ai_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0), on = 1;
+        int fd = socket(address->ai_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
 
-        if (fd >= 0 && setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &on, sizeof(on)) == 0 &&
-            bind(fd, address->ai_addr, address->ai_addrlen) == 0 && listen(fd, MAX_CONNECTIONS) == 0)
-                return fd;
+        if (fd < 0)
+                return -errno;
 
-        int error = errno;
-        if (fd >= 0)
+        int r = bind_and_listen(fd, address);
+        if (r < 0) {
                 close(fd);
-        return -error;
+                return r;
+        }
+        return fd;
 }
 
 static int open_listener(const struct endpoint *address) {
@@ -258,7 +278,10 @@ static void log_address(int fd, const char *host) {
 
         if (getsockname(fd, (struct sockaddr *) &bound, &size) == 0)
                 getnameinfo((struct sockaddr *) &bound, size, NULL, 0, port, sizeof(port), NI_NUMERICSERV);
-        log_info("listening on http://%s%s%s:%s/", is_ipv6 ? "[" : "", host, is_ipv6 ? "]" : "", port);
+        if (is_ipv6)
+                log_info("listening on http://[%s]:%s/", host, port);
+        else
+                log_info("listening on http://%s:%s/", host, port);
 }
 
 bool server_start(struct server *server, const struct endpoint *address) {

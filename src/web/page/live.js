@@ -42,10 +42,17 @@ function showPath(id, enabled, words) {
   setText(byId(`${id}-note`), details.join(", "));
 }
 
+/** @param {Pack} pack */
+function describeTemperatures(pack) {
+  const range = extremes(pack.temperatures);
+  if (!range) return "";
+  if (range.highest === range.lowest) return number(range.lowest, 1, "°C");
+  return `${number(range.lowest, 1)} to ${number(range.highest, 1, "°C")}`;
+}
+
 /** @param {Pack} pack @param {Summary} summary */
 function showTiles(pack, summary) {
   const powerW = pack.voltage === null || pack.current === null ? null : pack.voltage * pack.current;
-  const temperatures = extremes(pack.temperatures);
   const notes = [
     pack.state_of_charge_sigma ? `± ${number(pack.state_of_charge_sigma, 1, "%")}` : "",
     timeLeft(pack),
@@ -58,8 +65,7 @@ function showTiles(pack, summary) {
   setText(byId("soc-note"), notes.filter(Boolean).join(" · "));
   setText(byId("current"), number(pack.current, 1, "A"));
   setText(byId("power"), powerW === null ? "" : `${number(powerW / 1000, 2, "kW")} at ${number(pack.voltage, 2, "V")}`);
-  setText(byId("temperature"), !temperatures ? "" : number(temperatures.lowest, 1) +
-    (temperatures.highest > temperatures.lowest ? ` to ${number(temperatures.highest, 1)}` : "") + "\u00a0°C");
+  setText(byId("temperature"), describeTemperatures(pack));
   showPath("charge", pack.charge_enabled, summary.charge);
   showPath("discharge", pack.discharge_enabled, summary.discharge);
 }
@@ -80,6 +86,23 @@ function layOutCells(count) {
   grid.classList.toggle("many", count > MANY_CELLS);
 }
 
+/**
+ * A cell's class and its mark.
+ * @param {number} index @param {number} lowestAt @param {number} highestAt
+ */
+function rankOf(index, lowestAt, highestAt) {
+  if (index === highestAt) return ["highest", " ▲"];
+  if (index === lowestAt) return ["lowest", " ▼"];
+  return ["", ""];
+}
+
+/** @param {Pack} pack */
+function describeBalancing(pack) {
+  if (pack.active_balancing) return "active balancer on";
+  const bleeding = pack.balancing.filter(Boolean).length;
+  return bleeding ? `${bleeding} balancing (striped)` : "";
+}
+
 /** @param {Pack} pack */
 function showCells(pack) {
   const voltages = pack.cell_voltages;
@@ -92,7 +115,7 @@ function showCells(pack) {
   voltages.forEach((volts, i) => {
     const button = byId("cells").children[i];
     const [well, reading, label] = button.children;
-    const [rank, mark] = i === highestAt ? ["highest", " ▲"] : i === lowestAt ? ["lowest", " ▼"] : ["", ""];
+    const [rank, mark] = rankOf(i, lowestAt, highestAt);
     const level = /** @type {HTMLElement} */ (well.firstElementChild);
 
     level.style.height = `${volts === null ? 0 : (100 * (volts - emptyV)) / scaleV}%`;
@@ -103,8 +126,7 @@ function showCells(pack) {
     setText(label, `${i + 1}${mark}`);
   });
 
-  const bleeding = pack.balancing.filter(Boolean).length;
-  const balancing = pack.active_balancing ? "active balancer on" : bleeding ? `${bleeding} balancing (striped)` : "";
+  const balancing = describeBalancing(pack);
   setChildren(byId("cell-summary"), highestAt < 0 ? [make("span", "No readings", "fault")] : [
     make("span", `▲ ${highestAt + 1}: ${number(highest, 3, "V")}`, "highest"),
     make("span", `▼ ${lowestAt + 1}: ${number(lowest, 3, "V")}`, "lowest"),
