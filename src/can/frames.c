@@ -46,9 +46,10 @@ static bool encode_limits(struct can_frame *frame, const struct dialect *dialect
         put_unsigned(frame, tenths_below(report->charge_limit_v));
         put_signed(frame, tenths_below(report->charge_limit_a));
         put_signed(frame, tenths_below(report->discharge_limit_a));
-        put_unsigned(frame, can_say(dialect, report->discharge_limit_v)
-                                    ? -tenths_below(-report->discharge_limit_v)
-                                    : 0);
+        if (can_say(dialect, report->discharge_limit_v))
+                put_unsigned(frame, -tenths_below(-report->discharge_limit_v));
+        else
+                put_unsigned(frame, 0);
         return !isnan(report->charge_limit_v);
 }
 
@@ -119,8 +120,13 @@ static bool encode_alarms(struct can_frame *frame, const struct dialect *dialect
 
 static bool encode_permits(struct can_frame *frame, const struct dialect *dialect,
                            const struct report *report) {
-        put_word(frame, (tenths_below(report->charge_limit_a) > 0 ? 0x80U : 0) |
-                                (tenths_below(report->discharge_limit_a) > 0 ? 0x40U : 0));
+        unsigned permits = 0;
+
+        if (tenths_below(report->charge_limit_a) > 0)
+                permits |= 0x80U;
+        if (tenths_below(report->discharge_limit_a) > 0)
+                permits |= 0x40U;
+        put_word(frame, permits);
         return true;
 }
 
@@ -189,8 +195,9 @@ size_t frames_encode(const struct dialect *dialect, const struct report *report,
         for (size_t i = 0; i < COUNT_OF(messages); i++) {
                 struct can_frame frame = { .can_id = messages[i].id };
 
-                if (!(messages[i].protocols & (1U << dialect->protocol)) ||
-                    !messages[i].encode(&frame, dialect, report))
+                if (!(messages[i].protocols & (1U << dialect->protocol)))
+                        continue;
+                if (!messages[i].encode(&frame, dialect, report))
                         continue;
                 if (dialect->pad || dialect->protocol == PROTOCOL_VICTRON)
                         frame.can_dlc = CAN_MAX_DLEN;

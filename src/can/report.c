@@ -47,6 +47,18 @@ static double positive_or(const json_t *status, const char *key, double otherwis
         return value > 0 ? value : otherwise;
 }
 
+static double least_comfortable_c(struct range sensors) {
+        if (sensors.lowest + sensors.highest < 2 * COMFORTABLE_C)
+                return sensors.lowest;
+        return sensors.highest;
+}
+
+static unsigned alarms_to_raise(const json_t *status) {
+        if (!status)
+                return ALARM_BIT(ALARM_GENERAL) | ALARM_BIT(ALARM_INTERNAL);
+        return alarms_in(status, "faults", ALARM_BIT(ALARM_INTERNAL));
+}
+
 static void take(struct report *report, const json_t *status) {
         struct range cells = field_range(status, "cell_voltages"),
                      sensors = field_range(status, "temperatures");
@@ -64,12 +76,10 @@ static void take(struct report *report, const json_t *status) {
                 .current_a = field_number(status, "current"),
                 .lowest_cell_v = cells.lowest,
                 .highest_cell_v = cells.highest,
-                .temperature_c = sensors.lowest + sensors.highest < 2 * COMFORTABLE_C ? sensors.lowest
-                                                                                      : sensors.highest,
+                .temperature_c = least_comfortable_c(sensors),
                 .lowest_c = sensors.lowest,
                 .highest_c = sensors.highest,
-                .alarms = status ? alarms_in(status, "faults", ALARM_BIT(ALARM_INTERNAL))
-                                 : ALARM_BIT(ALARM_GENERAL) | ALARM_BIT(ALARM_INTERNAL),
+                .alarms = alarms_to_raise(status),
                 .warnings = alarms_in(status, "warnings", 0),
         };
 }

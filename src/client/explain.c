@@ -187,22 +187,32 @@ static json_t *explain_conditions(const json_t *status, const json_t *events) {
         return conditions;
 }
 
+static unsigned open_paths(const json_t *status) {
+        unsigned open = OPENS_NOTHING;
+
+        if (!field_flag(status, "charge_enabled"))
+                open |= OPENS_CHARGE;
+        if (!field_flag(status, "discharge_enabled"))
+                open |= OPENS_DISCHARGE;
+        return open;
+}
+
 json_t *explain(const json_t *status, const json_t *events) {
         static const char *const stopped[] = { [OPENS_NOTHING] = "both paths are still closed",
                                                [OPENS_CHARGE] = "charging is stopped",
                                                [OPENS_DISCHARGE] = "discharging is stopped",
                                                [OPENS_BOTH] = "charging and discharging are stopped" };
-        unsigned open = (field_flag(status, "charge_enabled") ? 0U : OPENS_CHARGE) |
-                        (field_flag(status, "discharge_enabled") ? 0U : OPENS_DISCHARGE);
+        unsigned open = open_paths(status);
         json_t *conditions = explain_conditions(status, events);
         const char *level = "warning", *state = field_text(status, "state");
         char headline[SENTENCE_MAX] = "";
 
         if (field_count(status, "faults") > 0) {
                 level = "fault";
-                append(headline, "Tripped: %s",
-                       field_lists(status, "faults", "protector_lost") ? "the switches cannot be read"
-                                                                       : stopped[open]);
+                if (field_lists(status, "faults", "protector_lost"))
+                        append(headline, "Tripped: the switches cannot be read");
+                else
+                        append(headline, "Tripped: %s", stopped[open]);
         } else if (strcmp(state, "starting") == 0) {
                 append(headline, "Starting");
         } else if (open) {

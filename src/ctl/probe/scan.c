@@ -29,7 +29,9 @@ static bool part_answers(struct probe *probe, const struct board *board, enum bo
                 probe_note(probe, FINDING_FAILED, subject, "%s", describe_problem(&health.problem, text));
                 return false;
         }
-        if (health.errors > 0 && !(part == PART_PROTECTOR && probe->woke_protector))
+
+        bool was_asleep = part == PART_PROTECTOR && probe->woke_protector;
+        if (health.errors > 0 && !was_asleep)
                 probe_note(probe, FINDING_WARNING, subject,
                            "some transfers had to be repeated: shorten the wires, or lower the bus's clock");
         return true;
@@ -97,8 +99,11 @@ static void check_symptom(struct probe *probe, enum fault fault, const struct sy
                 text_append(where, sizeof(where), ", %s %u", rule->subject, symptom->number);
         if (!isnan(symptom->value))
                 text_append(where, sizeof(where), ", %.4g %s", symptom->value, rule->unit);
-        probe_note(probe, mistake ? FINDING_FAILED : FINDING_WARNING, rule->name, "%s%s; %s", rule->meaning,
-                   where, mistake ? mistake : "bmsd would report this");
+        if (mistake)
+                probe_note(probe, FINDING_FAILED, rule->name, "%s%s; %s", rule->meaning, where, mistake);
+        else
+                probe_note(probe, FINDING_WARNING, rule->name, "%s%s; bmsd would report this", rule->meaning,
+                           where);
 }
 
 static void check_readings(struct probe *probe) {
@@ -138,8 +143,11 @@ static bool take_scan(struct probe *probe, struct io *io, struct board *board) {
  * temperature. */
 static bool wake_protector(struct probe *probe, struct io *io, const struct board *board) {
         int error = board_health(board, PART_PROTECTOR).problem.error;
+        bool is_silent = error == -EREMOTEIO || error == -ENXIO;
 
-        if (!probe->boot || (error != -EREMOTEIO && error != -ENXIO) || gpio_set(probe->boot, true) < 0)
+        if (!probe->boot || !is_silent)
+                return false;
+        if (gpio_set(probe->boot, true) < 0)
                 return false;
         io_delay_us(io, BOOT_PULSE_US);
         gpio_set(probe->boot, false);
