@@ -3,12 +3,7 @@
 #include <math.h>
 
 #include "base/units.h"
-
-/* Tuned: see "Constants" in docs/estimation.md. */
-#define PRIOR_ERROR_V 0.0077     /* the error that is assumed at a knot with few samples, */
-#define PRIOR_WEIGHT 0.00019     /* and the weight of that, beside about 1 for a whole dynamic log */
-#define NEIGHBOUR_SHARE 0.47     /* how much the samples of the next SOC knot count */
-#define UNDRIVEN_SPREAD_V 0.0063 /* the spread_v of a model that was fitted to sweeps alone */
+#include "core/estimate/tuning.h"
 
 /* Set by judgement. */
 #define UNCOVERED_ERROR_V 0.3   /* where no log has been, the voltage should count for next to nothing */
@@ -63,12 +58,12 @@ static void measure_log(struct error_sums *sums, const struct cell_model *model,
 }
 
 static double smoothed_error_v(const struct error_sums *sums, unsigned temperature, unsigned knot) {
-        double error_v = PRIOR_WEIGHT * PRIOR_ERROR_V, weight = PRIOR_WEIGHT;
+        double error_v = FIT_PRIOR_ERROR_WEIGHT * FIT_PRIOR_ERROR_V, weight = FIT_PRIOR_ERROR_WEIGHT;
         unsigned first = knot > 0 ? knot - 1 : knot;
         unsigned last = knot + 1 < SOC_KNOTS ? knot + 1 : knot;
 
         for (unsigned k = first; k <= last; k++) {
-                double share = k == knot ? 1 : NEIGHBOUR_SHARE;
+                double share = k == knot ? 1 : FIT_NEIGHBOUR_SHARE;
 
                 error_v += share * sums->error_v[temperature][k];
                 weight += share * sums->weight[temperature][k];
@@ -163,6 +158,6 @@ void assess_model(struct fit_log *logs, size_t count, bool curve_known, struct c
                         model->terms_v[t][k][TERM_ERROR] = (float) error_v;
                 }
         /* Sweeps are easy to fit, and say nothing of how the cell behaves under load. */
-        model->spread_v = model->driven_ranges == 0 ? UNDRIVEN_SPREAD_V : 0;
+        model->spread_v = model->driven_ranges == 0 ? FIT_UNDRIVEN_SPREAD_V : 0;
         describe_chemistry(model);
 }

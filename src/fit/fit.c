@@ -5,34 +5,9 @@
 #include <string.h>
 
 #include "base/units.h"
+#include "core/estimate/tuning.h"
 #include "fit/assess.h"
 #include "fit/least_squares.h"
-
-/* The weights of the penalties, beside a weight of about 1 for a whole dynamic log. "The fit" in
- * docs/estimation.md has the equations. Tuned: see "Constants" in docs/estimation.md. */
-#define CURVE_SMOOTHNESS 0.00008 /* on the second difference of the OCV curve */
-
-/* On the difference between neighbouring SOC knots. */
-#define SHIFT_BY_SOC 0.0043
-#define HYSTERESIS_BY_SOC 0.0054
-#define R0_BY_SOC 0.0021          /* the terms that settle within a reading */
-#define RC_BY_SOC 0.0048          /* the linear parts of the slower RC pairs */
-#define SATURATING_BY_SOC 0.00047 /* their saturating parts */
-
-/* On the difference between neighbouring temperatures, for the same five kinds of term. */
-#define SHIFT_BY_TEMPERATURE 0.0035
-#define HYSTERESIS_BY_TEMPERATURE 0.29
-#define R0_BY_TEMPERATURE 0.000094
-#define RC_BY_TEMPERATURE 0.000037
-#define SATURATING_BY_TEMPERATURE 0.000045
-
-#define REST_MIXED 0.0088          /* on the mixed difference of the shift and the hysteresis */
-#define LOAD_MIXED 0.0021          /* and of the other terms */
-#define PRIOR 0.0000024            /* on a term's distance from its typical value */
-#define SATURATING_PRIOR 0.0000066 /* the same for the slower pairs' saturating parts */
-
-/* A sample with a larger error counts by that error rather than by its square. Tuned likewise. */
-#define ROBUST_V 0.003
 
 /* Set by judgement. */
 #define MIN_SOC_RANGE_PCT 20.0      /* logs that cover fewer points of SOC are refused */
@@ -51,24 +26,38 @@
 static const double typical_v[TERM_COUNT] = CELL_TYPICAL_V;
 
 /* What is assumed of a term where the logs say little, each with its weight. */
-static const struct penalties {
+struct penalties {
         double by_soc, by_temperature; /* smoothness: that it is the same at the next knot */
         double mixed;                  /* that it follows SOC alike at the next temperature */
         double prior;                  /* that it is typical_v */
-} term_penalties[TERM_ERROR] = {
-        [TERM_SHIFT] = { SHIFT_BY_SOC, SHIFT_BY_TEMPERATURE, REST_MIXED, PRIOR },
-        [TERM_HYSTERESIS] = { HYSTERESIS_BY_SOC, HYSTERESIS_BY_TEMPERATURE, REST_MIXED, PRIOR },
-        [TERM_OHMIC] = { R0_BY_SOC, R0_BY_TEMPERATURE, LOAD_MIXED, PRIOR },
-        [TERM_TRANSFER] = { R0_BY_SOC, R0_BY_TEMPERATURE, LOAD_MIXED, PRIOR },
-        [TERM_FAST] = { R0_BY_SOC, R0_BY_TEMPERATURE, LOAD_MIXED, PRIOR },
-        [TERM_FAST_TRANSFER] = { R0_BY_SOC, R0_BY_TEMPERATURE, LOAD_MIXED, PRIOR },
-        [TERM_MEDIUM] = { RC_BY_SOC, RC_BY_TEMPERATURE, LOAD_MIXED, PRIOR },
-        [TERM_MEDIUM_TRANSFER] = { SATURATING_BY_SOC, SATURATING_BY_TEMPERATURE, LOAD_MIXED,
-                                   SATURATING_PRIOR },
-        [TERM_SLOW] = { RC_BY_SOC, RC_BY_TEMPERATURE, LOAD_MIXED, PRIOR },
-        [TERM_SLOW_TRANSFER] = { SATURATING_BY_SOC, SATURATING_BY_TEMPERATURE, LOAD_MIXED, SATURATING_PRIOR },
-        [TERM_DIFFUSION] = { RC_BY_SOC, RC_BY_TEMPERATURE, LOAD_MIXED, PRIOR },
 };
+
+static struct penalties penalties_of(enum cell_term term) {
+        const struct penalties shift = { FIT_SHIFT_BY_SOC, FIT_SHIFT_BY_TEMPERATURE, FIT_REST_MIXED,
+                                         FIT_PRIOR };
+        const struct penalties hysteresis = { FIT_HYSTERESIS_BY_SOC, FIT_HYSTERESIS_BY_TEMPERATURE,
+                                              FIT_REST_MIXED, FIT_PRIOR };
+        const struct penalties r0 = { FIT_R0_BY_SOC, FIT_R0_BY_TEMPERATURE, FIT_LOAD_MIXED, FIT_PRIOR };
+        const struct penalties rc = { FIT_RC_BY_SOC, FIT_RC_BY_TEMPERATURE, FIT_LOAD_MIXED, FIT_PRIOR };
+        const struct penalties saturating = { FIT_SATURATING_BY_SOC, FIT_SATURATING_BY_TEMPERATURE,
+                                              FIT_LOAD_MIXED, FIT_SATURATING_PRIOR };
+
+        switch (term) {
+        case TERM_SHIFT:
+                return shift;
+        case TERM_HYSTERESIS:
+                return hysteresis;
+        case TERM_MEDIUM:
+        case TERM_SLOW:
+        case TERM_DIFFUSION:
+                return rc;
+        case TERM_MEDIUM_TRANSFER:
+        case TERM_SLOW_TRANSFER:
+                return saturating;
+        default:
+                return r0;
+        }
+}
 
 /* The tables come first, by SOC, and then the curve: that order keeps the problem banded. */
 static unsigned unknown_of(const struct cell_model *model, unsigned knot, unsigned temperature,
@@ -137,7 +126,7 @@ static double robust_weight(const struct cell_model *model, const struct sample 
                 if (is_overpotential(model, unknown))
                         overpotential_v += part_v;
         }
-        return sample_quiet_weight(sample, overpotential_v) / sqrt(1 + square(error_v / ROBUST_V));
+        return sample_quiet_weight(sample, overpotential_v) / sqrt(1 + square(error_v / FIT_ROBUST_V));
 }
 
 /* previous is the solution of the pass before, or NULL. */
@@ -197,24 +186,24 @@ static bool is_end_gap(unsigned k) {
 
 static void regularise_term(struct least_squares *problem, const struct cell_model *model, unsigned k,
                             unsigned t, enum cell_term term) {
-        const struct penalties *penalties = &term_penalties[term];
+        struct penalties penalties = penalties_of(term);
         unsigned here = unknown_of(model, k, t, term);
 
-        add_prior(problem, here, typical_v[term], penalties->prior);
+        add_prior(problem, here, typical_v[term], penalties.prior);
         if (t > 0)
                 penalise_difference(problem, unknown_of(model, k, t - 1, term), here,
-                                    penalties->by_temperature);
+                                    penalties.by_temperature);
         if (k == 0)
                 return;
 
         double nearness = USUAL_KNOT_GAP_PCT / (soc_knots_pct[k] - soc_knots_pct[k - 1]);
-        double by_soc = penalties->by_soc * nearness;
+        double by_soc = penalties.by_soc * nearness;
 
         if (is_end_gap(k))
                 by_soc *= END_KNOT_SHARE;
         penalise_difference(problem, unknown_of(model, k - 1, t, term), here, by_soc);
         if (t > 0)
-                penalise_mixed_difference(problem, model, k, t, term, penalties->mixed * nearness);
+                penalise_mixed_difference(problem, model, k, t, term, penalties.mixed * nearness);
 }
 
 /* The curve is that of the reference temperature, so there is no shift there. */
@@ -238,7 +227,7 @@ static void regularise_tables(struct least_squares *problem, const struct cell_m
 
 static void regularise_curve(struct least_squares *problem, const struct cell_model *model) {
         for (unsigned point = 1; point < OCV_POINTS - 1; point++) {
-                double weight = CURVE_SMOOTHNESS;
+                double weight = FIT_CURVE_SMOOTHNESS;
 
                 /* The curve bends sharply at its ends, and only there. */
                 if (point < 6 || point > 95)
@@ -283,7 +272,7 @@ int fit_model(struct fit_log *logs, size_t count, double capacity_ah, const doub
         CLEANUP(least_squares_done) struct least_squares problem = { 0 };
         double solution[MAX_UNKNOWNS] = { 0 };
 
-        *model = (struct cell_model){ .capacity_ah = capacity_ah, .depletion_pct = FITTED_DEPLETION_PCT };
+        *model = (struct cell_model){ .capacity_ah = capacity_ah, .depletion_pct = FIT_DEPLETION_PCT };
         if (curve_v)
                 memcpy(model->ocv_v, curve_v, sizeof(model->ocv_v));
 

@@ -1,4 +1,4 @@
-libbmsd_a_SOURCES += \
+fit_sources = \
 	%D%/assess.c \
 	%D%/assess.h \
 	%D%/fit.c \
@@ -9,3 +9,4 @@ libbmsd_a_SOURCES += \
 	%D%/replay.h \
 	%D%/samples.c \
 	%D%/samples.h
+libbmsd_a_SOURCES += $(fit_sources)

@@ -5,10 +5,7 @@
 
 #include "base/units.h"
 #include "core/estimate/cell_reading.h"
-
-/* Tuned: see "Constants" in docs/estimation.md. */
-#define SWEEP_WEIGHT 0.016 /* the weight of a whole sweep, beside about 1 for a dynamic log */
-#define QUIET_V 0.066      /* a sample with this overpotential counts half */
+#include "core/estimate/tuning.h"
 
 /* Set by judgement. */
 #define MAX_SWEEP_CRATE 0.2    /* a sweep is no faster than this, */
@@ -166,7 +163,7 @@ static double scale_of(const struct fit_log *log, const struct fit_log *logs, si
 static struct sample sample_of(const struct cell_reading *reading, double end_pct, double hysteresis) {
         struct arrhenius arrhenius = arrhenius_at(reading->temperature_c);
         double soc_pct = end_pct - reading->moved_since_pct;
-        double surface_pct = cell_surface_pct(FITTED_DEPLETION_PCT, &arrhenius, &reading->load, soc_pct);
+        double surface_pct = cell_surface_pct(FIT_DEPLETION_PCT, &arrhenius, &reading->load, soc_pct);
         struct sample sample = {
                 .soc_pct = (float) soc_pct,
                 .surface_pct = (float) surface_pct,
@@ -188,7 +185,7 @@ static void share_weight(struct fit_log *log) {
         for (size_t i = 0; i < log->sample_count; i++)
                 total_s += log->samples[i].weight;
 
-        double whole = log->is_sweep ? SWEEP_WEIGHT : sqrt(total_s / USUAL_LOG_S);
+        double whole = log->is_sweep ? FIT_SWEEP_WEIGHT : sqrt(total_s / USUAL_LOG_S);
         for (size_t i = 0; i < log->sample_count; i++)
                 log->samples[i].weight *= (float) (whole / total_s);
 }
@@ -295,5 +292,5 @@ void fit_log_done(struct fit_log *log) {
 }
 
 double sample_quiet_weight(const struct sample *sample, double overpotential_v) {
-        return sample->weight / (1 + square(overpotential_v / QUIET_V));
+        return sample->weight / (1 + square(overpotential_v / FIT_QUIET_V));
 }

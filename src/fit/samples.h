@@ -4,9 +4,6 @@
 #include "base/cell_log.h"
 #include "core/estimate/cell_model.h"
 
-/* The depletion_pct of every fitted model. Tuned: see "Constants" in docs/estimation.md. */
-#define FITTED_DEPLETION_PCT 3.8
-
 struct sample {
         float soc_pct, surface_pct, temperature_c, voltage_v;
         float inputs[TERM_ERROR];

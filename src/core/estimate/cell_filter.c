@@ -3,53 +3,7 @@
 #include <math.h>
 
 #include "base/units.h"
-
-/* Tuned: see "Constants" in docs/estimation.md. Each _PCT is in points of SOC. */
-#define OFFSET_SIGMA_PCT_H 0.8   /* the current sensor's offset, before any is learned */
-#define GAIN_SIGMA 0.01          /* and the error of its gain */
-#define COUNT_NOISE_PCT 0.019    /* the random walk of the SOC over one point moved, or one hour */
-#define HYSTERESIS_NOISE 0.1     /* the standard deviation to which the hysteresis settles */
-#define HYSTERESIS_SPAN_PCT 0.11 /* the charge over which it does */
-#define BIAS_SPAN_PCT 4.4        /* the charge over which the bias is forgotten */
-#define OCV_SHIFT_SPAN_PCT 13.0  /* and the OCV shift */
-#define DRIFT_S 66.0             /* the time constant of the drift */
-#define R0_ERROR_S 2600.0        /* of the R0 error */
-#define RC_ERROR_S 20000.0       /* of the RC error */
-#define OUTLIER_SIGMAS 1.1       /* a larger innovation counts as if its reading were noisier */
-
-/* The prior for unknown polarisation. Tuned likewise. */
-#define PRIOR_CURRENT_SHARE 0.53     /* each RC pair remembers this share of the present current, */
-#define PRIOR_DIFFUSION_CRATE 0.51   /* but the slowest no more than this */
-#define PRIOR_SIGMA_CRATE 0.25       /* the floor of each pair's standard deviation, */
-#define PRIOR_IDLE_SIGMA_CRATE 0.3   /* and what it gains when no current flows */
-#define PRIOR_MEDIUM_SIGMA 6.9       /* what the medium pair's gains, in multiples of the current */
-#define PRIOR_SLOW_SIGMA 0.27        /* the slow pair's */
-#define PRIOR_DIFFUSION_SIGMA 0.078  /* the slowest pair's, in multiples of what it remembers */
-#define PRIOR_DRIFT_SIGMA 8.2        /* the drift's standard deviation, which is otherwise 1 */
-#define PRIOR_HYSTERESIS_SIGMA 0.042 /* the hysteresis's under load, and its distance from its stop */
-
-/* Set by judgement: too slow to be seen in a laboratory log. */
-#define OFFSET_WANDER_PCT_H 0.01      /* the random walk of the sensor's offset over an hour */
-#define GAIN_WANDER 0.0005            /* and of its gain over one point moved */
-#define OCV_OFFSET_SPAN_PCT 1000.0    /* the charge over which the OCV offset and hysteresis error fade */
-#define ERROR_MEMORY_S (30 * 86400.0) /* the time over which the errors that follow charge fade at rest */
-
-/* The divergence reset. Set by judgement. */
-#define DIVERGED_SIGMAS 3.0            /* the margin around the rested voltage */
-#define DIVERGED_FLOOR_V 0.005         /* added to that voltage's own standard deviation, */
-#define DIVERGED_PER_OVERPOTENTIAL 3.8 /* and this multiple of the overpotential, in squares */
-#define DIVERGED_PCT 2.0               /* an SOC further outside the margin has diverged */
-#define DIVERGED_S 30.0                /* it is reset after this long under load, */
-#define IDLE_DIVERGED_S 300.0          /* or this long when idle */
-
-/* Set by judgement. */
-#define UNKNOWN_HYSTERESIS_SIGMA 0.6 /* about that of a value anywhere from -1 to 1 */
-#define IDLE_CRATE 0.02              /* below this current a cell is idle */
-#define MAX_IDLE_LEAP_V 0.15         /* an idle cell's voltage that is further off is ignored */
-#define MIN_SOC_PCT (-5.0)           /* the state may pass empty by this much, */
-#define MAX_SOC_PCT 102.0            /* and full up to here */
-#define MAX_OFFSET_PCT_H 5.0         /* the largest offset that is believed, */
-#define MAX_GAIN 0.3                 /* and the largest error of gain */
+#include "core/estimate/tuning.h"
 
 /* A smaller covariance becomes zero, before it decays into denormal numbers and slows every step. */
 #define MIN_COVARIANCE 1e-30

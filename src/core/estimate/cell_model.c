@@ -6,7 +6,7 @@
 #include "base/units.h"
 
 /* The structure that all cell files share: changing these means fitting every file again.
- * Tuned: see "Constants" in docs/estimation.md. */
+ * They were chosen for the fit to the A123 and Panasonic cells. */
 #define TRANSFER_KNEE_CRATE 1.9       /* above this current the charge-transfer term saturates */
 #define MEDIUM_KNEE_CRATE 0.34        /* the same for the medium RC pair */
 #define SLOW_KNEE_CRATE 0.023         /* and for the slow one */

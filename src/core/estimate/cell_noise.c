@@ -3,41 +3,7 @@
 #include <math.h>
 
 #include "base/units.h"
-
-/* Each standard deviation is a floor, plus a part for each thing that makes the model less sure. The parts
- * that come of a load are multiplied by an inflation, which is 1 at best.
- * Tuned: see "Constants" in docs/estimation.md. */
-#define OFFSET_FLOOR_V 0.0002            /* the OCV offset: its floor, */
-#define OFFSET_V_PER_UNDRIVEN_C 0.000051 /* for each degree from where a changing load was measured, */
-#define OFFSET_V_PER_COLDER_C 0.0023     /* for each degree below the coldest that was measured, */
-#define OFFSET_V_PER_RATIO 0.0018        /* and at an innovation ratio of 1 */
-#define BIAS_FLOOR_V 0.0012              /* the bias: its floor, */
-#define BIAS_PER_FIT_ERROR 0.093         /* and its share of the fit's error */
-#define DRIFT_FLOOR_V 0.00024            /* the drift: its floor, */
-#define DRIFT_PER_FIT_ERROR 0.12         /* its share of the fit's error, */
-#define DRIFT_PER_OVERPOTENTIAL 0.032    /* and of the overpotential */
-#define WHITE_FLOOR_V 0.00054            /* the white noise: its floor, */
-#define WHITE_PER_FIT_ERROR 2.8          /* its multiple of the fit's error, */
-#define WHITE_PER_OVERPOTENTIAL 0.047    /* and its share of the overpotential */
-#define R0_SHARE 0.098                   /* the relative error of the drop that settles within a reading */
-#define RC_SHARE 0.087                   /* the relative error of the slower drop */
-#define SHIFT_FLOOR_PCT 1.2              /* the OCV shift, in points of SOC: its floor, */
-#define SHIFT_PCT_PER_COLDER_C 0.044     /* for each degree below the coldest that was measured, */
-#define SHIFT_PCT_PER_RATIO 1.6          /* and at an innovation ratio of 1 */
-#define INFLATION_PER_COLDER_C 0.02      /* the inflation: for each degree below the coldest, */
-#define INFLATION_PER_RATIO 8.1          /* and at an innovation ratio of 1 */
-#define MEAN_MEMORY_S 580.0              /* the time constant of the statistics' means */
-#define SQUARES_MEMORY_S 640.0           /* and of their mean squares */
-#define SWING_FLOOR_V 0.051              /* a smaller swing of the overpotential tests the model little */
-
-/* What each volt of a model's spread_v adds, since a model of another make of cell is wrong in every way.
- * Tuned by replaying each LiFePO4 cell with the other's model, and on weeks of simulated cells unlike the
- * built-in ones. */
-#define INFLATION_PER_SPREAD_V 260.0
-#define HYSTERESIS_SHARE_PER_SPREAD_V 25.0
-#define SHIFT_PCT_PER_SPREAD_V 100.0
-#define OFFSET_PER_SPREAD 0.6
-#define BIAS_PER_SPREAD 0.27
+#include "core/estimate/tuning.h"
 
 /* At this ratio the model explains nothing of the load, and can do no worse. */
 #define MAX_INNOVATION_RATIO 1.0

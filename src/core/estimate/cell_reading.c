@@ -3,9 +3,7 @@
 #include <math.h>
 
 #include "base/units.h"
-
-/* A scan at this current counts half. Tuned: see "Constants" in docs/estimation.md. */
-#define QUIET_CRATE 0.91
+#include "core/estimate/tuning.h"
 
 /* A reading may end this early, so that ten scans of a second make one however they jitter. */
 #define EARLY_S 0.5

@@ -3,18 +3,9 @@
 #include <math.h>
 
 #include "base/units.h"
+#include "core/estimate/tuning.h"
 
-/* Tuned: see "Constants" in docs/estimation.md. */
-#define LIKELIHOOD_POWER 2.5     /* the filters allow for more noise than is usual, which this makes up for */
-#define HYPOTHESIS_SIGMA_PCT 3.1 /* the standard deviation with which each starts, in points of SOC */
-#define RESTED_ODDS 0.05         /* the prior weight of a rest, against 1 for each other hypothesis */
-#define MERGE_SIGMAS 0.35        /* hypotheses that are nearer than this are merged */
-
-/* Set by judgement. */
-#define LOST_LOG_WEIGHT (-12.0) /* a hypothesis this far behind the best is dropped */
-#define RESET_LOG_WEIGHT (-6.0) /* the penalty for needing a divergence reset */
-#define RESET_LEAP_PCT 1.0      /* a correction of more points than this is taken for such a reset */
-#define RESTART_RATIO 2         /* the bank starts again at 2, 4, 8... readings */
+#define RESTART_RATIO 2 /* the bank starts again at 2, 4, 8... readings */
 
 static double soc_of(const struct hypothesis *hypothesis) {
         return hypothesis->filter.state[STATE_SOC];

@@ -1,4 +1,4 @@
-libbmsd_a_SOURCES += \
+estimate_sources = \
 	%D%/capacity.c \
 	%D%/capacity.h \
 	%D%/cell_filter.c \
@@ -32,7 +32,10 @@ libbmsd_a_SOURCES += \
 	%D%/soc_kalman.h \
 	%D%/soc_method.c \
 	%D%/soc_method.h \
-	%D%/soc_state.h
+	%D%/soc_state.h \
+	%D%/tuning.def \
+	%D%/tuning.h
+libbmsd_a_SOURCES += $(estimate_sources)
 
 # The built-in cell models are these files, compiled in.
 cell_files = conf/cells/lfp.conf conf/cells/nca.conf conf/cells/nmc.conf

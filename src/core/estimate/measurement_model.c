@@ -3,16 +3,7 @@
 #include <math.h>
 
 #include "base/units.h"
-
-/* The slope by SOC is a secant, which reaches this far to either side.
- * Tuned: see "Constants" in docs/estimation.md. */
-#define SECANT_PCT 0.39   /* a fixed part, in points of SOC */
-#define SECANT_SIGMAS 0.5 /* and a part in standard deviations of the SOC */
-
-/* Set by judgement. */
-#define SECANT_PCT_PER_SPREAD_V 200.0 /* another make of cell has the curve's trend, but not its steps */
-#define END_SECANT_PCT 0.5            /* how far the secant reaches at an end of the curve */
-#define OVERPOTENTIAL_SIGMAS 3        /* the whole overpotential is this many deviations of its error */
+#include "core/estimate/tuning.h"
 
 static struct cell_load corrected_load(const struct cell_reading *reading, const double state[STATE_COUNT]) {
         struct cell_load load = reading->load;
