@@ -4,7 +4,6 @@ bench_daemon_SOURCES = %D%/bench.h %D%/count.c %D%/daemon.c %D%/disk.c %D%/punct
 bench_flood_SOURCES = %D%/flood.c
 bench_year_SOURCES = %D%/year.c
 
-# docs/estimation.md runs these.
-EXTRA_PROGRAMS += %D%/estimator %D%/left-out
+# docs/estimation.md runs this.
+EXTRA_PROGRAMS += %D%/estimator
 bench_estimator_SOURCES = %D%/estimator.c
-bench_left_out_SOURCES = %D%/left_out.c

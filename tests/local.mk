@@ -8,6 +8,7 @@ tests_librig_a_SOURCES = %D%/rig.c %D%/rig.h
 check_PROGRAMS =
 TESTS =
 
+include %D%/accuracy/local.mk
 include %D%/campaign/local.mk
 include %D%/unit/local.mk
 
