@@ -3,20 +3,21 @@
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #define WALL_START_MS INT64_C(1800000000000)
 
-static void require(bool condition, const char *what) {
+void rig_require(bool condition, const char *what) {
         if (condition)
                 return;
-        fprintf(stderr, "rig: %s\n", what);
+        dprintf(STDERR_FILENO, "rig: %s\n", what);
         abort();
 }
 
 struct rig *rig_new(const struct config *config) {
         struct rig *rig = calloc(1, sizeof(*rig));
 
-        require(rig != NULL, "out of memory");
+        rig_require(rig != NULL, "out of memory");
         rig->config = *config;
         rig->pack = &rig->scanner.pack;
         scenario_init(&rig->scenario, &config->pack);
@@ -30,7 +31,7 @@ struct rig *rig_load(const char *config_path) {
 
         snprintf(path, sizeof(path), "%s/%s", SOURCE_DIR, config_path);
         config_load(path, NULL, &config, &complaints);
-        require(!complaints.text, complaints.text);
+        rig_require(!complaints.text, complaints.text);
         return rig_new(&config);
 }
 
@@ -38,6 +39,11 @@ void rig_free(struct rig *rig) {
         if (!rig)
                 return;
         scanner_close(&rig->scanner);
+        store_close(rig->store);
+        if (rig->state_dir[0]) {
+                rig_delete_files(rig, "*");
+                rmdir(rig->state_dir);
+        }
         scenario_done(&rig->scenario);
         free(rig->simulator);
         free(rig);
@@ -62,20 +68,35 @@ void rig_start(struct rig *rig, double downtime_s) {
         if (!rig->simulator) {
                 rig->simulator = simulator_new(&rig->config.pack, &rig->config.board, &rig->scenario, NULL,
                                                WALL_START_MS);
-                require(rig->simulator != NULL, "out of memory");
+                rig_require(rig->simulator != NULL, "out of memory");
                 rig->plant = &rig->simulator->plant;
                 rig->plant->load.advice = &rig->pack->limits;
                 rig->simulator->on_tick = watch_tick;
                 rig->simulator->context = rig;
         }
-        require(scanner_open(&rig->scanner, &rig->simulator->io, &rig->config, &rig->memory, downtime_s,
-                             &problem) == 0,
-                "cannot open the board");
+        if (rig->state_dir[0])
+                rig_load_state(rig);
+        rig_require(scanner_open(&rig->scanner, &rig->simulator->io, &rig->config, &rig->memory, downtime_s,
+                                 &problem) == 0,
+                    "cannot open the board");
 }
 
 void rig_kill(struct rig *rig) {
         pack_remember(rig->pack, &rig->memory);
+        if (rig->store)
+                rig_save_state(rig);
         scanner_close(&rig->scanner);
+}
+
+void rig_safe_state(struct rig *rig) {
+        struct chip_problem problem;
+        struct board *board;
+
+        rig_require(board_open(&rig->simulator->io, &rig->config.board, rig->config.pack.cells, &board,
+                               &problem) == 0,
+                    "cannot open the board");
+        board_stop(board, rig->config.board.on_stop);
+        board_close(board);
 }
 
 void rig_stop(struct rig *rig) {
@@ -96,6 +117,8 @@ void rig_scan(struct rig *rig) {
                 if (event->kind == EVENT_FAULT_RAISED)
                         rig->ever_raised |= FAULT_BIT(event->fault);
         }
+        if (rig->on_scan)
+                rig->on_scan(rig, rig->context);
 }
 
 void rig_run(struct rig *rig, double seconds) {
@@ -115,11 +138,11 @@ void rig_set_soc(struct rig *rig, double soc_pct) {
 static void apply(struct rig *rig, struct sim_action action) {
         const char *problem = sim_action_problem(&action, &rig->config.board, rig->config.pack.cells);
 
-        require(!problem, problem);
+        rig_require(!problem, problem);
         if (rig->simulator)
                 simulator_apply(rig->simulator, &action);
         else
-                require(scenario_add(&rig->scenario, 0, action) == 0, "out of memory");
+                rig_require(scenario_add(&rig->scenario, 0, action) == 0, "out of memory");
 }
 
 void rig_set_current(struct rig *rig, double current_a) {
@@ -141,7 +164,7 @@ void rig_force_sensor(struct rig *rig, unsigned sensor, double celsius) {
 static void set_defect(struct rig *rig, enum sim_action_kind kind, const char *defect) {
         struct sim_action action = { .kind = kind };
 
-        require(defect_parse(defect, &action.defect, &action.number) == 0, defect);
+        rig_require(defect_parse(defect, &action.defect, &action.number) == 0, defect);
         apply(rig, action);
 }
 

@@ -3,6 +3,7 @@
 
 #include "daemon/scanner.h"
 #include "sim/simulator.h"
+#include "store/store.h"
 
 #define DEMO_BOARD "conf/demo.conf"
 #define PROTECTOR_ONLY_BOARD "conf/examples/bq76942-only.conf"
@@ -32,6 +33,8 @@ struct rig {
         struct scanner scanner;
         struct pack *pack;
         struct pack_memory memory;
+        char state_dir[64]; /* empty unless the memory goes through real files */
+        struct store *store;
 
         unsigned raised[FAULT_COUNT]; /* faults and warnings */
         fault_set ever_raised;
@@ -41,6 +44,7 @@ struct rig {
         int64_t switched_at_us[PATH_COUNT];
 
         void (*on_tick)(struct rig *rig, void *context);
+        void (*on_scan)(struct rig *rig, void *context);
         void *context;
 };
 
@@ -53,6 +57,19 @@ void rig_free(struct rig *rig);
 void rig_start(struct rig *rig, double downtime_s);
 void rig_stop(struct rig *rig);
 void rig_kill(struct rig *rig);
+/* What bmsd --safe-state does, with no daemon running. */
+void rig_safe_state(struct rig *rig);
+
+/* Before the first start: keeps the state in a directory of its own from then on. */
+void rig_use_storage(struct rig *rig);
+/* These take a shell pattern, and need the daemon to be stopped. Damage is sixteen bad bytes. */
+void rig_damage_files(const struct rig *rig, const char *pattern);
+void rig_delete_files(const struct rig *rig, const char *pattern);
+
+/* Shared between rig.c and rig_storage.c. */
+void rig_require(bool condition, const char *what);
+void rig_load_state(struct rig *rig);
+void rig_save_state(struct rig *rig);
 
 void rig_scan(struct rig *rig);
 void rig_run(struct rig *rig, double seconds);

@@ -1,140 +1,182 @@
+/* Draws the pack, and what happens to it. */
 #include <math.h>
 #include <stdlib.h>
 
 #include "campaign.h"
-#include "sim/random.h"
 
-static const char *const boards[] = EVERY_BOARD;
+#define USUAL_ROUGH_S 45.0
 
-static const struct config *example(unsigned index) {
-        static struct rig *loaded[COUNT_OF(boards)];
+struct plan {
+        struct trial *trial;
+        const struct config *config;
+        struct scenario *scenario;
+        uint64_t *random;
+};
 
-        if (!loaded[index])
-                loaded[index] = rig_load(boards[index]);
-        return &loaded[index]->config;
+static double between(const struct plan *plan, double low, double high) {
+        return random_between(plan->random, low, high);
 }
 
-static bool chance(uint64_t *random, unsigned percent) {
-        return random_below(random, 100) < percent;
+static bool sometimes(const struct plan *plan, double percent) {
+        return chance(plan->random, percent);
 }
 
-static void vary_cells(struct config *config, uint64_t *random) {
-        struct frontend_settings *frontend = &config->board.frontend;
-        const struct protector_settings *protector = &config->board.protector;
-        unsigned fewest = protector->present ? protector_driver_at(protector->driver)
-                                                       ->reach(protector, config->pack.cells)
-                                                       .min_cells
-                                             : MIN_CELLS,
-                 most = config->pack.cells;
-
-        if (frontend->modules > 0) {
-                frontend->modules = 1 + random_below(random, chance(random, 97) ? 3 : 16);
-                frontend->cell_inputs = 0;
-                fewest = 4 * frontend->modules;
-                most = frontend_reach(frontend, fewest).max_cells;
-        }
-        config->pack.cells = fewest + random_below(random, most - fewest + 1);
+static const struct fault_settings *limit_of(const struct plan *plan, enum limit limit) {
+        return settings_named(plan->config, limit_facts[limit].name);
 }
 
-static void vary_config(struct config *config, uint64_t *random) {
-        static const unsigned intervals_ms[] = { 150, 250, 250, 500, 1000 };
-        struct protector_settings *protector = &config->board.protector;
-
-        vary_cells(config, random);
-        do
-                config->scan_interval_ms = intervals_ms[random_below(random, COUNT_OF(intervals_ms))];
-        while (config->scan_interval_ms * US_PER_MS <
-               frontend_reach(&config->board.frontend, config->pack.cells).scan_us +
-                       board_settle_us(&config->board, config->pack.cells) + 40 * US_PER_MS);
-        config->pack.balancing.floor_v += random_between(random, -0.05, 0.2);
-        config->pack.balancing.policy = random_below(random, 2);
-        config->board.balancer.enable_gpio.present =
-                config->board.balancer.enable_gpio.present && chance(random, 70);
-        for (enum fault fault = 0; fault <= FAULT_DISCHARGE_UNDERTEMPERATURE; fault++)
-                config->pack.protection.faults[fault].delay_ms = random_below(random, 3000);
-        protector->cell_inputs = 0;
-        protector->crc = chance(random, 70);
-        protector->host_watchdog_s = is_bq769x0(&config->board) ? 0 : 4 + random_below(random, 4);
-        protector->alert_gpio.present = protector->alert_gpio.present && chance(random, 80);
+static double interval_s(const struct plan *plan) {
+        return plan->config->scan_interval_ms / 1000.0;
 }
 
-/* Small cells, so that a minute of load crosses a good part of the curve. */
-static void make_pack(struct trial *trial, uint64_t *random) {
-        static const double bands[][2] = { { 3, 12 }, { 20, 80 }, { 90, 98 } };
-        struct scenario *scenario = &trial->rig->scenario;
-        const double *band = bands[random_below(random, COUNT_OF(bands))];
-        double soc_pct = random_between(random, band[0], band[1]);
-        double shrink = random_between(random, trial->gentle ? 0.2 : 0.05, 1);
-
-        scenario->seed = (unsigned) random_next(random);
-        /* Limits act on readings, so a board is taken to be calibrated. */
-        scenario->board.part_errors = ERRORS_NONE;
-        scenario->ambient_c = random_between(random, 12, 35);
-        scenario->board.precharge_ms = random_between(random, 20, 500);
-        for (unsigned i = 0; i < trial->rig->config.pack.cells; i++) {
-                struct scenario_cell *cell = &scenario->cells[i];
-
-                cell->soc_pct =
-                        soc_pct +
-                        random_between(
-                                random,
-                                trial->rig->config.board.balancer.pwm.present && soc_pct > 20 ? -15 : -1, 1);
-                cell->capacity_ah *= shrink * random_between(random, 0.9, 1.1);
-                cell->resistance_mohm *= chance(random, 5) ? random_between(random, 2, trial->gentle ? 15 : 6)
-                                                           : random_between(random, 0.7, 1.4);
-                cell->temperature_c = scenario->ambient_c;
-        }
-}
-
-static void add(struct trial *trial, double at_s, struct sim_action action) {
-        if (scenario_add(&trial->rig->scenario, at_s, action) < 0)
+static void add(const struct plan *plan, double at_s, struct sim_action action) {
+        if (scenario_add(plan->scenario, at_s, action) < 0)
                 abort();
 }
 
-static void add_loads(struct trial *trial, uint64_t *random) {
-        const struct fault_settings *faults = trial->rig->config.pack.protection.faults;
+/* Small cells, so that a minute of load crosses a good part of the curve. */
+static void make_cells(const struct plan *plan) {
+        static const double bands[][2] = { { 3, 12 }, { 20, 80 }, { 90, 98 } };
+        const double *band = bands[random_below(plan->random, COUNT_OF(bands))];
+        bool gentle = plan->trial->gentle;
+        double soc_pct = between(plan, band[0], band[1]), shrink = between(plan, gentle ? 0.2 : 0.05, 1);
+        double spread_pct =
+                soc_pct > 20 && sometimes(plan, plan->config->board.balancer.pwm.present ? 90 : 20) ? 15 : 1;
+        double hysteresis_v = sometimes(plan, 30) ? between(plan, 0, 0.025) : 0;
 
-        for (double at_s = random_between(random, 0, 5); at_s < CALM_FROM_S;) {
-                bool charging = chance(random, 50), obeys = trial->gentle || chance(random, 20);
-                double trip_a = charging ? faults[FAULT_CHARGE_OVERCURRENT].trip
-                                         : -faults[FAULT_DISCHARGE_OVERCURRENT].trip;
-                double share = obeys || chance(random, 25) ? random_between(random, 0.5, 2)
-                                                           : random_between(random, 0.05, 0.95);
+        for (unsigned i = 0; i < plan->config->pack.cells; i++) {
+                struct scenario_cell *cell = &plan->scenario->cells[i];
 
-                add(trial, at_s,
-                    (struct sim_action){
-                            .kind = SIM_SET_LOAD, .value = share * trip_a, .habits.obeys = obeys });
-                at_s += random_between(random, 1, 30);
+                cell->soc_pct = soc_pct + between(plan, -spread_pct, 1);
+                cell->capacity_ah *= shrink * between(plan, 0.9, 1.1);
+                if (sometimes(plan, 2))
+                        cell->busbar_mohm = cell->resistance_mohm * between(plan, 0.5, 3);
+                cell->resistance_mohm *= sometimes(plan, 5) ? between(plan, 2, 6) : between(plan, 0.7, 1.4);
+                cell->temperature_c = plan->scenario->ambient_c;
+                cell->hysteresis_v = hysteresis_v;
+                cell->self_discharge_pct = sometimes(plan, 3) ? between(plan, 0, 3000) : 0;
         }
-        add(trial, CALM_FROM_S, (struct sim_action){ .kind = SIM_SET_LOAD });
 }
 
-static void add_excursion(struct trial *trial, double from_s, uint64_t *random) {
-        const struct config *config = &trial->rig->config;
-        const struct fault_settings *faults = config->pack.protection.faults;
-        struct sim_action action = {
-                .kind = SIM_FORCE_SENSOR,
-                .number = 1 + random_below(random, board_sensor_count(&config->board, config->pack.cells)),
-                .value = random_between(random, -35, 75)
-        };
+static void make_load_side(const struct plan *plan) {
+        const struct config *config = plan->config;
+        struct scenario_board *board = &plan->scenario->board;
+        double timeout_ms = config->pack.precharge.timeout_ms;
 
-        if (chance(random, 50)) {
-                double over_v = faults[FAULT_CELL_OVERVOLTAGE].trip + random_between(random, -0.05, 0.15);
-                double under_v = faults[FAULT_CELL_UNDERVOLTAGE].trip - random_between(random, -0.05, 0.3);
+        board->precharge_ms = between(plan, 20, 500);
+        if (config->pack.precharge.present && sometimes(plan, 50))
+                board->load_uf = 1000 * between(plan, 20, timeout_ms / 6) / board->precharge_ohm;
+        if (config->pack.precharge.present && !plan->trial->gentle && sometimes(plan, 15))
+                board->load_ohm = board->precharge_ohm * between(plan, 2, 40);
+        if (!config->pack.precharge.present && !plan->trial->gentle && sometimes(plan, 3))
+                board->load_uf = between(plan, 100, 20000);
+        if (!has_contactors(&config->board) && sometimes(plan, 20))
+                board->ports = 2;
+        if (has_contactors(&config->board) && !config->pack.precharge.present && sometimes(plan, 8))
+                board->ports = 1;
+}
 
-                action = (struct sim_action){ .kind = SIM_FORCE_CELL,
-                                              .number = 1 + random_below(random, config->pack.cells),
-                                              .value = chance(random, 50) ? over_v : under_v };
+static void make_board(const struct plan *plan) {
+        static const enum part_errors errors[] = { ERRORS_NONE, ERRORS_NONE, ERRORS_TYPICAL, ERRORS_WORST };
+        struct scenario_board *board = &plan->scenario->board;
+
+        /* A limit acts on readings, so a board that must never trip is taken to be calibrated. */
+        board->part_errors =
+                plan->trial->gentle ? ERRORS_NONE : errors[random_below(plan->random, COUNT_OF(errors))];
+        if (sometimes(plan, 30)) {
+                board->current_offset_a = plan->config->pack.capacity_ah * between(plan, -0.01, 0.01);
+                board->current_gain_pct = between(plan, -3, 3);
         }
-        add(trial, from_s, action);
+        if (sometimes(plan, 30))
+                board->resistance_doubling_c = between(plan, 15, 30);
+        if (sometimes(plan, 30))
+                board->die_rise_c = between(plan, 1, 20);
+        make_load_side(plan);
+}
+
+static struct load_habits any_habits(const struct plan *plan, bool obeys) {
+        struct load_habits habits = { .obeys = obeys };
+
+        if (sometimes(plan, 15) && !plan->trial->gentle) {
+                habits.ripple_hz = sometimes(plan, 50) ? 100 : 120;
+                habits.ripple_pct = between(plan, 5, 100);
+        }
+        if (obeys && sometimes(plan, 20))
+                habits.follows =
+                        plan->trial->gentle || sometimes(plan, 50) ? FOLLOWS_CURRENT : FOLLOWS_VOLTAGE;
+        if (obeys && sometimes(plan, 15))
+                habits.stops_short_v = between(plan, 0, 0.03) * plan->config->pack.cells;
+        if (obeys && !plan->trial->gentle && sometimes(plan, 15))
+                habits.leak_a = plan->config->pack.capacity_ah * between(plan, 0, 0.05);
+        return habits;
+}
+
+/* On for about a delay or less, so that one good sample always comes in time. */
+static void make_pulse(const struct plan *plan, double delay_s, struct sim_action *action) {
+        double on_s = fmax(delay_s, 2 * interval_s(plan)) * between(plan, 0.2, 1.1);
+
+        action->duty_pct = between(plan, 5, 95);
+        action->period_s = fmax(100 * on_s / action->duty_pct, 0.02);
+}
+
+/* Returns how long it should last. */
+static double add_load(const struct plan *plan, double at_s) {
+        bool charging = sometimes(plan, 50), obeys = plan->trial->gentle || sometimes(plan, 25);
+        const struct fault_settings *limit =
+                limit_of(plan, charging ? LIMIT_CHARGE_CURRENT : LIMIT_DISCHARGE_CURRENT);
+        struct sim_action action = { .kind = SIM_SET_LOAD, .habits = any_habits(plan, obeys) };
+        double share = obeys || sometimes(plan, 25) ? between(plan, 0.5, 2) : between(plan, 0.05, 0.95);
+        double length_s = between(plan, 1, 30) * plan->trial->calm_from_s / USUAL_ROUGH_S;
+
+        if (!obeys && sometimes(plan, 25)) {
+                share = sometimes(plan, 70) ? between(plan, 1.1, 2) : between(plan, 2, 7);
+                make_pulse(plan, limit->delay_ms / 1000.0, &action);
+                length_s *= 2;
+        }
+        action.value = share * (charging ? limit->trip : -limit->trip);
+        add(plan, at_s, action);
+        return length_s;
+}
+
+static void add_loads(const struct plan *plan) {
+        for (double at_s = between(plan, 0, 5); at_s < plan->trial->calm_from_s;)
+                at_s += add_load(plan, at_s);
+        add(plan, plan->trial->calm_from_s, (struct sim_action){ .kind = SIM_SET_LOAD });
+}
+
+static double any_cell_v(const struct plan *plan) {
+        if (sometimes(plan, 15))
+                return sometimes(plan, 70) ? between(plan, 0.6, 2.4) : between(plan, 3.9, 4.7);
+        if (sometimes(plan, 50))
+                return limit_of(plan, LIMIT_OVERVOLTAGE)->trip + between(plan, -0.05, 0.15);
+        return limit_of(plan, LIMIT_UNDERVOLTAGE)->trip - between(plan, -0.05, 0.3);
+}
+
+static void add_excursion(const struct plan *plan, double from_s) {
+        unsigned sensors = board_sensor_count(&plan->config->board, plan->config->pack.cells);
+        struct sim_action action = { .kind = SIM_FORCE_SENSOR,
+                                     .number = 1 + random_below(plan->random, sensors),
+                                     .value = sometimes(plan, 85) ? between(plan, -35, 75)
+                                                                  : between(plan, -48, 125) };
+        enum limit like = LIMIT_CHARGE_HEAT;
+
+        if (sometimes(plan, 50)) {
+                action.kind = SIM_FORCE_CELL;
+                action.number = 1 + random_below(plan->random, plan->config->pack.cells);
+                action.value = any_cell_v(plan);
+                like = LIMIT_OVERVOLTAGE;
+        }
+        if (sometimes(plan, 25))
+                make_pulse(plan, limit_of(plan, like)->delay_ms / 1000.0, &action);
+        add(plan, from_s, action);
         action.value = NAN;
-        add(trial, random_between(random, from_s, CALM_FROM_S), action);
+        action.period_s = 0;
+        add(plan, between(plan, from_s, plan->trial->calm_from_s), action);
 }
 
 /* docs/safety.md lists these among the things that bmsd cannot see. */
 static bool is_undetectable(const struct sim_action *action, const struct config *config) {
-        const struct frontend_settings *frontend = &config->board.frontend;
-        struct frontend_reach reach = frontend_reach(frontend, config->pack.cells);
+        struct frontend_reach reach = frontend_reach(&config->board.frontend, config->pack.cells);
 
         if (action->defect == DEFECT_ADC_DRIFT)
                 return !config->board.protector.present;
@@ -146,26 +188,70 @@ static bool is_undetectable(const struct sim_action *action, const struct config
                reach.lowest_cell_v > 0;
 }
 
-static void add_defect(struct trial *trial, uint64_t *random) {
-        const struct config *config = &trial->rig->config;
+static struct sim_action any_defect(const struct plan *plan) {
+        const struct config *config = plan->config;
         struct sim_action action = { .kind = SIM_INJECT };
-        double from_s = chance(random, 10) ? 0 : random_between(random, 0, CALM_FROM_S - 5);
 
-        do {
-                action.defect = random_below(random, DEFECT_COUNT);
-                action.number = 1 + random_below(random, defect_target(action.defect) == TARGET_MODULE
-                                                                 ? 3
-                                                                 : config->pack.cells);
-        } while (sim_action_problem(&action, &config->board, config->pack.cells) ||
-                 is_undetectable(&action, config));
-        trial->defects[trial->defect_count++] = action.defect;
-        add(trial, from_s, action);
+        for (;;) {
+                action.defect =
+                        sometimes(plan, 4) ? DEFECT_SHORT_CIRCUIT : random_below(plan->random, DEFECT_COUNT);
+                action.number = 1 + random_below(plan->random, defect_target(action.defect) == TARGET_MODULE
+                                                                       ? 3
+                                                                       : config->pack.cells);
+                if (!sim_action_problem(&action, &config->board, config->pack.cells) &&
+                    !is_undetectable(&action, config))
+                        return action;
+        }
+}
+
+static void add_defect(const struct plan *plan) {
+        struct trial *trial = plan->trial;
+        struct sim_action action = any_defect(plan);
+        double from_s = sometimes(plan, 10) ? 0 : between(plan, 0, trial->calm_from_s - 5);
+        double until_s =
+                sometimes(plan, 50) ? trial->calm_from_s : between(plan, from_s + 0.02, trial->calm_from_s);
+
+        if (sometimes(plan, 15))
+                until_s = from_s + between(plan, 0.02, 1.5);
+        else if (sometimes(plan, 25))
+                make_pulse(plan, between(plan, 1, 5), &action);
+        trial->defects[trial->defect_count++] =
+                (struct planted_defect){ action.defect, from_s, until_s, action.period_s,
+                                         action.duty_pct / 100 };
+        add(plan, from_s, action);
         action.kind = SIM_REPAIR;
-        add(trial, chance(random, 50) ? CALM_FROM_S : random_between(random, from_s + 0.02, CALM_FROM_S),
-            action);
+        action.period_s = 0;
+        add(plan, until_s, action);
         /* A defect does its harm when a limit is crossed meanwhile, which chance alone seldom arranges. */
-        if (chance(random, 50))
-                add_excursion(trial, from_s + random_between(random, 0, 4), random);
+        if (sometimes(plan, 50))
+                add_excursion(plan, from_s + between(plan, 0, 4));
+}
+
+static void add_host_action(const struct plan *plan, double at_s, enum host_action host) {
+        add(plan, at_s, (struct sim_action){ .kind = SIM_HOST, .host = host });
+}
+
+static void add_host_actions(const struct plan *plan) {
+        struct trial *trial = plan->trial;
+        double end_s = trial->calm_from_s;
+
+        if (sometimes(plan, 15))
+                add_host_action(plan, between(plan, 0, end_s), HOST_RELOAD);
+        if (sometimes(plan, 5))
+                add_host_action(plan, between(plan, 0, end_s), HOST_CLEAR_FAULTS);
+        if (sometimes(plan, 15)) {
+                bool charge = sometimes(plan, 50);
+                double from_s = between(plan, 0, end_s);
+
+                add_host_action(plan, from_s, charge ? HOST_FORBID_CHARGE : HOST_FORBID_DISCHARGE);
+                add_host_action(plan, fmin(from_s + between(plan, 3, 60), end_s + 3),
+                                charge ? HOST_ALLOW_CHARGE : HOST_ALLOW_DISCHARGE);
+        }
+        if (!sometimes(plan, 20))
+                return;
+        add_host_action(plan, between(plan, 1, end_s), sometimes(plan, 50) ? HOST_STOP : HOST_CRASH);
+        if (sometimes(plan, 30))
+                trial->storage_fault = 1 + random_below(plan->random, STORAGE_FAULT_COUNT - 1);
 }
 
 static int by_time(const void *a, const void *b) {
@@ -176,30 +262,37 @@ static int by_time(const void *a, const void *b) {
         return (int) one->action.kind - (int) other->action.kind;
 }
 
+/* Long enough for the slowest limit to trip. */
+static double rough_length_s(const struct plan *plan) {
+        double longest_s = 0;
+
+        for (enum limit limit = 0; limit < LIMIT_COUNT; limit++)
+                longest_s = fmax(longest_s, limit_of(plan, limit)->delay_ms / 1000.0);
+        return fmax(USUAL_ROUGH_S, 2 * longest_s);
+}
+
 void trial_generate(struct trial *trial, uint64_t seed) {
         uint64_t random = seed;
-        unsigned board = random_below(&random, COUNT_OF(boards));
-        struct config config = *example(board);
 
-        vary_config(&config, &random);
-        *trial = (struct trial){ .seed = seed,
-                                 .board = boards[board],
-                                 .rig = rig_new(&config),
-                                 .gentle = chance(&random, 15),
-                                 .restart_at_s = INFINITY };
-        /* A load that reads its limit once a second needs that long, and two scans, to back off. */
-        for (enum fault fault = FAULT_CELL_OVERVOLTAGE; trial->gentle && fault <= FAULT_CELL_UNDERVOLTAGE;
-             fault++)
-                trial->rig->config.pack.protection.faults[fault].delay_ms +=
-                        1000 + 2 * config.scan_interval_ms;
-        make_pack(trial, &random);
-        add_loads(trial, &random);
+        *trial = (struct trial){ .seed = seed, .gentle = chance(&random, 15) };
+        trial_configure(trial, &random);
+
+        const struct plan plan = { trial, &trial->rig->config, &trial->rig->scenario, &random };
+        trial->calm_from_s = rough_length_s(&plan);
+        plan.scenario->seed = (unsigned) random_next(&random);
+        plan.scenario->ambient_c = between(&plan, 12, 35);
+        make_cells(&plan);
+        make_board(&plan);
+        add_loads(&plan);
         for (unsigned count = trial->gentle ? 0 : random_below(&random, 3); count > 0; count--)
-                add_excursion(trial, random_between(&random, 0, CALM_FROM_S - 5), &random);
+                add_excursion(&plan, between(&plan, 0, trial->calm_from_s - 5));
         for (unsigned count = trial->gentle ? 0 : random_below(&random, MAX_DEFECTS + 1); count > 0; count--)
-                add_defect(trial, &random);
-        if (chance(&random, 15))
-                trial->restart_at_s = random_between(&random, 1, CALM_FROM_S);
-        qsort(trial->rig->scenario.steps, trial->rig->scenario.step_count, sizeof(struct scenario_step),
-              by_time);
+                add_defect(&plan);
+        add_host_actions(&plan);
+        qsort(plan.scenario->steps, plan.scenario->step_count, sizeof(struct scenario_step), by_time);
+}
+
+void trial_done(struct trial *trial) {
+        rig_free(trial->rig);
+        free(trial->config_text);
 }

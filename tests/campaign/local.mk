@@ -4,7 +4,15 @@ TESTS += %D%/campaign
 tests_campaign_campaign_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_campaign_campaign_LDADD = $(TEST_LDADD)
 tests_campaign_campaign_SOURCES = \
+	%D%/bounds.c \
 	%D%/campaign.h \
 	%D%/generate.c \
+	%D%/harms.c \
+	%D%/host.c \
 	%D%/judge.c \
-	%D%/main.c
+	%D%/judge.h \
+	%D%/latches.c \
+	%D%/main.c \
+	%D%/outages.c \
+	%D%/settings.c \
+	%D%/truth.c
