@@ -103,10 +103,19 @@ static bool encode_flags(struct can_frame *frame, const struct dialect *dialect,
 }
 
 static void put_pairs(struct can_frame *frame, unsigned alarms) {
+        static const enum alarm order[] = {
+                ALARM_GENERAL,        ALARM_HIGH_VOLTAGE,  ALARM_LOW_VOLTAGE,    ALARM_HOT,
+                ALARM_COLD,           ALARM_HOT_TO_CHARGE, ALARM_COLD_TO_CHARGE, ALARM_DISCHARGE_CURRENT,
+                ALARM_CHARGE_CURRENT, ALARM_CONTACTOR,     ALARM_SHORT_CIRCUIT,  ALARM_INTERNAL,
+                ALARM_IMBALANCE,
+        };
         unsigned pairs = 0;
 
-        for (unsigned pair = 0; pair < 16; pair++)
-                pairs |= (alarms & ALARM_BIT(pair) ? 1U : 2U) << 2 * pair;
+        for (unsigned pair = 0; pair < 16; pair++) {
+                bool raised = pair < COUNT_OF(order) && (alarms & ALARM_BIT(order[pair]));
+
+                pairs |= (raised ? 1U : 2U) << 2 * pair;
+        }
         put_word(frame, pairs);
         put_word(frame, pairs >> 16);
 }

@@ -5,6 +5,8 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+#include "core/protect/fault.h"
+
 #define MAX_FRAMES 8
 /* The most that 0x356 can carry. */
 #define HIGHEST_PACK_V 327.67
@@ -14,24 +16,6 @@ enum protocol {
         PROTOCOL_SMA,
         PROTOCOL_VICTRON,
         PROTOCOL_COUNT,
-};
-
-/* In the order of 0x35A's pairs of bits. */
-enum alarm {
-        ALARM_GENERAL,
-        ALARM_HIGH_VOLTAGE,
-        ALARM_LOW_VOLTAGE,
-        ALARM_HOT,
-        ALARM_COLD,
-        ALARM_HOT_TO_CHARGE,
-        ALARM_COLD_TO_CHARGE,
-        ALARM_DISCHARGE_CURRENT,
-        ALARM_CHARGE_CURRENT,
-        ALARM_CONTACTOR,
-        ALARM_SHORT_CIRCUIT,
-        ALARM_INTERNAL,
-        ALARM_IMBALANCE,
-        ALARM_COUNT,
 };
 
 #define ALARM_BIT(alarm) (1U << (alarm))

@@ -8,35 +8,14 @@
 /* Of the coldest and the hottest sensor, the inverter gets the one further from this. */
 #define COMFORTABLE_C 20.0
 
-/* What is not listed is a fault of the BMS itself. */
-static const unsigned alarms_of[FAULT_COUNT] = {
-        [FAULT_CELL_OVERVOLTAGE] = ALARM_BIT(ALARM_HIGH_VOLTAGE),
-        [FAULT_CELL_UNDERVOLTAGE] = ALARM_BIT(ALARM_LOW_VOLTAGE),
-        [FAULT_BATTERY_LOW] = ALARM_BIT(ALARM_LOW_VOLTAGE),
-        [FAULT_CHARGE_OVERCURRENT] = ALARM_BIT(ALARM_CHARGE_CURRENT),
-        [FAULT_CHARGE_LIMIT_IGNORED] = ALARM_BIT(ALARM_CHARGE_CURRENT),
-        [FAULT_DISCHARGE_OVERCURRENT] = ALARM_BIT(ALARM_DISCHARGE_CURRENT),
-        [FAULT_CHARGE_OVERTEMPERATURE] = ALARM_BIT(ALARM_HOT_TO_CHARGE),
-        [FAULT_CHARGE_UNDERTEMPERATURE] = ALARM_BIT(ALARM_COLD_TO_CHARGE),
-        [FAULT_DISCHARGE_OVERTEMPERATURE] = ALARM_BIT(ALARM_HOT),
-        [FAULT_DISCHARGE_UNDERTEMPERATURE] = ALARM_BIT(ALARM_COLD),
-        [FAULT_SHORT_CIRCUIT] = ALARM_BIT(ALARM_SHORT_CIRCUIT),
-        [FAULT_CHARGE_SWITCH_STUCK] = ALARM_BIT(ALARM_CONTACTOR),
-        [FAULT_DISCHARGE_SWITCH_STUCK] = ALARM_BIT(ALARM_CONTACTOR),
-        [FAULT_CHARGE_SWITCH_FAILED] = ALARM_BIT(ALARM_CONTACTOR),
-        [FAULT_DISCHARGE_SWITCH_FAILED] = ALARM_BIT(ALARM_CONTACTOR),
-        [FAULT_PRECHARGE_FAILED] = ALARM_BIT(ALARM_CONTACTOR),
-        [FAULT_CELL_IMBALANCE] = ALARM_BIT(ALARM_IMBALANCE),
-};
-
 static unsigned alarms_in(const json_t *status, const char *key, unsigned unlisted) {
         unsigned alarms = 0;
 
         for (size_t i = 0; i < field_count(status, key); i++) {
                 enum fault fault = fault_from_name(text_of(field_item(status, key, i)));
+                enum alarm alarm = fault < FAULT_COUNT ? fault_rules[fault].alarm : ALARM_GENERAL;
 
-                alarms |= ALARM_BIT(ALARM_GENERAL) |
-                          (fault < FAULT_COUNT && alarms_of[fault] ? alarms_of[fault] : unlisted);
+                alarms |= ALARM_BIT(ALARM_GENERAL) | (alarm == ALARM_GENERAL ? unlisted : ALARM_BIT(alarm));
         }
         return alarms;
 }

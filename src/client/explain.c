@@ -21,25 +21,6 @@ static const struct path_words {
                              "AllowDischarge" },
 };
 
-static const char *const cures[FAULT_COUNT] = {
-        [FAULT_CELL_OVERVOLTAGE] = "let the cell fall to its release level; a load helps",
-        [FAULT_CELL_UNDERVOLTAGE] = "charge the pack",
-        [FAULT_CHARGE_OVERCURRENT] = "turn the charger down",
-        [FAULT_DISCHARGE_OVERCURRENT] = "reduce the load",
-        [FAULT_CHARGE_OVERTEMPERATURE] = "let the pack cool",
-        [FAULT_CHARGE_UNDERTEMPERATURE] = "warm the pack",
-        [FAULT_DISCHARGE_OVERTEMPERATURE] = "let the pack cool",
-        [FAULT_DISCHARGE_UNDERTEMPERATURE] = "warm the pack",
-        [FAULT_DIE_OVERTEMPERATURE] = "let the board cool",
-        [FAULT_SHORT_CIRCUIT] = "remove the short",
-        [FAULT_CHARGE_LIMIT_IGNORED] = "stop the charger",
-        [FAULT_OPEN_WIRE] = "reconnect the wire",
-        [FAULT_THERMISTOR_OPEN] = "reconnect the thermistor",
-        [FAULT_THERMISTOR_SHORTED] = "check the pack's heat, then the thermistor",
-        [FAULT_PRECHARGE_FAILED] = "check the precharge resistor and the load",
-        [FAULT_INTERLOCK_OPEN] = "close the loop",
-};
-
 struct phrase phrase_number(double value, int decimals, const char *unit) {
         struct phrase phrase;
 
@@ -148,7 +129,8 @@ static void append_reading(char sentence[SENTENCE_MAX], const struct fault_rule 
 static json_t *explain_condition(const json_t *status, const json_t *events, const char *name,
                                  bool is_fault) {
         enum fault fault = fault_from_name(name);
-        const char *cure = fault < FAULT_COUNT && cures[fault] ? cures[fault] : "remove the cause";
+        const char *cure =
+                fault < FAULT_COUNT && fault_rules[fault].cure ? fault_rules[fault].cure : "remove the cause";
         char meaning[SENTENCE_MAX] = "", remedy[SENTENCE_MAX] = "";
 
         if (fault < FAULT_COUNT) {

@@ -10,14 +10,16 @@
 /* What may be left of a step after sampling. The evaluation kit leaves 0.0013. */
 #define MOST_RESIDUE 0.002
 
-/* Refuses each trip level of the faults first to last that lies outside what a sensor can report. */
-static void check_visible(struct reader *reader, const struct config *config, enum fault first,
-                          enum fault last, double low, double high, const char *why) {
+/* Refuses each trip level of those faults that lies outside what a sensor can report. */
+static void check_visible(struct reader *reader, const struct config *config, fault_set faults, double low,
+                          double high, const char *why) {
         char path[SETTING_PATH_MAX];
 
-        for (enum fault fault = first; fault <= last; fault++) {
+        for (enum fault fault = 0; fault < FAULT_COUNT; fault++) {
                 double trip = config->pack.protection.faults[fault].trip;
 
+                if (!(faults & FAULT_BIT(fault)))
+                        continue;
                 config_level_path(fault, "trip", path);
                 if (trip <= low || trip >= high)
                         reader_error(reader, path,
@@ -41,8 +43,7 @@ static bool check_cell_count(struct reader *reader, unsigned cells, unsigned min
 static void check_thermistor(struct reader *reader, const struct config *config,
                              const struct thermistor_settings *thermistor, struct thermistor_window window,
                              const char *why) {
-        check_visible(reader, config, FAULT_CHARGE_OVERTEMPERATURE, FAULT_DISCHARGE_UNDERTEMPERATURE,
-                      thermistor_celsius(thermistor, window.high_v),
+        check_visible(reader, config, TEMPERATURE_LIMITS, thermistor_celsius(thermistor, window.high_v),
                       thermistor_celsius(thermistor, window.low_v), why);
 }
 
@@ -88,8 +89,7 @@ static int64_t check_frontend(struct reader *reader, const struct config *config
         else if (driver == &frame_adc_driver)
                 snprintf(why, sizeof(why), "with a window of %g to %g V", frontend->window_low_v,
                          frontend->window_high_v);
-        check_visible(reader, config, FAULT_CELL_OVERVOLTAGE, FAULT_CELL_UNDERVOLTAGE, reach.lowest_cell_v,
-                      reach.highest_cell_v, why);
+        check_visible(reader, config, VOLTAGE_LIMITS, reach.lowest_cell_v, reach.highest_cell_v, why);
         check_thermistor_inputs(reader, "frontend.thermistors", frontend->thermistors,
                                 reach.thermistor_inputs, driver->name);
         if (frontend->thermistors && !reader_has(reader, "frontend.thermistor"))
@@ -163,8 +163,8 @@ static int64_t check_protector(struct reader *reader, const struct config *confi
                              "across shunt_mohm = %g",
                              protector->current_range_a, reach.max_current_a, protector->shunt_mohm);
         if (!config->board.current_sensor.present)
-                check_visible(reader, config, FAULT_CHARGE_OVERCURRENT, FAULT_DISCHARGE_OVERCURRENT, 0,
-                              protector->current_range_a, "with this protector.current_range_a");
+                check_visible(reader, config, CURRENT_LIMITS, 0, protector->current_range_a,
+                              "with this protector.current_range_a");
         if (protector->host_watchdog_s > 0 &&
             protector->host_watchdog_s * 1000 < 2 * config->scan_interval_ms + 1000)
                 reader_error(reader, "protector.host_watchdog_s",
@@ -187,9 +187,9 @@ static void check_current_sensor(struct reader *reader, const struct config *con
 
         double one_end_a = analog_sensor_value(sensor, 0),
                other_end_a = analog_sensor_value(sensor, adc_reach(&sensor->adc).full_scale_v);
-        check_visible(reader, config, FAULT_CHARGE_OVERCURRENT, FAULT_CHARGE_OVERCURRENT, 0,
-                      fmax(one_end_a, other_end_a), "with this current_sensor");
-        check_visible(reader, config, FAULT_DISCHARGE_OVERCURRENT, FAULT_DISCHARGE_OVERCURRENT, 0,
+        check_visible(reader, config, FAULT_BIT(FAULT_CHARGE_OVERCURRENT), 0, fmax(one_end_a, other_end_a),
+                      "with this current_sensor");
+        check_visible(reader, config, FAULT_BIT(FAULT_DISCHARGE_OVERCURRENT), 0,
                       -fmin(one_end_a, other_end_a), "with this current_sensor");
 }
 

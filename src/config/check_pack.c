@@ -40,9 +40,11 @@ static void check_chemistry(struct reader *reader, const struct pack_settings *p
         const struct cell_model *model = pack_cell_model(pack);
         char path[SETTING_PATH_MAX];
 
-        for (enum fault fault = FAULT_CELL_OVERVOLTAGE; fault <= FAULT_CELL_UNDERVOLTAGE; fault++) {
+        for (enum fault fault = 0; fault < FAULT_COUNT; fault++) {
                 double trip_v = pack->protection.faults[fault].trip;
 
+                if (!(VOLTAGE_LIMITS & FAULT_BIT(fault)))
+                        continue;
                 config_level_path(fault, "trip", path);
                 if (trip_v < model->lowest_trip_v || trip_v > model->highest_trip_v)
                         reader_error(reader, path,

@@ -35,11 +35,12 @@ static void default_to(double *setting, double value) {
                 *setting = value;
 }
 
-static double shortest_delay_ms(const struct fault_settings *faults, enum fault first, enum fault last) {
+static double shortest_delay_ms(const struct fault_settings *faults, fault_set among) {
         double shortest_ms = INFINITY;
 
-        for (enum fault fault = first; fault <= last; fault++)
-                shortest_ms = fmin(shortest_ms, faults[fault].delay_ms);
+        for (enum fault fault = 0; fault < FAULT_COUNT; fault++)
+                if (among & FAULT_BIT(fault))
+                        shortest_ms = fmin(shortest_ms, faults[fault].delay_ms);
         return shortest_ms;
 }
 
@@ -48,10 +49,8 @@ static void derive_hard_limits(double *limits, const struct fault_settings *faul
                 if (config_hard_limit_fault(limit) != FAULT_COUNT)
                         default_to(&limits[limit], faults[config_hard_limit_fault(limit)].trip);
         /* No protector is quicker than 10 ms, and that is still sooner than a scan. */
-        default_to(&limits[HARD_VOLTAGE_DELAY_MS],
-                   fmax(10, shortest_delay_ms(faults, FAULT_CELL_OVERVOLTAGE, FAULT_CELL_UNDERVOLTAGE)));
-        default_to(&limits[HARD_TEMPERATURE_DELAY_MS],
-                   shortest_delay_ms(faults, FAULT_CHARGE_OVERTEMPERATURE, FAULT_DISCHARGE_UNDERTEMPERATURE));
+        default_to(&limits[HARD_VOLTAGE_DELAY_MS], fmax(10, shortest_delay_ms(faults, VOLTAGE_LIMITS)));
+        default_to(&limits[HARD_TEMPERATURE_DELAY_MS], shortest_delay_ms(faults, TEMPERATURE_LIMITS));
 }
 
 static void derive_defaults(const struct reader *reader, struct config *config) {

@@ -15,6 +15,7 @@ libbmsd_a_SOURCES += \
 	%D%/config_table.c \
 	%D%/history_table.c \
 	%D%/pack_table.c \
+	%D%/protection_table.c \
 	%D%/scenario_file.c \
 	%D%/scenario_file.h \
 	%D%/tables.h

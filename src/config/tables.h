@@ -24,7 +24,7 @@ extern const struct setting frontend_table[], protector_table[], current_sensor_
         load_voltage_sensor_table[], temperature_sensors_table[], adc_table[], gpio_table[], switches_table[];
 void board_set_defaults(struct board_settings *board);
 
-/* pack_table.c. NaN stands for a default that config.c derives from other settings. */
+/* pack_table.c and protection_table.c. NaN stands for a default that config.c derives from other settings. */
 extern const struct setting pack_table[], protection_table[], limits_table[], soc_table[];
 void pack_set_defaults(struct pack_settings *pack);
 

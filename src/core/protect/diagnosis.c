@@ -10,14 +10,6 @@
 /* A warning ends this share of the trip-to-release distance inside its level. */
 #define WARNING_HYSTERESIS 0.2
 
-#define SEEN_BY_DRIVERS                                                                                      \
-        (FAULT_BIT(FAULT_MEASUREMENT_STUCK) | FAULT_BIT(FAULT_FRONTEND_LOST) |                               \
-         FAULT_BIT(FAULT_PROTECTOR_LOST) | FAULT_BIT(FAULT_GPIO_LOST) | FAULT_BIT(FAULT_PROTECTOR_RESET) |   \
-         FAULT_BIT(FAULT_STORAGE_FAILED) | FAULT_BIT(FAULT_BALANCER_LOST))
-#define SEEN_BY_CHIPS                                                                                        \
-        (FAULT_BIT(FAULT_SHORT_CIRCUIT) | FAULT_BIT(FAULT_PROTECTOR_FAILED) |                                \
-         FAULT_BIT(FAULT_PROTECTOR_WATCHDOG))
-
 struct reading {
         double value;
         unsigned number;
@@ -177,7 +169,7 @@ static void add_chip_trip(const struct chip_trips *trips, enum fault fault, stru
                         *symptom = symptom_unknown();
                 symptom->trip = VERDICT_TRIP;
                 symptom->by_chip = true;
-        } else if (SEEN_BY_CHIPS & FAULT_BIT(fault)) {
+        } else if (fault_rules[fault].flags & SEEN_BY_CHIP) {
                 symptom->trip = trips->known ? VERDICT_CLEAR : VERDICT_UNKNOWN;
         }
         symptom->chip_latched = trips->latched & FAULT_BIT(fault);
@@ -195,7 +187,7 @@ void diagnose(const struct measurement *measurement, const struct protection_set
 
                 if (quantity != QUANTITY_NONE)
                         symptoms[fault] = compare(fault, &settings->faults[fault], &readings[quantity]);
-                else if (SEEN_BY_DRIVERS & FAULT_BIT(fault))
+                else if (fault_rules[fault].flags & SEEN_BY_DRIVER)
                         symptoms[fault] = symptom_if(measurement->observed & FAULT_BIT(fault), 0, NAN);
                 else
                         symptoms[fault] = symptom_unknown();

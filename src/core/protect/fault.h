@@ -1,4 +1,4 @@
-/* The one table of everything that can go wrong with a pack. */
+/* What is known about each fault. The rows are in faults.def. */
 #pragma once
 
 #include <stdbool.h>
@@ -18,48 +18,20 @@ enum {
 };
 
 enum fault {
-        FAULT_CELL_OVERVOLTAGE,
-        FAULT_CELL_UNDERVOLTAGE,
-        FAULT_CHARGE_OVERCURRENT,
-        FAULT_DISCHARGE_OVERCURRENT,
-        FAULT_CHARGE_OVERTEMPERATURE,
-        FAULT_CHARGE_UNDERTEMPERATURE,
-        FAULT_DISCHARGE_OVERTEMPERATURE,
-        FAULT_DISCHARGE_UNDERTEMPERATURE,
-        FAULT_DIE_OVERTEMPERATURE,
-        FAULT_SHORT_CIRCUIT,
-        FAULT_CHARGE_LIMIT_IGNORED,
-        FAULT_MEASUREMENT_STALE,
-        FAULT_MEASUREMENT_STUCK,
-        FAULT_OPEN_WIRE,
-        FAULT_THERMISTOR_OPEN,
-        FAULT_THERMISTOR_SHORTED,
-        FAULT_STACK_MISMATCH,
-        FAULT_CELL_MISMATCH,
-        FAULT_FRONTEND_LOST,
-        FAULT_PROTECTOR_LOST,
-        FAULT_GPIO_LOST,
-        FAULT_PROTECTOR_FAILED,
-        FAULT_PROTECTOR_WATCHDOG,
-        FAULT_CHARGE_SWITCH_STUCK,
-        FAULT_DISCHARGE_SWITCH_STUCK,
-        FAULT_CHARGE_SWITCH_FAILED,
-        FAULT_DISCHARGE_SWITCH_FAILED,
-        FAULT_PRECHARGE_FAILED,
-        FAULT_INTERLOCK_OPEN,
-        FAULT_CELL_IMBALANCE,
-        FAULT_BATTERY_LOW,
-        FAULT_CELL_RESISTANCE,
-        FAULT_CELL_SELF_DISCHARGE,
-        FAULT_BALANCER_INEFFECTIVE,
-        FAULT_PROTECTOR_RESET,
-        FAULT_STORAGE_FAILED,
-        FAULT_BALANCER_LOST,
+#define FAULT(id, ...) FAULT_##id,
+#include "core/protect/faults.def"
+#undef FAULT
         FAULT_COUNT,
 };
 
 typedef uint64_t fault_set;
 #define FAULT_BIT(fault) (UINT64_C(1) << (fault))
+
+#define VOLTAGE_LIMITS (FAULT_BIT(FAULT_CELL_OVERVOLTAGE) | FAULT_BIT(FAULT_CELL_UNDERVOLTAGE))
+#define CURRENT_LIMITS (FAULT_BIT(FAULT_CHARGE_OVERCURRENT) | FAULT_BIT(FAULT_DISCHARGE_OVERCURRENT))
+#define TEMPERATURE_LIMITS                                                                                   \
+        (FAULT_BIT(FAULT_CHARGE_OVERTEMPERATURE) | FAULT_BIT(FAULT_CHARGE_UNDERTEMPERATURE) |                \
+         FAULT_BIT(FAULT_DISCHARGE_OVERTEMPERATURE) | FAULT_BIT(FAULT_DISCHARGE_UNDERTEMPERATURE))
 
 /* What a fault compares with its levels. */
 enum quantity {
@@ -89,6 +61,27 @@ enum {
         LIFTS_ON_REVERSAL = 1U << 1,
         /* Outlives a restart even when not latched, so that hysteresis and back-off still apply. */
         REMEMBERED = 1U << 2,
+        /* Its symptom is a bit of the measurement's observed faults, or of its chip trips. */
+        SEEN_BY_DRIVER = 1U << 3,
+        SEEN_BY_CHIP = 1U << 4,
+};
+
+/* The kinds of trouble that inverters know. A row that names none is a fault of the BMS itself. */
+enum alarm {
+        ALARM_GENERAL,
+        ALARM_HIGH_VOLTAGE,
+        ALARM_LOW_VOLTAGE,
+        ALARM_HOT,
+        ALARM_COLD,
+        ALARM_HOT_TO_CHARGE,
+        ALARM_COLD_TO_CHARGE,
+        ALARM_DISCHARGE_CURRENT,
+        ALARM_CHARGE_CURRENT,
+        ALARM_CONTACTOR,
+        ALARM_SHORT_CIRCUIT,
+        ALARM_INTERNAL,
+        ALARM_IMBALANCE,
+        ALARM_COUNT,
 };
 
 struct fault_settings {
@@ -109,6 +102,9 @@ struct fault_rule {
         const char *unit;
         const char *subject; /* what the number in an event counts, or NULL */
         const char *meaning;
+        const char *cure;        /* what the owner can do, or NULL */
+        const char *wiring_hint; /* set if, on a new board, the fault is most likely a mistake of assembly */
+        enum alarm alarm;
         struct fault_settings defaults;
 };
 

@@ -10,16 +10,6 @@
 #define BOOT_PULSE_US (5 * US_PER_MS)
 #define BOOT_READY_US (20 * US_PER_MS)
 
-/* A fault that is listed here is a mistake of the board; any other is a state of the pack. */
-static const char *const likely_mistakes[FAULT_COUNT] = {
-        [FAULT_OPEN_WIRE] = "check the sense wires at both ends of that cell, their order, and pack.cells",
-        [FAULT_THERMISTOR_OPEN] = "check its connector, and that thermistors lists only fitted inputs",
-        [FAULT_THERMISTOR_SHORTED] = "check its leads and its pull-up resistor",
-        [FAULT_STACK_MISMATCH] = "check pack.cells, and the wire to the top of the stack",
-        [FAULT_CELL_MISMATCH] = "check the ADC's reference_v, and protector.cell_inputs",
-        [FAULT_PROTECTOR_FAILED] = "the chip has disabled itself",
-};
-
 static bool part_answers(struct probe *probe, const struct board *board, enum board_part part,
                          const char *subject) {
         struct chip_health health = board_health(board, part);
@@ -90,7 +80,7 @@ static void check_chips(struct probe *probe, const struct board *board, bool pro
 
 static void check_symptom(struct probe *probe, enum fault fault, const struct symptom *symptom) {
         const struct fault_rule *rule = &fault_rules[fault];
-        const char *mistake = likely_mistakes[fault];
+        const char *mistake = rule->wiring_hint;
         char where[64] = "";
 
         if (symptom->trip != VERDICT_TRIP)
