@@ -206,7 +206,7 @@ static void end_scan(const struct scanner *scanner) {
         }
         counter.scan = scanner->scan_count;
         counter.missed = scanner->missed_scans;
-        counter.readings = scanner->latest->cells + scanner->latest->sensors;
+        counter.readings = scanner->latest.cells + scanner->latest.sensors;
         counter.scan_due_us = scanner->due_us > counter.ended_us ? scanner->due_us : counter.ended_us;
         counter.at_scan = *now;
         counter.scan_began_ns = bench_now_ns();

@@ -100,6 +100,8 @@ void rig_safe_state(struct rig *rig) {
 }
 
 void rig_stop(struct rig *rig) {
+        while (scanner_wind_down(&rig->scanner))
+                rig_scan(rig);
         board_stop(rig->scanner.board, rig->config.board.on_stop);
         rig_kill(rig);
 }

@@ -85,7 +85,7 @@ void rig_inject(struct rig *rig, const char *defect);
 void rig_repair(struct rig *rig, const char *defect);
 
 static inline bool rig_has(const struct rig *rig, enum fault fault) {
-        return rig->pack->protection.active & FAULT_BIT(fault);
+        return rig->pack->protection.raised & FAULT_BIT(fault);
 }
 
 /* The paths that really conduct, as a mask of OPENS_*. */

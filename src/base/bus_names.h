@@ -7,4 +7,5 @@
 #define SIMULATOR_PATH "/org/bmsd/simulator"
 #define SIMULATOR_INTERFACE "org.bmsd.Simulator1"
 #define ERROR_BAD_CONFIG "org.bmsd.Error.BadConfig"
+#define ERROR_NOT_SAVED "org.bmsd.Error.NotSaved"
 #define ERROR_CAUSE_PRESENT "org.bmsd.Error.CausePresent"

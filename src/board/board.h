@@ -6,7 +6,6 @@
 #include "board/lines.h"
 #include "chips/frontend.h"
 #include "chips/protector.h"
-#include "core/pack.h"
 
 enum switch_driver {
         SWITCHES_PROTECTOR,
@@ -56,6 +55,15 @@ const struct adc_settings *board_adc(const struct board_settings *settings, enum
 /* The part that bleeds the cells; PART_COUNT if none can. */
 enum board_part board_bleeder(const struct board_settings *settings, unsigned cells);
 
+/* The board must have a protector. */
+struct protector_reach board_protector_reach(const struct board_settings *settings, unsigned cells);
+
+/* It serves both directions, and has the discharge path's lines. */
+bool board_has_single_contactor(const struct board_settings *settings);
+
+/* The most discharge current that an analogue sensor can show; infinite without one. */
+double board_sensor_range_a(const struct board_settings *settings);
+
 /* How long the balancer must have been paused before the cells read true. */
 int64_t board_settle_us(const struct board_settings *settings, unsigned cells);
 
@@ -87,8 +95,8 @@ int board_read_trips(struct board *board, struct chip_trips *trips);
 
 /* Commands the switches, and stops the balancer if it is to stop; board_act() does that and all the rest that
  * a scan decided. */
-void board_switch(struct board *board, const struct pack *pack);
-void board_act(struct board *board, const struct pack *pack);
+void board_switch(struct board *board, const struct commands *commands);
+void board_act(struct board *board, const struct commands *commands);
 
 /* Ends all balancing and applies the stop policy. */
 int board_stop(struct board *board, enum stop_policy policy);

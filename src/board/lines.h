@@ -2,7 +2,7 @@
 #pragma once
 
 #include "chips/chip.h"
-#include "core/protect/switching.h"
+#include "core/commands.h"
 
 enum board_line {
         LINE_CHARGE_COIL,
@@ -29,5 +29,5 @@ void lines_close(struct lines *lines);
 
 /* Each of these tries every line, and returns the last error. */
 int lines_measure(struct lines *lines, struct measurement *measurement);
-int lines_drive(struct lines *lines, const struct switching *switching);
+int lines_drive(struct lines *lines, const struct commands *commands);
 int lines_beat(struct lines *lines);

@@ -1,9 +1,13 @@
 libbmsd_a_SOURCES += \
+	%D%/act.c \
 	%D%/analog_sensor.c \
 	%D%/analog_sensor.h \
 	%D%/balancer.c \
 	%D%/balancer.h \
 	%D%/board.c \
 	%D%/board.h \
+	%D%/board_state.h \
 	%D%/lines.c \
-	%D%/lines.h
+	%D%/lines.h \
+	%D%/measure.c \
+	%D%/settings.c

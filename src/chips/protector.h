@@ -2,7 +2,7 @@
 #pragma once
 
 #include "chips/chip.h"
-#include "core/protect/switching.h"
+#include "core/commands.h"
 
 enum hard_limit {
         HARD_OVERVOLTAGE_V,

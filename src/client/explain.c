@@ -120,8 +120,8 @@ static void append_reading(char sentence[SENTENCE_MAX], const struct fault_rule 
                 return;
         append(sentence, " (%s %.0f", rule->subject, number);
         /* The value of any other is a difference, which would pass for the cell's voltage. */
-        if (!isnan(value) && (rule->quantity == HIGHEST_CELL_V || rule->quantity == LOWEST_CELL_V ||
-                              rule->quantity == HIGHEST_SENSOR_C || rule->quantity == LOWEST_SENSOR_C))
+        if (!isnan(value) &&
+            (quantity_is_cell_voltage(rule->quantity) || quantity_is_temperature(rule->quantity)))
                 append(sentence, " read %.*f %s", strcmp(rule->unit, "V") == 0 ? 3 : 1, value, rule->unit);
         append(sentence, ")");
 }

@@ -115,11 +115,20 @@ static void check_line_list(struct reader *reader, struct named_lines *lines, co
         }
 }
 
+/* The file may have a single contactor under the charge path's keys. */
+static const char *line_path(const struct reader *reader, enum board_line line) {
+        if (reader_has(reader, line_paths[line]))
+                return line_paths[line];
+        if (line == LINE_DISCHARGE_COIL)
+                return line_paths[LINE_CHARGE_COIL];
+        return line_paths[line == LINE_DISCHARGE_FEEDBACK ? LINE_CHARGE_FEEDBACK : line];
+}
+
 static void check_lines(struct reader *reader, const struct board_settings *board) {
         struct named_lines lines = { 0 };
 
         for (enum board_line line = 0; line < LINE_COUNT; line++)
-                check_line(reader, &lines, line_paths[line], &board->lines[line]);
+                check_line(reader, &lines, line_path(reader, line), &board->lines[line]);
         check_line(reader, &lines, "frontend.enable_gpio", &board->frontend.enable_gpio);
         check_line(reader, &lines, "frontend.sample_gpio", &board->frontend.sample_gpio);
         check_line(reader, &lines, "frontend.start_gpio", &board->frontend.start_gpio);
@@ -190,21 +199,26 @@ static void check_switches(struct reader *reader, const struct config *config) {
                 reader_error(reader, "switches.on_stop",
                              "on_stop = \"hold\" needs the protector's FETs: nothing would open a contactor "
                              "once bmsd has stopped; use \"open\"");
+        if (contactors && !board->lines[LINE_DISCHARGE_COIL].present && reader_is_sound(reader, "switches"))
+                reader_error(reader, "switches.driver",
+                             "contactors need switches.discharge_gpio, and switches.charge_gpio too if there "
+                             "are two");
+        if (board_has_single_contactor(board) && board->lines[LINE_CHARGE_FEEDBACK].present)
+                reader_error(reader, "switches.charge_feedback_gpio",
+                             "one contactor has one feedback line; remove switches.charge_feedback_gpio, or "
+                             "add switches.charge_gpio");
         for (enum board_line line = 0; line < LINE_COUNT; line++) {
                 bool present = board->lines[line].present;
 
-                if (contactors && line <= LINE_DISCHARGE_COIL && !present &&
-                    reader_is_sound(reader, line_paths[line]))
-                        reader_error(reader, line_paths[line], "contactors need %s", line_paths[line]);
                 if (!contactors && present && line != LINE_HEARTBEAT && line != LINE_INTERLOCK)
                         reader_error(reader, line_paths[line], "%s needs switches.driver = \"contactors\"",
                                      line_paths[line]);
         }
-        if (config->pack.precharge.present != board->lines[LINE_PRECHARGE_COIL].present)
+        if (config->pack.switches.precharge.present != board->lines[LINE_PRECHARGE_COIL].present)
                 reader_error(
                         reader, "switches.precharge",
                         "switches.precharge and switches.precharge_gpio go together; give both or neither");
-        else if (config->pack.precharge.present && !board->protector.present &&
+        else if (config->pack.switches.precharge.present && !board->protector.present &&
                  !board->load_voltage_sensor.present)
                 reader_error(reader, "switches.precharge",
                              "the precharge cannot be checked; add a load_voltage_sensor group, or a "

@@ -64,6 +64,8 @@ static void derive_defaults(const struct reader *reader, struct config *config) 
         default_to(&faults[FAULT_CHARGE_LIMIT_IGNORED].trip, pack->capacity_ah / 50);
         default_to(&faults[FAULT_CHARGE_SWITCH_STUCK].trip, pack->capacity_ah / 50);
         default_to(&faults[FAULT_DISCHARGE_SWITCH_STUCK].trip, pack->capacity_ah / 50);
+        default_to(&faults[FAULT_RECOVERY_OVERCURRENT].trip,
+                   RECOVERY_CRATE * pack->capacity_ah + faults[FAULT_CHARGE_LIMIT_IGNORED].trip);
         /* A tolerance whose trip level alone was changed keeps its default proportion. */
         for (enum fault fault = 0; fault < FAULT_COUNT; fault++) {
                 const struct fault_settings *defaults = &fault_rules[fault].defaults;
@@ -73,6 +75,24 @@ static void derive_defaults(const struct reader *reader, struct config *config) 
                         faults[fault].release = faults[fault].trip * defaults->release / defaults->trip;
         }
         derive_hard_limits(config->board.protector.limits, faults);
+}
+
+/* A single contactor may be given as either path's, or as both. It is kept as the discharge path's. */
+static void merge_line(struct gpio_settings *charge, struct gpio_settings *discharge) {
+        if (!discharge->present)
+                *discharge = *charge;
+        if (gpio_same_line(charge, discharge))
+                *charge = (struct gpio_settings){ 0 };
+}
+
+static void merge_contactors(struct board_settings *board) {
+        struct gpio_settings *lines = board->lines;
+
+        if (board->switch_driver != SWITCHES_CONTACTORS)
+                return;
+        merge_line(&lines[LINE_CHARGE_COIL], &lines[LINE_DISCHARGE_COIL]);
+        if (!lines[LINE_CHARGE_COIL].present)
+                merge_line(&lines[LINE_CHARGE_FEEDBACK], &lines[LINE_DISCHARGE_FEEDBACK]);
 }
 
 /* A file is found beside the main config file. The model stays valid whatever goes wrong. */
@@ -119,7 +139,9 @@ int config_load(const char *path, const struct config *running, struct config *c
         if (reader_read(&reader, path, "bmsd.conf(5)", &config_root, config, complaints) < 0)
                 return -EINVAL;
         derive_defaults(&reader, config);
+        merge_contactors(&config->board);
         load_cell_model(&reader, path, &config->pack);
+        config_settle_abuse_levels(&reader, &config->pack);
         config_check_pack(&reader, config);
         config_check_board(&reader, config);
         if (running && complaints->errors == errors)

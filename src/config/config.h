@@ -33,6 +33,8 @@ struct reader;
 extern const struct setting config_root;
 
 void config_set_defaults(struct config *config);
+/* Checks those that are given, and derives the others. */
+void config_settle_abuse_levels(struct reader *reader, struct pack_settings *pack);
 void config_check_pack(struct reader *reader, const struct config *config);
 void config_check_board(struct reader *reader, const struct config *config);
 

@@ -1,4 +1,5 @@
 libbmsd_a_SOURCES += \
+	%D%/abuse_levels.c \
 	%D%/balancing_table.c \
 	%D%/board_table.c \
 	%D%/budget_file.c \

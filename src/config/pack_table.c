@@ -48,7 +48,8 @@ void pack_set_defaults(struct pack_settings *pack) {
                 .name = "pack",
                 .capacity_ah = NAN,
                 .protection.repeat_window_s = 600,
-                .precharge.target_pct = 90,
+                .switches = { .stop_timeout_ms = 5000, .precharge.target_pct = 90 },
+                .sensor_range_a = INFINITY,
                 .limits = limits,
                 .soc = { .rest_current_a = NAN, .rest_s = DEFAULT_REST_S },
         };

@@ -20,7 +20,9 @@ static const struct setting any_fault[] = {
         REAL("warn_" unit, struct fault_settings, warn, min, max, 0), DELAY(flags), END
 
 static const struct setting voltage_limit[] = { LEVELS("v", 1.2, 4.6, REQUIRED, REQUIRED) };
-static const struct setting current_limit[] = { LEVELS("a", 0.01, 5000, REQUIRED, 0) };
+static const struct setting current_limit[] = {
+        REAL("i2t_a2s", struct fault_settings, i2t_a2s, 0.0001, 1e12, 0), LEVELS("a", 0.01, 5000, REQUIRED, 0),
+};
 static const struct setting temperature_limit[] = { LEVELS("c", -40, 100, REQUIRED, REQUIRED) };
 static const struct setting die_limit[] = { LEVELS("c", 30, 80, 0, 0) };
 static const struct setting voltage_tolerance[] = { LEVELS("v", 0.001, 2, 0, 0) };
@@ -35,6 +37,10 @@ static const struct setting percent_excess[] = {
 };
 static const struct setting voltage_check[] = { REAL("trip_v", struct fault_settings, trip, 0.05, 2, 0), DELAY(0), END };
 static const struct setting current_check[] = { REAL("trip_a", struct fault_settings, trip, 0.001, 500, 0), DELAY(0), END };
+static const struct setting percent_check[] = { REAL("trip_pct", struct fault_settings, trip, 0.1, 20, 0), DELAY(0), END };
+static const struct setting voltage_abuse[] = { REAL("trip_v", struct fault_settings, trip, 0.5, 5, 0), DELAY(0), END };
+static const struct setting current_abuse[] = { REAL("trip_a", struct fault_settings, trip, 0.01, 25000, 0), DELAY(0), END };
+static const struct setting temperature_abuse[] = { REAL("trip_c", struct fault_settings, trip, -60, 130, 0), DELAY(0), END };
 static const struct setting condition[] = { DELAY(0), END };
 
 /* The shapes that a row can have. No limit is guessed, so those groups are required. */
@@ -48,6 +54,10 @@ static const struct setting condition[] = { DELAY(0), END };
 #define PERCENT_EXCESS    .members = percent_excess
 #define VOLTAGE_CHECK     .members = voltage_check
 #define CURRENT_CHECK     .members = current_check
+#define PERCENT_CHECK     .members = percent_check
+#define VOLTAGE_ABUSE     .members = voltage_abuse
+#define CURRENT_ABUSE     .members = current_abuse
+#define TEMPERATURE_ABUSE .members = temperature_abuse
 #define CONDITION         .members = condition
 
 const struct setting protection_table[] = {

@@ -3,10 +3,13 @@ libbmsd_a_SOURCES += \
 	%D%/budget.h \
 	%D%/calibration.c \
 	%D%/calibration.h \
+	%D%/commands.h \
 	%D%/measurement.c \
 	%D%/measurement.h \
 	%D%/pack.c \
-	%D%/pack.h
+	%D%/pack.h \
+	%D%/pack_memory.c \
+	%D%/pack_memory.h
 
 include %D%/balance/local.mk
 include %D%/charge/local.mk

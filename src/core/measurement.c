@@ -21,7 +21,12 @@ void measurement_reset(struct measurement *measurement, unsigned cells, unsigned
         measurement->trips = (struct chip_trips){ 0 };
         measurement->observed = 0;
         measurement->bleeding_s = measurement->balancing_s = 0;
-        measurement->warming_up = false;
+        measurement->warming_up = measurement->switches_unreachable = false;
+        measurement->stack_collapsed = measurement->frontend_silent = false;
+}
+
+double measurement_least_current_a(const struct measurement *measurement) {
+        return isnan(measurement->current_a) ? measurement->current_bound_a : measurement->current_a;
 }
 
 struct extremes extremes_of(const double *values, unsigned count) {

@@ -45,7 +45,10 @@ struct measurement {
         double die_c;
         enum contact contact[PATH_COUNT];
         enum contact interlock;
-        bool warming_up; /* a chip has just been started, and its first readings take a while */
+        bool switches_unreachable; /* the last commands may not have arrived */
+        bool stack_collapsed; /* the front end cannot measure, and shows that the pack's voltage is why */
+        bool frontend_silent; /* it runs from the cells, and has answered with all ones */
+        bool warming_up;      /* a chip has just been started, and its first readings take a while */
         struct chip_trips trips;
         fault_set observed; /* conditions that only a driver can see, such as a silent chip */
 };
@@ -63,5 +66,8 @@ void measurement_reset(struct measurement *measurement, unsigned cells, unsigned
 static inline bool measurement_is_range_end(const struct measurement *measurement, double cell_v) {
         return cell_v <= measurement->cell_floor_v || cell_v >= measurement->cell_full_scale_v;
 }
+
+/* The current, or the end of the range beyond which it lies. */
+double measurement_least_current_a(const struct measurement *measurement);
 
 struct extremes extremes_of(const double *values, unsigned count);

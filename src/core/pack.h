@@ -1,11 +1,15 @@
 /* Every decision about one pack: a measurement goes in, commands and status come out. */
 #pragma once
 
-#include "core/balance/active_balancing.h"
+#include "core/balance/balancers.h"
+#include "core/charge/charger_check.h"
 #include "core/charge/limits.h"
 #include "core/estimate/soc.h"
-#include "core/protect/protection.h"
-#include "core/protect/switching.h"
+#include "core/protect/credibility.h"
+#include "core/protect/overload.h"
+#include "core/protect/reversal.h"
+#include "core/protect/screening.h"
+#include "core/protect/switch_check.h"
 
 #define PACK_NAME_MAX 128
 #define CELL_SOURCE_MAX 256
@@ -16,28 +20,13 @@ struct pack_settings {
         double capacity_ah;
         char cell_model_source[CELL_SOURCE_MAX]; /* a built-in name or a file, as configured */
         struct cell_model cell_model;
+        double sensor_range_a; /* set from the board; see struct screening_context */
         struct protection_settings protection;
-        struct precharge_settings precharge;
+        struct switch_settings switches;
         struct limits_settings limits;
         struct balancing_settings balancing;
         struct active_settings active;
         struct soc_settings soc;
-};
-
-/* What a restart keeps. All zero is a first start. */
-struct pack_memory {
-        unsigned soc_cells; /* how many cells the arrays describe */
-        bool shown_known;
-        double shown_pct;
-        double rated_ah; /* what was learned holds only for a pack of this capacity */
-        struct throughput throughput;
-        struct fault_memory faults[FAULT_COUNT];
-        bool forbidden[PATH_COUNT];
-        enum charge_stage stage;
-        double absorbed_s;
-        double cell_soc_pct[MAX_CELLS], surplus_ah[MAX_CELLS], balanced_ah[MAX_CELLS];
-        struct cell_memory cell[MAX_CELLS];
-        struct cell_wear wear[MAX_CELLS];
 };
 
 enum pack_state {
@@ -48,36 +37,45 @@ enum pack_state {
         PACK_DISCHARGING
 };
 
+/* pack_init() is in pack_memory.h. */
 struct pack {
         struct pack_settings settings; /* may be replaced between steps, except for the cell count */
         bool forbidden[PATH_COUNT];    /* by the owner */
+        bool stopping;                 /* bmsd is about to, so neither path is wanted */
         enum pack_state state;
+        int64_t stepped_at_us, elapsed_us;
+
+        struct measurement readings; /* of the last step, screened */
+        struct symptom symptoms[FAULT_COUNT];
+
+        struct screening screening;
+        struct credibility credibility;
+        struct overload overload;
+        struct reversal reversal;
+        struct charger_check charger;
+        struct switch_check switch_check;
         struct protection protection;
         struct switching switching;
         struct limits limits;
-        struct balancing balancing;
-        struct active_balancing active;
-        double knee_v;
-        double balanced_ah[MAX_CELLS]; /* moved into each cell by balancing, ever */
-        double balance_a[MAX_CELLS];   /* the mean balancing current into each cell since the last step */
-        int64_t stepped_at_us;
+        struct balancers balancers;
         struct soc soc; /* last, since pack_init() clears what comes before it */
 };
 
-/* downtime_s is how long no bmsd watched the pack, or 0 if the clock cannot tell; it counts as rest if the
- * pack is found resting. */
-void pack_init(struct pack *pack, const struct pack_settings *settings, const struct pack_memory *memory,
-               double downtime_s, int64_t now_us);
-
-/* One scan. Readings found to be spoilt become NaN in the measurement. Overwrites events. */
-void pack_step(struct pack *pack, struct measurement *measurement, int64_t now_us,
+/* One scan. Overwrites events. */
+void pack_step(struct pack *pack, const struct measurement *measurement, int64_t now_us,
                struct fault_events *events);
 
-/* Acts at once on the measurement's chip trips, between two scans. Overwrites events. */
-void pack_interrupt(struct pack *pack, struct measurement *measurement, int64_t now_us,
-                    struct fault_events *events);
+/* Acts at once on what the chips have tripped, between two scans. Overwrites events. */
+void pack_interrupt(struct pack *pack, struct chip_trips trips, struct fault_events *events);
 
-void pack_remember(const struct pack *pack, struct pack_memory *memory);
+/* They hold until the next step or interrupt. */
+struct commands pack_commands(const struct pack *pack);
+
+/* The last step's readings, as clients and the history get them. */
+void pack_report(const struct pack *pack, struct measurement *shown);
+
+/* Whether a contactor is still waiting for the current of a planned stop to fall. */
+bool pack_is_winding_down(const struct pack *pack);
 
 const char *pack_state_name(enum pack_state state);
 

@@ -45,7 +45,7 @@ static bool history_is_due(struct control *control, int64_t scan_due_us) {
 
 static void record_scan(struct control *control, int64_t scan_due_us) {
         const struct scanner *scanner = &control->scanner;
-        const struct measurement *measurement = scanner->latest;
+        const struct measurement *measurement = &scanner->latest;
         bool in_history = history_is_due(control, scan_due_us);
         struct record *record = store_draft_record(control->store);
 
@@ -62,14 +62,15 @@ static void record_scan(struct control *control, int64_t scan_due_us) {
                 .contact = { measurement->contact[PATH_CHARGE], measurement->contact[PATH_DISCHARGE] },
                 .voltage_v = extremes_of(measurement->cell_v, measurement->cells).sum,
                 .current_a = measurement->current_a,
-                .balancer_hz = scanner->pack.active.frequency_hz,
+                .balancer_hz = scanner->pack.balancers.active.frequency_hz,
                 .soc_pct = soc_pack_pct(&scanner->pack.soc, measurement->cells),
         };
         for (unsigned i = 0; i < measurement->cells; i++)
                 record->values[i] =
                         (struct record_value){ .value = (float) measurement->cell_v[i],
-                                               .bleeding = scanner->pack.balancing.bleeding[i],
-                                               .balanced_ah = (float) scanner->pack.balanced_ah[i] };
+                                               .bleeding = scanner->pack.balancers.passive.bleeding[i],
+                                               .balanced_ah =
+                                                       (float) scanner->pack.balancers.balanced_ah[i] };
         for (unsigned i = 0; i < measurement->sensors; i++)
                 record->values[measurement->cells + i].value = (float) measurement->temperature_c[i];
         control->unrecorded_trips = 0;
@@ -114,8 +115,10 @@ static void run_cycle(struct control *control) {
         post_snapshot(control);
         for (unsigned i = 0; i < scanner->event_count; i++)
                 ring_push(&control->events, &scanner->events[i]);
-        for (unsigned i = 0; i < count; i++)
+        for (unsigned i = 0; i < count; i++) {
+                commands[i].latch_version = store_latch_version(control->store);
                 ring_push(&control->answers, &commands[i]);
+        }
         doorbell_ring(&control->news);
 }
 
@@ -134,12 +137,17 @@ static void pace(void *context) {
                 kernel_sleep_until(kernel_now_us() + CATCH_UP_US);
 }
 
+static bool goes_on(struct control *control) {
+        if (control->lost_power || control->scanner.due_us > control->simulation.ends_at_us)
+                return false;
+        return !atomic_load(&control->stopping) || scanner_wind_down(&control->scanner);
+}
+
 static void *run(void *argument) {
         struct control *control = argument;
         struct scanner *scanner = &control->scanner;
 
-        while (!atomic_load(&control->stopping) && scanner->due_us <= control->simulation.ends_at_us &&
-               !control->lost_power) {
+        while (goes_on(control)) {
                 run_cycle(control);
                 if (control->simulation.simulator)
                         control->lost_power = !simulated_host_step(control);

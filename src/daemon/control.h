@@ -28,6 +28,7 @@ struct command {
         bool allow;
         struct sim_action action;
         void *caller;
+        uint32_t latch_version;  /* that holds what the command changed */
         fault_set still_present; /* the answer to COMMAND_CLEAR_FAULTS */
 };
 

@@ -253,10 +253,10 @@ static int start(struct manager *manager, struct io *io, const struct simulation
         journal_add_info(&manager->journal, now_ms, "started", "bmsd %s started with %u %scells",
                          PACKAGE_VERSION, manager->config.pack.cells,
                          simulation->simulator ? "simulated " : "");
-        if (manager->control.scanner.pack.protection.active)
+        if (manager->control.scanner.pack.protection.raised)
                 journal_add_info(
                         &manager->journal, now_ms, "faults_restored", "still in force from the last run: %s",
-                        describe_faults(manager->control.scanner.pack.protection.active, text, sizeof(text)));
+                        describe_faults(manager->control.scanner.pack.protection.raised, text, sizeof(text)));
         return start_threads(manager, simulation);
 }
 

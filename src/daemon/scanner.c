@@ -23,6 +23,10 @@ static struct pack_settings pack_settings_for(const struct config *config) {
                 !protector_driver_at(protector->driver)
                          ->reach(protector, settings.cells)
                          .neighbours_may_bleed;
+        settings.balancing.has_bleeders = board_bleeder(&config->board, settings.cells) != PART_COUNT;
+        settings.switches.contactors = config->board.switch_driver == SWITCHES_CONTACTORS;
+        settings.switches.single_contactor = board_has_single_contactor(&config->board);
+        settings.sensor_range_a = board_sensor_range_a(&config->board);
         settings.active.present = config->board.balancer.pwm.present;
         return settings;
 }
@@ -32,7 +36,6 @@ int scanner_open(struct scanner *scanner, struct io *io, const struct config *co
         memset(scanner, 0, offsetof(struct scanner, pack));
         scanner->io = io;
         scanner->config = *config;
-        scanner->latest = scanner->buffers;
 
         int r = board_open(io, &scanner->config.board, config->pack.cells, &scanner->board, ret_problem);
         if (r < 0)
@@ -42,7 +45,7 @@ int scanner_open(struct scanner *scanner, struct io *io, const struct config *co
         pack_init(&scanner->pack, &scanner->config.pack, memory, downtime_s, scanner->due_us);
         for (unsigned number = 0; number <= config->pack.cells; number++)
                 scanner->corrections[number].gain = 1;
-        board_begin(scanner->board, scanner->latest);
+        board_begin(scanner->board, &scanner->latest);
         note_protector_limits(scanner);
         return 0;
 }
@@ -55,9 +58,8 @@ void scanner_close(struct scanner *scanner) {
 static void keep_events(struct scanner *scanner, const struct fault_events *events) {
         for (unsigned i = 0; i < events->count && scanner->event_count < COUNT_OF(scanner->events); i++) {
                 const struct fault_event *event = &events->items[i];
-                enum quantity quantity = fault_rules[event->fault].quantity;
-                bool at_range_end = (quantity == HIGHEST_CELL_V || quantity == LOWEST_CELL_V) &&
-                                    measurement_is_range_end(scanner->latest, event->value);
+                bool at_range_end = quantity_is_cell_voltage(fault_rules[event->fault].quantity) &&
+                                    measurement_is_range_end(&scanner->latest, event->value);
 
                 scanner->events[scanner->event_count++] =
                         (struct timed_event){ scanner->io->ops->wall_ms(scanner->io), *event, at_range_end };
@@ -65,14 +67,17 @@ static void keep_events(struct scanner *scanner, const struct fault_events *even
 }
 
 static void answer_alert(struct scanner *scanner) {
+        struct chip_trips trips = { 0 };
         struct fault_events events;
 
-        scanner->latest->trips = (struct chip_trips){ 0 };
-        if (board_read_trips(scanner->board, &scanner->latest->trips) < 0)
+        if (board_read_trips(scanner->board, &trips) < 0)
                 return;
-        pack_interrupt(&scanner->pack, scanner->latest, io_now_us(scanner->io), &events);
-        if (events.count > 0)
-                board_switch(scanner->board, &scanner->pack);
+        pack_interrupt(&scanner->pack, trips, &events);
+        if (events.count == 0)
+                return;
+
+        const struct commands commands = pack_commands(&scanner->pack);
+        board_switch(scanner->board, &commands);
         keep_events(scanner, &events);
 }
 
@@ -102,7 +107,7 @@ static void schedule_next(struct scanner *scanner) {
 }
 
 void scanner_scan(struct scanner *scanner) {
-        struct measurement *measurement = scanner->buffers + (scanner->latest == scanner->buffers);
+        struct measurement *measurement = &scanner->measurement;
         struct fault_events events;
 
         board_begin(scanner->board, measurement);
@@ -118,17 +123,19 @@ void scanner_scan(struct scanner *scanner) {
 
         /* Delays run on the schedule's time, so that jitter cannot stretch one by a whole scan. */
         pack_step(&scanner->pack, measurement, scanner->due_us, &events);
-        board_act(scanner->board, &scanner->pack);
 
-        scanner->latest = measurement;
+        const struct commands commands = pack_commands(&scanner->pack);
+        board_act(scanner->board, &commands);
+        pack_report(&scanner->pack, &scanner->latest);
         keep_events(scanner, &events);
         note_protector_limits(scanner);
-        /* Such a reading is enough to trip on, but it is no voltage to show or record. */
-        for (unsigned i = 0; i < measurement->cells; i++)
-                if (measurement_is_range_end(measurement, measurement->cell_v[i]))
-                        measurement->cell_v[i] = NAN;
         scanner->scan_count++;
         schedule_next(scanner);
+}
+
+bool scanner_wind_down(struct scanner *scanner) {
+        scanner->pack.stopping = pack_is_winding_down(&scanner->pack);
+        return scanner->pack.stopping;
 }
 
 void scanner_reconfigure(struct scanner *scanner, const struct config *config) {

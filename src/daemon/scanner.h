@@ -2,6 +2,7 @@
 #pragma once
 
 #include "config/calibration_file.h"
+#include "core/pack_memory.h"
 
 struct timed_event {
         int64_t time_ms;
@@ -16,8 +17,8 @@ struct scanner {
 
         bool storage_failed; /* for the owner to set */
 
-        struct measurement buffers[2];
-        struct measurement *latest; /* with NaN for a cell at the end of the range */
+        struct measurement measurement; /* the scan in hand */
+        struct measurement latest;      /* the last whole one, as it is shown */
         struct correction corrections[MAX_CHANNELS];
         int64_t due_us, measured_at_us, measured_at_ms;
         uint64_t scan_count, missed_scans;
@@ -41,6 +42,9 @@ void scanner_wait(struct scanner *scanner);
 
 /* Measures, decides and acts. */
 void scanner_scan(struct scanner *scanner);
+
+/* Asks chargers and loads for 0 A. Scans must go on until this returns false. */
+bool scanner_wind_down(struct scanner *scanner);
 
 /* Between scans. The config must have been loaded against the running one. */
 void scanner_reconfigure(struct scanner *scanner, const struct config *config);

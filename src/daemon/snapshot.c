@@ -51,11 +51,11 @@ static void take_decisions(struct snapshot *snapshot, const struct pack *pack) {
         unsigned cells = pack->settings.cells;
 
         snapshot->bleeding.count = cells;
-        memcpy(snapshot->bleeding.values, pack->balancing.bleeding, cells * sizeof(bool));
-        fill(&snapshot->balanced_ah, pack->balanced_ah, cells, 1e3);
-        fill(&snapshot->surplus_ah, pack->balancing.surplus_ah, cells, 1e3);
-        snapshot->balancer_hz = pack->active.frequency_hz;
-        snapshot->active_balancing = pack->active.frequency_hz > 0;
+        memcpy(snapshot->bleeding.values, pack->balancers.passive.bleeding, cells * sizeof(bool));
+        fill(&snapshot->balanced_ah, pack->balancers.balanced_ah, cells, 1e3);
+        fill(&snapshot->surplus_ah, pack->balancers.passive.surplus_ah, cells, 1e3);
+        snapshot->balancer_hz = pack->balancers.active.frequency_hz;
+        snapshot->active_balancing = pack->balancers.active.frequency_hz > 0;
         snapshot->capacity_ah = pack->settings.capacity_ah;
         snapshot->discharge_voltage_limit_v =
                 rounded(cells * pack->settings.protection.faults[FAULT_CELL_UNDERVOLTAGE].release, 1e3);
@@ -67,14 +67,14 @@ static void take_decisions(struct snapshot *snapshot, const struct pack *pack) {
         snapshot->state = pack_state_name(pack->state);
         snapshot->starting = pack->state == PACK_STARTING;
         snapshot->charge_stage = charge_stage_name(pack->limits.stage);
-        snapshot->faults = pack->protection.active;
+        snapshot->faults = pack->protection.raised;
         snapshot->warnings = pack->protection.warnings;
         snapshot->latched = pack->protection.latched;
 }
 
 static void take_health(struct snapshot *snapshot, const struct scanner *scanner) {
         bool programmed =
-                scanner->scan_count > 0 && !(scanner->latest->observed & FAULT_BIT(FAULT_PROTECTOR_LOST));
+                scanner->scan_count > 0 && !(scanner->latest.observed & FAULT_BIT(FAULT_PROTECTOR_LOST));
 
         snapshot->bus_errors = snapshot->bus_retries = 0;
         for (enum board_part part = 0; part < PART_COUNT; part++) {
@@ -110,7 +110,7 @@ void snapshot_take(struct snapshot *snapshot, const struct scanner *scanner,
         snapshot->missed_scans = scanner->missed_scans;
         snapshot->dropped_records = dropped_records;
         snapshot->simulated = simulator != NULL;
-        take_readings(snapshot, scanner->latest);
+        take_readings(snapshot, &scanner->latest);
         take_decisions(snapshot, &scanner->pack);
         take_estimates(snapshot, &scanner->pack.soc, scanner->pack.settings.capacity_ah);
         take_health(snapshot, scanner);

@@ -50,6 +50,7 @@ void plant_init(struct plant *plant, const struct scenario *scenario, const stru
                 .sensors = board_sensor_count(board, pack->cells),
                 .cells_a_chip = (pack->cells + chips - 1) / chips,
                 .has_fets = board->switch_driver == SWITCHES_PROTECTOR,
+                .single_contactor = board_has_single_contactor(board),
                 .host_fed_at_us = NEVER,
                 .random = scenario->seed,
                 .bleed_duty = 1,

@@ -56,6 +56,7 @@ struct plant {
         struct inrush inrush;
         const struct cell_log_row *played; /* if set, it replaces the physics */
 
+        bool single_contactor;
         bool has_fets;                   /* rather than contactors */
         bool switch_on[PATH_COUNT];      /* as its driver has it; see plant_conducts() */
         bool diode_bypassed[PATH_COUNT]; /* the protector has turned this FET on for the other direction */

@@ -10,21 +10,26 @@
 /* A converter's capacitors carry the host this long. */
 #define HOST_HOLD_UP_US (100 * US_PER_MS)
 
-static enum path opposite(enum path path) {
-        return path == PATH_CHARGE ? PATH_DISCHARGE : PATH_CHARGE;
+static bool switch_has(const struct plant *plant, enum path path, enum defect of_charge,
+                       enum defect of_discharge) {
+        if (plant->single_contactor)
+                return plant_has(plant, of_charge) || plant_has(plant, of_discharge);
+        return plant_has(plant, path == PATH_CHARGE ? of_charge : of_discharge);
 }
 
 bool plant_switch_is_closed(const struct plant *plant, enum path path) {
-        if (plant_has(plant, DEFECT_CHARGE_SWITCH_WELDED + path))
+        if (switch_has(plant, path, DEFECT_CHARGE_SWITCH_WELDED, DEFECT_DISCHARGE_SWITCH_WELDED))
                 return true;
-        return plant->switch_on[path] && !plant_has(plant, DEFECT_CHARGE_SWITCH_DEAD + path);
+        return plant->switch_on[path] &&
+               !switch_has(plant, path, DEFECT_CHARGE_SWITCH_DEAD, DEFECT_DISCHARGE_SWITCH_DEAD);
 }
 
 bool plant_conducts(const struct plant *plant, enum path path) {
         if (plant_switch_is_closed(plant, path))
                 return true;
         /* A FET blocks one direction whatever the other does. A contactor passes both. */
-        return plant->board.ports == 1 && !plant->has_fets && plant_switch_is_closed(plant, opposite(path));
+        return plant->board.ports == 1 && !plant->has_fets &&
+               plant_switch_is_closed(plant, path_opposite(path));
 }
 
 double plant_body_diode_a(const struct plant *plant) {

@@ -1,6 +1,7 @@
 /* How a simulated pack starts, and what is done to it when. */
 #pragma once
 
+#include "core/pack.h"
 #include "sim/defect.h"
 
 #define SIM_MAX_CURRENT_A 20000
@@ -94,6 +95,7 @@ struct scenario_board {
         unsigned ports;  /* 1 or 2; 0 for what is usual with the board's switches */
         unsigned host_supply;
         double current_offset_a, current_gain_pct;
+        double module_min_v;          /* below it, a module of a chain has no supply */
         double die_rise_c;            /* for each cell that the chip bleeds */
         double resistance_doubling_c; /* the cells' resistance doubles with each such step below 25 °C; 0 for
                                          never */

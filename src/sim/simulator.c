@@ -16,7 +16,9 @@ static bool coils_have_power(const struct simulator *simulator) {
 }
 
 static const struct sim_gpio *coil_of(const struct simulator *simulator, enum path path) {
-        return &simulator->gpio[path == PATH_CHARGE ? LINE_CHARGE_COIL : LINE_DISCHARGE_COIL];
+        bool has_own = path == PATH_CHARGE && !simulator->plant.single_contactor;
+
+        return &simulator->gpio[has_own ? LINE_CHARGE_COIL : LINE_DISCHARGE_COIL];
 }
 
 static bool contactor_position(struct simulator *simulator, enum path path) {

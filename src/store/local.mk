@@ -5,6 +5,10 @@ libbmsd_a_SOURCES += \
 	%D%/events.h \
 	%D%/history.c \
 	%D%/history.h \
+	%D%/latch_file.c \
+	%D%/latch_file.h \
+	%D%/latch_keeper.c \
+	%D%/latch_keeper.h \
 	%D%/packing.c \
 	%D%/packing.h \
 	%D%/record.h \

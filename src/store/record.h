@@ -3,7 +3,7 @@
 
 #include <stddef.h>
 
-#include "core/pack.h"
+#include "core/pack_memory.h"
 
 #define MS_PER_MINUTE INT64_C(60000)
 #define MS_PER_HOUR INT64_C(3600000)
@@ -49,7 +49,8 @@ struct event {
 };
 
 struct saved_state {
-        int64_t time_ms; /* 0 if nothing was saved */
+        bool found;      /* as read: whether anything was saved, here or in the latch file */
+        int64_t time_ms; /* 0 if the database has nothing */
         bool simulated, clock_synchronised;
         struct pack_memory pack;
 };

@@ -84,13 +84,15 @@ int saved_write(sqlite3 *db, const struct saved_state *state) {
         put(&writer, "simulated", 0, state->simulated);
         put(&writer, "clock_synchronised", 0, state->clock_synchronised);
         put(&writer, "stage", 0, pack->stage);
+        if (pack->recovery_pct != 0)
+                put(&writer, "recovery_pct", 0, pack->recovery_pct);
         put(&writer, "absorbed_s", 0, pack->absorbed_s);
         for (enum path path = 0; path < PATH_COUNT; path++)
-                put(&writer, "forbidden", path, pack->forbidden[path]);
+                put(&writer, "forbidden", path, pack->latches.forbidden[path]);
         put_estimates(&writer, pack);
         for (enum fault fault = 0; fault < FAULT_COUNT; fault++)
-                if (pack->faults[fault].active)
-                        put_fault(&writer, fault, &pack->faults[fault]);
+                if (pack->latches.faults[fault].raised)
+                        put_fault(&writer, fault, &pack->latches.faults[fault]);
         sqlite3_finalize(writer.insert);
         return writer.result;
 }
@@ -101,12 +103,12 @@ static void take_fault(struct pack_memory *pack, const char *name, unsigned fiel
         if (fault == FAULT_COUNT)
                 return;
 
-        struct fault_memory *memory = &pack->faults[fault];
-        memory->active = true;
+        struct fault_memory *memory = &pack->latches.faults[fault];
+        memory->raised = true;
         if (field == FAULT_LATCH)
                 memory->latch = (enum latch) clamp(value, LATCH_NONE, LATCH_REPEATED);
         if (field == FAULT_TRIPS)
-                memory->trips = (unsigned) clamp(value, 0, 1000);
+                memory->trips = (unsigned) clamp(value, 0, MAX_COUNTED_TRIPS);
         if (field == FAULT_NUMBER)
                 memory->number = (unsigned) clamp(value, 0, MAX_CELLS);
 }
@@ -144,8 +146,10 @@ static void take(struct saved_state *state, const char *key, unsigned number, do
                 pack->stage = (enum charge_stage) clamp(value, STAGE_BULK, STAGE_FLOAT);
         else if (strcmp(key, "absorbed_s") == 0)
                 pack->absorbed_s = clamp(value, 0, 1e9);
+        else if (strcmp(key, "recovery_pct") == 0)
+                pack->recovery_pct = clamp(value, 0, 100);
         else if (strcmp(key, "forbidden") == 0 && number < PATH_COUNT)
-                pack->forbidden[number] = value != 0;
+                pack->latches.forbidden[number] = value != 0;
         else if (strcmp(key, "soc_pct") == 0 && number == pack->soc_cells && number < MAX_CELLS)
                 pack->cell_soc_pct[pack->soc_cells++] = clamp(value, 0, 100);
         else if (strcmp(key, "surplus_ah") == 0 && number < MAX_CELLS)
@@ -156,6 +160,19 @@ static void take(struct saved_state *state, const char *key, unsigned number, do
                 take_fault(pack, key + strlen(FAULT_PREFIX), number, value);
         else
                 take_estimate(pack, key, number, value);
+}
+
+int saved_check(sqlite3 *db) {
+        STATEMENT *query = NULL;
+        int r = statement_prepare(db, "PRAGMA quick_check(saved)", &query);
+
+        if (r != SQLITE_OK)
+                return r;
+        if (sqlite3_step(query) != SQLITE_ROW)
+                return SQLITE_CORRUPT;
+
+        const char *verdict = (const char *) sqlite3_column_text(query, 0);
+        return verdict && strcmp(verdict, "ok") == 0 ? SQLITE_OK : SQLITE_CORRUPT;
 }
 
 int saved_read(sqlite3 *db, struct saved_state *state) {

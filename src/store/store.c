@@ -17,6 +17,7 @@
 #include "io/kernel.h"
 #include "store/events.h"
 #include "store/history.h"
+#include "store/latch_keeper.h"
 #include "store/saved.h"
 
 #define QUEUED_EVENTS 256
@@ -40,6 +41,10 @@ struct store {
         struct history *history;
         pthread_t thread;
         bool started;
+
+        struct latch_keeper keeper;
+        struct latch_record latches; /* as found at the start */
+        bool has_latch_file, latches_lost;
 
         struct ring records, events;
         struct mailbox states;
@@ -120,6 +125,9 @@ static void start_afresh(struct store *store) {
 
 static bool set_aside(struct store *store) {
         disconnect(store);
+        /* Until then, the next start would find a sound database and no sign that latches were lost. */
+        if (!store->keeper.file_is_unreadable && !atomic_load(&store->keeper.file_is_sound))
+                return false;
 
         int number = database_set_aside(store->path);
         if (number < 0)
@@ -286,6 +294,24 @@ static void *run(void *argument) {
         return NULL;
 }
 
+static void raise_latches_unreadable(struct latches *latches) {
+        latches->faults[FAULT_LATCHES_UNREADABLE] =
+                (struct fault_memory){ .raised = true, .latch = LATCH_ALWAYS, .trips = 1 };
+}
+
+/* With no latch file, the latches are those in the database, if there was one. */
+static void check_takeover(struct store *store, bool had_database) {
+        struct latch_record record = { .simulated = store->settings.simulated };
+
+        if (!had_database || (store->db && saved_check(store->db) == SQLITE_OK))
+                return;
+        log_error("%s: its latches and bans cannot be read, so both paths stay off until bmsctl clear-faults",
+                  store->path);
+        store->latches_lost = true;
+        raise_latches_unreadable(&record.latches);
+        atomic_store(&store->keeper.file_is_sound, latch_file_write(store->settings.directory, &record) == 0);
+}
+
 static int open_first(struct store *store) {
         char problem[DATABASE_PROBLEM_MAX];
 
@@ -296,7 +322,14 @@ static int open_first(struct store *store) {
         if (claim_directory(store) == -EADDRINUSE)
                 return -EADDRINUSE;
 
+        int latch_result = latch_keeper_read(&store->keeper, &store->latches);
+        bool had_database = access(store->path, F_OK) == 0;
         int r = connect_database(store, problem);
+
+        store->has_latch_file = latch_result == 0;
+        store->latches_lost = store->keeper.file_is_unreadable;
+        if (latch_result == -ENOENT)
+                check_takeover(store, had_database);
         if (database_is_corrupt(r))
                 set_aside(store);
         if (r != SQLITE_OK && store->set_aside_as == 0)
@@ -325,6 +358,8 @@ int store_open(const struct store_settings *settings, struct store **ret) {
         if (r == 0)
                 r = doorbell_init(&store->doorbell);
         if (r == 0)
+                r = latch_keeper_init(&store->keeper, settings->directory);
+        if (r == 0)
                 r = open_first(store);
         if (r < 0)
                 store_close(store);
@@ -339,14 +374,23 @@ void store_load(struct store *store, struct saved_state *state,
         if (store->db && saved_read(store->db, state) == SQLITE_OK)
                 events_read(store->db, STORE_RECENT_EVENTS, visit, context);
         else
-                log_warning("%s: the saved state of charge and latched faults could not be read",
-                            store->path);
+                log_warning("%s: the saved state of charge could not be read", store->path);
+        state->found = state->time_ms != 0 || store->has_latch_file;
+        if (store->has_latch_file) {
+                state->pack.latches = store->latches.latches;
+                state->simulated = store->latches.simulated;
+        }
+        if (store->latches_lost)
+                raise_latches_unreadable(&state->pack.latches);
 }
 
 int store_start(struct store *store) {
-        store->started = true;
+        int r = latch_keeper_start(&store->keeper);
 
-        int r = thread_start(&store->thread, "store", run, store);
+        if (r < 0)
+                return r;
+        store->started = true;
+        r = thread_start(&store->thread, "store", run, store);
         if (r < 0)
                 store->started = false;
         return r;
@@ -362,6 +406,7 @@ int store_close(struct store *store) {
         }
 
         int r = atomic_load(&store->failing) ? -EIO : 0;
+        latch_keeper_done(&store->keeper);
         history_free(store->history);
         sqlite3_close(store->db);
         if (store->directory_fd >= 0)
@@ -399,7 +444,18 @@ struct saved_state *store_draft_state(struct store *store) {
 }
 
 void store_post_state(struct store *store) {
+        const struct saved_state *state = mailbox_draft(&store->states);
+
+        latch_keeper_post(&store->keeper, &(struct latch_record){ state->simulated, state->pack.latches });
         mailbox_post(&store->states);
+}
+
+uint32_t store_latch_version(const struct store *store) {
+        return store->keeper.version;
+}
+
+int store_latch_result(struct store *store, uint32_t version) {
+        return latch_keeper_result(&store->keeper, version);
 }
 
 void store_add_event(struct store *store, const struct event *event) {
@@ -409,7 +465,9 @@ void store_add_event(struct store *store, const struct event *event) {
 }
 
 bool store_is_failing(struct store *store) {
-        return atomic_exchange(&store->stumbled, false) || atomic_load(&store->failing);
+        if (atomic_exchange(&store->stumbled, false))
+                return true;
+        return atomic_load(&store->failing) || atomic_load(&store->keeper.error) < 0;
 }
 
 uint64_t store_dropped(struct store *store) {

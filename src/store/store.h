@@ -10,6 +10,7 @@ struct store_settings {
         const char *directory;
         struct record_shape shape;
         unsigned scan_interval_ms;
+        bool simulated;
         struct history_settings history;
 };
 
@@ -19,7 +20,8 @@ struct store;
  * opened is logged and tried again later; a corrupt one is set aside. */
 int store_open(const struct store_settings *settings, struct store **ret);
 
-/* Before store_start(): what the last run left. */
+/* Before store_start(): what the last run left. If its latches cannot be read, the state has the fault
+ * latches_unreadable. */
 void store_load(struct store *store, struct saved_state *state,
                 void (*visit)(const struct event *event, void *context), void *context);
 
@@ -33,6 +35,8 @@ struct record *store_draft_record(struct store *store);
 void store_post_record(struct store *store);
 struct saved_state *store_draft_state(struct store *store);
 void store_post_state(struct store *store);
+/* Counts the changes of the latches and bans that have been posted. */
+uint32_t store_latch_version(const struct store *store);
 /* True at least once for each failure, however brief. */
 bool store_is_failing(struct store *store);
 
@@ -41,5 +45,7 @@ void store_add_event(struct store *store, const struct event *event);
 
 /* For any thread. */
 uint64_t store_dropped(struct store *store);
+/* 0 once that version is on the disk, -EINPROGRESS until it has been tried, else why it failed. */
+int store_latch_result(struct store *store, uint32_t version);
 /* Whether a producer that can afford to should wait. */
 bool store_is_behind(struct store *store);

@@ -61,18 +61,18 @@ static void make_cells(const struct plan *plan) {
 static void make_load_side(const struct plan *plan) {
         const struct config *config = plan->config;
         struct scenario_board *board = &plan->scenario->board;
-        double timeout_ms = config->pack.precharge.timeout_ms;
+        double timeout_ms = config->pack.switches.precharge.timeout_ms;
 
         board->precharge_ms = between(plan, 20, 500);
-        if (config->pack.precharge.present && sometimes(plan, 50))
+        if (config->pack.switches.precharge.present && sometimes(plan, 50))
                 board->load_uf = 1000 * between(plan, 20, timeout_ms / 6) / board->precharge_ohm;
-        if (config->pack.precharge.present && !plan->trial->gentle && sometimes(plan, 15))
+        if (config->pack.switches.precharge.present && !plan->trial->gentle && sometimes(plan, 15))
                 board->load_ohm = board->precharge_ohm * between(plan, 2, 40);
-        if (!config->pack.precharge.present && !plan->trial->gentle && sometimes(plan, 3))
+        if (!config->pack.switches.precharge.present && !plan->trial->gentle && sometimes(plan, 3))
                 board->load_uf = between(plan, 100, 20000);
         if (!has_contactors(&config->board) && sometimes(plan, 20))
                 board->ports = 2;
-        if (has_contactors(&config->board) && !config->pack.precharge.present && sometimes(plan, 8))
+        if (has_contactors(&config->board) && !config->pack.switches.precharge.present && sometimes(plan, 8))
                 board->ports = 1;
 }
 

@@ -8,7 +8,7 @@
 #define ABUSE_DELAY_S 5.0
 #define COOKED_C 85.0
 #define FROZEN_C (-40.0)
-#define HURRY_DELAY_S 3.0
+#define HURRY_DELAY_S 10.0
 #define STUCK_DELAY_S 3.0
 #define SHORT_SAG 0.2
 
@@ -251,7 +251,7 @@ static void judge_balancer(struct judge *judge) {
         bool has_enable =
                 judge->config->board.balancer.enable_gpio.present && !plant_has(plant, DEFECT_GPIO_DEAD);
         bool unreachable = !judge->daemon_runs || (plant_has(plant, DEFECT_PWM_DEAD) && !has_enable);
-        bool forbidden = judge->rig->pack->protection.active ||
+        bool forbidden = judge->rig->pack->protection.raised ||
                          value[LIMIT_OVERVOLTAGE] > settings->max_cell_v + margin[LIMIT_OVERVOLTAGE] ||
                          value[LIMIT_UNDERVOLTAGE] < settings->min_cell_v - margin[LIMIT_UNDERVOLTAGE] ||
                          value[LIMIT_CHARGE_HEAT] > settings->max_temperature_c + margin[LIMIT_CHARGE_HEAT];

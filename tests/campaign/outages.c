@@ -7,7 +7,7 @@
 #define START_UP_S 4.0
 #define UNHEEDED_S 8.0
 /* What bmsd counts as one episode lasts five delays; one more is allowed for. */
-#define EPISODE_DELAYS 6
+#define WINDOW_DELAYS 6
 
 static void excuse(struct judge *judge, unsigned paths) {
         judge->outages.excused |= paths;
@@ -16,7 +16,7 @@ static void excuse(struct judge *judge, unsigned paths) {
 /* Whether the scans could have seen it for a whole delay within one episode. */
 static bool could_add_up(const struct judge *judge, const struct spells *spells, double delay_s,
                          double blur_s) {
-        double scan_s = judge->bounds.scan_s, window_s = EPISODE_DELAYS * (delay_s + scan_s) + blur_s;
+        double scan_s = judge->bounds.scan_s, window_s = WINDOW_DELAYS * (delay_s + scan_s) + blur_s;
 
         return spells_total_s(spells, judge->truth.now_s, window_s, scan_s, blur_s) > delay_s;
 }
@@ -174,7 +174,8 @@ static bool paths_are_tied(const struct judge *judge) {
 }
 
 static double closing_time_s(const struct judge *judge) {
-        return START_UP_S + 3 * judge->bounds.scan_s + judge->config->pack.precharge.timeout_ms / 1000.0;
+        return START_UP_S + 3 * judge->bounds.scan_s +
+               judge->config->pack.switches.precharge.timeout_ms / 1000.0;
 }
 
 static void judge_openness(struct judge *judge, enum path path) {

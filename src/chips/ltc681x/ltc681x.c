@@ -369,8 +369,10 @@ static int measure(struct frontend *frontend, struct measurement *measurement) {
 
         if (r <= 0)
                 chip->converting = false;
-        if (r < 0)
-                chip->link.active_at_us = NEVER;
+        if (r >= 0)
+                return r;
+        chip->link.active_at_us = NEVER;
+        measurement->frontend_silent = chip->link.went_silent;
         return r;
 }
 

@@ -97,10 +97,13 @@ int ltc_write(struct ltc_link *link, enum ltc_command command, const struct ltc_
 }
 
 static int read_once(struct ltc_link *link, enum ltc_command command, struct ltc_groups *groups) {
+        static const uint8_t silence[BLOCK_BYTES] = { 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF };
         unsigned modules = link->context.settings->modules;
         uint8_t tx[MAX_FRAME_BYTES], rx[MAX_FRAME_BYTES];
 
         memset(tx, 0xFF, sizeof(tx));
+        link->went_silent = false;
+
         int r = exchange(link, command, tx, rx, modules);
         for (unsigned i = 0; r == 0 && i < modules; i++) {
                 const uint8_t *block = rx + COMMAND_BYTES + (size_t) i * BLOCK_BYTES;
@@ -111,6 +114,7 @@ static int read_once(struct ltc_link *link, enum ltc_command command, struct ltc
                         continue;
                 link->context.health->errors++;
                 link->active_at_us = NEVER;
+                link->went_silent = memcmp(block, silence, BLOCK_BYTES) == 0;
                 r = ltc_fail(link, -EBADMSG, i,
                              i == 0 ? "no valid reply: check the LTC6820, spi_mode against its straps, and "
                                       "the link to this module"

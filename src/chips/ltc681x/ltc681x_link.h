@@ -46,6 +46,7 @@ struct ltc_link {
         struct frontend_context context;
         struct spi *spi;
         int64_t active_at_us; /* NEVER if the chain may be asleep */
+        bool went_silent;     /* the last read failed with a reply of all ones */
 };
 
 uint16_t ltc_pec(const uint8_t *bytes, size_t length);

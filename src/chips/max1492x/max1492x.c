@@ -39,7 +39,7 @@ static struct frontend_reach reach(const struct frontend_settings *settings, uns
                 .max_error_pct = OWN_ERROR_PCT + adc.max_error_pct,
                 .noisy = adc.noisy,
                 .bleeds = true,
-                .thermistor = thermistor_window(&settings->thermistor, MAX1492X_FLOOR_V, ceiling_v),
+                .thermistor = thermistor_window(&settings->thermistor, 0, ceiling_v),
                 .scan_us = sampling_us + (settings->verify ? 2 : 1) *
                                                  ((cells + sensors + 1) * max1492x_reading_us(settings) +
                                                   MAX1492X_STACK_SETTLE_US),
@@ -105,6 +105,10 @@ static int read_thermistors(struct max1492x *chip, struct measurement *measureme
                         continue;
                 int r = max1492x_read_live(chip, MAX1492X_T_BUFFERED(i + 1), MAX1492X_SETTLE_US,
                                            THERMISTOR_AGREEMENT_V, &volts);
+                /* The buffer cannot go low enough to tell a very hot thermistor from a shorted one. */
+                if (r == 0 && volts <= MAX1492X_FLOOR_V)
+                        r = max1492x_read_live(chip, MAX1492X_T_DIRECT(i + 1), MAX1492X_STACK_SETTLE_US,
+                                               THERMISTOR_AGREEMENT_V, &volts);
                 if (r < 0)
                         return r;
                 *all_alike = *all_alike && volts == divided_v;
@@ -236,8 +240,11 @@ static int measure(struct frontend *frontend, struct measurement *measurement) {
 
         if (r >= 0)
                 return r;
-        if ((chip->status & MAX1492X_OVERHEATED) && !(chip->status & MAX1492X_IS_NEITHER))
+
+        uint32_t status = chip->status & MAX1492X_IS_NEITHER ? 0 : chip->status;
+        if (status & MAX1492X_OVERHEATED)
                 measurement->trips.live |= FAULT_BIT(FAULT_DIE_OVERTEMPERATURE);
+        measurement->stack_collapsed = status & MAX1492X_VP_LOW;
         shut_down(chip);
         return r;
 }

@@ -19,6 +19,8 @@ struct balancing_settings {
                              */
         double bleed_ohm;
         double max_temperature_c;
+        /* Set from the board. */
+        bool has_bleeders;
         bool avoid_neighbours; /* the chip forbids bleeding two adjacent cells */
 };
 
@@ -45,9 +47,24 @@ double balancing_knee_v(const struct cell_model *model);
 void balancing_count(struct balancing *balancing, const struct balancing_settings *settings,
                      const struct balancing_context *context, double *mean_a);
 
-/* Learns from the measurement, which must be trustworthy. */
-void balancing_learn(struct balancing *balancing, const struct balancing_context *context);
+/* How far apart equally full cells may read, by the current that has flowed of late. */
+double balancing_drop_error_v(const struct balancing *balancing, const struct balancing_context *context);
 
-/* Nothing bleeds unless permitted, nor on an incomplete measurement. */
-void balancing_choose(struct balancing *balancing, const struct balancing_settings *settings,
-                      const struct balancing_context *context, bool permitted);
+/* How much fuller one cell is than another, as far as their voltages can tell. */
+struct soc_gap {
+        double least_pct, most_pct;
+};
+
+struct soc_gap balancing_soc_gap(const struct cell_model *model, double cell_v, double other_v,
+                                 double drop_error_v);
+
+/* The readings must be complete. */
+double balancing_median_v(const struct measurement *readings);
+
+/* Learns from the measurement, which must be trustworthy. Surplus is counted from the lowest cell or, if
+ * that one is bad, from the median. */
+void balancing_learn(struct balancing *balancing, const struct balancing_context *context, bool has_bad_cell);
+
+/* Higher goes first, and 0 is no need to bleed. All are 0 on an incomplete measurement. */
+void balancing_rank(const struct balancing *balancing, const struct balancing_settings *settings,
+                    const struct balancing_context *context, double *rank);

@@ -49,29 +49,33 @@ static double soc_factor(double room_pct, double sigma_pct, double span_pct) {
         return SOC_TAPER_FLOOR + (1 - SOC_TAPER_FLOOR) * fmax(room_pct, 0) / span_pct;
 }
 
-/* The share of the full current that each path may carry. */
-static void derate(const struct limits_settings *settings, const struct fault_settings *faults,
-                   const struct extremes *cells, const struct extremes *sensors, double absorption_v,
-                   double soc_pct, double soc_sigma_pct, double factor[PATH_COUNT]) {
-        double top_span_v = faults[FAULT_CELL_OVERVOLTAGE].trip - absorption_v;
-        double empty_v = faults[FAULT_CELL_UNDERVOLTAGE].trip;
-        double bottom_span_v = fmax(faults[FAULT_CELL_UNDERVOLTAGE].release - empty_v, DISCHARGE_TAPER_V);
+/* The share of the full current that the charge path may carry. */
+static double charge_factor(const struct limits_input *input, const struct extremes *cells,
+                            const struct extremes *sensors, double absorption_v) {
+        const struct fault_settings *faults = input->protection->faults;
+        double span_v = faults[FAULT_CELL_OVERVOLTAGE].trip - absorption_v;
+        double by_voltage = taper(cells->highest, absorption_v + span_v / 2, absorption_v - span_v);
+        double by_soc =
+                soc_factor(100 - input->soc_pct, input->soc_sigma_pct, input->settings->soc_taper_pct);
+        double by_temperature = temperature_factor(sensors, faults[FAULT_CHARGE_UNDERTEMPERATURE].trip,
+                                                   faults[FAULT_CHARGE_OVERTEMPERATURE].trip,
+                                                   input->settings->temperature_taper_c);
 
-        factor[PATH_CHARGE] =
-                fmin(taper(cells->highest, absorption_v + top_span_v / 2, absorption_v - top_span_v),
-                     soc_factor(100 - soc_pct, soc_sigma_pct, settings->soc_taper_pct));
-        factor[PATH_CHARGE] = fmin(factor[PATH_CHARGE],
-                                   temperature_factor(sensors, faults[FAULT_CHARGE_UNDERTEMPERATURE].trip,
-                                                      faults[FAULT_CHARGE_OVERTEMPERATURE].trip,
-                                                      settings->temperature_taper_c));
-        factor[PATH_DISCHARGE] =
-                fmin(taper(cells->lowest, empty_v + bottom_span_v / 2, empty_v + 1.25 * bottom_span_v),
-                     soc_factor(soc_pct, soc_sigma_pct, settings->soc_taper_pct));
-        factor[PATH_DISCHARGE] =
-                fmin(factor[PATH_DISCHARGE],
-                     temperature_factor(sensors, faults[FAULT_DISCHARGE_UNDERTEMPERATURE].trip,
-                                        faults[FAULT_DISCHARGE_OVERTEMPERATURE].trip,
-                                        settings->temperature_taper_c));
+        return fmin(fmin(by_voltage, by_soc), by_temperature);
+}
+
+static double discharge_factor(const struct limits_input *input, const struct extremes *cells,
+                               const struct extremes *sensors) {
+        const struct fault_settings *faults = input->protection->faults;
+        double empty_v = faults[FAULT_CELL_UNDERVOLTAGE].trip;
+        double span_v = fmax(faults[FAULT_CELL_UNDERVOLTAGE].release - empty_v, DISCHARGE_TAPER_V);
+        double by_voltage = taper(cells->lowest, empty_v + span_v / 2, empty_v + 1.25 * span_v);
+        double by_soc = soc_factor(input->soc_pct, input->soc_sigma_pct, input->settings->soc_taper_pct);
+        double by_temperature = temperature_factor(sensors, faults[FAULT_DISCHARGE_UNDERTEMPERATURE].trip,
+                                                   faults[FAULT_DISCHARGE_OVERTEMPERATURE].trip,
+                                                   input->settings->temperature_taper_c);
+
+        return fmin(fmin(by_voltage, by_soc), by_temperature);
 }
 
 static void enter(struct limits *limits, enum charge_stage stage) {
@@ -106,35 +110,40 @@ static double ramp(double limit_a, double flowing_a, double target_a, double ste
         return fmin(target_a, (limit_a > 0 ? limit_a : fmax(flowing_a, 0)) + step_a);
 }
 
-void limits_step(struct limits *limits, const struct limits_settings *settings,
-                 const struct protection_settings *protection, const struct measurement *measurement,
-                 const struct switching *switching, double soc_pct, double soc_sigma_pct, double elapsed_s) {
-        struct extremes cells = extremes_of(measurement->cell_v, measurement->cells);
-        struct extremes sensors = extremes_of(measurement->temperature_c, measurement->sensors);
-        double absorption_v = fmin(settings->absorption_v, limits_highest_cell_v(protection));
+static void follow_readings(struct limits *limits, const struct limits_input *input, double absorption_v) {
+        const struct limits_settings *settings = input->settings;
+        const struct measurement *readings = input->readings;
+        struct extremes cells = extremes_of(readings->cell_v, readings->cells);
+        struct extremes sensors = extremes_of(readings->temperature_c, readings->sensors);
 
-        if (cells.complete && sensors.complete && !isnan(measurement->current_a)) {
-                double factor[PATH_COUNT];
+        if (!cells.complete || !sensors.complete || isnan(readings->current_a))
+                return;
+        /* The highest cell counts: in an unbalanced pack the mean never gets there. */
+        advance_stage(limits, settings, cells.highest >= absorption_v - AT_VOLTAGE_V,
+                      cells.sum / readings->cells, readings->current_a, input->elapsed_s);
 
-                /* The highest cell counts: in an unbalanced pack the mean never gets there. */
-                advance_stage(limits, settings, cells.highest >= absorption_v - AT_VOLTAGE_V,
-                              cells.sum / measurement->cells, measurement->current_a, elapsed_s);
-                derate(settings, protection->faults, &cells, &sensors, absorption_v, soc_pct, soc_sigma_pct,
-                       factor);
-                limits->charge_refused = factor[PATH_CHARGE] <= 0;
-                for (enum path path = 0; path < PATH_COUNT; path++) {
-                        double full_a =
-                                fmin(settings->current_a[path], limits_highest_current_a(protection, path));
+        const double factor[PATH_COUNT] = { [PATH_CHARGE] =
+                                                    charge_factor(input, &cells, &sensors, absorption_v),
+                                            [PATH_DISCHARGE] = discharge_factor(input, &cells, &sensors) };
+        limits->charge_refused = factor[PATH_CHARGE] <= 0;
+        for (enum path path = 0; path < PATH_COUNT; path++) {
+                double full_a =
+                        fmin(settings->current_a[path], limits_highest_current_a(input->protection, path));
 
-                        limits->current_a[path] =
-                                ramp(limits->current_a[path], path_current_a(path, measurement->current_a),
-                                     full_a * factor[path], full_a * elapsed_s / settings->ramp_s);
-                }
+                limits->current_a[path] =
+                        ramp(limits->current_a[path], path_current_a(path, readings->current_a),
+                             full_a * factor[path], full_a * input->elapsed_s / settings->ramp_s);
         }
+}
+
+void limits_step(struct limits *limits, const struct limits_input *input) {
+        double absorption_v = fmin(input->settings->absorption_v, limits_highest_cell_v(input->protection));
+
+        follow_readings(limits, input, absorption_v);
         for (enum path path = 0; path < PATH_COUNT; path++)
-                if (switching->command[path] != SWITCH_CLOSE)
-                        limits->current_a[path] = 0;
-        limits->charge_voltage_v =
-                measurement->cells *
-                (limits->stage == STAGE_FLOAT ? fmin(settings->float_v, absorption_v) : absorption_v);
+                limits->current_a[path] = fmin(limits->current_a[path], input->ceiling_a[path]);
+
+        double cell_v =
+                limits->stage == STAGE_FLOAT ? fmin(input->settings->float_v, absorption_v) : absorption_v;
+        limits->charge_voltage_v = input->readings->cells * cell_v;
 }

@@ -3,7 +3,6 @@
 
 #include "core/measurement.h"
 #include "core/protect/protection.h"
-#include "core/protect/switching.h"
 
 /* Voltages are for one cell. */
 struct limits_settings {
@@ -38,7 +37,14 @@ double limits_highest_current_a(const struct protection_settings *protection, en
 
 const char *charge_stage_name(enum charge_stage stage);
 
-/* An incomplete measurement leaves the limits as they are, except that an open path's is 0 A. */
-void limits_step(struct limits *limits, const struct limits_settings *settings,
-                 const struct protection_settings *protection, const struct measurement *measurement,
-                 const struct switching *switching, double soc_pct, double soc_sigma_pct, double elapsed_s);
+struct limits_input {
+        const struct limits_settings *settings;
+        const struct protection_settings *protection;
+        const struct measurement *readings;
+        double ceiling_a[PATH_COUNT]; /* 0 for a path that is off, or about to be */
+        double soc_pct, soc_sigma_pct;
+        double elapsed_s;
+};
+
+/* Incomplete readings leave the limits as they are, except that the ceilings apply. */
+void limits_step(struct limits *limits, const struct limits_input *input);

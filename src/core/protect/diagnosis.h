@@ -1,17 +1,22 @@
-/* Reads the symptoms of every fault out of one measurement. Keeps no state. */
+/* Reads symptoms out of one screened measurement. Keeps no state. */
 #pragma once
 
-#include "core/measurement.h"
-#include "core/protect/protection.h"
+#include "core/protect/screening.h"
 
-/* Makes the readings that an open sense wire has spoilt invalid, and returns that symptom. */
-struct symptom diagnose_open_wire(struct measurement *measurement,
-                                  const struct protection_settings *settings);
+/* Gives a symptom to each fault that the readings alone decide; the others become unknown. */
+void diagnose(const struct measurement *readings, const struct findings *findings,
+              const struct protection_settings *settings, double capacity_ah,
+              struct symptom symptoms[FAULT_COUNT]);
 
-/* Fills in the symptoms that the measurement alone decides; the others become unknown.
- * Below rest_current_a the pack counts as resting. */
-void diagnose(const struct measurement *measurement, const struct protection_settings *settings,
-              double rest_current_a, struct symptom symptoms[FAULT_COUNT]);
+/* A trip that a chip made by itself is the same fault as bmsd's own, and holds until both let go. */
+void diagnose_chip_trips(const struct chip_trips *trips, struct symptom symptoms[FAULT_COUNT]);
 
-struct symptom symptom_if(bool present, unsigned number, double value);
-struct symptom symptom_unknown(void);
+struct reading {
+        double value;
+        unsigned number;
+        bool complete; /* only then can it release a fault: the missing cell may be the bad one */
+};
+
+/* Against the fault's trip, release and warning levels. */
+struct symptom diagnose_reading(enum fault fault, const struct fault_settings *settings,
+                                struct reading reading);

@@ -35,10 +35,3 @@ unsigned fault_set_opens(fault_set faults) {
                         paths |= fault_rules[fault].opens;
         return paths;
 }
-
-bool fault_set_has_flag(fault_set faults, unsigned flag) {
-        for (enum fault fault = 0; faults >> fault; fault++)
-                if ((faults & FAULT_BIT(fault)) && (fault_rules[fault].flags & flag))
-                        return true;
-        return false;
-}

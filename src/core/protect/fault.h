@@ -10,6 +10,15 @@ enum path {
         PATH_COUNT
 };
 
+static inline enum path path_opposite(enum path path) {
+        return path == PATH_CHARGE ? PATH_DISCHARGE : PATH_CHARGE;
+}
+
+/* The current in the direction that the path carries. */
+static inline double path_current_a(enum path path, double current_a) {
+        return path == PATH_CHARGE ? current_a : -current_a;
+}
+
 enum {
         OPENS_NOTHING = 0, /* such a condition is only ever a warning */
         OPENS_CHARGE = 1U << PATH_CHARGE,
@@ -35,19 +44,29 @@ typedef uint64_t fault_set;
 
 /* What a fault compares with its levels. */
 enum quantity {
-        QUANTITY_NONE, /* diagnosis.c judges it in a way of its own */
+        QUANTITY_NONE, /* it has a check of its own */
         HIGHEST_CELL_V,
         LOWEST_CELL_V,
         CHARGE_A,
         DISCHARGE_A,
         HIGHEST_SENSOR_C,
         LOWEST_SENSOR_C,
+        HIGHEST_CHARGING_C, /* the same two, but only while a charge flows */
+        LOWEST_CHARGING_C,
         DIE_C,
         STACK_ERROR_PCT,
         WITNESS_ERROR_V,
-        RESTING_SPREAD_V,
         QUANTITY_COUNT,
 };
+
+static inline bool quantity_is_cell_voltage(enum quantity quantity) {
+        return quantity == HIGHEST_CELL_V || quantity == LOWEST_CELL_V;
+}
+
+static inline bool quantity_is_temperature(enum quantity quantity) {
+        return quantity == HIGHEST_SENSOR_C || quantity == LOWEST_SENSOR_C ||
+               quantity == HIGHEST_CHARGING_C || quantity == LOWEST_CHARGING_C;
+}
 
 enum direction {
         ABOVE,
@@ -57,13 +76,17 @@ enum direction {
 enum {
         /* The readings cannot be trusted or the pack is at risk, so nothing bleeds. */
         STOPS_BALANCING = 1U << 0,
-        /* A latch earned by repeated trips lifts once the pack has been driven the other way. */
-        LIFTS_ON_REVERSAL = 1U << 1,
+        /* A single contactor may close for the direction that the fault does not forbid. */
+        PASSES_OTHER_WAY = 1U << 1,
         /* Outlives a restart even when not latched, so that hysteresis and back-off still apply. */
         REMEMBERED = 1U << 2,
         /* Its symptom is a bit of the measurement's observed faults, or of its chip trips. */
         SEEN_BY_DRIVER = 1U << 3,
         SEEN_BY_CHIP = 1U << 4,
+        /* While it lasts, a cell's reading may be wrong without being missing. */
+        SPOILS_CELL_READINGS = 1U << 5,
+        /* Each repeat doubles the release delay, even with no max_trips. */
+        BACKS_OFF = 1U << 6,
 };
 
 /* The kinds of trouble that inverters know. A row that names none is a fault of the BMS itself. */
@@ -87,6 +110,7 @@ enum alarm {
 struct fault_settings {
         double trip, release; /* in the rule's unit; a NaN release is the trip level */
         double warn;          /* NaN for no warning */
+        double i2t_a2s;       /* of a current limit; 0 for the default */
         unsigned delay_ms;
         unsigned release_delay_ms;
         unsigned max_trips; /* this many trips in close succession latch; 0 for no back-off */
@@ -118,5 +142,3 @@ bool fault_is_beyond(enum fault fault, double value, double level);
 
 /* The paths that the faults in the set open between them. */
 unsigned fault_set_opens(fault_set faults);
-
-bool fault_set_has_flag(fault_set faults, unsigned flag);

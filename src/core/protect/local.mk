@@ -1,10 +1,30 @@
 libbmsd_a_SOURCES += \
+	%D%/credibility.c \
+	%D%/credibility.h \
+	%D%/debounce.c \
+	%D%/debounce.h \
 	%D%/diagnosis.c \
 	%D%/diagnosis.h \
 	%D%/fault.c \
 	%D%/fault.h \
+	%D%/fault_state.c \
+	%D%/fault_state.h \
 	%D%/faults.def \
+	%D%/overload.c \
+	%D%/overload.h \
+	%D%/permits.c \
+	%D%/permits.h \
 	%D%/protection.c \
 	%D%/protection.h \
+	%D%/reversal.c \
+	%D%/reversal.h \
+	%D%/screening.c \
+	%D%/screening.h \
+	%D%/single_contactor.c \
+	%D%/single_contactor.h \
+	%D%/switch_check.c \
+	%D%/switch_check.h \
 	%D%/switching.c \
-	%D%/switching.h
+	%D%/switching.h \
+	%D%/symptom.c \
+	%D%/symptom.h

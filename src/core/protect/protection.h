@@ -1,24 +1,8 @@
-/* Turns symptoms into faults: delay, release, back-off and latching. */
+/* Steps every fault by its symptom, and says what the faults forbid between them. */
 #pragma once
 
 #include "base/units.h"
-#include "core/protect/fault.h"
-
-enum verdict {
-        VERDICT_UNKNOWN, /* no valid reading: neither raises nor releases */
-        VERDICT_CLEAR,
-        VERDICT_HOLD, /* between the release and trip levels */
-        VERDICT_TRIP,
-};
-
-struct symptom {
-        enum verdict trip, warning;
-        bool by_chip;      /* a chip has tripped already, so no delay applies */
-        bool chip_latched; /* a chip holds the fault until it is told to let go */
-        unsigned grace_ms; /* added to the delay */
-        unsigned number;   /* cell or sensor; 0 for none */
-        double value;
-};
+#include "core/protect/fault_state.h"
 
 enum event_kind {
         EVENT_FAULT_RAISED,
@@ -47,51 +31,53 @@ struct protection_settings {
         unsigned repeat_window_s; /* a trip this soon after a release is a repeat */
 };
 
-enum latch {
-        LATCH_NONE,
-        LATCH_ALWAYS,
-        LATCH_REPEATED
-};
-
-/* The part of a fault that a restart keeps. */
-struct fault_memory {
-        bool active;
-        enum latch latch;
-        unsigned trips;
-        unsigned number;
-};
-
-struct fault_state {
-        struct fault_memory memory;
-        bool warning;
-        bool cause_gone;
-        int64_t tripping_since_us, clear_since_us, warning_since_us, released_at_us;
-        double reversed_pct;
-};
-
 struct protection {
         struct fault_state faults[FAULT_COUNT];
-        fault_set active, warnings, latched;
-        fault_set pending; /* beyond the trip level, with the delay still running */
+        /* For reports. A fault that opens nothing is among the warnings only. */
+        fault_set raised, warnings, latched;
         fault_set release_chip_latch;
 };
 
-/* Starts from what an earlier run remembered; memory may be NULL. */
-void protection_init(struct protection *protection, const struct fault_memory *memory, int64_t now_us);
+/*@ predicate is_raised(struct protection *p, integer f) = p->faults[f].memory.raised;
+    predicate is_pending(struct protection *p, integer f) = p->faults[f].excess.beyond;
+    predicate is_latched(struct fault_memory m) = m.raised && m.latch != LATCH_NONE;
+*/
 
-/* Advances every fault by one scan and appends what changed to events.
- * moved_pct is the charge that entered the pack since the last step, in percent of its capacity. */
+/* Starts from what an earlier run remembered. */
+/*@ requires \valid(protection) && \valid_read(memory + (0 .. FAULT_COUNT - 1));
+    requires \separated(protection, memory + (0 .. FAULT_COUNT - 1));
+    assigns *protection;
+    ensures proof_release: \forall integer f; 0 <= f < FAULT_COUNT ==>
+        protection->faults[f].memory.raised == memory[f].raised && protection->faults[f].memory.latch ==
+   memory[f].latch;
+*/
+void protection_init(struct protection *protection, const struct fault_memory memory[FAULT_COUNT]);
+
+/*@ requires \valid_read(protection) && \valid(memory + (0 .. FAULT_COUNT - 1));
+    requires \separated(protection, memory + (0 .. FAULT_COUNT - 1));
+    assigns memory[0 .. FAULT_COUNT - 1];
+    ensures proof_release: \forall integer f; 0 <= f < FAULT_COUNT && is_latched(protection->faults[f].memory)
+   ==> memory[f].raised && memory[f].latch == protection->faults[f].memory.latch;
+*/
+void protection_remember(const struct protection *protection, struct fault_memory memory[FAULT_COUNT]);
+
+/* Advances every fault by one scan and appends what changed to events. */
 void protection_step(struct protection *protection, const struct protection_settings *settings,
-                     const struct symptom symptoms[FAULT_COUNT], double moved_pct, int64_t now_us,
+                     const struct symptom symptoms[FAULT_COUNT], int64_t elapsed_us,
                      struct fault_events *events);
 
 /* Raises, between two scans, the faults that a chip has tripped or latched. Releases nothing. */
 void protection_interrupt(struct protection *protection, const struct protection_settings *settings,
-                          const struct symptom symptoms[FAULT_COUNT], int64_t now_us,
+                          const struct symptom symptoms[FAULT_COUNT], int64_t interval_us,
                           struct fault_events *events);
 
 /* Lifts the latch and back-off of each fault whose cause was gone at the last step, so that it
  * releases in the ordinary way. Returns the faults whose cause is still present. */
 fault_set protection_clear(struct protection *protection);
 
-void protection_remember(const struct protection *protection, struct fault_memory memory[FAULT_COUNT]);
+/* Raised, or beyond its level with the delay still running. */
+/*@ requires \valid_read(protection);
+    assigns \nothing;
+    ensures proof_bleeding: \result <==> is_raised(protection, fault) || is_pending(protection, fault);
+*/
+bool protection_suspects(const struct protection *protection, enum fault fault);

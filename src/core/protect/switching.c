@@ -1,102 +1,183 @@
 #include "core/protect/switching.h"
 
-#include <math.h>
+void switching_init(struct switching *switching, const struct switch_settings *settings) {
+        /* A coil is off from the start, so a contactor that reads closed is welded. FETs stay as they are. */
+        enum switch_command first = settings->contactors ? SWITCH_OPEN : SWITCH_LEAVE;
 
-#include "core/protect/diagnosis.h"
-
-static const struct {
-        enum fault stuck, failed;
-} path_faults[PATH_COUNT] = {
-        [PATH_CHARGE] = { FAULT_CHARGE_SWITCH_STUCK, FAULT_CHARGE_SWITCH_FAILED },
-        [PATH_DISCHARGE] = { FAULT_DISCHARGE_SWITCH_STUCK, FAULT_DISCHARGE_SWITCH_FAILED },
-};
-
-double path_current_a(enum path path, double current_a) {
-        return path == PATH_CHARGE ? current_a : -current_a;
+        *switching = (struct switching){ .command = { first, first } };
 }
 
-static bool load_is_precharged(const struct precharge_settings *precharge,
-                               const struct measurement *measurement) {
-        double pack_v = extremes_of(measurement->cell_v, measurement->cells).sum;
-
-        return measurement->load_v >= pack_v * precharge->target_pct / 100;
-}
-
-static struct symptom stuck_symptom(const struct switching *switching, enum path path, double leak_a,
-                                    const struct measurement *measurement) {
-        double through_a = path_current_a(path, measurement->current_a);
-        bool bypassed = path == PATH_DISCHARGE && switching->precharge;
-
-        if (switching->command[path] != SWITCH_OPEN)
-                return symptom_if(false, 0, NAN);
-        if (measurement->contact[path] == CONTACT_CLOSED || (through_a > leak_a && !bypassed))
-                return symptom_if(true, 0, through_a);
-        if (measurement->contact[path] == CONTACT_UNKNOWN || isnan(through_a))
-                return symptom_unknown();
-        return symptom_if(false, 0, through_a);
-}
-
-static struct symptom failed_symptom(enum switch_command command, enum contact contact) {
-        if (command == SWITCH_CLOSE && contact == CONTACT_UNKNOWN)
-                return symptom_unknown();
-        return symptom_if(command == SWITCH_CLOSE && contact == CONTACT_OPEN, 0, NAN);
-}
-
-void switching_diagnose(const struct switching *switching, const struct precharge_settings *precharge,
-                        const struct protection_settings *protection, const struct measurement *measurement,
-                        int64_t now_us, struct symptom symptoms[FAULT_COUNT]) {
-        for (enum path path = 0; path < PATH_COUNT; path++) {
-                enum fault stuck = path_faults[path].stuck;
-
-                symptoms[stuck] = stuck_symptom(switching, path, protection->faults[stuck].trip, measurement);
-                symptoms[path_faults[path].failed] =
-                        failed_symptom(switching->command[path], measurement->contact[path]);
+/* A contactor waits for the current to fall, since the arc would wear it. Returns whether the wait is over.
+ */
+/*@ requires \valid(unwanted_us) && \valid_read(settings) && \valid_read(state) && \separated(unwanted_us, settings, state);
+    assigns *unwanted_us;
+    ensures proof_open: state->unwanted &&
+        (!settings->contactors || state->quiet || *unwanted_us >= 1000 * settings->stop_timeout_ms) ==>
+   \result;
+*/
+static bool has_stopped(int64_t *unwanted_us, const struct switch_settings *settings,
+                        const struct path_state *state, bool closed, int64_t elapsed_us) {
+        if (!state->unwanted) {
+                *unwanted_us = 0;
+                return false;
         }
-
-        bool overdue = switching->precharge &&
-                       now_us - switching->precharge_since_us >= precharge->timeout_ms * US_PER_MS;
-        symptoms[FAULT_PRECHARGE_FAILED] =
-                symptom_if(overdue && !load_is_precharged(precharge, measurement), 0, measurement->load_v);
+        if (!settings->contactors || !closed || state->quiet)
+                return true;
+        *unwanted_us += elapsed_us;
+        return *unwanted_us >= settings->stop_timeout_ms * US_PER_MS;
 }
 
-void switching_open(struct switching *switching, unsigned blocked) {
-        for (enum path path = 0; path < PATH_COUNT; path++)
-                if (blocked & (1U << path))
-                        switching->command[path] = SWITCH_OPEN;
-        if (blocked & OPENS_DISCHARGE)
-                switching->precharge = false;
-}
-
-static void close_through_precharge(struct switching *switching, const struct precharge_settings *precharge,
-                                    const struct measurement *measurement, int64_t now_us) {
+/*@ requires \valid(switching);
+    assigns switching->command[PATH_DISCHARGE], switching->precharge, switching->precharging_us;
+    ensures proof_doubt: closes{Pre, Post}(switching, PATH_DISCHARGE) ==> \old(switching->precharge) &&
+   precharged;
+*/
+static void close_through_precharge(struct switching *switching, bool precharged) {
         if (switching->command[PATH_DISCHARGE] == SWITCH_CLOSE)
                 return;
         if (!switching->precharge) {
                 switching->command[PATH_DISCHARGE] = SWITCH_OPEN;
                 switching->precharge = true;
-                switching->precharge_since_us = now_us;
-        } else if (load_is_precharged(precharge, measurement)) {
+                switching->precharging_us = 0;
+        } else if (precharged) {
                 switching->command[PATH_DISCHARGE] = SWITCH_CLOSE;
         }
 }
 
-void switching_step(struct switching *switching, const struct precharge_settings *precharge,
-                    const struct measurement *measurement, unsigned blocked, unsigned doubtful,
-                    int64_t now_us) {
-        unsigned closable = OPENS_BOTH & ~(blocked | doubtful);
+/*@ requires \valid(switching);
+    assigns switching->command[PATH_DISCHARGE], switching->precharge;
+    ensures proof_open: proof_doubt: switching->command[PATH_DISCHARGE] == SWITCH_OPEN &&
+   !switching->precharge;
+*/
+static void open_discharge(struct switching *switching) {
+        switching->command[PATH_DISCHARGE] = SWITCH_OPEN;
+        switching->precharge = false;
+}
 
-        /* The resistor stays in until the main contact is seen to carry the load. */
-        if (switching->command[PATH_DISCHARGE] == SWITCH_CLOSE &&
-            measurement->contact[PATH_DISCHARGE] == CONTACT_CLOSED)
-                switching->precharge = false;
-
-        switching_open(switching, blocked);
-        if (closable & OPENS_CHARGE)
-                switching->command[PATH_CHARGE] = SWITCH_CLOSE;
-        if (!(closable & OPENS_DISCHARGE))
+/* A switch that closed while a fault's delay was running would only pulse. */
+/*@ requires \valid(switching) && \valid_read(settings) && \valid_read(inputs) && \separated(switching, settings, inputs);
+    assigns switching->command[PATH_DISCHARGE], switching->precharge, switching->precharging_us;
+    ensures proof_open: blocked ==> switching->command[PATH_DISCHARGE] == SWITCH_OPEN &&
+   !switching->precharge; ensures proof_doubt: closes{Pre, Post}(switching, PATH_DISCHARGE) ==> !doubtful;
+    ensures proof_doubt: settings->precharge.present && closes{Pre, Post}(switching, PATH_DISCHARGE) ==>
+        \old(switching->precharge) && inputs->precharged;
+*/
+static void step_discharge(struct switching *switching, const struct switch_settings *settings,
+                           const struct switch_inputs *inputs, bool blocked, bool doubtful) {
+        if (blocked) {
+                open_discharge(switching);
                 return;
-        if (precharge->present)
-                close_through_precharge(switching, precharge, measurement, now_us);
+        }
+        if (switching->precharge)
+                switching->precharging_us += inputs->elapsed_us;
+        /* The resistor stays in until the main contact is seen to carry the load. */
+        if (switching->command[PATH_DISCHARGE] == SWITCH_CLOSE && inputs->path[PATH_DISCHARGE].seen_closed)
+                switching->precharge = false;
+        if (doubtful)
+                return;
+        if (settings->precharge.present)
+                close_through_precharge(switching, inputs->precharged);
         else
                 switching->command[PATH_DISCHARGE] = SWITCH_CLOSE;
+}
+
+/*@ requires \valid(switching);
+    assigns switching->command[PATH_CHARGE];
+    ensures proof_open: blocked ==> switching->command[PATH_CHARGE] == SWITCH_OPEN;
+    ensures proof_doubt: closes{Pre, Post}(switching, PATH_CHARGE) ==> !doubtful;
+*/
+static void step_charge(struct switching *switching, bool blocked, bool doubtful) {
+        if (blocked)
+                switching->command[PATH_CHARGE] = SWITCH_OPEN;
+        else if (!doubtful)
+                switching->command[PATH_CHARGE] = SWITCH_CLOSE;
+}
+
+/*@ requires \valid(switching) && \valid_read(settings) && \valid_read(inputs) && \separated(switching, settings, inputs);
+    requires 0 <= path < PATH_COUNT;
+    assigns switching->unwanted_us[path], switching->blocked[path];
+    ensures proof_open: faulted || is_stopped(switching, settings, inputs, path) ==> switching->blocked[path];
+*/
+static void note_block(struct switching *switching, const struct switch_settings *settings,
+                       const struct switch_inputs *inputs, enum path path, bool faulted) {
+        bool in_use = switching->command[path] == SWITCH_CLOSE && !switching->blocked[path];
+        bool stopped = has_stopped(&switching->unwanted_us[path], settings, &inputs->path[path], in_use,
+                                   inputs->elapsed_us);
+
+        switching->blocked[path] = faulted || stopped;
+}
+
+/*@ requires \valid(switching) && \valid_read(inputs) && \separated(switching, inputs);
+    assigns switching->single;
+    ensures proof_open: switching->blocked[PATH_CHARGE] && inputs->path[PATH_CHARGE].flows ==> \result;
+    ensures proof_open: switching->blocked[PATH_DISCHARGE] && inputs->path[PATH_DISCHARGE].flows ==> \result;
+*/
+static bool single_contactor_is_blocked(struct switching *switching, const struct switch_inputs *inputs,
+                                        bool firmly) {
+        bool charge = switching->blocked[PATH_CHARGE], discharge = switching->blocked[PATH_DISCHARGE];
+
+        if (!charge && !discharge) {
+                switching->single = (struct single_contactor){ 0 };
+                return false;
+        }
+        if (firmly || (charge && discharge))
+                return true;
+
+        enum path forbidden = charge ? PATH_CHARGE : PATH_DISCHARGE;
+        enum path allowed = charge ? PATH_DISCHARGE : PATH_CHARGE;
+        const struct one_way one_way = { .closed = switching->command[PATH_DISCHARGE] == SWITCH_CLOSE,
+                                         .flows_wrong_way = inputs->path[forbidden].flows,
+                                         .flows_right_way = inputs->path[allowed].flows,
+                                         .past_trip = inputs->path[forbidden].past_trip };
+        return single_contactor_must_open(&switching->single, one_way, inputs->elapsed_us);
+}
+
+/*@ requires \valid(switching) && \valid_read(inputs);
+    assigns switching->offered[0 .. PATH_COUNT - 1];
+*/
+static void note_offers(struct switching *switching, const struct switch_inputs *inputs) {
+        /*@ loop invariant 0 <= path <= PATH_COUNT;
+            loop assigns path, switching->offered[0 .. PATH_COUNT - 1];
+        */
+        for (enum path path = 0; path < PATH_COUNT; path++) {
+                bool wanted = !switching->blocked[path] && !inputs->path[path].unwanted;
+
+                switching->offered[path] = wanted && switching->command[path] == SWITCH_CLOSE;
+        }
+}
+
+void switching_step(struct switching *switching, const struct switch_settings *settings,
+                    const struct protection *protection, const struct switch_inputs *inputs) {
+        struct path_permit charge = permit_of(protection, PATH_CHARGE);
+        struct path_permit discharge = permit_of(protection, PATH_DISCHARGE);
+
+        note_block(switching, settings, inputs, PATH_CHARGE, charge.blocked);
+        note_block(switching, settings, inputs, PATH_DISCHARGE, discharge.blocked);
+        if (settings->single_contactor) {
+                bool blocked =
+                        single_contactor_is_blocked(switching, inputs, charge.firmly || discharge.firmly);
+
+                step_discharge(switching, settings, inputs, blocked, charge.doubtful || discharge.doubtful);
+                switching->command[PATH_CHARGE] = switching->command[PATH_DISCHARGE];
+        } else {
+                step_charge(switching, switching->blocked[PATH_CHARGE], charge.doubtful);
+                step_discharge(switching, settings, inputs, switching->blocked[PATH_DISCHARGE],
+                               discharge.doubtful);
+        }
+        note_offers(switching, inputs);
+}
+
+void switching_interrupt(struct switching *switching, const struct switch_settings *settings,
+                         const struct protection *protection) {
+        bool charge = permit_of(protection, PATH_CHARGE).blocked;
+        bool discharge = permit_of(protection, PATH_DISCHARGE).blocked;
+
+        if (settings->single_contactor) {
+                charge = charge || discharge;
+                discharge = charge;
+        }
+        if (charge)
+                switching->command[PATH_CHARGE] = SWITCH_OPEN;
+        if (discharge)
+                open_discharge(switching);
 }

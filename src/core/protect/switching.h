@@ -1,14 +1,9 @@
-/* Decides what each switch is told, runs the precharge, and notices a switch that disobeys. */
+/* Decides what each switch is told, and runs the precharge and a planned stop. */
 #pragma once
 
-#include "core/measurement.h"
-#include "core/protect/protection.h"
-
-enum switch_command {
-        SWITCH_LEAVE, /* as it was found: nothing is known yet that speaks for or against it */
-        SWITCH_OPEN,
-        SWITCH_CLOSE,
-};
+#include "core/commands.h"
+#include "core/protect/permits.h"
+#include "core/protect/single_contactor.h"
 
 struct precharge_settings {
         bool present;
@@ -16,25 +11,76 @@ struct precharge_settings {
         double target_pct; /* of the pack's voltage */
 };
 
+struct switch_settings {
+        bool contactors, single_contactor; /* set from the board */
+        unsigned stop_timeout_ms;
+        struct precharge_settings precharge;
+};
+
+/* What the switches' logic needs to know of one path. */
+struct path_state {
+        bool unwanted; /* the owner has banned it, or bmsd is stopping */
+        bool seen_closed;
+        bool flows;     /* more than a leak, in its own direction */
+        bool quiet;     /* known not to */
+        bool past_trip; /* a cell is beyond the voltage at which it opens */
+};
+
+struct switch_inputs {
+        struct path_state path[PATH_COUNT];
+        bool precharged;
+        int64_t elapsed_us;
+};
+
 struct switching {
         enum switch_command command[PATH_COUNT];
         bool precharge;
-        int64_t precharge_since_us;
+        int64_t precharging_us;
+        int64_t unwanted_us[PATH_COUNT];
+        bool blocked[PATH_COUNT]; /* even while a single contactor is closed for the other direction */
+        bool offered[PATH_COUNT]; /* chargers and loads may use it */
+        struct single_contactor single;
 };
 
-/* The current in the direction that the path carries. */
-double path_current_a(enum path path, double current_a);
+void switching_init(struct switching *switching, const struct switch_settings *settings);
 
-/* Compares the measurement with the commands of the step before. */
-void switching_diagnose(const struct switching *switching, const struct precharge_settings *precharge,
-                        const struct protection_settings *protection, const struct measurement *measurement,
-                        int64_t now_us, struct symptom symptoms[FAULT_COUNT]);
+/*@ predicate is_stopped(struct switching *s, struct switch_settings *settings, struct switch_inputs *in, integer path) =
+        in->path[path].unwanted &&
+        (!settings->contactors || in->path[path].quiet || s->unwanted_us[path] >= 1000 *
+   settings->stop_timeout_ms);
 
-/* Opens the paths in blocked, a mask of OPENS_*. */
-void switching_open(struct switching *switching, unsigned blocked);
+    predicate closes{Before, After}(struct switching *s, integer path) =
+        \at(s->command[path], Before) != SWITCH_CLOSE && \at(s->command[path], After) == SWITCH_CLOSE;
 
-/* As switching_open(), and closes the other paths unless they are in doubtful: a switch that closed
- * while a fault's delay was running would only pulse. */
-void switching_step(struct switching *switching, const struct precharge_settings *precharge,
-                    const struct measurement *measurement, unsigned blocked, unsigned doubtful,
-                    int64_t now_us);
+    predicate switching_arguments(struct switching *s, struct switch_settings *settings, struct protection *p)
+   = \valid(s) && \valid_read(settings) && \valid_read(p) && \separated(s, settings, p);
+*/
+
+/*@ requires switching_arguments(switching, settings, protection);
+    requires \valid_read(inputs) && \separated(switching, inputs);
+    requires settings->single_contactor ==> switching->command[PATH_CHARGE] ==
+   switching->command[PATH_DISCHARGE]; assigns *switching; ensures proof_open: !settings->single_contactor ==>
+   \forall integer path; 0 <= path < PATH_COUNT ==> is_faulted(protection, path) || is_stopped(switching,
+   settings, inputs, path) ==> switching->command[path] == SWITCH_OPEN; ensures proof_open:
+   settings->single_contactor ==> \forall integer path; 0 <= path < PATH_COUNT ==> (is_faulted(protection,
+   path) || is_stopped(switching, settings, inputs, path)) && inputs->path[path].flows ==>
+        switching->command[PATH_CHARGE] == SWITCH_OPEN && switching->command[PATH_DISCHARGE] == SWITCH_OPEN;
+    ensures proof_open: !settings->single_contactor && is_faulted(protection, PATH_DISCHARGE) ==>
+   !switching->precharge; ensures proof_doubt: \forall integer path; 0 <= path < PATH_COUNT ==> closes{Pre,
+   Post}(switching, path) ==> !is_in_doubt(protection, path); ensures proof_doubt: settings->precharge.present
+   && closes{Pre, Post}(switching, PATH_DISCHARGE) ==> \old(switching->precharge) && inputs->precharged;
+    ensures proof_doubt: settings->single_contactor ==> switching->command[PATH_CHARGE] ==
+   switching->command[PATH_DISCHARGE];
+*/
+void switching_step(struct switching *switching, const struct switch_settings *settings,
+                    const struct protection *protection, const struct switch_inputs *inputs);
+
+/* After a trip between two scans: opens the paths that are faulted, and closes nothing. */
+/*@ requires switching_arguments(switching, settings, protection);
+    assigns *switching;
+    ensures proof_open: \forall integer path; 0 <= path < PATH_COUNT ==>
+        is_faulted(protection, path) ==> switching->command[path] == SWITCH_OPEN;
+    ensures proof_doubt: \forall integer path; 0 <= path < PATH_COUNT ==> !closes{Pre, Post}(switching, path);
+*/
+void switching_interrupt(struct switching *switching, const struct switch_settings *settings,
+                         const struct protection *protection);

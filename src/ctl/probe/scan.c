@@ -98,14 +98,18 @@ static void check_symptom(struct probe *probe, enum fault fault, const struct sy
 
 static void check_readings(struct probe *probe) {
         const struct pack_settings *pack = &probe->config.pack;
-        /* A copy, since the report shows even the readings that the diagnosis throws out. */
-        struct measurement judged = probe->measurement;
-        struct symptom open_wire = diagnose_open_wire(&judged, &pack->protection), symptoms[FAULT_COUNT];
+        const struct screening_context context = { .settings = &pack->protection,
+                                                   .capacity_ah = pack->capacity_ah,
+                                                   .sensor_range_a = INFINITY };
+        struct screening screening = { 0 };
+        struct measurement readings;
+        struct findings findings = screen(&screening, &context, &probe->measurement, &readings);
+        struct symptom symptoms[FAULT_COUNT];
 
         /* check_chips() has said which chip is silent, and one scan has no age. */
-        judged.observed = 0;
-        diagnose(&judged, &pack->protection, pack->soc.rest_current_a, symptoms);
-        symptoms[FAULT_OPEN_WIRE] = open_wire;
+        readings.observed = 0;
+        diagnose(&readings, &findings, &pack->protection, pack->capacity_ah, symptoms);
+        diagnose_chip_trips(&readings.trips, symptoms);
         symptoms[FAULT_MEASUREMENT_STALE] = symptom_unknown();
         for (enum fault fault = 0; fault < FAULT_COUNT; fault++)
                 check_symptom(probe, fault, &symptoms[fault]);

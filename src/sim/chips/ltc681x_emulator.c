@@ -53,11 +53,24 @@ void ltc681x_emulator_tick(struct ltc681x_emulator *chain) {
                         fall_asleep(chain, module);
 }
 
+static bool is_cut_off(const struct ltc681x_emulator *chain, unsigned index) {
+        const struct ltc_module *module = &chain->modules[index];
+        double supply_v = 0;
+
+        if (index + 1 == chain->plant->broken_link)
+                return true;
+        if (chain->plant->board.module_min_v == 0)
+                return false;
+        for (unsigned i = 0; i < input_count(module->wired_inputs); i++)
+                supply_v += chain->plant->cell[module->first_cell + i].voltage_v;
+        return supply_v < chain->plant->board.module_min_v;
+}
+
 /* How many modules hear a frame that began then. The first that does not is woken by it. */
 static unsigned reach_of_frame(struct ltc681x_emulator *chain, int64_t began_us) {
         unsigned count = 0;
 
-        for (; count < chain->settings->modules && count + 1 != chain->plant->broken_link; count++) {
+        for (; count < chain->settings->modules && !is_cut_off(chain, count); count++) {
                 struct ltc_module *module = &chain->modules[count];
                 bool idle = began_us - module->active_at_us > IDLE_US;
 
@@ -152,7 +165,7 @@ static void frame(struct spi_target *target, const uint8_t *mosi, uint8_t *miso,
                 plant_violation(chain->plant, "LTC681x: a command has a wrong length or PEC");
                 return;
         }
-        if (reached < chain->settings->modules && reached + 1 != chain->plant->broken_link)
+        if (reached < chain->settings->modules && !is_cut_off(chain, reached))
                 plant_violation(chain->plant, "LTC681x: a command was sent to a chain that was not awake");
         for (unsigned index = 0; index < reached; index++)
                 obey(chain, index, 256U * mosi[0] + mosi[1], mosi + 4, miso + 4, length / 8);

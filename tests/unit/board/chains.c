@@ -52,10 +52,10 @@ TEST_ROWS(each_board_tells_its_cells_and_sensors_apart, COUNT_OF(boards)) {
         rig_set_current(rig, -rig->config.pack.capacity_ah / 2);
         rig_run(rig, 4);
         for (unsigned i = 0; i < rig->plant->cells; i++)
-                assert_near(rig->scanner.latest->cell_v[i], 3.3 + i % 19 * 0.015, 0.005);
+                assert_near(rig->scanner.latest.cell_v[i], 3.3 + i % 19 * 0.015, 0.005);
         for (unsigned i = 0; i < rig->plant->sensors; i++)
-                assert_near(rig->scanner.latest->temperature_c[i], 10 + i % 29, 0.3);
-        assert_near(rig->scanner.latest->current_a, -rig->config.pack.capacity_ah / 2,
+                assert_near(rig->scanner.latest.temperature_c[i], 10 + i % 29, 0.3);
+        assert_near(rig->scanner.latest.current_a, -rig->config.pack.capacity_ah / 2,
                     rig->config.pack.capacity_ah / 400);
 }
 
@@ -68,7 +68,7 @@ TEST(a_slow_adc_keeps_the_droop_within_the_bound_at_the_worst_leakage) {
         rig->scenario.board.part_errors = ERRORS_NONE;
         start_rig(rig);
         for (unsigned i = 0; i < 16; i++)
-                assert_near(rig->scanner.latest->cell_v[i], rig->plant->cell[i].voltage_v, 0.004);
+                assert_near(rig->scanner.latest.cell_v[i], rig->plant->cell[i].voltage_v, 0.004);
 }
 
 TEST_ROWS(parasitic_calibration_removes_the_level_shift_error, 2) {
@@ -77,8 +77,7 @@ TEST_ROWS(parasitic_calibration_removes_the_level_shift_error, 2) {
         rig->config.board.frontend.parasitic_calibration = _i;
         rig->scenario.board.parasitic_pf = 200;
         start_rig(rig);
-        assert_near(rig->scanner.latest->cell_v[15] - rig->plant->cell[15].voltage_v, _i ? 0 : 0.0105,
-                    0.0006);
+        assert_near(rig->scanner.latest.cell_v[15] - rig->plant->cell[15].voltage_v, _i ? 0 : 0.0105, 0.0006);
 }
 
 TEST(offset_calibration_is_repeated) {
@@ -86,9 +85,9 @@ TEST(offset_calibration_is_repeated) {
 
         rig->simulator->frontend.offset_v = 0.003;
         rig_run(rig, 590);
-        assert_near(rig->scanner.latest->cell_v[0] - rig->plant->cell[0].voltage_v, 0.003, 0.0005);
+        assert_near(rig->scanner.latest.cell_v[0] - rig->plant->cell[0].voltage_v, 0.003, 0.0005);
         rig_run(rig, 10);
-        assert_near(rig->scanner.latest->cell_v[0], rig->plant->cell[0].voltage_v, 0.0005);
+        assert_near(rig->scanner.latest.cell_v[0], rig->plant->cell[0].voltage_v, 0.0005);
 }
 
 TEST(a_code_at_the_end_of_the_window_trips_but_is_never_a_voltage) {
@@ -98,7 +97,7 @@ TEST(a_code_at_the_end_of_the_window_trips_but_is_never_a_voltage) {
                 rig_force_cell(rig, cell, cell == 6 ? 2.8 : 3.2);
         rig_set_current(rig, 5);
         rig_run(rig, 10);
-        ck_assert_double_nan(rig->scanner.latest->cell_v[5]);
+        ck_assert_double_nan(rig->scanner.latest.cell_v[5]);
         ck_assert_uint_eq(rig->ever_raised, FAULT_BIT(FAULT_CELL_UNDERVOLTAGE));
         ck_assert_double_gt(rig->plant->current_a, 0);
 }
@@ -111,7 +110,7 @@ TEST_ROWS(the_voltage_coefficient_is_corrected, 2) {
         for (unsigned cell = 1; cell <= 8; cell++)
                 rig_force_cell(rig, cell, 3.6);
         start_rig(rig);
-        assert_near(rig->scanner.latest->cell_v[7] - rig->scanner.latest->cell_v[0], _i ? 0 : 0.0087, 0.0006);
+        assert_near(rig->scanner.latest.cell_v[7] - rig->scanner.latest.cell_v[0], _i ? 0 : 0.0087, 0.0006);
 }
 
 TEST_ROWS(the_papers_rates_are_kept, 2) {
@@ -182,7 +181,7 @@ TEST_ROWS(corrupt_transfers_give_no_bad_value_on_the_other_chains, 4) {
         for (unsigned scan = 0; scan < 4000; scan++) {
                 rig_scan(rig);
                 for (unsigned i = 0; i < rig->plant->cells; i++)
-                        bad += fabs(rig->scanner.latest->cell_v[i] - rig->plant->cell[i].voltage_v) > 0.005;
+                        bad += fabs(rig->scanner.latest.cell_v[i] - rig->plant->cell[i].voltage_v) > 0.005;
         }
         /* A vote is lost when two of its three readings are hit, about once in 10000 at this rate. */
         ck_assert_uint_le(bad, _i == 1 || _i == 2 ? 4000 * rig->plant->cells / 10000 : 0);

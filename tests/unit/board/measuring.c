@@ -7,12 +7,12 @@ static double worst_cell_error_v(const struct rig *rig) {
         double worst_v = 0;
 
         for (unsigned i = 0; i < rig->plant->cells; i++)
-                worst_v = fmax(worst_v, fabs(rig->scanner.latest->cell_v[i] - rig->plant->cell[i].voltage_v));
+                worst_v = fmax(worst_v, fabs(rig->scanner.latest.cell_v[i] - rig->plant->cell[i].voltage_v));
         return worst_v;
 }
 
 static bool is_complete(const struct rig *rig) {
-        const struct measurement *measurement = rig->scanner.latest;
+        const struct measurement *measurement = &rig->scanner.latest;
 
         return extremes_of(measurement->cell_v, measurement->cells).complete &&
                extremes_of(measurement->temperature_c, measurement->sensors).complete &&
@@ -33,11 +33,11 @@ TEST_ROWS(every_board_reads_its_cells_current_and_temperatures, COUNT_OF(boards)
                 ck_assert(is_complete(rig));
                 ck_assert_double_lt(worst_cell_error_v(rig),
                                     rig->config.board.frontend.present ? 0.001 : 0.002);
-                assert_near(rig->scanner.latest->current_a, -17, 0.1);
+                assert_near(rig->scanner.latest.current_a, -17, 0.1);
         }
         for (unsigned i = 0; i < rig->plant->sensors; i++)
-                assert_near(rig->scanner.latest->temperature_c[i], 11 + 7 * i, 0.11);
-        assert_near(rig->scanner.latest->stack_v, rig->plant->pack_v, rig->plant->pack_v * 0.01);
+                assert_near(rig->scanner.latest.temperature_c[i], 11 + 7 * i, 0.11);
+        assert_near(rig->scanner.latest.stack_v, rig->plant->pack_v, rig->plant->pack_v * 0.01);
         ck_assert_uint_eq(rig->scanner.missed_scans, 0);
         ck_assert_uint_eq(rig->ever_raised, 0);
 }
@@ -47,7 +47,7 @@ TEST(hundreds_of_amperes_are_measured) {
 
         rig_set_current(rig, -450);
         rig_scan(rig);
-        assert_near(rig->scanner.latest->current_a, -450, 0.11);
+        assert_near(rig->scanner.latest.current_a, -450, 0.11);
 }
 
 TEST(too_short_a_sampling_time_lags_a_step) {
@@ -98,9 +98,9 @@ TEST_ROWS(one_percent_of_transfers_corrupt_causes_no_trip_and_no_bad_value, COUN
                 rig_scan(rig);
                 incomplete += !is_complete(rig);
                 ck_assert_double_lt(worst_cell_error_v(rig), 0.005);
-                ck_assert(!(fabs(rig->scanner.latest->current_a) > 0.1));
+                ck_assert(!(fabs(rig->scanner.latest.current_a) > 0.1));
                 for (unsigned i = 0; i < rig->plant->sensors; i++)
-                        ck_assert(!(fabs(rig->scanner.latest->temperature_c[i] - 25) > 0.2));
+                        ck_assert(!(fabs(rig->scanner.latest.temperature_c[i] - 25) > 0.2));
         }
         for (enum board_part part = 0; part < PART_COUNT; part++) {
                 errors += board_health(rig->scanner.board, part).errors;
@@ -158,5 +158,5 @@ TEST(a_cell_beyond_the_adc_range_is_an_overvoltage_and_nothing_else) {
         rig_force_cell(rig, 3, 4.5);
         rig_run(rig, 20);
         ck_assert_uint_eq(rig->ever_raised, FAULT_BIT(FAULT_CELL_OVERVOLTAGE));
-        ck_assert_double_nan(rig->scanner.latest->cell_v[2]);
+        ck_assert_double_nan(rig->scanner.latest.cell_v[2]);
 }

@@ -80,9 +80,9 @@ static struct ltc_link *bench_init(struct bench *bench, unsigned modules, const 
                                    size_t count) {
         *bench = (struct bench){ .settings.modules = modules };
         script_bus_init(&bench->bus, script, count);
-        bench->link = (struct ltc_link){ { &bench->bus.io, &bench->settings, 0, NULL, &bench->health },
-                                         &bench->bus.spi,
-                                         0 };
+        bench->link = (struct ltc_link){
+                { &bench->bus.io, &bench->settings, 0, NULL, &bench->health }, &bench->bus.spi, 0, false
+        };
         return &bench->link;
 }
 

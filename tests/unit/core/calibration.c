@@ -12,7 +12,7 @@ static void average(struct rig *rig, double cell_v, double *mean_v) {
         for (unsigned scan = 0; scan < AVERAGED_SCANS; scan++) {
                 rig_scan(rig);
                 for (unsigned i = 0; i < rig->plant->cells; i++)
-                        mean_v[i] += rig->scanner.latest->cell_v[i] / AVERAGED_SCANS;
+                        mean_v[i] += rig->scanner.latest.cell_v[i] / AVERAGED_SCANS;
         }
 }
 
@@ -120,9 +120,9 @@ TEST(a_current_correction_reaches_the_charge_counter_too) {
         rig_set_current(rig, -50);
         for (unsigned scan = 0; scan < 1440; scan++) {
                 rig_scan(rig);
-                counted_ah += rig->scanner.latest->charge_moved_ah;
+                counted_ah += rig->scanner.latest.charge_moved_ah;
         }
-        assert_near(rig->scanner.latest->current_a, -50, 0.02);
+        assert_near(rig->scanner.latest.current_a, -50, 0.02);
         assert_near(counted_ah, -5, 0.02);
 }
 

@@ -69,7 +69,7 @@ TEST_ROWS(every_current_sensor_has_the_offset_and_gain, COUNT_OF(current_sensors
                                    "\"none\"; }; steps = ({ at_s = 0; current_a = -20; });");
 
         rig_run(rig, 3);
-        assert_near(rig->scanner.latest->current_a, -20.5, 0.05);
+        assert_near(rig->scanner.latest.current_a, -20.5, 0.05);
 }
 
 static const struct {
@@ -87,7 +87,7 @@ TEST_ROWS(current_passes_the_body_diode_of_a_fet_that_is_left_off, COUNT_OF(diod
         struct rig *rig = load_rig(diodes[_i].board);
 
         rig->scenario.board.ports = diodes[_i].ports;
-        rig->memory.forbidden[PATH_CHARGE] = true;
+        rig->memory.latches.forbidden[PATH_CHARGE] = true;
         rig_run(start_rig(rig), 3);
         rig_set_current(rig, -40);
         rig_idle(rig, 0.1);
@@ -201,7 +201,7 @@ TEST(bleeding_heats_the_die) {
                                                "= 90; }); board: { die_rise_c = 12; };");
 
         rig_run(rig, 200);
-        assert_near(rig->scanner.latest->die_c, 25 + 5 + 12, 0.2);
+        assert_near(rig->scanner.latest.die_c, 25 + 5 + 12, 0.2);
 }
 
 static const struct {

@@ -116,17 +116,18 @@ TEST(it_runs_as_fast_as_the_current_and_dissipation_limits_allow) {
         struct active_settings *settings = &rig->pack->settings.active;
 
         start_rig(rig);
-        assert_near(rig->pack->active.frequency_hz, 250000, 1e-9);
+        assert_near(rig->pack->balancers.active.frequency_hz, 250000, 1e-9);
         settings->max_dissipation_w = 0.05;
         rig_scan(rig);
 
-        struct capacitor_flow flow = capacitor_currents(&settings->network, rig->pack->active.frequency_hz,
-                                                        rig->scanner.latest->cell_v, 4, NULL, NULL);
+        struct capacitor_flow flow =
+                capacitor_currents(&settings->network, rig->pack->balancers.active.frequency_hz,
+                                   rig->scanner.latest.cell_v, 4, NULL, NULL);
         assert_near(flow.given_w - flow.received_w, 0.047, 0.003);
         settings->max_current_a = 0.25;
         rig_scan(rig);
-        assert_near(capacitor_currents(&settings->network, rig->pack->active.frequency_hz,
-                                       rig->scanner.latest->cell_v, 4, NULL, NULL)
+        assert_near(capacitor_currents(&settings->network, rig->pack->balancers.active.frequency_hz,
+                                       rig->scanner.latest.cell_v, 4, NULL, NULL)
                             .highest_rms_a,
                     0.24, 0.01);
         settings->max_current_a = 0.01;
@@ -181,8 +182,8 @@ TEST_ROWS(readings_are_true_and_the_moved_charge_is_counted, 2) {
         rig_run(rig, 200);
         ck_assert_double_gt(fabs(plant_sensed_v(rig->plant, 1) - rig->plant->cell[1].voltage_v), 0.02);
         for (unsigned i = 0; i < 4; i++) {
-                assert_near(rig->scanner.latest->cell_v[i], rig->plant->cell[i].voltage_v, 0.001);
-                assert_near(rig->pack->balanced_ah[i] / 0.005,
+                assert_near(rig->scanner.latest.cell_v[i], rig->plant->cell[i].voltage_v, 0.001);
+                assert_near(rig->pack->balancers.balanced_ah[i] / 0.005,
                             rig->plant->cell[i].soc_pct - rig->scenario.cells[i].soc_pct, 0.1);
         }
         ck_assert_uint_eq(rig->ever_raised + rig->pack->protection.warnings, 0);

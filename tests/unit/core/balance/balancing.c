@@ -71,7 +71,7 @@ TEST_ROWS(balancing_closes_the_gap_and_stops, 4) {
         ck_assert_uint_eq(rig_bleeding_count(rig), 0);
         assert_near(rig->plant->cell[top].soc_pct, rig->plant->cell[0].soc_pct, _i / 2 ? 0.3 : 1.3);
         assert_near(rig->plant->cell[0].bled_ah, 0, 1e-12);
-        assert_near(-rig->pack->balanced_ah[top], rig->plant->cell[top].bled_ah,
+        assert_near(-rig->pack->balancers.balanced_ah[top], rig->plant->cell[top].bled_ah,
                     0.05 * rig->plant->cell[top].bled_ah);
 }
 
@@ -83,14 +83,14 @@ TEST(a_surplus_learned_at_the_top_is_bled_on_the_plateau_under_load_and_across_a
         start_rig(rig);
         rig_run(rig, 400);
 
-        double surplus_ah = rig->pack->balancing.surplus_ah[4];
+        double surplus_ah = rig->pack->balancers.passive.surplus_ah[4];
         ck_assert(surplus_ah > 1.5 && surplus_ah < 3.8);
         rig_set_current(rig, -20);
         rig_run(rig, 1800);
         rig_stop(rig);
         start_rig(rig);
         ck_assert(rig->plant->cell[4].bleeding && rig_bleeding_count(rig) == 1);
-        assert_near(rig->pack->balancing.surplus_ah[4], surplus_ah - 0.037, 0.005);
+        assert_near(rig->pack->balancers.passive.surplus_ah[4], surplus_ah - 0.037, 0.005);
 }
 
 TEST(a_moments_wrong_reading_teaches_next_to_nothing) {
@@ -121,7 +121,7 @@ TEST_ROWS(a_cell_that_bleeds_through_resistive_taps_reads_true_and_so_do_its_nei
                 ck_assert(rig->plant->cell[2].bleeding);
                 ck_assert_double_lt(plant_sensed_v(rig->plant, 2), rig->plant->cell[2].voltage_v - 0.05);
                 for (unsigned i = 1; i <= 3; i++)
-                        assert_near(rig->scanner.latest->cell_v[i], rig->plant->cell[i].voltage_v, 0.002);
+                        assert_near(rig->scanner.latest.cell_v[i], rig->plant->cell[i].voltage_v, 0.002);
         }
         ck_assert_uint_eq(rig->ever_raised, 0);
 }

@@ -69,7 +69,7 @@ static void step(double current_a) {
                         life.cell[i].forced_v != 0 ? life.cell[i].forced_v : emf_v(i) + 5e-4 * current_a;
         }
         if (life.bleed_a > 0) {
-                life.pack.balancing.bleeding[1] = true;
+                life.pack.balancers.passive.bleeding[1] = true;
                 life.pack.settings.balancing.bleed_ohm = measurement.cell_v[1] / life.bleed_a;
                 measurement.bleeding_s = STEP_S;
         }

@@ -62,7 +62,7 @@ TEST_ROWS(each_defect_opens_both_paths_stops_balancing_and_recovers, COUNT_OF(de
         rig_run(rig, 10);
         rig_repair(rig, defects[_i].defect);
         rig_run(rig, 16);
-        ck_assert_uint_eq(rig->pack->protection.active, 0);
+        ck_assert_uint_eq(rig->pack->protection.raised, 0);
         ck_assert_uint_eq(rig_open_paths(rig), 0);
         ck_assert(rig->plant->cell[0].bleeding);
 }
@@ -77,7 +77,7 @@ TEST_ROWS(with_i2c_lost_the_host_watchdog_opens_the_fets, 2 * COUNT_OF(lost_bus)
         rig_inject(rig, lost_bus[_i / 2]);
         rig_run(rig, 30.5);
         ck_assert(rig_has(rig, FAULT_PROTECTOR_LOST));
-        ck_assert_double_nan(rig->scanner.latest->current_a);
+        ck_assert_double_nan(rig->scanner.latest.current_a);
         ck_assert_uint_eq(rig_open_paths(rig), OPENS_BOTH);
         rig_repair(rig, lost_bus[_i / 2]);
         rig_run(rig, 4);
@@ -122,7 +122,7 @@ TEST_ROWS(a_loose_tap_is_an_open_wire_and_not_a_voltage_fault, 2) {
         rig_run(rig, 10);
         ck_assert_uint_eq(rig->ever_raised, FAULT_BIT(FAULT_OPEN_WIRE) | FAULT_BIT(FAULT_MEASUREMENT_STALE));
         ck_assert_uint_eq(rig->last_raised[FAULT_OPEN_WIRE].number, 4);
-        ck_assert_double_nan(rig->scanner.latest->cell_v[4]);
+        ck_assert_double_nan(rig->scanner.latest.cell_v[4]);
 }
 
 TEST(neighbours_far_apart_at_the_bottom_of_the_curve_are_no_open_wire) {

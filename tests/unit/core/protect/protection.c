@@ -56,7 +56,7 @@ TEST_ROWS(each_limit_trips_after_its_delay_and_releases_past_its_hysteresis, COU
         ck_assert(rig_has(rig, fault));
         stimulate(rig, limits[_i].stimulus, NAN);
         rig_run(rig, 4);
-        ck_assert_uint_eq(rig->pack->protection.active, 0);
+        ck_assert_uint_eq(rig->pack->protection.raised, 0);
         ck_assert_uint_eq(rig_open_paths(rig), 0);
 }
 
@@ -66,7 +66,7 @@ TEST(a_one_sample_spike_passes_and_a_sustained_excess_trips) {
         for (unsigned spike = 0; spike < 20; spike++) {
                 rig_force_cell(rig, 5, 3.8);
                 rig_scan(rig);
-                ck_assert_double_gt(rig->scanner.latest->cell_v[4], 3.79);
+                ck_assert_double_gt(rig->scanner.latest.cell_v[4], 3.79);
                 rig_force_cell(rig, 5, NAN);
                 rig_scan(rig);
         }
@@ -101,7 +101,7 @@ TEST(an_invalid_reading_neither_raises_nor_releases_a_limit_fault) {
         rig_run(rig, 20);
         ck_assert(rig_has(rig, FAULT_CELL_OVERVOLTAGE));
         ck_assert_uint_eq(rig->raised[FAULT_CELL_UNDERVOLTAGE], 0);
-        ck_assert_double_nan(rig->scanner.latest->cell_v[0]);
+        ck_assert_double_nan(rig->scanner.latest.cell_v[0]);
 }
 
 static struct rig *rebounding_rig(void) {
@@ -209,7 +209,7 @@ TEST_ROWS(empty_pack_accepts_a_charger_and_recovers_unaided, COUNT_OF(boards)) {
         rig_run(rig, 20);
         ck_assert_double_gt(rig->plant->current_a, capacity_ah / 10);
         rig_run(rig, 900);
-        ck_assert_uint_eq(rig->pack->protection.active, 0);
+        ck_assert_uint_eq(rig->pack->protection.raised, 0);
         ck_assert_uint_eq(rig_open_paths(rig), 0);
         ck_assert_uint_eq(rig->ever_raised, FAULT_BIT(FAULT_CELL_UNDERVOLTAGE));
 }
@@ -222,7 +222,7 @@ TEST(full_pack_feeds_a_load_and_the_diode_guard_is_no_stuck_switch) {
         rig_run(rig, 30);
         assert_near(rig->plant->current_a, -50, 1e-9);
         ck_assert(rig->simulator->protector.diode_guard[PATH_CHARGE]);
-        ck_assert_int_eq(rig->scanner.latest->contact[PATH_CHARGE], CONTACT_OPEN);
+        ck_assert_int_eq(rig->scanner.latest.contact[PATH_CHARGE], CONTACT_OPEN);
         ck_assert_uint_eq(rig->ever_raised, FAULT_BIT(FAULT_CELL_OVERVOLTAGE));
 }
 
@@ -243,7 +243,7 @@ TEST(a_short_circuit_latches_and_a_missed_release_command_is_retried) {
         rig_run(rig, 4);
         ck_assert(!plant_has(rig->plant, DEFECT_PROTECTOR_MISSES_COMMAND));
         ck_assert_uint_eq(rig_open_paths(rig), 0);
-        ck_assert_uint_eq(rig->pack->protection.active, 0);
+        ck_assert_uint_eq(rig->pack->protection.raised, 0);
 }
 
 TEST(a_short_circuit_latched_in_the_chip_outlasts_a_lost_database) {

@@ -16,7 +16,7 @@ TEST_ROWS(the_hardware_matches_all_four_combinations_from_each_other, COUNT_OF(b
                 rig_run(rig, 2);
                 ck_assert_uint_eq(rig_open_paths(rig), open);
                 for (enum path path = 0; path < PATH_COUNT; path++)
-                        ck_assert_int_eq(rig->scanner.latest->contact[path],
+                        ck_assert_int_eq(rig->scanner.latest.contact[path],
                                          open >> path & 1 ? CONTACT_OPEN : CONTACT_CLOSED);
         }
         ck_assert_uint_eq(rig->ever_raised, 0);
@@ -169,7 +169,7 @@ TEST(a_welded_contactor_shows_in_its_feedback_without_any_current) {
         struct rig *rig = load_rig(NO_PROTECTOR_BOARD);
 
         rig_inject(rig, "charge-switch-welded");
-        rig->memory.forbidden[PATH_CHARGE] = true;
+        rig->memory.latches.forbidden[PATH_CHARGE] = true;
         start_rig(rig);
         rig_run(rig, 1);
         ck_assert(rig_has(rig, FAULT_CHARGE_SWITCH_STUCK));

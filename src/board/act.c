@@ -1,0 +1,59 @@
+/* Carries out what a scan has decided. */
+#include <string.h>
+
+#include "board/board_state.h"
+
+void board_switch(struct board *board, const struct commands *commands) {
+        enum switch_command fets[PATH_COUNT] = { [PATH_CHARGE] = commands->switches[PATH_CHARGE],
+                                                 [PATH_DISCHARGE] = commands->switches[PATH_DISCHARGE] };
+
+        /* Contactors first: they must not wait for a stalled I2C bus. */
+        board->outputs_failed = board_note(board, PART_LINES, lines_drive(&board->lines, commands)) < 0;
+        if (commands->balancer_hz == 0)
+                board_note(board, PART_BALANCER, balancer_run(&board->balancer, 0));
+        /* FETs in series with the contactors have to pass the precharge current. */
+        if (commands->precharge)
+                fets[PATH_DISCHARGE] = SWITCH_CLOSE;
+        if (board->protector)
+                board_note(board, PART_PROTECTOR, board->protector->driver->drive(board->protector, fets));
+}
+
+static void bleed(struct board *board, const bool *cells) {
+        if (board->reach.bleeds)
+                board_note(board, PART_FRONTEND, board->frontend->driver->bleed(board->frontend, cells));
+        else if (board->protector)
+                board_note(board, PART_PROTECTOR, board->protector->driver->bleed(board->protector, cells));
+}
+
+void board_act(struct board *board, const struct commands *commands) {
+        struct protector *protector = board->protector;
+
+        board_switch(board, commands);
+        board->balancing = commands->balancer_hz > 0;
+        if (board->balancing)
+                board_note(board, PART_BALANCER, balancer_run(&board->balancer, commands->balancer_hz));
+        bleed(board, commands->bleeding);
+        if (protector && commands->chip_releases)
+                board_note(board, PART_PROTECTOR,
+                           protector->driver->release_latch(protector, commands->chip_releases));
+        if (board_note(board, PART_LINES, lines_beat(&board->lines)) < 0)
+                board->outputs_failed = true;
+        board->acted_at_us = io_now_us(board->io);
+}
+
+int board_stop(struct board *board, enum stop_policy policy) {
+        const struct commands open = { .switches = { SWITCH_OPEN, SWITCH_OPEN } };
+
+        memset(board->failed, 0, sizeof(board->failed));
+        board_note(board, PART_LINES, lines_drive(&board->lines, &open));
+        board_note(board, PART_BALANCER, balancer_run(&board->balancer, 0));
+        if (board->reach.bleeds)
+                board_note(board, PART_FRONTEND, board->frontend->driver->stop(board->frontend));
+        if (board->protector)
+                board_note(board, PART_PROTECTOR,
+                           board->protector->driver->stop(board->protector, policy == STOP_OPEN));
+        for (enum board_part part = 0; part < PART_COUNT; part++)
+                if (board->failed[part])
+                        return board->health[part].problem.error;
+        return 0;
+}

@@ -1,0 +1,39 @@
+/* Shared by the three files that make up a board: board.c opens it, measure.c reads it and act.c commands it.
+ */
+#pragma once
+
+#include <errno.h>
+
+#include "board/board.h"
+
+struct board {
+        struct board_settings *settings;
+        unsigned cells, sensors;
+        struct frontend *frontend;
+        struct frontend_reach reach;
+        struct protector *protector;
+        struct protector_role role;
+        struct gpio *alert;
+        struct adc chips[ADC_USES], *adc[ADC_USES];
+        struct lines lines;
+        struct balancer balancer;
+        struct io *io;
+        int64_t acted_at_us;
+        double idle_s; /* from then until this scan began */
+        bool balancing, balancer_failed;
+        double bleed_duty;
+
+        struct chip_health health[PART_COUNT];
+        bool failed[PART_COUNT];
+        bool outputs_failed; /* when the last scan acted */
+        double previous_cell_v[MAX_CELLS];
+        unsigned unchanged_scans;
+};
+
+/* Marks the part as failed if the result says so, and returns it. */
+static inline int board_note(struct board *board, enum board_part part, int result) {
+        /* A chip that is restarting has no readings, but no problem to report either. */
+        if (result < 0 && result != -EAGAIN)
+                board->failed[part] = true;
+        return result;
+}

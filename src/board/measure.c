@@ -1,0 +1,219 @@
+/* Takes one scan's readings from every part of the board. */
+#include <math.h>
+#include <string.h>
+
+#include "board/board_state.h"
+
+/* Noise moves the last bit of a live 16-bit reading. */
+#define STUCK_SCANS 10
+
+void board_begin(struct board *board, struct measurement *measurement) {
+        measurement_reset(measurement, board->cells, board->sensors);
+        board->balancer_failed = board->failed[PART_BALANCER];
+        memset(board->failed, 0, sizeof(board->failed));
+        board->idle_s = seconds_from_us(io_now_us(board->io) - board->acted_at_us);
+}
+
+static bool all_at_one_end(const struct measurement *measurement) {
+        struct extremes cells = extremes_of(measurement->cell_v, measurement->cells);
+
+        return cells.highest <= measurement->cell_floor_v || cells.lowest >= measurement->cell_full_scale_v;
+}
+
+static bool has_frozen(struct board *board, const struct measurement *measurement) {
+        bool unchanged = board->reach.noisy && !all_at_one_end(measurement);
+
+        for (unsigned i = 0; i < board->cells; i++) {
+                unchanged = unchanged && measurement->cell_v[i] == board->previous_cell_v[i];
+                board->previous_cell_v[i] = measurement->cell_v[i];
+        }
+        if (!unchanged)
+                board->unchanged_scans = 0;
+        else if (board->unchanged_scans < STUCK_SCANS)
+                board->unchanged_scans++;
+        return board->unchanged_scans == STUCK_SCANS;
+}
+
+/* A bus that reads all ones or all zeros puts every cell at one end of the range. */
+static int check_range(struct board *board, struct measurement *measurement) {
+        const struct frontend_settings *settings = &board->settings->frontend;
+        const char *device = board->adc[ADC_FRONTEND] ? adc_label(&settings->adc) : settings->device;
+
+        measurement->cell_floor_v = board->reach.lowest_cell_v;
+        measurement->cell_full_scale_v = board->reach.highest_cell_v;
+        for (unsigned i = 0; i < board->cells; i++)
+                measurement->cell_v[i] = clamp(measurement->cell_v[i], board->reach.lowest_cell_v,
+                                               board->reach.highest_cell_v);
+        if (!all_at_one_end(measurement))
+                return 0;
+        board_note(board, PART_FRONTEND,
+                   chip_fail(&board->health[PART_FRONTEND], -ERANGE, device,
+                             "every cell reads at one end of the range: check MISO, the chip select and the "
+                             "supply"));
+        /* A whole pack can really lie beyond a narrow window. The screening decides. */
+        return board->reach.lowest_cell_v > 0 ? 0 : -ERANGE;
+}
+
+/* What a scan read before it failed cannot be trusted either. What the chip said of itself stays. */
+static void discard_readings(struct board *board, struct measurement *measurement, enum fault fault) {
+        struct chip_trips trips = measurement->trips;
+        bool stack_collapsed = measurement->stack_collapsed, silent = measurement->frontend_silent;
+
+        measurement_reset(measurement, board->cells, board->sensors);
+        measurement->trips = trips;
+        measurement->stack_collapsed = stack_collapsed;
+        measurement->frontend_silent = silent;
+        measurement->observed = FAULT_BIT(fault);
+}
+
+int64_t board_sample(struct board *board, struct measurement *measurement) {
+        if (board->balancing) {
+                board->balancing = false;
+                board_note(board, PART_BALANCER, balancer_pause(&board->balancer));
+                return board_settle_us(board->settings, board->cells);
+        }
+        if (!board->frontend)
+                return 0;
+
+        int r = board->frontend->driver->measure(board->frontend, measurement);
+        if (r > 0)
+                return r;
+        if (r == 0)
+                r = check_range(board, measurement);
+        if (board_note(board, PART_FRONTEND, r) < 0)
+                discard_readings(board, measurement, FAULT_FRONTEND_LOST);
+        else if (has_frozen(board, measurement))
+                discard_readings(board, measurement, FAULT_MEASUREMENT_STUCK);
+        return 0;
+}
+
+static int read_analog(struct board *board, const struct analog_sensor_settings *sensor, enum adc_use use,
+                       double *ret) {
+        return board_note(board, PART_SENSORS,
+                          analog_sensor_read(sensor, board->adc[use], &board->health[PART_SENSORS], ret));
+}
+
+static int read_current(struct board *board, struct measurement *measurement) {
+        double current_a = NAN;
+        int r = read_analog(board, &board->settings->current_sensor, ADC_CURRENT, &current_a);
+
+        measurement->current_a = r == 0 ? current_a : NAN;
+        measurement->current_bound_a = r == -ERANGE ? current_a : NAN;
+        return r;
+}
+
+static int read_load_voltage(struct board *board, struct measurement *measurement) {
+        double load_v = NAN;
+        int r = read_analog(board, &board->settings->load_voltage_sensor, ADC_LOAD_VOLTAGE, &load_v);
+
+        measurement->load_v = r == 0 ? load_v : NAN;
+        return r;
+}
+
+static unsigned first_own_sensor(const struct board *board) {
+        return board->sensors - input_count(board->settings->temperature_sensors.channels);
+}
+
+static int read_temperatures(struct board *board, struct measurement *measurement) {
+        return board_note(board, PART_SENSORS,
+                          temperature_sensors_read(&board->settings->temperature_sensors,
+                                                   board->adc[ADC_TEMPERATURES], &board->health[PART_SENSORS],
+                                                   measurement, first_own_sensor(board)));
+}
+
+/* After one blocked call the rest are skipped, since they are likely to share its bus. */
+static void read_sensors(struct board *board, struct measurement *measurement) {
+        int r = 0;
+
+        if (board->adc[ADC_CURRENT])
+                r = read_current(board, measurement);
+        if (board->adc[ADC_LOAD_VOLTAGE])
+                measurement->load_v = NAN;
+        if (board->adc[ADC_LOAD_VOLTAGE] && r != -ETIMEDOUT)
+                r = read_load_voltage(board, measurement);
+        if (board->adc[ADC_TEMPERATURES] && r != -ETIMEDOUT)
+                read_temperatures(board, measurement);
+}
+
+/* In a short circuit the front end may show nothing, as it does on a dead bus. A dead bus would not give the
+ * current sensor's ADC and the front end, or two channels of that ADC, different answers. */
+static bool bus_is_shown_alive(struct board *board, struct measurement *measurement) {
+        if (measurement->frontend_silent)
+                return measurement->current_bound_a ==
+                       analog_sensor_value(&board->settings->current_sensor, 0);
+        if (!(extremes_of(measurement->cell_v, measurement->cells).highest <= measurement->cell_floor_v))
+                return false;
+        if (board->adc[ADC_TEMPERATURES] != board->adc[ADC_CURRENT] ||
+            measurement->wiring[first_own_sensor(board)] != WIRING_GOOD)
+                return false;
+        /* Read again, in case the bus came back just before the thermistor was read. */
+        return read_current(board, measurement) == -ERANGE;
+}
+
+/* Reading ALERT is how a line that was absent at start gets requested once it appears. */
+static int check_alert(struct board *board) {
+        int r = board->alert ? board->alert->ops->get(board->alert) : 0;
+
+        if (r >= 0)
+                return 0;
+        return chip_bus_error(&board->health[PART_LINES], r,
+                              gpio_label(&board->settings->protector.alert_gpio), NULL);
+}
+
+static void time_balancing(const struct board *board, struct measurement *measurement) {
+        measurement->balancing_s = board->balancer_failed ? 0 : board->idle_s;
+        if (board->reach.bleeds)
+                measurement->bleeding_s = board->idle_s;
+        else
+                measurement->bleeding_s =
+                        board->bleed_duty * seconds_from_us(io_now_us(board->io) - board->acted_at_us);
+        if (board->balancer_failed)
+                measurement->observed |= FAULT_BIT(FAULT_BALANCER_LOST);
+}
+
+static void read_the_rest(struct board *board, struct measurement *measurement) {
+        for (unsigned i = 0; !board->frontend && i < board->cells; i++) {
+                measurement->cell_v[i] = measurement->witness_cell_v[i];
+                measurement->witness_cell_v[i] = NAN;
+        }
+        time_balancing(board, measurement);
+        read_sensors(board, measurement);
+        if (!isnan(measurement->current_bound_a) && bus_is_shown_alive(board, measurement))
+                measurement->stack_collapsed = true;
+        board_note(board, PART_LINES, check_alert(board));
+        board_note(board, PART_LINES, lines_measure(&board->lines, measurement));
+
+        bool lines_failed = board->failed[PART_LINES] || board->outputs_failed;
+        if (lines_failed)
+                measurement->observed |= FAULT_BIT(FAULT_GPIO_LOST);
+        if (board->settings->switch_driver == SWITCHES_CONTACTORS)
+                measurement->switches_unreachable = lines_failed;
+        else
+                measurement->switches_unreachable = measurement->observed & FAULT_BIT(FAULT_PROTECTOR_LOST);
+}
+
+void board_finish(struct board *board, struct measurement *measurement) {
+        struct protector *protector = board->protector;
+
+        if (!protector)
+                measurement->trips.known = true;
+        else if (board_note(board, PART_PROTECTOR,
+                            protector->driver->measure(protector, &board->role, measurement)) < 0)
+                measurement->observed |= FAULT_BIT(FAULT_PROTECTOR_LOST);
+        read_the_rest(board, measurement);
+}
+
+bool board_inspect(struct board *board, struct measurement *measurement) {
+        struct protector *protector = board->protector;
+        int r = 0;
+
+        if (protector)
+                r = board_note(board, PART_PROTECTOR,
+                               protector->driver->inspect(protector, &board->role, measurement));
+        read_the_rest(board, measurement);
+        return r > 0;
+}
+
+int board_read_trips(struct board *board, struct chip_trips *trips) {
+        return board->protector->driver->read_trips(board->protector, trips);
+}

@@ -1,0 +1,54 @@
+/* What follows from a board's settings alone. */
+#include <math.h>
+
+#include "board/board.h"
+
+#define BALANCER_SETTLE_US (10 * US_PER_MS)
+
+unsigned board_sensor_count(const struct board_settings *settings, unsigned cells) {
+        return frontend_reach(&settings->frontend, cells).sensors +
+               input_count(settings->protector.thermistors) +
+               input_count(settings->temperature_sensors.channels);
+}
+
+const struct adc_settings *board_adc(const struct board_settings *settings, enum adc_use use) {
+        const struct adc_settings *inputs[ADC_USES] = { &settings->frontend.adc,
+                                                        &settings->current_sensor.adc,
+                                                        &settings->load_voltage_sensor.adc,
+                                                        &settings->temperature_sensors.adc };
+
+        return adc_label(inputs[use])[0] ? inputs[use] : NULL;
+}
+
+enum board_part board_bleeder(const struct board_settings *settings, unsigned cells) {
+        if (frontend_reach(&settings->frontend, cells).bleeds)
+                return PART_FRONTEND;
+        return settings->protector.present ? PART_PROTECTOR : PART_COUNT;
+}
+
+struct protector_reach board_protector_reach(const struct board_settings *settings, unsigned cells) {
+        return protector_driver_at(settings->protector.driver)->reach(&settings->protector, cells);
+}
+
+int64_t board_settle_us(const struct board_settings *settings, unsigned cells) {
+        if (!settings->balancer.pwm.present)
+                return 0;
+        if (settings->balancer.settle_ms > 0)
+                return settings->balancer.settle_ms * US_PER_MS;
+        if (settings->protector.present)
+                return board_protector_reach(settings, cells).refresh_us;
+        return BALANCER_SETTLE_US;
+}
+
+bool board_has_single_contactor(const struct board_settings *settings) {
+        return settings->lines[LINE_DISCHARGE_COIL].present && !settings->lines[LINE_CHARGE_COIL].present;
+}
+
+double board_sensor_range_a(const struct board_settings *settings) {
+        const struct analog_sensor_settings *sensor = &settings->current_sensor;
+
+        if (!sensor->present)
+                return INFINITY;
+        return -fmin(analog_sensor_value(sensor, 0),
+                     analog_sensor_value(sensor, adc_reach(&sensor->adc).full_scale_v));
+}

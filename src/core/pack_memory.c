@@ -1,0 +1,74 @@
+#include "core/pack_memory.h"
+
+#include <math.h>
+#include <stddef.h>
+#include <string.h>
+
+static void restore_estimates(struct soc *soc, const struct pack_settings *settings,
+                              const struct pack_memory *memory, double downtime_s) {
+        bool same_cells = memory->soc_cells == settings->cells;
+        bool same_pack = same_cells && memory->rated_ah == settings->capacity_ah;
+
+        health_init(&soc->health, settings->cells, same_pack ? memory->wear : NULL, memory->throughput);
+        soc_init(soc, settings->cells, settings->capacity_ah);
+        if (same_cells)
+                soc_restore(soc, memory->cell_soc_pct, memory->cell,
+                            memory->shown_known ? memory->shown_pct : NAN, fmax(downtime_s, 0));
+}
+
+static void restore_balancers(struct balancers *balancers, const struct pack_settings *settings,
+                              const struct pack_memory *memory) {
+        balancers->knee_v = balancing_knee_v(&settings->cell_model);
+        if (memory->soc_cells != settings->cells)
+                return;
+        memcpy(balancers->passive.surplus_ah, memory->surplus_ah, settings->cells * sizeof(double));
+        memcpy(balancers->balanced_ah, memory->balanced_ah, settings->cells * sizeof(double));
+}
+
+void pack_init(struct pack *pack, const struct pack_settings *settings, const struct pack_memory *memory,
+               double downtime_s, int64_t now_us) {
+        memset(pack, 0, offsetof(struct pack, soc));
+        pack->settings = *settings;
+        pack->stepped_at_us = now_us;
+        pack->limits = (struct limits){ .stage = memory->stage, .absorbed_s = memory->absorbed_s };
+        pack->charger.recovery_pct = memory->recovery_pct;
+        memcpy(pack->forbidden, memory->latches.forbidden, sizeof(pack->forbidden));
+        for (enum fault fault = 0; fault < FAULT_COUNT; fault++)
+                pack->symptoms[fault] = symptom_unknown();
+        protection_init(&pack->protection, memory->latches.faults);
+        switching_init(&pack->switching, &settings->switches);
+        restore_balancers(&pack->balancers, settings, memory);
+        restore_estimates(&pack->soc, settings, memory, downtime_s);
+}
+
+void pack_remember(const struct pack *pack, struct pack_memory *memory) {
+        protection_remember(&pack->protection, memory->latches.faults);
+        memcpy(memory->latches.forbidden, pack->forbidden, sizeof(pack->forbidden));
+        memory->soc_cells = pack->soc.known ? pack->settings.cells : 0;
+        memory->shown_known = pack->soc.known;
+        memory->shown_pct = soc_pack_pct(&pack->soc, pack->settings.cells);
+        memory->rated_ah = pack->settings.capacity_ah;
+        memory->throughput = pack->soc.health.throughput;
+        for (unsigned i = 0; i < memory->soc_cells; i++) {
+                memory->cell_soc_pct[i] = soc_cell_pct(&pack->soc, i);
+                memory->cell[i] = soc_remember_cell(&pack->soc, i);
+                memory->wear[i] = health_remember_cell(&pack->soc.health, i);
+        }
+        memcpy(memory->surplus_ah, pack->balancers.passive.surplus_ah, memory->soc_cells * sizeof(double));
+        memcpy(memory->balanced_ah, pack->balancers.balanced_ah, memory->soc_cells * sizeof(double));
+        memory->stage = pack->limits.stage;
+        memory->absorbed_s = pack->limits.absorbed_s;
+        memory->recovery_pct = pack->charger.recovery_pct;
+}
+
+static bool fault_memory_equal(const struct fault_memory *a, const struct fault_memory *b) {
+        return a->raised == b->raised && a->latch == b->latch && a->trips == b->trips &&
+               a->number == b->number;
+}
+
+bool latches_equal(const struct latches *a, const struct latches *b) {
+        for (enum fault fault = 0; fault < FAULT_COUNT; fault++)
+                if (!fault_memory_equal(&a->faults[fault], &b->faults[fault]))
+                        return false;
+        return memcmp(a->forbidden, b->forbidden, sizeof(a->forbidden)) == 0;
+}

@@ -1,0 +1,43 @@
+#include "core/protect/credibility.h"
+
+#include <math.h>
+
+/* The reading on an open wire drifts faster than this, and that of a ruined cell does not. */
+#define STILL_WITHIN_V 0.03
+#define STILL_FOR_S 1.0
+
+bool cells_are_in_doubt(const struct protection *protection, const struct symptom symptoms[FAULT_COUNT]) {
+        for (enum fault fault = 0; fault < FAULT_COUNT; fault++) {
+                const struct fault_state *state = &protection->faults[fault];
+
+                if (!(fault_rules[fault].flags & SPOILS_CELL_READINGS))
+                        continue;
+                if (state->memory.raised)
+                        return true;
+                if (state->excess.beyond && symptoms[fault].trip == VERDICT_TRIP)
+                        return true;
+        }
+        return false;
+}
+
+static bool holds_still(struct stillness *stillness, double value_v, double elapsed_s) {
+        if (fabs(value_v - stillness->level_v) <= STILL_WITHIN_V)
+                stillness->still_s += elapsed_s;
+        else
+                *stillness = (struct stillness){ .level_v = value_v };
+        return stillness->still_s >= STILL_FOR_S;
+}
+
+static void weigh_abuse(struct stillness *stillness, bool in_doubt, double elapsed_s, struct symptom *abuse) {
+        bool still = holds_still(stillness, abuse->value, elapsed_s);
+
+        abuse->restart = in_doubt || !still;
+}
+
+void credibility_step(struct credibility *credibility, bool in_doubt, double elapsed_s,
+                      struct symptom symptoms[FAULT_COUNT]) {
+        symptoms[FAULT_CELL_OVERVOLTAGE].suspect = in_doubt;
+        symptoms[FAULT_CELL_UNDERVOLTAGE].suspect = in_doubt;
+        weigh_abuse(&credibility->highest, in_doubt, elapsed_s, &symptoms[FAULT_CELL_OVERVOLTAGE_ABUSE]);
+        weigh_abuse(&credibility->lowest, in_doubt, elapsed_s, &symptoms[FAULT_CELL_UNDERVOLTAGE_ABUSE]);
+}

@@ -1,0 +1,34 @@
+/* Notices a switch that disobeys, and a precharge that fails. */
+#pragma once
+
+#include "core/measurement.h"
+#include "core/protect/switching.h"
+
+/* Follows a cell that goes on past its trip level in small steps, although its path is open. */
+struct creep {
+        double beyond_v; /* at the last step */
+        double since_step_s;
+        unsigned steps;
+};
+
+struct switch_check {
+        struct creep creep[PATH_COUNT];
+        bool precharge_disturbed; /* a reading or a line failed during this attempt */
+};
+
+struct switch_check_context {
+        const struct switch_settings *settings;
+        const struct protection_settings *protection;
+        const struct measurement *readings;
+        double capacity_ah;
+        bool cells_in_doubt;
+        int64_t elapsed_us;
+};
+
+/* Compares the readings with the commands of the step before, and gives the switches' faults their symptoms.
+ */
+void switch_check_step(struct switch_check *check, const struct switching *switching,
+                       const struct switch_check_context *context, struct symptom symptoms[FAULT_COUNT]);
+
+/* All that switching_step() needs, except which paths are unwanted. */
+struct switch_inputs switch_inputs_of(const struct switch_check_context *context);
