@@ -56,7 +56,8 @@ static int measure(const char *mode, int64_t stall_us, const struct options *opt
                 disk_stall(kernel_now_us() + WARM_UP_US / 2, kernel_now_us() + simulation.ends_at_us,
                            stall_us);
 
-        int status = manager_run(options, config, &simulator->io, &simulation);
+        const struct config_origin origin = { .path = (char *) options->config };
+        int status = manager_run(options, config, &origin, &simulator->io, &simulation);
         if (in_real_time)
                 punctual_report();
         count_report();

@@ -46,6 +46,14 @@ int complain(struct complaints *complaints, const char *file, unsigned line, con
         return -EINVAL;
 }
 
+void warn_of(struct complaints *complaints, const char *file, const char *format, ...) {
+        va_list arguments;
+
+        va_start(arguments, format);
+        complain_v(complaints, false, file, 0, format, arguments);
+        va_end(arguments);
+}
+
 void complaints_done(struct complaints *complaints) {
         free(complaints->text);
         *complaints = (struct complaints){ 0 };

@@ -16,6 +16,8 @@ struct complaints {
 int complain(struct complaints *complaints, const char *file, unsigned line, const char *format, ...)
         PRINTF_LIKE(4);
 
+void warn_of(struct complaints *complaints, const char *file, const char *format, ...) PRINTF_LIKE(3);
+
 void complain_v(struct complaints *complaints, bool is_error, const char *file, unsigned line,
                 const char *format, va_list arguments) __attribute__((format(printf, 5, 0)));
 

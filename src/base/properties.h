@@ -20,6 +20,7 @@ enum property_kind {
         KIND_FAULTS,   /* names from the fault table, of those that can open a path */
         KIND_WARNINGS, /* any names from the fault table */
         KIND_PROBLEMS, /* a sentence for each chip that fails */
+        KIND_LINES,    /* of one text */
         KIND_HARD_LIMITS,
 };
 

@@ -17,6 +17,12 @@ enum stop_policy {
         STOP_HOLD
 };
 
+enum host_supply {
+        HOST_SEPARATE,
+        HOST_ON_LOAD,
+        HOST_ON_LOAD_OR_CHARGER
+};
+
 struct board_settings {
         struct frontend_settings frontend;
         struct protector_settings protector;
@@ -25,6 +31,7 @@ struct board_settings {
         struct balancer_settings balancer;
         unsigned switch_driver;
         unsigned on_stop;
+        unsigned host_supply; /* only the config check needs it */
         struct gpio_settings lines[LINE_COUNT];
 };
 

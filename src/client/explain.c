@@ -148,6 +148,14 @@ static json_t *explain_condition(const json_t *status, const json_t *events, con
                          meaning, "remedy", remedy);
 }
 
+/* For a field whose items are whole sentences already. */
+static void add_sentences(json_t *conditions, const json_t *status, const char *field, const char *name) {
+        for (size_t i = 0; i < field_count(status, field); i++)
+                json_array_append_new(conditions,
+                                      json_pack("{ss ss ss ss}", "level", "warning", "name", name, "meaning",
+                                                text_of(field_item(status, field, i)), "remedy", ""));
+}
+
 static json_t *explain_conditions(const json_t *status, const json_t *events) {
         json_t *conditions = json_array();
 
@@ -161,11 +169,8 @@ static json_t *explain_conditions(const json_t *status, const json_t *events) {
                 if (!field_lists(status, "faults", name))
                         json_array_append_new(conditions, explain_condition(status, events, name, false));
         }
-        for (size_t i = 0; i < field_count(status, "hardware_problems"); i++)
-                json_array_append_new(
-                        conditions,
-                        json_pack("{ss ss ss ss}", "level", "warning", "name", "hardware", "meaning",
-                                  text_of(field_item(status, "hardware_problems", i)), "remedy", ""));
+        add_sentences(conditions, status, "hardware_problems", "hardware");
+        add_sentences(conditions, status, "config_warnings", "config");
         return conditions;
 }
 

@@ -153,6 +153,7 @@ static const struct setting precharge[] = {
 const struct setting switches_table[] = {
         CHOICE("driver", struct config, board.switch_driver, switch_driver_name, REQUIRED | NEEDS_RESTART),
         CHOICE("on_stop", struct config, board.on_stop, stop_policy_name, 0),
+        CHOICE("host_supply", struct config, board.host_supply, host_supply_name, 0),
         WHOLE("stop_timeout_ms", struct config, pack.switches.stop_timeout_ms, 0, 10000, 0),
         GROUP("charge_gpio", struct config, board.lines[LINE_CHARGE_COIL], gpio_table, PART),
         GROUP("discharge_gpio", struct config, board.lines[LINE_DISCHARGE_COIL], gpio_table, PART),
@@ -165,6 +166,14 @@ const struct setting switches_table[] = {
         END,
 };
 // clang-format on
+
+const char *host_supply_name(unsigned index) {
+        static const char *const names[] = { [HOST_SEPARATE] = "separate",
+                                             [HOST_ON_LOAD] = "load",
+                                             [HOST_ON_LOAD_OR_CHARGER] = "load-or-charger" };
+
+        return index < COUNT_OF(names) ? names[index] : NULL;
+}
 
 void board_set_defaults(struct board_settings *board) {
         const struct adc_settings default_adc = {

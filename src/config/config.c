@@ -144,55 +144,9 @@ int config_load(const char *path, const struct config *running, struct config *c
         config_settle_abuse_levels(&reader, &config->pack);
         config_check_pack(&reader, config);
         config_check_board(&reader, config);
+        if (complaints->errors == errors)
+                config_check_risks(&reader, config);
         if (running && complaints->errors == errors)
                 check_reload(&reader, running, config);
         return complaints->errors == errors ? 0 : -EINVAL;
-}
-
-/* Where the text gives that value to cell_model, or NULL. */
-static const char *find_cell_source(const char *text, const char *source) {
-        for (const char *at = text; (at = strstr(at, "cell_model"));) {
-                at += strlen("cell_model");
-                at += strspn(at, " \t\n=:");
-                if (at[0] == '"' && strncmp(at + 1, source, strlen(source)) == 0 &&
-                    at[1 + strlen(source)] == '"')
-                        return at + 1;
-        }
-        return NULL;
-}
-
-/* A cell file is copied too, since the original may change or lie out of the copy's reach. */
-static int write_copy(FILE *copy, const char *copy_path, const char *text, const struct pack_settings *pack) {
-        CLEANUP(freep) char *cell_path = NULL;
-        const char *source = pack->cell_model_source;
-
-        if (source[0] && !cell_model_named(source)) {
-                int r = asprintf(&cell_path, "%s.cell", copy_path) < 0
-                                ? -ENOMEM
-                                : cell_file_write(cell_path, &pack->cell_model, NULL);
-                if (r < 0)
-                        return r;
-                for (const char *at; (at = find_cell_source(text, source)); text = at + strlen(source))
-                        fprintf(copy, "%.*s%s", (int) (at - text), text, basename(cell_path));
-        }
-        fputs(text, copy);
-        return 0;
-}
-
-int config_copy(const char *path, const char *copy_path) {
-        CLEANUP(complaints_done) struct complaints complaints = { 0 };
-        CLEANUP(source_done) struct source source;
-        int r = source_load(&source, path, &complaints);
-
-        if (r < 0)
-                return r;
-
-        struct config config;
-        config_load(path, NULL, &config, &complaints);
-
-        FILE *copy = fopen(copy_path, "we");
-        if (!copy)
-                return -errno;
-        r = write_copy(copy, copy_path, source.text, &config.pack);
-        return fclose(copy) == 0 ? r : -errno;
 }

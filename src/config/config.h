@@ -20,9 +20,6 @@ struct config {
 int config_load(const char *path, const struct config *running, struct config *config,
                 struct complaints *complaints);
 
-/* Writes a file that config_load() reads as it would read path now, with nothing left to include. */
-int config_copy(const char *path, const char *copy_path);
-
 /* Its key in protector.limits. */
 const char *config_hard_limit_name(enum hard_limit limit);
 
@@ -37,6 +34,8 @@ void config_set_defaults(struct config *config);
 void config_settle_abuse_levels(struct reader *reader, struct pack_settings *pack);
 void config_check_pack(struct reader *reader, const struct config *config);
 void config_check_board(struct reader *reader, const struct config *config);
+/* Only for a config with no error. */
+void config_check_risks(struct reader *reader, const struct config *config);
 
 /* The key that holds that fault's trip, release or warn level, written into path. */
 const char *config_level_path(enum fault fault, const char *level, char *path);

@@ -10,10 +10,13 @@ libbmsd_a_SOURCES += \
 	%D%/cell_file.h \
 	%D%/check_board.c \
 	%D%/check_pack.c \
+	%D%/check_risks.c \
 	%D%/check_wiring.c \
 	%D%/config.c \
 	%D%/config.h \
 	%D%/config_table.c \
+	%D%/copy.c \
+	%D%/copy.h \
 	%D%/history_table.c \
 	%D%/pack_table.c \
 	%D%/protection_table.c \

@@ -46,7 +46,6 @@ static const struct step_entry blank_step = { .current_a = NAN,
 
 // clang-format off
 NAMES(part_errors_name, "typical", "none", "worst")
-NAMES(host_supply_name, "separate", "load", "load-or-charger")
 NAMES(follows_name, "both", "voltage", "current")
 
 static const struct setting cell_state[] = {

@@ -22,6 +22,7 @@
 /* board_table.c */
 extern const struct setting frontend_table[], protector_table[], current_sensor_table[],
         load_voltage_sensor_table[], temperature_sensors_table[], adc_table[], gpio_table[], switches_table[];
+const char *host_supply_name(unsigned index);
 void board_set_defaults(struct board_settings *board);
 
 /* pack_table.c and protection_table.c. NaN stands for a default that config.c derives from other settings. */

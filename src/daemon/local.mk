@@ -2,6 +2,8 @@ sbin_PROGRAMS += bmsd
 bmsd_SOURCES = %D%/main.c
 
 libbmsd_a_SOURCES += \
+	%D%/config_in_force.c \
+	%D%/config_in_force.h \
 	%D%/control.c \
 	%D%/control.h \
 	%D%/describe.c \
@@ -14,6 +16,8 @@ libbmsd_a_SOURCES += \
 	%D%/notify.h \
 	%D%/options.c \
 	%D%/options.h \
+	%D%/requests.c \
+	%D%/requests.h \
 	%D%/safe_state.c \
 	%D%/safe_state.h \
 	%D%/scanner.c \

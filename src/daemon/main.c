@@ -11,22 +11,21 @@
 
 struct inputs {
         struct config config;
+        struct config_origin origin;
         struct scenario scenario;
         struct cell_log log;
 };
 
 static void inputs_done(struct inputs *inputs) {
+        config_origin_done(&inputs->origin);
         scenario_done(&inputs->scenario);
         cell_log_done(&inputs->log);
 }
 
 static int read_inputs(const struct options *options, struct inputs *inputs) {
         CLEANUP(complaints_done) struct complaints complaints = { 0 };
-        CLEANUP(complaints_done) struct complaints ignored = { 0 };
-        CLEANUP(freep) char *in_force = options->safe_state ? safe_state_config() : NULL;
 
-        if (!in_force || config_load(in_force, NULL, &inputs->config, &ignored) < 0)
-                config_load(options->config, NULL, &inputs->config, &complaints);
+        config_in_force_load(options, &inputs->config, &inputs->origin, &complaints);
         if (complaints.errors == 0 && options->scenario)
                 scenario_load(options->scenario, &inputs->config, &inputs->scenario, &complaints);
         else if (complaints.errors == 0 && options->simulate)
@@ -35,13 +34,17 @@ static int read_inputs(const struct options *options, struct inputs *inputs) {
                 cell_log_read(options->play, &inputs->log, &complaints);
         if (complaints.text)
                 log_message(complaints.errors ? LOG_ERR : LOG_WARNING, "%s", complaints.text);
+        if (options->strict && complaints.errors == 0 && complaints.warnings > 0) {
+                log_error("%s: not accepted, since --strict allows no warning", options->config);
+                return EXIT_BAD_CONFIG;
+        }
         return complaints.errors ? EXIT_BAD_CONFIG : EXIT_SUCCESS;
 }
 
-static int report_valid(const char *path, const struct config *config) {
+static int report_valid(const struct config_origin *origin, const struct config *config) {
         const struct protector_settings *protector = &config->board.protector;
 
-        printf("%s: valid\n", path);
+        printf("%s: valid%s\n", origin->path, origin->warnings ? ", with the warnings above" : "");
         if (!protector->present)
                 return EXIT_SUCCESS;
 
@@ -55,20 +58,21 @@ static int report_valid(const char *path, const struct config *config) {
         return EXIT_SUCCESS;
 }
 
-static int run_on(const struct options *options, struct config *config, struct io *io,
+static int run_on(const struct options *options, struct inputs *inputs, struct io *io,
                   const struct simulation *simulation) {
-        return options->safe_state ? safe_state_apply(io, &config->board, config->pack.cells)
-                                   : manager_run(options, config, io, simulation);
+        if (options->safe_state)
+                return safe_state_apply(io, &inputs->config.board, inputs->config.pack.cells);
+        return manager_run(options, &inputs->config, &inputs->origin, io, simulation);
 }
 
-static int run_on_hardware(const struct options *options, struct config *config) {
+static int run_on_hardware(const struct options *options, struct inputs *inputs) {
         CLEANUP(kernel_io_done) struct kernel_io kernel;
         const struct simulation none = { .ends_at_us = INT64_MAX };
         int r = kernel_io_init(&kernel);
 
         if (r < 0)
                 log_error("cannot make a timer: %s", strerror(-r));
-        return r < 0 ? EXIT_FAILURE : run_on(options, config, &kernel.io, &none);
+        return r < 0 ? EXIT_FAILURE : run_on(options, inputs, &kernel.io, &none);
 }
 
 static int run_simulated(const struct options *options, struct inputs *inputs) {
@@ -85,7 +89,7 @@ static int run_simulated(const struct options *options, struct inputs *inputs) {
         if (!simulator)
                 return EXIT_FAILURE;
 
-        int status = run_on(options, &inputs->config, &simulator->io, &simulation);
+        int status = run_on(options, inputs, &simulator->io, &simulation);
         if (simulator->plant.violations == 0)
                 return status;
         log_error("the emulators saw %u violations, which is a bug in bmsd; the first: %s",
@@ -106,7 +110,6 @@ int main(int argc, char **argv) {
         if (status != EXIT_SUCCESS)
                 return status;
         if (options.check_config)
-                return report_valid(options.config, &inputs.config);
-        return options.simulate ? run_simulated(&options, &inputs)
-                                : run_on_hardware(&options, &inputs.config);
+                return report_valid(&inputs.origin, &inputs.config);
+        return options.simulate ? run_simulated(&options, &inputs) : run_on_hardware(&options, &inputs);
 }

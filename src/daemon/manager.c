@@ -7,86 +7,11 @@
 #include <string.h>
 #include <sys/mman.h>
 
-#include "base/bus_names.h"
 #include "daemon/bus/bus.h"
 #include "daemon/describe.h"
 #include "daemon/notify.h"
+#include "daemon/requests.h"
 #include "daemon/safe_state.h"
-
-int manager_submit(struct manager *manager, struct command command, sd_bus_message *call,
-                   sd_bus_error *error) {
-        if (manager->commands_out == MAX_COMMANDS)
-                return sd_bus_error_set_const(error, SD_BUS_ERROR_LIMITS_EXCEEDED,
-                                              "too many requests are waiting for the next scan");
-        command.caller = sd_bus_message_ref(call);
-        ring_push(&manager->control.commands, &command);
-        manager->commands_out++;
-        return 1;
-}
-
-int manager_reload(struct manager *manager, sd_bus_message *call, sd_bus_error *error) {
-        CLEANUP(complaints_done) struct complaints complaints = { 0 };
-        struct config *config = malloc(sizeof(*config));
-
-        if (!config)
-                return -ENOMEM;
-        notify_reloading(manager);
-
-        int r = config_load(manager->options->config, &manager->config, config, &complaints);
-        if (complaints.text)
-                log_message(r < 0 ? LOG_ERR : LOG_WARNING, "%s", complaints.text);
-        if (r < 0)
-                r = sd_bus_error_set(error, ERROR_BAD_CONFIG, complaints.text);
-        else
-                r = manager_submit(manager, (struct command){ .kind = COMMAND_RELOAD, .config = config },
-                                   call, error);
-        if (r < 0) {
-                journal_add_info(&manager->journal, manager->view.time_ms, "reload_refused",
-                                 "the reload was refused, and the old settings stay in force");
-                notify_reloaded(manager);
-                free(config);
-                return r;
-        }
-        manager->config = *config;
-        safe_state_remember(manager->options);
-        return r;
-}
-
-static void answer(struct manager *manager, const struct command *command) {
-        static const char *const names[PATH_COUNT][2] = { { "charge_forbidden", "charge_allowed" },
-                                                          { "discharge_forbidden", "discharge_allowed" } };
-        struct journal *journal = &manager->journal;
-        int64_t now_ms = manager->view.time_ms;
-        char faults[512];
-
-        if (command->kind == COMMAND_RELOAD) {
-                journal_add_info(journal, now_ms, "reloaded", "reloaded %s", manager->options->config);
-                notify_reloaded(manager);
-        } else if (command->kind == COMMAND_CLEAR_FAULTS) {
-                journal_add_info(journal, now_ms, "latches_cleared",
-                                 "cleared the latches of the faults whose cause has gone");
-        } else if (command->kind == COMMAND_CALIBRATE) {
-                journal_add_info(journal, now_ms, "calibrated", "the calibration was changed");
-        } else if (command->kind == COMMAND_ALLOW) {
-                journal_add_info(journal, now_ms, names[command->path][command->allow],
-                                 "%s is now %s by request",
-                                 command->path == PATH_CHARGE ? "charging" : "discharging",
-                                 command->allow ? "allowed" : "forbidden");
-        }
-        if (command->caller && command->still_present)
-                sd_bus_reply_method_errorf(command->caller, ERROR_CAUSE_PRESENT,
-                                           "not cleared, because the cause is still present: %s",
-                                           describe_faults(command->still_present, faults, sizeof(faults)));
-        else if (command->caller)
-                sd_bus_reply_method_return(command->caller, NULL);
-}
-
-static void discard(struct manager *manager, struct command *command) {
-        sd_bus_message_unref(command->caller);
-        free(command->config);
-        free(command->calibration);
-        manager->commands_out--;
-}
 
 static void take_news(struct manager *manager) {
         struct control *control = &manager->control;
@@ -96,6 +21,7 @@ static void take_news(struct manager *manager) {
 
         if (snapshot)
                 manager->view = *snapshot;
+        manager->view.config_warnings = manager->config_warnings;
         journal_watch(&manager->journal, &manager->view);
         for (uint32_t i = ring_tail(&control->events); i != events; i++) {
                 const struct timed_event *timed = ring_at(&control->events, i);
@@ -104,11 +30,7 @@ static void take_news(struct manager *manager) {
                 bus_signal_fault(manager, &timed->fault);
         }
         ring_release_before(&control->events, events);
-        for (struct command command;
-             ring_tail(&control->answers) != answers && ring_pop(&control->answers, &command) == 0;) {
-                answer(manager, &command);
-                discard(manager, &command);
-        }
+        requests_answer(manager, answers);
 }
 
 static int on_news(sd_event_source *source, int fd, uint32_t events, void *data) {
@@ -125,7 +47,7 @@ static int on_signal(sd_event_source *source, const struct signalfd_siginfo *inf
         struct manager *manager = data;
 
         if (info->ssi_signo == SIGHUP)
-                manager_reload(manager, NULL, NULL);
+                requests_reload(manager, NULL, NULL);
         else
                 atomic_store(&manager->control.stopping, true);
         return 0;
@@ -154,6 +76,7 @@ static int open_store(struct manager *manager, struct saved_state *saved) {
                 .directory = options->state_dir,
                 .shape = { config->pack.cells, board_sensor_count(&config->board, config->pack.cells) },
                 .scan_interval_ms = config->scan_interval_ms,
+                .simulated = options->simulate,
                 .history = config->history,
         };
         int r = store_open(&settings, &manager->store);
@@ -167,7 +90,7 @@ static int open_store(struct manager *manager, struct saved_state *saved) {
         }
         manager->journal.store = manager->store;
         store_load(manager->store, saved, journal_recall, &manager->journal);
-        if (saved->time_ms == 0 || saved->simulated == options->simulate)
+        if (!saved->found || saved->simulated == options->simulate)
                 return 0;
         if (options->simulate) {
                 log_error("%s: this holds a real pack's history; give the simulation another --state-dir",
@@ -227,7 +150,8 @@ static double downtime_s(struct io *io, const struct saved_state *saved) {
                        : 0;
 }
 
-static int start(struct manager *manager, struct io *io, const struct simulation *simulation) {
+static int start(struct manager *manager, const struct config_origin *origin, struct io *io,
+                 const struct simulation *simulation) {
         struct saved_state saved;
         struct chip_problem problem;
         char text[PROBLEM_TEXT_MAX];
@@ -249,15 +173,27 @@ static int start(struct manager *manager, struct io *io, const struct simulation
                 return r;
         }
         load_calibration(manager);
-        safe_state_remember(manager->options);
+        config_in_force_remember(manager->options, origin->path);
         journal_add_info(&manager->journal, now_ms, "started", "bmsd %s started with %u %scells",
                          PACKAGE_VERSION, manager->config.pack.cells,
                          simulation->simulator ? "simulated " : "");
+        if (origin->is_fallback)
+                journal_add_info(&manager->journal, now_ms, "config_restored",
+                                 "the last run ended abruptly, and its settings stay in force in place of %s",
+                                 manager->options->config);
         if (manager->control.scanner.pack.protection.raised)
                 journal_add_info(
                         &manager->journal, now_ms, "faults_restored", "still in force from the last run: %s",
                         describe_faults(manager->control.scanner.pack.protection.raised, text, sizeof(text)));
         return start_threads(manager, simulation);
+}
+
+static const char *stop_outcome(const struct manager *manager) {
+        if (manager->control.stop_result < 0)
+                return "the hardware did not confirm the safe state";
+        if (manager->config.board.on_stop == STOP_HOLD)
+                return "the protector stays on guard";
+        return "both paths are open";
 }
 
 static void stop(struct manager *manager) {
@@ -266,21 +202,18 @@ static void stop(struct manager *manager) {
         notify_stopping();
         control_stop(control);
         take_news(manager);
-        for (struct command command; ring_pop(&control->commands, &command) == 0;)
-                discard(manager, &command);
+        requests_finish(manager);
+        config_in_force_forget(manager->options);
         if (control->lost_power)
                 log_warning("the simulated host has lost its supply, which ends the run");
         safe_state_report(control->scanner.board);
         journal_add_info(&manager->journal, manager->view.time_ms, "stopped",
                          "stopped after %" PRIu64 " scans, with %" PRIu64 " records dropped; %s",
-                         manager->view.scan_count, store_dropped(manager->store),
-                         control->stop_result < 0 ? "the hardware did not confirm the safe state"
-                         : manager->config.board.on_stop == STOP_HOLD ? "the protector stays on guard"
-                                                                      : "both paths are open");
+                         manager->view.scan_count, store_dropped(manager->store), stop_outcome(manager));
 }
 
-int manager_run(const struct options *options, const struct config *config, struct io *io,
-                const struct simulation *simulation) {
+int manager_run(const struct options *options, const struct config *config,
+                const struct config_origin *origin, struct io *io, const struct simulation *simulation) {
         CLEANUP(freep) struct manager *manager = calloc(1, sizeof(*manager));
 
         if (!manager)
@@ -288,8 +221,9 @@ int manager_run(const struct options *options, const struct config *config, stru
         manager->options = options;
         manager->name = config->pack.name;
         manager->config = *config;
+        manager->config_warnings = origin->warnings ? strdup(origin->warnings) : NULL;
 
-        int r = start(manager, io, simulation);
+        int r = start(manager, origin, io, simulation);
         if (r >= 0)
                 r = sd_event_loop(manager->loop);
         /* Hardware that is absent or broken has been reported, and stopping has still done all it can. */
@@ -301,5 +235,6 @@ int manager_run(const struct options *options, const struct config *config, stru
         if (store_close(manager->store) < 0 && options->simulate)
                 r = -EIO;
         control_done(&manager->control);
+        free(manager->config_warnings);
         return r < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
 }

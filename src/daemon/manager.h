@@ -4,6 +4,7 @@
 #include <systemd/sd-bus.h>
 #include <systemd/sd-event.h>
 
+#include "daemon/config_in_force.h"
 #include "daemon/control.h"
 #include "daemon/journal.h"
 #include "daemon/options.h"
@@ -16,10 +17,17 @@ struct bus {
         int64_t announced_at_us;
 };
 
+/* AllowCharge and AllowDischarge are answered once the change is on the disk. */
+struct unsaved_ban {
+        struct command command;
+        int64_t give_up_at_us;
+};
+
 struct manager {
         struct snapshot view; /* first, since the D-Bus properties are offsets into it */
         const struct options *options;
         struct config config; /* the newest one accepted */
+        char *config_warnings;
         struct calibration calibration;
         const char *name;
         struct store *store;
@@ -27,7 +35,8 @@ struct manager {
         struct journal journal;
         struct bus bus;
         sd_event *loop;
-        unsigned commands_out;
+        unsigned commands_out, unsaved_count;
+        struct unsaved_ban unsaved[MAX_COMMANDS];
         bool ready;
         uint64_t scans_at_last_feed;
         uint64_t watchdog_period_us;
@@ -35,10 +44,5 @@ struct manager {
 };
 
 /* Runs until a signal or the end of the simulation, and returns the exit status. */
-int manager_run(const struct options *options, const struct config *config, struct io *io,
-                const struct simulation *simulation);
-
-/* These answer call, which may be NULL, once a scan has run with the change. */
-int manager_submit(struct manager *manager, struct command command, sd_bus_message *call,
-                   sd_bus_error *error);
-int manager_reload(struct manager *manager, sd_bus_message *call, sd_bus_error *error);
+int manager_run(const struct options *options, const struct config *config,
+                const struct config_origin *origin, struct io *io, const struct simulation *simulation);

@@ -12,6 +12,7 @@ static int read_command_line(int argc, char **argv, struct options *options) {
                 { "config", 0, "FILE", "default " DEFAULT_CONFIG, .text = &options->config },
                 { "check-config", .help = "validate the file and exit, touching no hardware",
                   .flag = &options->check_config },
+                { "strict", .help = "with --check-config: fail on a warning too", .flag = &options->strict },
                 { "state-dir", 0, "DIR", "default $STATE_DIRECTORY, else " DEFAULT_STATE_DIR,
                   .text = &options->state_dir },
                 { "user", .help = "serve the session bus instead of the system bus",
@@ -56,6 +57,8 @@ int options_parse(int argc, char **argv, struct options *options) {
         bool sets_time = !isnan(options->speed) || isfinite(options->duration_s);
         if (!options->simulate && (sets_input || sets_time))
                 return usage_error("--scenario, --play, --speed and --duration need --simulate");
+        if (options->strict && !options->check_config)
+                return usage_error("--strict needs --check-config");
         if (options->check_config && options->safe_state)
                 return usage_error("choose one of --check-config and --safe-state");
         if (isnan(options->speed))

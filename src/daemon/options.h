@@ -5,7 +5,7 @@
 
 struct options {
         const char *config, *state_dir;
-        bool check_config, safe_state, user_bus, simulate;
+        bool check_config, strict, safe_state, user_bus, simulate;
         const char *scenario, *play;
         double speed;      /* INFINITY for max */
         double duration_s; /* INFINITY for no end */

@@ -1,37 +1,7 @@
 #include "daemon/safe_state.h"
 
-#include <stdio.h>
-#include <string.h>
-#include <unistd.h>
-
 #include "base/log.h"
-#include "config/config.h"
 #include "daemon/describe.h"
-
-/* systemd's runtime directory lasts until ExecStopPost has run, and is not on the SD card. */
-static char *copy_path(void) {
-        const char *directory = getenv("RUNTIME_DIRECTORY");
-        char *path;
-
-        return directory && asprintf(&path, "%s/in-force.conf", directory) >= 0 ? path : NULL;
-}
-
-void safe_state_remember(const struct options *options) {
-        CLEANUP(freep) char *path = copy_path();
-        int r = path ? config_copy(options->config, path) : 0;
-
-        if (r < 0)
-                log_warning("%s: %s; --safe-state will need a valid %s", path, strerror(-r), options->config);
-}
-
-char *safe_state_config(void) {
-        char *path = copy_path();
-
-        if (path && access(path, R_OK) == 0)
-                return path;
-        free(path);
-        return NULL;
-}
 
 void safe_state_report(const struct board *board) {
         char text[PROBLEM_TEXT_MAX];

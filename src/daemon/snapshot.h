@@ -43,6 +43,7 @@ struct snapshot {
         uint64_t bus_errors, bus_retries, part_errors[PART_COUNT];
         struct chip_problem problems[PART_COUNT];
         double protector_limits[HARD_LIMIT_COUNT]; /* NaN until the chip is seen to hold them */
+        const char *config_warnings;               /* the main thread adds it */
         struct simulated_truth truth;
 };
 

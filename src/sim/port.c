@@ -127,14 +127,14 @@ static void tick_load_voltage(struct plant *plant, double resistance_ohm) {
 static bool feeds_host(const struct plant *plant) {
         if (plant_has(plant, DEFECT_SHORT_CIRCUIT))
                 return false;
-        if (plant->board.host_supply == SIM_HOST_ON_LOAD_OR_CHARGER && plant->load.demand_a > 0)
+        if (plant->board.host_supply == HOST_ON_LOAD_OR_CHARGER && plant->load.demand_a > 0)
                 return true;
         return plant_conducts(plant, PATH_DISCHARGE);
 }
 
 bool plant_host_has_power(const struct plant *plant) {
         /* Until the pack first feeds it, a host runs from the supply with which it was set up. */
-        if (plant->board.host_supply == SIM_HOST_SEPARATE || plant->host_fed_at_us == NEVER)
+        if (plant->board.host_supply == HOST_SEPARATE || plant->host_fed_at_us == NEVER)
                 return true;
         return plant->now_us - plant->host_fed_at_us <= HOST_HOLD_UP_US;
 }
@@ -147,6 +147,6 @@ void port_tick(struct plant *plant, double resistance_ohm) {
                 load->listens_at_us = plant->now_us + LOAD_REACTION_US;
         }
         tick_load_voltage(plant, resistance_ohm);
-        if (plant->board.host_supply != SIM_HOST_SEPARATE && feeds_host(plant))
+        if (plant->board.host_supply != HOST_SEPARATE && feeds_host(plant))
                 plant->host_fed_at_us = plant->now_us;
 }

@@ -76,12 +76,6 @@ enum part_errors {
         ERRORS_WORST
 };
 
-enum sim_host_supply {
-        SIM_HOST_SEPARATE,
-        SIM_HOST_ON_LOAD,
-        SIM_HOST_ON_LOAD_OR_CHARGER
-};
-
 struct scenario_board {
         unsigned part_errors;
         double parasitic_pf; /* from each hold capacitor to ground */

@@ -260,13 +260,13 @@ static int load_text(const char *text, const struct config *running, struct conf
         return r;
 }
 
-static enum sim_host_supply host_supply_of(struct draft *draft) {
+static enum host_supply host_supply_of(struct draft *draft) {
         const char *supply = "";
 
         config_setting_lookup_string(group_at(draft, "switches", NULL), "host_supply", &supply);
         if (strcmp(supply, "load") == 0)
-                return SIM_HOST_ON_LOAD;
-        return strcmp(supply, "load-or-charger") == 0 ? SIM_HOST_ON_LOAD_OR_CHARGER : SIM_HOST_SEPARATE;
+                return HOST_ON_LOAD;
+        return strcmp(supply, "load-or-charger") == 0 ? HOST_ON_LOAD_OR_CHARGER : HOST_SEPARATE;
 }
 
 /* The judge's bounds rest on the limits and delays, so a reload changes other things. */

@@ -4,6 +4,7 @@
 
 #include "config/calibration_file.h"
 #include "daemon/bus/bus.h"
+#include "daemon/requests.h"
 
 static int get_points(sd_bus_message *call, void *data, sd_bus_error *error) {
         const struct manager *manager = data;
@@ -82,9 +83,9 @@ static int set_points(sd_bus_message *call, void *data, sd_bus_error *error) {
                 return r;
         }
         manager->calibration = *calibration;
-        return manager_submit(manager,
-                              (struct command){ .kind = COMMAND_CALIBRATE, .calibration = calibration }, call,
-                              error);
+        return requests_submit(manager,
+                               (struct command){ .kind = COMMAND_CALIBRATE, .calibration = calibration },
+                               call, error);
 }
 
 const sd_bus_vtable calibration_vtable[] = {

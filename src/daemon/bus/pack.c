@@ -6,6 +6,7 @@
 #include "base/properties.h"
 #include "daemon/bus/bus.h"
 #include "daemon/describe.h"
+#include "daemon/requests.h"
 
 #define GETTER(name)                                                                                         \
         int name(sd_bus *bus, const char *path, const char *interface, const char *property,                 \
@@ -47,6 +48,17 @@ static GETTER(get_problems) {
         for (enum board_part part = 0; r >= 0 && part < PART_COUNT; part++)
                 if (problems[part].error)
                         r = sd_bus_message_append(reply, "s", describe_problem(&problems[part], text));
+        return close_array(reply, r);
+}
+
+static GETTER(get_lines) {
+        const char *text = *(const char *const *) field;
+        CLEANUP(freep) char *copy = text ? strdup(text) : NULL;
+        char *rest = copy;
+        int r = sd_bus_message_open_container(reply, 'a', "s");
+
+        while (r >= 0 && rest)
+                r = sd_bus_message_append(reply, "s", strsep(&rest, "\n"));
         return close_array(reply, r);
 }
 
@@ -132,7 +144,7 @@ void bus_announce_changes(sd_bus *connection, const struct snapshot *before, con
 static int reload(sd_bus_message *call, void *manager, sd_bus_error *error) {
         int r = bus_check_privilege(call, error);
 
-        return r < 0 ? r : manager_reload(manager, call, error);
+        return r < 0 ? r : requests_reload(manager, call, error);
 }
 
 static int clear_faults(sd_bus_message *call, void *manager, sd_bus_error *error) {
@@ -140,7 +152,7 @@ static int clear_faults(sd_bus_message *call, void *manager, sd_bus_error *error
 
         if (r < 0)
                 return r;
-        return manager_submit(manager, (struct command){ .kind = COMMAND_CLEAR_FAULTS }, call, error);
+        return requests_submit(manager, (struct command){ .kind = COMMAND_CLEAR_FAULTS }, call, error);
 }
 
 static int allow(sd_bus_message *call, void *manager, sd_bus_error *error) {
@@ -152,9 +164,9 @@ static int allow(sd_bus_message *call, void *manager, sd_bus_error *error) {
                 r = sd_bus_message_read(call, "b", &allowed);
         if (r < 0)
                 return r;
-        return manager_submit(manager,
-                              (struct command){ .kind = COMMAND_ALLOW, .path = path, .allow = allowed }, call,
-                              error);
+        return requests_submit(manager,
+                               (struct command){ .kind = COMMAND_ALLOW, .path = path, .allow = allowed },
+                               call, error);
 }
 
 static int get_events(sd_bus_message *call, void *data, sd_bus_error *error) {
@@ -194,6 +206,7 @@ static int get_events(sd_bus_message *call, void *data, sd_bus_error *error) {
 #define SERVE_FAULTS "as", get_faults, fault_set
 #define SERVE_WARNINGS SERVE_FAULTS
 #define SERVE_PROBLEMS "as", get_problems, struct chip_problem *
+#define SERVE_LINES "as", get_lines, const char *
 #define SERVE_HARD_LIMITS "a{sd}", get_protector_limits, double *
 
 /* A row whose field does not have the type of its kind fails to compile here. */

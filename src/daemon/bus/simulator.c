@@ -1,5 +1,6 @@
 /* org.bmsd.Simulator1 */
 #include "daemon/bus/bus.h"
+#include "daemon/requests.h"
 
 static int submit(struct manager *manager, struct sim_action action, sd_bus_message *call,
                   sd_bus_error *error) {
@@ -10,8 +11,8 @@ static int submit(struct manager *manager, struct sim_action action, sd_bus_mess
                 return r;
         if (problem)
                 return sd_bus_error_set_const(error, SD_BUS_ERROR_INVALID_ARGS, problem);
-        return manager_submit(manager, (struct command){ .kind = COMMAND_SIMULATE, .action = action }, call,
-                              error);
+        return requests_submit(manager, (struct command){ .kind = COMMAND_SIMULATE, .action = action }, call,
+                               error);
 }
 
 static int set_current(sd_bus_message *call, void *manager, sd_bus_error *error) {

@@ -1,5 +1,6 @@
 #include "config/cell_file.h"
 #include "base/text_file.h"
+#include "config/copy.h"
 #include "unit.h"
 
 #define HEAD "name = \"x\"; capacity_ah = 3; lowest_trip_v = 2; highest_trip_v = 4;\n"
