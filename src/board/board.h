@@ -70,6 +70,8 @@ bool board_has_single_contactor(const struct board_settings *settings);
 
 /* The most discharge current that an analogue sensor can show; infinite without one. */
 double board_sensor_range_a(const struct board_settings *settings);
+/* What it may read with no current, by its ADC's error alone; 0 without one. */
+double board_current_zero_error_a(const struct board_settings *settings);
 
 /* How long the balancer must have been paused before the cells read true. */
 int64_t board_settle_us(const struct board_settings *settings, unsigned cells);

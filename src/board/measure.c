@@ -6,6 +6,7 @@
 
 /* Noise moves the last bit of a live 16-bit reading. */
 #define STUCK_SCANS 10
+#define FRONTEND_FAILURES (FAULT_BIT(FAULT_FRONTEND_LOST) | FAULT_BIT(FAULT_MEASUREMENT_STUCK))
 
 void board_begin(struct board *board, struct measurement *measurement) {
         measurement_reset(measurement, board->cells, board->sensors);
@@ -99,6 +100,8 @@ static int read_current(struct board *board, struct measurement *measurement) {
 
         measurement->current_a = r == 0 ? current_a : NAN;
         measurement->current_bound_a = r == -ERANGE ? current_a : NAN;
+        if (board->adc[ADC_CURRENT] == board->adc[ADC_FRONTEND])
+                measurement->current_in_doubt = measurement->observed & FRONTEND_FAILURES;
         return r;
 }
 

@@ -52,3 +52,11 @@ double board_sensor_range_a(const struct board_settings *settings) {
         return -fmin(analog_sensor_value(sensor, 0),
                      analog_sensor_value(sensor, adc_reach(&sensor->adc).full_scale_v));
 }
+
+double board_current_zero_error_a(const struct board_settings *settings) {
+        const struct analog_sensor_settings *sensor = &settings->current_sensor;
+
+        if (!sensor->present)
+                return 0;
+        return fabs(analog_sensor_value(sensor, 0)) * adc_reach(&sensor->adc).max_error_pct / 100;
+}

@@ -56,14 +56,15 @@ static void derive_hard_limits(double *limits, const struct fault_settings *faul
 static void derive_defaults(const struct reader *reader, struct config *config) {
         struct pack_settings *pack = &config->pack;
         struct fault_settings *faults = pack->protection.faults;
+        double leak_a = fmax(pack->capacity_ah / 50, board_current_zero_error_a(&config->board));
         char path[SETTING_PATH_MAX];
 
         default_to(&pack->soc.rest_current_a, DEFAULT_REST_CRATE * pack->capacity_ah);
         default_to(&pack->limits.tail_current_a, pack->capacity_ah / 20);
         default_to(&pack->limits.rebulk_v, pack->limits.float_v - 0.1);
-        default_to(&faults[FAULT_CHARGE_LIMIT_IGNORED].trip, pack->capacity_ah / 50);
-        default_to(&faults[FAULT_CHARGE_SWITCH_STUCK].trip, pack->capacity_ah / 50);
-        default_to(&faults[FAULT_DISCHARGE_SWITCH_STUCK].trip, pack->capacity_ah / 50);
+        default_to(&faults[FAULT_CHARGE_LIMIT_IGNORED].trip, leak_a);
+        default_to(&faults[FAULT_CHARGE_SWITCH_STUCK].trip, leak_a);
+        default_to(&faults[FAULT_DISCHARGE_SWITCH_STUCK].trip, leak_a);
         default_to(&faults[FAULT_RECOVERY_OVERCURRENT].trip,
                    RECOVERY_CRATE * pack->capacity_ah + faults[FAULT_CHARGE_LIMIT_IGNORED].trip);
         /* A tolerance whose trip level alone was changed keeps its default proportion. */

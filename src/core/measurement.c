@@ -21,6 +21,7 @@ void measurement_reset(struct measurement *measurement, unsigned cells, unsigned
         measurement->trips = (struct chip_trips){ 0 };
         measurement->observed = 0;
         measurement->bleeding_s = measurement->balancing_s = 0;
+        measurement->current_in_doubt = false;
         measurement->warming_up = measurement->switches_unreachable = false;
         measurement->stack_collapsed = measurement->frontend_silent = false;
 }

@@ -63,11 +63,12 @@ static struct step begin_step(struct pack *pack, const struct measurement *measu
                                                        .protection = &settings->protection,
                                                        .readings = &pack->readings,
                                                        .capacity_ah = settings->capacity_ah,
+                                                       .shorted = step.findings.short_circuit,
                                                        .elapsed_us = pack->elapsed_us };
         return step;
 }
 
-/* Each fault gets its symptom from one check. The last three only add to those of the limits. */
+/* Each fault gets its symptom from one check. Credibility, overload and reversal only add to one. */
 static void find_symptoms(struct pack *pack, struct step *step) {
         const struct pack_settings *settings = &pack->settings;
         const struct charger_context charger = { .settings = &settings->protection,
@@ -82,6 +83,7 @@ static void find_symptoms(struct pack *pack, struct step *step) {
         diagnose(&pack->readings, &step->findings, &settings->protection, settings->capacity_ah, symptoms);
         step->switches.cells_in_doubt = cells_are_in_doubt(&pack->protection, symptoms);
         credibility_step(&pack->credibility, step->switches.cells_in_doubt, step->elapsed_s, symptoms);
+        doubt_temperatures(&pack->protection, symptoms);
         overload_step(&pack->overload, &settings->protection, step->elapsed_s, symptoms);
         reversal_step(&pack->reversal, &reversal, symptoms);
 

@@ -132,7 +132,7 @@ static void find_tolerances(struct bounds *bounds, const struct trial *trial) {
                 bounds->current_range_a = 1000 * sensor->zero_v / sensor->slope_mv;
         bounds->current_error_a = fabs(plant->current_offset_a) +
                                   bounds->current_range_a * (calibrated || !sensor->present ? 0.002 : 0.025);
-        bounds->leak_a = config->pack.capacity_ah / 50;
+        bounds->leak_a = settings_named(config, "charge_switch_stuck")->trip;
         for (enum limit limit = 0; limit < LIMIT_COUNT; limit++) {
                 enum limit_kind kind = limit_facts[limit].kind;
                 double trip = settings_named(config, limit_facts[limit].name)->trip;

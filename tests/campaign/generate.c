@@ -145,7 +145,7 @@ static void add_loads(const struct plan *plan) {
 }
 
 static double any_cell_v(const struct plan *plan) {
-        if (sometimes(plan, 15))
+        if (sometimes(plan, 25))
                 return sometimes(plan, 70) ? between(plan, 0.6, 2.4) : between(plan, 3.9, 4.7);
         if (sometimes(plan, 50))
                 return limit_of(plan, LIMIT_OVERVOLTAGE)->trip + between(plan, -0.05, 0.15);
@@ -156,7 +156,7 @@ static void add_excursion(const struct plan *plan, double from_s) {
         unsigned sensors = board_sensor_count(&plan->config->board, plan->config->pack.cells);
         struct sim_action action = { .kind = SIM_FORCE_SENSOR,
                                      .number = 1 + random_below(plan->random, sensors),
-                                     .value = sometimes(plan, 85) ? between(plan, -35, 75)
+                                     .value = sometimes(plan, 75) ? between(plan, -35, 75)
                                                                   : between(plan, -48, 125) };
         enum limit like = LIMIT_CHARGE_HEAT;
 

@@ -172,6 +172,9 @@ static void judge_short_circuit(struct judge *judge) {
                    judge->truth.flow_a[PATH_DISCHARGE] > 2 * judge->bounds.current_range_a;
         double bound_s = 2 * judge->bounds.scan_s + 0.1;
 
+        /* The second of two contactors on one pair of terminals opens a scan later. */
+        if (!judge->rig->plant->has_fets && judge->rig->plant->board.ports == 1)
+                bound_s += judge->bounds.scan_s;
         if (judge->trial->defect_count != 1)
                 return;
         /* A short that was over, or cut for another reason, before a scan could see it does not count. */

@@ -45,6 +45,8 @@ static void start(struct host *host) {
         host->judge.started_at_s = now_s(host);
         harms_restart(&host->judge);
         memset(host->judge.trips, 0, sizeof(host->judge.trips));
+        /* The first scan may come before the first tick. */
+        judge_tick(host->rig, &host->judge);
 }
 
 /* What bmsd told to stop must have stopped, if it could be reached. */

@@ -16,9 +16,9 @@ static bool limit_has_earned(const struct judge *judge, enum limit limit, enum f
         const struct fault_settings *settings = judge->limits[limit];
 
         /* An owner who asks for a latch gets one on any trip. */
-        if (settings->latch)
+        if (settings->latch || settings->max_trips == 1)
                 return true;
-        if (!judge->outages.provoked[limit] && !(judge->outages.misread && settings->max_trips == 1))
+        if (!judge->outages.provoked[limit])
                 return false;
         return settings->max_trips > 0 && judge->rig->raised[fault] >= settings->max_trips;
 }

@@ -6,6 +6,7 @@
 
 #define START_UP_S 4.0
 #define UNHEEDED_S 8.0
+#define CHIP_HYSTERESIS_C 5.0
 /* What bmsd counts as one episode lasts five delays; one more is allowed for. */
 #define WINDOW_DELAYS 6
 
@@ -22,7 +23,7 @@ static bool could_add_up(const struct judge *judge, const struct spells *spells,
 }
 
 /* The protector has levels and delays of its own. */
-static bool could_trip_chip(const struct judge *judge, enum limit limit) {
+static double chip_level(const struct judge *judge, enum limit limit) {
         static const enum hard_limit hard[LIMIT_COUNT] = {
                 HARD_OVERVOLTAGE_V,
                 HARD_UNDERVOLTAGE_V,
@@ -33,9 +34,14 @@ static bool could_trip_chip(const struct judge *judge, enum limit limit) {
                 HARD_DISCHARGE_OVERTEMPERATURE_C,
                 HARD_DISCHARGE_UNDERTEMPERATURE_C,
         };
-        double level = judge->rig->scanner.protector_limits[hard[limit]];
 
-        return limit_facts[limit].sign * (judge->truth.worst[limit] - level) > -judge->bounds.margin[limit];
+        return judge->rig->scanner.protector_limits[hard[limit]];
+}
+
+static bool could_trip_chip(const struct judge *judge, enum limit limit) {
+        double excess = limit_facts[limit].sign * (judge->truth.worst[limit] - chip_level(judge, limit));
+
+        return excess > -judge->bounds.margin[limit];
 }
 
 static bool could_overheat(struct judge *judge, enum limit limit) {
@@ -121,6 +127,10 @@ static void watch_defect(struct judge *judge, unsigned index) {
         if (!present || is_harmless(planted->defect))
                 return;
         judge->outages.misread = judge->outages.misread || misreads(planted->defect);
+        /* Until it is programmed again, such a chip trips at its lowest current levels. */
+        if (planted->defect == DEFECT_PROTECTOR_RESET && is_bq769x0(&judge->config->board) &&
+            judge->truth.flow_a[PATH_DISCHARGE] > 0)
+                judge->outages.provoked[LIMIT_DISCHARGE_CURRENT] = judge->outages.shorted = true;
         if (judge->outages.excused == OPENS_BOTH)
                 return;
 
@@ -157,7 +167,12 @@ static void watch_load_side(struct judge *judge) {
                 fmax(judge->truth.worst[LIMIT_CHARGE_CURRENT], judge->truth.worst[LIMIT_DISCHARGE_CURRENT]);
         bool off_scale = peak_a > 0.9 * judge->bounds.current_range_a;
 
-        if (judge->truth.worst[LIMIT_DISCHARGE_CURRENT] + plant->inrush.peak_a > 0.95 * short_a ||
+        /* A protector cuts these within the tick, so they never show in the true current. */
+        double demanded_a = fmax(-plant->load.demand_a, 0) * (1 + plant->load.habits.ripple_pct / 100);
+        bool is_cut = fmax(demanded_a, judge->truth.worst[LIMIT_DISCHARGE_CURRENT]) + plant->inrush.peak_a >
+                      0.95 * short_a;
+
+        if (is_cut || plant_has(plant, DEFECT_SHORT_CIRCUIT) ||
             (off_scale && (judge->truth.sag > 0.1 || judge->confusable)))
                 judge->outages.shorted = true;
         if (off_scale)
@@ -231,6 +246,13 @@ void outages_scan(struct judge *judge) {
         }
 }
 
+static double stricter_release_c(const struct judge *judge, enum limit limit) {
+        double sign = limit_facts[limit].sign;
+        double chips_c = chip_level(judge, limit) - sign * CHIP_HYSTERESIS_C;
+
+        return sign * fmin(sign * chips_c, sign * judge->limits[limit]->release);
+}
+
 unsigned outages_lasting_excuses(const struct judge *judge) {
         unsigned paths = fault_set_opens(judge->latched);
 
@@ -238,6 +260,8 @@ unsigned outages_lasting_excuses(const struct judge *judge) {
                 const struct limit_facts *facts = &limit_facts[limit];
                 double release = judge->limits[limit]->release;
 
+                if (facts->kind == KIND_TEMPERATURE && judge->config->board.protector.thermistors)
+                        release = stricter_release_c(judge, limit);
                 if (facts->sign * (judge->truth.worst[limit] - release) > -judge->bounds.margin[limit])
                         paths |= 1U << facts->path;
         }

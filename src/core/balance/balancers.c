@@ -24,7 +24,10 @@ static struct symptom drain_symptom(struct balancers *balancers, const struct ba
 
         if (!context->passive->has_bleeders)
                 return symptom_if(false, 0, NAN);
-        if (readings_are_trusted(context))
+        /* What an active balancer really moves is known only roughly, and would be taken for a drain. */
+        if (balancers->active.frequency_hz > 0)
+                balancers->drain.has_marks = false;
+        else if (readings_are_trusted(context))
                 drain_watch_step(&balancers->drain, &drain);
         return symptom_if(balancers->drain.number > 0, balancers->drain.number, NAN);
 }

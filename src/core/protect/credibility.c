@@ -41,3 +41,19 @@ void credibility_step(struct credibility *credibility, bool in_doubt, double ela
         weigh_abuse(&credibility->highest, in_doubt, elapsed_s, &symptoms[FAULT_CELL_OVERVOLTAGE_ABUSE]);
         weigh_abuse(&credibility->lowest, in_doubt, elapsed_s, &symptoms[FAULT_CELL_UNDERVOLTAGE_ABUSE]);
 }
+
+static bool is_or_was_seen(const struct protection *protection, const struct symptom *symptoms,
+                           enum fault fault) {
+        const struct fault_state *state = &protection->faults[fault];
+
+        return symptoms[fault].trip == VERDICT_TRIP || state->excess.in_episode || state->memory.raised;
+}
+
+void doubt_temperatures(const struct protection *protection, struct symptom symptoms[FAULT_COUNT]) {
+        bool in_doubt = is_or_was_seen(protection, symptoms, FAULT_THERMISTOR_OPEN) ||
+                        is_or_was_seen(protection, symptoms, FAULT_THERMISTOR_SHORTED);
+
+        for (enum fault fault = 0; fault < FAULT_COUNT; fault++)
+                if (TEMPERATURE_LIMITS & FAULT_BIT(fault))
+                        symptoms[fault].suspect = in_doubt;
+}

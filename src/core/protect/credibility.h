@@ -19,3 +19,6 @@ bool cells_are_in_doubt(const struct protection *protection, const struct sympto
 /* Marks the symptoms of the voltage limits and of their abuse levels. */
 void credibility_step(struct credibility *credibility, bool in_doubt, double elapsed_s,
                       struct symptom symptoms[FAULT_COUNT]);
+
+/* Marks those of the temperature limits, since a protector takes a broken thermistor for cold or heat. */
+void doubt_temperatures(const struct protection *protection, struct symptom symptoms[FAULT_COUNT]);

@@ -146,8 +146,12 @@ enum fault_change fault_step(struct fault_state *state, const struct fault_conte
                 return try_release(state, context, symptom);
         }
         state->since_release_us += context->elapsed_us;
-        if (symptom->restart)
+        /* The chips take a while to start, and that is not held against a later dropout. */
+        bool has_just_started = symptom->trip == VERDICT_CLEAR && !state->was_clear;
+        if (symptom->restart || has_just_started)
                 state->excess = (struct debounce){ 0 };
+        if (has_just_started)
+                state->was_clear = true;
 
         bool has_added_up =
                 debounce_step(&state->excess, symptom->trip, delay_us(context, symptom), context->elapsed_us);

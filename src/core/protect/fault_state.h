@@ -33,7 +33,7 @@ struct fault_state {
         struct clear_run clear;
         bool cause_gone;
         bool flickers; /* so that one good moment does not release it */
-        bool was_released;
+        bool was_clear, was_released; /* in this run */
         int64_t since_release_us;
 
         bool warning;

@@ -22,8 +22,7 @@ static enum lift lift_of(struct reversal *reversal, const struct reversal_contex
         if (reversal->away_s[path] >= AWAY_S)
                 return LIFT_FOR_ONE_TRY;
 
-        bool at_other_end = opposite->trip == VERDICT_HOLD || opposite->trip == VERDICT_TRIP;
-        return at_other_end ? LIFT_FOR_ONE_TRY : LIFT_NONE;
+        return opposite->trip == VERDICT_TRIP ? LIFT_FOR_ONE_TRY : LIFT_NONE;
 }
 
 void reversal_step(struct reversal *reversal, const struct reversal_context *context,

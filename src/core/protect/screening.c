@@ -113,12 +113,17 @@ static bool cells_confirm(const struct screening *screening, const struct screen
 
 static bool has_sagged(const struct screening *screening, const struct measurement *measurement) {
         double sagged_v = (1 - SHORT_CIRCUIT_SAG) * screening->mean_v;
-        unsigned sagged = 0;
+        unsigned sagged = 0, at_floor = 0;
 
         for (unsigned i = 0; i < measurement->cells; i++)
-                if (measurement->cell_v[i] < sagged_v)
+                if (measurement->cell_v[i] <= measurement->cell_floor_v)
+                        at_floor++;
+                else if (measurement->cell_v[i] < sagged_v)
                         sagged++;
-        return 2 * sagged > measurement->cells;
+        /* A dead bus reads like that too. */
+        if (at_floor == measurement->cells)
+                return false;
+        return 2 * (sagged + at_floor) > measurement->cells;
 }
 
 static bool is_saturated(const struct screening_context *context, const struct measurement *measurement) {
@@ -134,12 +139,12 @@ static bool is_shorted(const struct screening *screening, const struct screening
                        const struct measurement *measurement) {
         if (!screening->has_reference || !is_saturated(context, measurement))
                 return false;
+        if (has_sagged(screening, measurement))
+                return true;
         if (measurement->contact[PATH_DISCHARGE] == CONTACT_OPEN)
                 return false;
         /* A front end that was already lost, or a sensor that was already dead, is no sign of a short. */
-        if (measurement->stack_collapsed && screening->blind_scans <= 1)
-                return true;
-        return has_sagged(screening, measurement);
+        return measurement->stack_collapsed && screening->blind_scans <= 1;
 }
 
 static void note_reference(struct screening *screening, const struct measurement *readings) {

@@ -104,6 +104,9 @@ static struct symptom stuck_symptom(struct creep *creep, const struct switching 
         }
         if (creeps(creep, context, path) || contact == CONTACT_CLOSED)
                 return symptom_if(true, 0, leak.value);
+        /* open_path_conducts still reports such a current, but it must not earn a latch. */
+        if (context->readings->current_in_doubt)
+                return not_applicable(VERDICT_UNKNOWN);
         if (contact == CONTACT_UNKNOWN && leak.trip == VERDICT_CLEAR)
                 return symptom_unknown();
         return leak;
@@ -125,6 +128,16 @@ static struct symptom worse_of(struct symptom one, struct symptom other) {
 
         worse.restart = one.restart && other.restart;
         return worse;
+}
+
+static struct symptom conducting_symptom(const struct switching *switching,
+                                         const struct switch_check_context *context) {
+        struct symptom symptom = worse_of(leak_symptom(switching, context, PATH_CHARGE),
+                                          leak_symptom(switching, context, PATH_DISCHARGE));
+
+        /* A short that goes on may be fed through the other contactor. */
+        symptom.urgent = context->shorted && switching->command[PATH_DISCHARGE] == SWITCH_OPEN;
+        return symptom;
 }
 
 static struct symptom precharge_symptom(struct switch_check *check, const struct switching *switching,
@@ -153,7 +166,6 @@ void switch_check_step(struct switch_check *check, const struct switching *switc
                 symptoms[facts[path].stuck] = stuck_symptom(&check->creep[path], switching, context, path);
                 symptoms[facts[path].failed] = failed_symptom(switching, context->readings, path);
         }
-        symptoms[FAULT_OPEN_PATH_CONDUCTS] = worse_of(leak_symptom(switching, context, PATH_CHARGE),
-                                                      leak_symptom(switching, context, PATH_DISCHARGE));
+        symptoms[FAULT_OPEN_PATH_CONDUCTS] = conducting_symptom(switching, context);
         symptoms[FAULT_PRECHARGE_FAILED] = precharge_symptom(check, switching, context);
 }

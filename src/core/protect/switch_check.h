@@ -21,7 +21,7 @@ struct switch_check_context {
         const struct protection_settings *protection;
         const struct measurement *readings;
         double capacity_ah;
-        bool cells_in_doubt;
+        bool cells_in_doubt, shorted;
         int64_t elapsed_us;
 };
 

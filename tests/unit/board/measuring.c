@@ -157,6 +157,7 @@ TEST(a_cell_beyond_the_adc_range_is_an_overvoltage_and_nothing_else) {
 
         rig_force_cell(rig, 3, 4.5);
         rig_run(rig, 20);
-        ck_assert_uint_eq(rig->ever_raised, FAULT_BIT(FAULT_CELL_OVERVOLTAGE));
+        ck_assert_uint_eq(rig->ever_raised,
+                          FAULT_BIT(FAULT_CELL_OVERVOLTAGE) | FAULT_BIT(FAULT_CELL_OVERVOLTAGE_ABUSE));
         ck_assert_double_nan(rig->scanner.latest.cell_v[2]);
 }

@@ -186,7 +186,8 @@ TEST_ROWS(readings_are_true_and_the_moved_charge_is_counted, 2) {
                 assert_near(rig->pack->balancers.balanced_ah[i] / 0.005,
                             rig->plant->cell[i].soc_pct - rig->scenario.cells[i].soc_pct, 0.1);
         }
-        ck_assert_uint_eq(rig->ever_raised + rig->pack->protection.warnings, 0);
+        ck_assert_uint_eq(rig->ever_raised, 0);
+        ck_assert_uint_eq(rig->pack->protection.warnings, FAULT_BIT(FAULT_CELL_IMBALANCE));
 }
 
 TEST_ROWS(the_clock_stops_on_a_fault_a_stop_and_after_a_crash, 4) {

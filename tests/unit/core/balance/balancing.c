@@ -46,16 +46,15 @@ TEST(an_overvoltage_cell_goes_on_bleeding) {
         ck_assert(rig_has(rig, FAULT_CELL_OVERVOLTAGE) && rig->plant->cell[0].bleeding);
 }
 
-TEST_ROWS(a_resting_spread_above_100_mv_suspends_only_the_highest_policy, 2) {
+TEST_ROWS(a_resting_spread_above_100_mv_suspends_bleeding_under_either_policy, 2) {
         struct rig *rig = staircase_rig();
 
         rig->config.pack.balancing.policy = _i;
         rig_force_cell(rig, 1, 3.30);
         start_rig(rig);
         rig_run(rig, 60);
-        ck_assert_int_eq((rig->pack->protection.warnings & FAULT_BIT(FAULT_CELL_IMBALANCE)) != 0,
-                         _i == POLICY_HIGHEST);
-        ck_assert_uint_eq(rig_bleeding_count(rig), _i == POLICY_HIGHEST ? 0 : 4);
+        ck_assert(rig->pack->protection.warnings & FAULT_BIT(FAULT_CELL_IMBALANCE));
+        ck_assert_uint_eq(rig_bleeding_count(rig), 0);
 }
 
 TEST_ROWS(balancing_closes_the_gap_and_stops, 4) {

@@ -68,7 +68,7 @@ TEST(a_one_sample_spike_passes_and_a_sustained_excess_trips) {
                 rig_scan(rig);
                 ck_assert_double_gt(rig->scanner.latest.cell_v[4], 3.79);
                 rig_force_cell(rig, 5, NAN);
-                rig_scan(rig);
+                rig_run(rig, 2);
         }
         ck_assert_uint_eq(rig->ever_raised, 0);
         rig_force_cell(rig, 5, 3.8);
