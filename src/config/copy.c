@@ -10,44 +10,89 @@
 #include "config/config.h"
 #include "config/reader/source.h"
 
-/* Where the text gives that value to cell_model, or NULL. */
-static const char *find_cell_source(const char *text, const char *source) {
-        for (const char *at = text; (at = strstr(at, "cell_model"));) {
-                at += strlen("cell_model");
-                at += strspn(at, " \t\n=:");
-                if (at[0] == '"' && strncmp(at + 1, source, strlen(source)) == 0 &&
-                    at[1 + strlen(source)] == '"')
-                        return at + 1;
-        }
+/* The value that follows that key at the start of the text, or NULL. */
+static const char *value_after(const char *text, const char *key) {
+        if (strncmp(text, key, strlen(key)) != 0)
+                return NULL;
+        text += strlen(key);
+        text += strspn(text, " \t\n=:");
+        return text[0] == '"' ? text + 1 : NULL;
+}
+
+static bool ends_with(const char *path, const char *end, size_t length) {
+        size_t start = strlen(path) - length;
+
+        if (strlen(path) < length || strncmp(path + start, end, length) != 0)
+                return false;
+        return start == 0 || path[start - 1] == '/';
+}
+
+/* What the config made of a device's relative path, or NULL. */
+static const char *resolved_device(const struct board_settings *board, const char *value, size_t length) {
+        const char *devices[] = { board->frontend.device,
+                                  board->protector.device,
+                                  board->frontend.adc.device,
+                                  board->current_sensor.adc.device,
+                                  board->load_voltage_sensor.adc.device,
+                                  board->temperature_sensors.adc.device };
+
+        if (length == 0 || value[0] == '/')
+                return NULL;
+        for (size_t i = 0; i < COUNT_OF(devices); i++)
+                if (ends_with(devices[i], value, length))
+                        return devices[i];
         return NULL;
 }
 
-/* A cell file is copied too, since the original may change or lie out of the copy's reach. */
-static int write_copy(FILE *copy, const char *copy_path, const char *text, const struct pack_settings *pack) {
-        CLEANUP(freep) char *cell_path = NULL;
-        const char *source = pack->cell_model_source;
-
-        if (source[0] && !cell_model_named(source)) {
-                int r = asprintf(&cell_path, "%s.cell", copy_path) < 0
-                                ? -ENOMEM
-                                : cell_file_write(cell_path, &pack->cell_model, NULL);
-                if (r < 0)
-                        return r;
-                for (const char *at; (at = find_cell_source(text, source)); text = at + strlen(source))
-                        fprintf(copy, "%.*s%s", (int) (at - text), text, basename(cell_path));
+static void write_escaped(FILE *copy, const char *text) {
+        for (; *text; text++) {
+                if (*text == '"' || *text == '\\')
+                        fputc('\\', copy);
+                fputc(*text, copy);
         }
-        fputs(text, copy);
-        return 0;
+}
+
+/* The copy lies in another directory, so every relative path has to change. */
+static void write_text(FILE *copy, const char *text, const struct board_settings *board,
+                       const char *cell_name) {
+        while (*text) {
+                const char *cell = cell_name ? value_after(text, "cell_model") : NULL;
+                const char *value = cell ? cell : value_after(text, "device");
+                size_t length = value ? strcspn(value, "\"") : 0;
+                const char *replacement = cell ? cell_name : resolved_device(board, value, length);
+
+                if (!replacement) {
+                        fputc(*text++, copy);
+                        continue;
+                }
+                fprintf(copy, "%.*s", (int) (value - text), text);
+                write_escaped(copy, replacement);
+                text = value + length;
+        }
+}
+
+/* A cell file is copied too, since the original may change or lie out of the copy's reach. */
+static int write_copy(FILE *copy, const char *copy_path, const char *text, const struct config *config) {
+        CLEANUP(freep) char *cell_path = NULL;
+
+        if (cell_model_named(config->pack.cell_model_source)) {
+                write_text(copy, text, &config->board, NULL);
+                return 0;
+        }
+        if (asprintf(&cell_path, "%s.cell", copy_path) < 0)
+                return -ENOMEM;
+        write_text(copy, text, &config->board, basename(cell_path));
+        return cell_file_write(cell_path, &config->pack.cell_model, NULL);
 }
 
 static int write_draft(const char *draft_path, const char *copy_path, const char *text,
-                       const struct pack_settings *pack) {
+                       const struct config *config) {
         FILE *draft = fopen(draft_path, "we");
 
         if (!draft)
                 return -errno;
 
-        int r = write_copy(draft, copy_path, text, pack);
+        int r = write_copy(draft, copy_path, text, config);
         if (r == 0 && (fflush(draft) != 0 || fsync(fileno(draft)) < 0))
                 r = -errno;
         fclose(draft);
@@ -59,14 +104,18 @@ int config_copy(const char *path, const char *copy_path) {
         CLEANUP(source_done) struct source source;
         char draft_path[PATH_MAX];
         struct config config;
+        CLEANUP(freep) char *here = get_current_dir_name();
+        CLEANUP(freep) char *absolute = NULL;
         int r = source_load(&source, path, &complaints);
 
+        if (r == 0 && path[0] != '/' && (!here || asprintf(&absolute, "%s/%s", here, path) < 0))
+                return -ENOMEM;
         if (r == 0)
-                r = config_load(path, NULL, &config, &complaints);
+                r = config_load(absolute ? absolute : path, NULL, &config, &complaints);
         if (r < 0)
                 return r;
         snprintf(draft_path, sizeof(draft_path), "%s.new", copy_path);
-        r = write_draft(draft_path, copy_path, source.text, &config.pack);
+        r = write_draft(draft_path, copy_path, source.text, &config);
         if (r == 0 && rename(draft_path, copy_path) < 0)
                 r = -errno;
         if (r < 0)

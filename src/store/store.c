@@ -375,10 +375,13 @@ void store_load(struct store *store, struct saved_state *state,
                 events_read(store->db, STORE_RECENT_EVENTS, visit, context);
         else
                 log_warning("%s: the saved state of charge could not be read", store->path);
-        state->found = state->time_ms != 0 || store->has_latch_file;
+        state->found = state->time_ms != 0;
         if (store->has_latch_file) {
+                bool history_is_real = state->found && !state->simulated;
+
                 state->pack.latches = store->latches.latches;
-                state->simulated = store->latches.simulated;
+                state->simulated = store->latches.simulated && !history_is_real;
+                state->found = true;
         }
         if (store->latches_lost)
                 raise_latches_unreadable(&state->pack.latches);

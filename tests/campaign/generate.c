@@ -5,6 +5,7 @@
 #include "campaign.h"
 
 #define USUAL_ROUGH_S 45.0
+#define MAX_SHUNT_OFFSET_MV 0.4
 
 struct plan {
         struct trial *trial;
@@ -76,6 +77,14 @@ static void make_load_side(const struct plan *plan) {
                 board->ports = 1;
 }
 
+static double max_offset_a(const struct config *config) {
+        double offset_a = config->pack.capacity_ah / 100;
+
+        if (config->board.protector.present)
+                return fmin(offset_a, MAX_SHUNT_OFFSET_MV / config->board.protector.shunt_mohm);
+        return offset_a;
+}
+
 static void make_board(const struct plan *plan) {
         static const enum part_errors errors[] = { ERRORS_NONE, ERRORS_NONE, ERRORS_TYPICAL, ERRORS_WORST };
         struct scenario_board *board = &plan->scenario->board;
@@ -84,7 +93,7 @@ static void make_board(const struct plan *plan) {
         board->part_errors =
                 plan->trial->gentle ? ERRORS_NONE : errors[random_below(plan->random, COUNT_OF(errors))];
         if (sometimes(plan, 30)) {
-                board->current_offset_a = plan->config->pack.capacity_ah * between(plan, -0.01, 0.01);
+                board->current_offset_a = max_offset_a(plan->config) * between(plan, -1, 1);
                 board->current_gain_pct = between(plan, -3, 3);
         }
         if (sometimes(plan, 30))

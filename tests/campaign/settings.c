@@ -222,6 +222,8 @@ static void vary_switches(struct draft *draft, struct trial *trial) {
         uint64_t *random = draft->random;
 
         trial->one_contactor = has_contactors(&draft->example->board) && chance(random, 15);
+        if (!config_setting_get_member(group, "charge_gpio"))
+                trial->one_contactor = has_contactors(&draft->example->board);
         if (trial->one_contactor) {
                 config_setting_remove(group, "charge_gpio");
                 config_setting_remove(group, "charge_feedback_gpio");

@@ -94,7 +94,7 @@ def test_systemd_hears_readiness_reload_watchdog_and_stop(site):
 
 def test_a_fault_that_keeps_coming_back_does_not_flood_the_log(site):
     done = site.simulate(
-        2000, "repeat_s = 10; steps = ({ at_s = 1; sensor = 1; sensor_c = 70; }, { at_s = 5; sensor = 1; });"
+        4000, "repeat_s = 20; steps = ({ at_s = 1; sensor = 1; sensor_c = 70; }, { at_s = 5; sensor = 1; });"
     )
     assert site.sql("SELECT count(*) FROM events WHERE kind = 'fault_raised'") == [(400,)]
     assert done.stderr.count("charge_overtemperature") < 30

@@ -37,7 +37,9 @@ TEST_ROWS(each_board_cycles_with_no_false_fault_and_trips_on_a_real_one, COUNT_O
         rig_run(rig, 3);
         ck_assert_uint_eq(rig->ever_raised, FAULT_BIT(FAULT_CELL_OVERVOLTAGE));
         ck_assert_uint_eq(rig->last_raised[FAULT_CELL_OVERVOLTAGE].number, cells - 1);
-        ck_assert_uint_eq(rig_open_paths(rig), OPENS_CHARGE);
+        ck_assert(rig->plant->current_a == 0);
+        /* A single contactor stays closed while the charger keeps to its limit of 0 A. */
+        ck_assert_uint_eq(rig_open_paths(rig), rig->plant->single_contactor ? 0 : OPENS_CHARGE);
 }
 
 TEST_ROWS(each_board_tells_its_cells_and_sensors_apart, COUNT_OF(boards)) {
