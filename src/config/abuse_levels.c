@@ -42,8 +42,8 @@ static double own_level(const struct abuse_level *row, const struct pack_setting
                 return pack->cell_model.highest_trip_v + OVERCHARGE_MARGIN_V;
         case LOWEST_CELL_V:
                 return ruin_v(&pack->cell_model);
-        case CHARGE_A:
-        case DISCHARGE_A:
+        case MEASURED_CHARGE_A:
+        case MEASURED_DISCHARGE_A:
                 return ABUSE_TIMES_TRIP * pack->protection.faults[row->limit].trip;
         default:
                 return row->level;

@@ -45,7 +45,7 @@ struct measurement {
         double die_c;
         enum contact contact[PATH_COUNT];
         enum contact interlock;
-        bool current_in_doubt;     /* its ADC also serves a front end that has failed */
+        bool current_in_doubt;     /* what measures it shows signs of having frozen */
         bool switches_unreachable; /* the last commands may not have arrived */
         bool stack_collapsed; /* the front end cannot measure, and shows that the pack's voltage is why */
         bool frontend_silent; /* it runs from the cells, and has answered with all ones */

@@ -10,7 +10,6 @@
 #define FROZEN_C (-40.0)
 #define HURRY_DELAY_S 10.0
 #define STUCK_DELAY_S 3.0
-#define SHORT_SAG 0.2
 
 static bool is_open(const struct judge *judge, enum path path) {
         return judge->truth.open_paths >> path & 1;
@@ -168,13 +167,13 @@ static void judge_deep_discharge(struct judge *judge) {
 static void judge_short_circuit(struct judge *judge) {
         struct harms *harms = &judge->harms;
         bool fed = plant_has(judge->rig->plant, DEFECT_SHORT_CIRCUIT) &&
-                   judge->truth.driven[PATH_DISCHARGE] && judge->truth.sag > SHORT_SAG &&
+                   judge->truth.driven[PATH_DISCHARGE] && judge->truth.most_cells_collapse &&
                    judge->truth.flow_a[PATH_DISCHARGE] > 2 * judge->bounds.current_range_a;
         double bound_s = 2 * judge->bounds.scan_s + 0.1;
 
-        /* The second of two contactors on one pair of terminals opens a scan later. */
+        /* The second of two contactors on one pair of terminals opens once the current has been noticed. */
         if (!judge->rig->plant->has_fets && judge->rig->plant->board.ports == 1)
-                bound_s += judge->bounds.scan_s;
+                bound_s += judge->bounds.allowance_s;
         if (judge->trial->defect_count != 1)
                 return;
         /* A short that was over, or cut for another reason, before a scan could see it does not count. */

@@ -72,6 +72,12 @@ static void judge_opening(struct judge *judge, enum path path) {
 
         judge->was_closed[path] = closed;
         judge->previous_flow_a[path] = judge->truth.flow_a[path];
+        /* A load may start in the second before it hears of the ban, and a single contactor must then stop
+         * it. */
+        if (!judge->banned[path])
+                judge->flowed_at_ban[path] = judge->truth.flow_a[path] > 0;
+        else if (judge->trial->one_contactor && !judge->flowed_at_ban[path])
+                return;
         if (!opened || plant->has_fets || !planned || !would_stop || judge->rig->ever_raised ||
             judge->trial->defect_count > 0)
                 return;

@@ -16,7 +16,8 @@ struct truth {
         double flow_a[PATH_COUNT];   /* never negative */
         bool driven[PATH_COUNT];     /* current flows that way, and software could stop it */
         unsigned open_paths;
-        double sag; /* of the pack's voltage under its current, as a share */
+        bool most_cells_collapse; /* by a fifth of their voltage */
+        double sag;               /* of the pack's voltage under its current, as a share */
 };
 
 /* The latest times that something was so. */
@@ -68,7 +69,8 @@ struct outages {
         double heat_a2s[PATH_COUNT];
         bool provoked[LIMIT_COUNT], abused[LIMIT_COUNT];
         bool misread; /* a defect may have made a limit seem passed */
-        bool shorted, deep;
+        bool chip_fooled, shorted, deep;
+        double lowest_v, cells_moved_at_s;
         unsigned excused; /* the paths that have had a true reason to open */
         double open_s[PATH_COUNT];
         double reversed_pct[PATH_COUNT];
@@ -99,7 +101,7 @@ struct judge {
         fault_set latched;
         bool latches_damaged;
         unsigned trips[LIMIT_COUNT];
-        bool was_closed[PATH_COUNT];
+        bool was_closed[PATH_COUNT], flowed_at_ban[PATH_COUNT];
         double flowing_s[PATH_COUNT], previous_flow_a[PATH_COUNT], obedient_s;
 };
 

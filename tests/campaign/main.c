@@ -6,7 +6,7 @@
 #include "campaign.h"
 
 #define DEFAULT_TRIALS 2000
-#define SHOWN_FOR_EACH_HAZARD 3
+#define SHOWN_FOR_EACH_HAZARD 10
 
 #define HAZARD_NAME(id, name) name,
 static const char *const hazard_names[HAZARD_COUNT] = { HAZARDS(HAZARD_NAME) };
@@ -68,6 +68,7 @@ int main(int argc, char **argv) {
         /* The store logs each damaged file. The sanitizers write to the descriptor, and are still heard. */
         if (count > 1 && !(stderr = fopen("/dev/null", "we")))
                 return EXIT_FAILURE;
+        setvbuf(stdout, NULL, _IOLBF, 0);
         for (uint64_t seed = first; seed < first + count; seed++) {
                 struct outcome outcome;
 

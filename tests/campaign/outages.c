@@ -117,6 +117,50 @@ static double shortest_patience_s(const struct config *config) {
         return shortest_s;
 }
 
+/* A protector takes a thermistor that is open or shorted for cold or heat. */
+static bool fools_protector(const struct judge *judge, enum defect defect) {
+        return judge->config->board.protector.thermistors &&
+               (defect == DEFECT_THERMISTOR_OPEN || defect == DEFECT_THERMISTOR_SHORT);
+}
+
+static bool has_moved(double before, double now) {
+        return fabs(now - before) > 0.005;
+}
+
+/* The ways in which a defect can make the readings show what a real cause would. */
+static void watch_lookalikes(struct judge *judge, const struct planted_defect *planted) {
+        enum defect defect = planted->defect;
+        struct outages *outages = &judge->outages;
+        const struct truth *truth = &judge->truth;
+
+        /* A front end that misses one word shows the ADC another input, and zeros are a good status. */
+        if (misreads(defect) || (defect == DEFECT_SPI_ZEROS && planted->period_s > 0))
+                outages->misread = true;
+        if (fools_protector(judge, defect))
+                outages->chip_fooled = true;
+        /* Until it is programmed again, such a chip trips at its lowest current levels. */
+        if (defect == DEFECT_PROTECTOR_RESET && is_bq769x0(&judge->config->board) &&
+            truth->flow_a[PATH_DISCHARGE] > 0)
+                outages->provoked[LIMIT_DISCHARGE_CURRENT] = outages->shorted = true;
+        /* A sensor at the end of its range is believed if the cells move as well. */
+        if (defect == DEFECT_CURRENT_SENSOR_DEAD &&
+            judge->truth.now_s < outages->cells_moved_at_s + 2 * judge->bounds.scan_s + 0.5)
+                outages->misread = true;
+        if (defect_blinds(defect) &&
+            truth->worst[LIMIT_DISCHARGE_CURRENT] > 0.75 * judge->bounds.current_range_a)
+                outages->shorted = true;
+}
+
+static void watch_cells(struct judge *judge) {
+        struct outages *outages = &judge->outages;
+        double lowest_v = judge->truth.value[LIMIT_UNDERVOLTAGE];
+
+        if (!has_moved(outages->lowest_v, lowest_v))
+                return;
+        outages->lowest_v = lowest_v;
+        outages->cells_moved_at_s = judge->truth.now_s;
+}
+
 /* Readings that are lost for less than the shortest delay are no reason for an outage. */
 static void watch_defect(struct judge *judge, unsigned index) {
         const struct planted_defect *planted = &judge->trial->defects[index];
@@ -126,15 +170,12 @@ static void watch_defect(struct judge *judge, unsigned index) {
         spells_note(spells, present, judge->truth.now_s);
         if (!present || is_harmless(planted->defect))
                 return;
-        judge->outages.misread = judge->outages.misread || misreads(planted->defect);
-        /* Until it is programmed again, such a chip trips at its lowest current levels. */
-        if (planted->defect == DEFECT_PROTECTOR_RESET && is_bq769x0(&judge->config->board) &&
-            judge->truth.flow_a[PATH_DISCHARGE] > 0)
-                judge->outages.provoked[LIMIT_DISCHARGE_CURRENT] = judge->outages.shorted = true;
+        watch_lookalikes(judge, planted);
         if (judge->outages.excused == OPENS_BOTH)
                 return;
 
         bool may_pass = defect_blinds(planted->defect) && judge->trial->defect_count == 1 &&
+                        !fools_protector(judge, planted->defect) &&
                         judge->truth.now_s > judge->started_at_s + START_UP_S + 2 * judge->bounds.scan_s;
         if (!may_pass || could_add_up(judge, spells, shortest_patience_s(judge->config),
                                       0.3 + judge->bounds.refresh_s[LIMIT_CHARGE_HEAT]))
@@ -172,8 +213,13 @@ static void watch_load_side(struct judge *judge) {
         bool is_cut = fmax(demanded_a, judge->truth.worst[LIMIT_DISCHARGE_CURRENT]) + plant->inrush.peak_a >
                       0.95 * short_a;
 
-        if (is_cut || plant_has(plant, DEFECT_SHORT_CIRCUIT) ||
-            (off_scale && (judge->truth.sag > 0.1 || judge->confusable)))
+        bool is_empty = judge->outages.near[LIMIT_UNDERVOLTAGE].running;
+
+        /* The cells sag meanwhile. */
+        if (is_cut || plant_has(plant, DEFECT_SHORT_CIRCUIT))
+                judge->outages.shorted = judge->outages.provoked[LIMIT_UNDERVOLTAGE] = true;
+        if (peak_a > 0.75 * judge->bounds.current_range_a &&
+            (judge->truth.sag > 0.1 || is_empty || judge->confusable))
                 judge->outages.shorted = true;
         if (off_scale)
                 excuse(judge, OPENS_BOTH);
@@ -212,6 +258,7 @@ static void judge_openness(struct judge *judge, enum path path) {
 void outages_tick(struct judge *judge) {
         for (enum limit limit = 0; limit < LIMIT_COUNT; limit++)
                 watch_limit(judge, limit);
+        watch_cells(judge);
         for (unsigned i = 0; i < judge->trial->defect_count; i++)
                 watch_defect(judge, i);
         watch_charger(judge);
@@ -230,11 +277,7 @@ void outages_scan(struct judge *judge) {
         const struct outages *outages = &judge->outages;
 
         for (enum limit limit = 0; limit < LIMIT_COUNT; limit++) {
-                /* A protector takes a thermistor that is open or shorted for cold or heat. */
-                bool chip_fooled = limit_facts[limit].kind == KIND_TEMPERATURE &&
-                                   judge->config->board.protector.thermistors &&
-                                   (trial_has(judge->trial, DEFECT_THERMISTOR_OPEN) ||
-                                    trial_has(judge->trial, DEFECT_THERMISTOR_SHORT));
+                bool chip_fooled = limit_facts[limit].kind == KIND_TEMPERATURE && outages->chip_fooled;
 
                 if (!(rig->ever_raised & FAULT_BIT(fault_from_name(limit_facts[limit].name))))
                         continue;

@@ -102,6 +102,7 @@ static void set_all(struct truth *truth, enum limit limit, double value) {
 
 static void observe_cells(struct truth *truth, const struct plant *plant) {
         double low_v = INFINITY, high_v = 0, seen_low_v = INFINITY, seen_high_v = 0, emf_v = 0;
+        unsigned collapsed = 0;
 
         for (const struct plant_cell *cell = plant->cell; cell < plant->cell + plant->cells; cell++) {
                 double seen_v = cell->voltage_v + plant->current_a * cell->busbar_ohm;
@@ -110,6 +111,7 @@ static void observe_cells(struct truth *truth, const struct plant *plant) {
                 high_v = cell->voltage_v > high_v ? cell->voltage_v : high_v;
                 seen_low_v = seen_v < seen_low_v ? seen_v : seen_low_v;
                 seen_high_v = seen_v > seen_high_v ? seen_v : seen_high_v;
+                collapsed += isnan(cell->forced_v) && seen_v < 0.8 * cell->emf_v;
                 emf_v += isnan(cell->forced_v) ? cell->emf_v : cell->forced_v;
         }
         set_all(truth, LIMIT_OVERVOLTAGE, high_v);
@@ -118,6 +120,7 @@ static void observe_cells(struct truth *truth, const struct plant *plant) {
         truth->worst[LIMIT_UNDERVOLTAGE] = fmin(low_v, seen_low_v);
         truth->mildest[LIMIT_OVERVOLTAGE] = fmin(high_v, seen_high_v);
         truth->mildest[LIMIT_UNDERVOLTAGE] = fmax(low_v, seen_low_v);
+        truth->most_cells_collapse = 2 * collapsed > plant->cells;
         truth->sag = 1 - plant->pack_v / emf_v;
 }
 

@@ -37,6 +37,7 @@
 #define FIRST_CELLS_US (850 * US_PER_MS)
 #define FIRST_TEMPERATURES_US (2100 * US_PER_MS)
 #define FAULT_REST_US (3 * US_PER_S)
+#define LATE_US US_PER_S
 #define STUCK_US (2 * US_PER_S)
 #define BOOT_PULSE_US 3000
 
@@ -288,6 +289,7 @@ static int measure(struct protector *protector, const struct protector_role *rol
         measurement->warming_up = r == 0 && running_us < FIRST_TEMPERATURES_US;
         if (r < 0 || running_us < FIRST_CELLS_US)
                 return r < 0 ? r : -EAGAIN;
+        measurement->current_in_doubt = now_us - chip->counted_at_us > LATE_US;
         if (now_us - chip->counted_at_us <= STUCK_US)
                 return read_values(chip, role, measurement, running_us >= FIRST_TEMPERATURES_US);
         measurement->observed |= FAULT_BIT(FAULT_MEASUREMENT_STUCK);

@@ -29,6 +29,7 @@
 #define RESTART_US (300 * US_PER_MS)
 #define FET_TURN_ON_US (1100 * US_PER_MS)
 #define COUNTER_READ_US (900 * US_PER_MS)
+#define COUNTER_LATE_US (1500 * US_PER_MS)
 #define COUNTER_STUCK_US (3 * US_PER_S)
 #define AUDIT_US (10 * US_PER_S)
 #define BLEED_REFRESH_US (BQ_BALANCE_TIMEOUT_S * US_PER_S / 4)
@@ -74,7 +75,7 @@ struct bq769x2 {
         struct bq_image image;
         unsigned cells;
 
-        bool answering, programmed, ever_programmed;
+        bool answering, programmed, ever_programmed, ever_measured;
         uint16_t reset_flags;
         int64_t ready_at_us, audit_at_us;
         unsigned audit_next;
@@ -309,13 +310,17 @@ static void decode_cells(const struct bq769x2 *chip, const uint8_t *registers,
 static void decode_fets(struct bq769x2 *chip, uint8_t status, double current_a,
                         struct measurement *measurement) {
         for (enum path path = 0; path < PATH_COUNT; path++) {
+                double through_a = path_current_a(path, current_a);
+                bool is_on = status & fets[path].status_bit;
                 /* The chip turns a blocked FET on to spare its body diode, but only for the other direction.
                  */
-                bool guarding = chip->held_off[path] && path_current_a(path, current_a) < -DIODE_GUARD_A;
+                bool surely_guards = chip->held_off[path] && through_a < -DIODE_GUARD_A;
+                /* One sample can miss a small current with ripple. The command is then sent again,
+                 * unreported. */
+                bool may_guard = chip->held_off[path] && through_a <= DIODE_GUARD_A;
 
-                chip->contact[path] =
-                        (status & fets[path].status_bit) && !guarding ? CONTACT_CLOSED : CONTACT_OPEN;
-                measurement->contact[path] = chip->contact[path];
+                chip->contact[path] = is_on && !surely_guards ? CONTACT_CLOSED : CONTACT_OPEN;
+                measurement->contact[path] = is_on && !may_guard ? CONTACT_CLOSED : CONTACT_OPEN;
         }
 }
 
@@ -348,13 +353,17 @@ static int measure(struct protector *protector, const struct protector_role *rol
         if (r == 0)
                 r = read_counter(chip, &moved_ah);
         chip->answering = r == 0;
+        measurement->warming_up = r == -EAGAIN && !chip->ever_measured;
         if (r < 0)
                 return r;
+        chip->ever_measured = true;
 
+        int64_t standstill_us =
+                chip->counter.known ? chip->counter.read_at_us - chip->counter.advanced_at_us : 0;
         double current_a = bq_i16(registers + REG_CURRENT) * chip->image.current_unit_a;
         decode_fets(chip, registers[REG_FET_STATUS], current_a, measurement);
-        if (chip->counter.known &&
-            chip->counter.read_at_us - chip->counter.advanced_at_us > COUNTER_STUCK_US) {
+        measurement->current_in_doubt = standstill_us > COUNTER_LATE_US;
+        if (standstill_us > COUNTER_STUCK_US) {
                 measurement->observed |= FAULT_BIT(FAULT_MEASUREMENT_STUCK);
                 return 0;
         }

@@ -14,16 +14,17 @@ static bool is_free(const bool *bleeding, const struct bleed_request *request, u
 /* Returns the number of cells if there is none. */
 /*@ requires bleed_arguments(bleeding, request);
     assigns \nothing;
-    ensures proof_bleeding: \result == request->cells || (\result < request->cells && is_above_floor(request,
-   \result));
+    ensures proof_bleeding:
+        \result == request->cells || (\result < request->cells && is_above_floor(request, \result));
 */
 static unsigned next_cell(const bool *bleeding, const struct bleed_request *request) {
         unsigned best = request->cells;
         double best_rank = 0;
 
         /*@ loop invariant proof_bleeding: 0 <= i <= request->cells;
-            loop invariant proof_bleeding: best == request->cells || (best < request->cells &&
-           is_above_floor(request, best)); loop assigns i, best, best_rank;
+            loop invariant proof_bleeding:
+                best == request->cells || (best < request->cells && is_above_floor(request, best));
+            loop assigns i, best, best_rank;
         */
         for (unsigned i = 0; i < request->cells; i++) {
                 bool above_floor = request->cell_v[i] > request->floor_v;
@@ -47,7 +48,8 @@ void bleed_select(bool *bleeding, const struct bleed_request *request, const str
                 bleeding[i] = false;
         if (!trusted)
                 return;
-        /*@ loop invariant proof_bleeding: \forall integer k; 0 <= k < request->cells && bleeding[k] ==> is_above_floor(request, k);
+        /*@ loop invariant proof_bleeding: \forall integer k; 0 <= k < request->cells && bleeding[k] ==>
+                is_above_floor(request, k);
             loop assigns chosen, bleeding[0 .. request->cells - 1];
         */
         for (unsigned chosen = 0; chosen < request->max_cells; chosen++) {

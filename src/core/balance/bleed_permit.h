@@ -12,12 +12,13 @@ struct bleed_request {
         const double *rank; /* higher goes first; 0 is no need to bleed */
 };
 
-/*@ predicate is_above_floor(struct bleed_request *request, integer i) = \gt_double(request->cell_v[i], request->floor_v);
+/*@ predicate is_above_floor(struct bleed_request *request, integer i) =
+        request->cell_v[i] > request->floor_v;
 
     predicate bleed_arguments(bool *bleeding, struct bleed_request *request) =
         \valid_read(request) && request->cells <= MAX_CELLS && \valid(bleeding + (0 .. request->cells - 1)) &&
-        \valid_read(request->cell_v + (0 .. request->cells - 1)) && \separated(bleeding + (0 .. request->cells
-   - 1), request);
+        \valid_read(request->cell_v + (0 .. request->cells - 1)) &&
+        \separated(bleeding + (0 .. request->cells - 1), request);
 */
 
 /*@ requires bleed_arguments(bleeding, request) && \valid_read(protection);

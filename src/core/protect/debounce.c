@@ -16,6 +16,6 @@ bool debounce_step(struct debounce *debounce, enum verdict verdict, int64_t dela
         }
         debounce->beyond = false;
         if (debounce->episode_us > debounce_episode_us(delay_us, elapsed_us))
-                *debounce = (struct debounce){ 0 };
+                debounce_forget(debounce);
         return false;
 }

@@ -24,9 +24,22 @@ static inline int64_t debounce_episode_us(int64_t delay_us, int64_t elapsed_us) 
         return EPISODE_DELAYS * (delay_us + elapsed_us);
 }
 
+/*@ requires \valid(debounce);
+    assigns debounce->in_episode, debounce->beyond, debounce->interrupted, debounce->episode_us,
+        debounce->excess_us;
+*/
+static inline void debounce_forget(struct debounce *debounce) {
+        debounce->in_episode = false;
+        debounce->beyond = false;
+        debounce->interrupted = false;
+        debounce->episode_us = 0;
+        debounce->excess_us = 0;
+}
+
 /* Returns whether the episode trips. elapsed_us is the time since the last call. */
 /*@ requires \valid(debounce);
-    assigns *debounce;
+    assigns debounce->in_episode, debounce->beyond, debounce->interrupted, debounce->episode_us,
+        debounce->excess_us;
     ensures proof_delay: verdict == VERDICT_TRIP ==> debounce->beyond;
     ensures proof_delay: verdict == VERDICT_TRIP && \old(debounce->beyond) ==>
         debounce->excess_us == \old(debounce->excess_us) + elapsed_us;

@@ -28,24 +28,6 @@ static struct reading worse_of(struct reading main, struct reading witness, doub
         return witness;
 }
 
-static struct reading witness_error(const struct measurement *readings) {
-        struct reading worst = { .value = NAN, .complete = true };
-
-        for (unsigned i = 0; i < readings->cells; i++) {
-                double witness_v = clamp(readings->witness_cell_v[i], readings->cell_floor_v,
-                                         readings->cell_full_scale_v);
-                double error_v = fabs(readings->cell_v[i] - witness_v);
-
-                if (isnan(error_v)) {
-                        worst.complete = false;
-                } else if (worst.number == 0 || error_v > worst.value) {
-                        worst.value = error_v;
-                        worst.number = i + 1;
-                }
-        }
-        return worst;
-}
-
 static struct reading stack_error(const struct measurement *readings, const struct extremes *cells) {
         if (measurement_is_range_end(readings, cells->highest) ||
             measurement_is_range_end(readings, cells->lowest))
@@ -84,11 +66,12 @@ static void derive(const struct measurement *readings, double capacity_ah,
         derived[LOWEST_SENSOR_C] = lowest_of(&sensors);
         derived[CHARGE_A] = path_current(readings, PATH_CHARGE);
         derived[DISCHARGE_A] = path_current(readings, PATH_DISCHARGE);
+        derived[MEASURED_CHARGE_A] = single(readings->current_a);
+        derived[MEASURED_DISCHARGE_A] = single(-readings->current_a);
         derived[HIGHEST_CHARGING_C] = while_charging(highest_of(&sensors), derived[CHARGE_A], capacity_ah);
         derived[LOWEST_CHARGING_C] = while_charging(lowest_of(&sensors), derived[CHARGE_A], capacity_ah);
         derived[DIE_C] = die_temperature(readings, &cells);
         derived[STACK_ERROR_PCT] = stack_error(readings, &cells);
-        derived[WITNESS_ERROR_V] = witness_error(readings);
 }
 
 static enum verdict judge(enum fault fault, struct reading reading, double trip, double release) {
@@ -159,6 +142,7 @@ void diagnose(const struct measurement *readings, const struct findings *finding
         struct reading derived[QUANTITY_COUNT];
 
         derive(readings, capacity_ah, derived);
+        derived[WITNESS_ERROR_V] = findings->disagreement;
         for (enum fault fault = 0; fault < FAULT_COUNT; fault++)
                 symptoms[fault] = symptom_by_rule(fault, readings, settings, derived);
         symptoms[FAULT_OPEN_WIRE] = findings->open_wire;

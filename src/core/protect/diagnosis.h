@@ -11,12 +11,6 @@ void diagnose(const struct measurement *readings, const struct findings *finding
 /* A trip that a chip made by itself is the same fault as bmsd's own, and holds until both let go. */
 void diagnose_chip_trips(const struct chip_trips *trips, struct symptom symptoms[FAULT_COUNT]);
 
-struct reading {
-        double value;
-        unsigned number;
-        bool complete; /* only then can it release a fault: the missing cell may be the bad one */
-};
-
 /* Against the fault's trip, release and warning levels. */
 struct symptom diagnose_reading(enum fault fault, const struct fault_settings *settings,
                                 struct reading reading);

@@ -49,6 +49,8 @@ enum quantity {
         LOWEST_CELL_V,
         CHARGE_A,
         DISCHARGE_A,
+        MEASURED_CHARGE_A, /* the same two, but not from a sensor at the end of its range */
+        MEASURED_DISCHARGE_A,
         HIGHEST_SENSOR_C,
         LOWEST_SENSOR_C,
         HIGHEST_CHARGING_C, /* the same two, but only while a charge flows */

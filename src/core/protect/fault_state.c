@@ -9,7 +9,7 @@
 
 /*@ requires \valid_read(context) && \valid_read(context->settings) && \valid_read(symptom);
     assigns \nothing;
-    ensures proof_delay: \result == delay_of(*context->settings, *symptom);
+    ensures proof_delay: \result == delay_of(context, symptom);
 */
 static int64_t delay_us(const struct fault_context *context, const struct symptom *symptom) {
         return ((int64_t) context->settings->delay_ms + symptom->grace_ms) * US_PER_MS;
@@ -71,14 +71,14 @@ void fault_raise(struct fault_state *state, const struct fault_context *context,
         unsigned trips = trips_after(state, context, symptom);
         bool came_straight_back = state->was_released && state->since_release_us <= flicker_wait_us(context);
 
-        state->memory = (struct fault_memory){ .raised = true,
-                                               .latch = latch_after(context->settings, symptom, trips),
-                                               .trips = trips,
-                                               .number = symptom->number };
         state->flickers = state->excess.interrupted || came_straight_back;
         state->cause_gone = false;
-        state->excess = (struct debounce){ 0 };
+        debounce_forget(&state->excess);
         state->clear = (struct clear_run){ 0 };
+        state->memory.latch = latch_after(context->settings, symptom, trips);
+        state->memory.trips = trips;
+        state->memory.number = symptom->number;
+        state->memory.raised = true;
 }
 
 void fault_unlatch(struct fault_memory *memory) {
@@ -88,8 +88,8 @@ void fault_unlatch(struct fault_memory *memory) {
 
 /*@ requires \valid(memory);
     assigns memory->latch, memory->trips;
-    ensures proof_release: \old(memory->latch) != LATCH_REPEATED || lift == LIFT_NONE ==> memory->latch ==
-   \old(memory->latch);
+    ensures proof_release: \old(memory->latch) != LATCH_REPEATED || lift == LIFT_NONE ==>
+        memory->latch == \old(memory->latch);
 */
 static void lift_latch(struct fault_memory *memory, enum lift lift) {
         if (memory->latch != LATCH_REPEATED)
@@ -149,7 +149,7 @@ enum fault_change fault_step(struct fault_state *state, const struct fault_conte
         /* The chips take a while to start, and that is not held against a later dropout. */
         bool has_just_started = symptom->trip == VERDICT_CLEAR && !state->was_clear;
         if (symptom->restart || has_just_started)
-                state->excess = (struct debounce){ 0 };
+                debounce_forget(&state->excess);
         if (has_just_started)
                 state->was_clear = true;
 
@@ -168,7 +168,7 @@ static bool warning_comes(struct fault_state *state, const struct fault_context 
                            context->elapsed_us))
                 return false;
         state->warning_flickers = state->warning_excess.interrupted;
-        state->warning_excess = (struct debounce){ 0 };
+        debounce_forget(&state->warning_excess);
         state->warning_clear = (struct clear_run){ 0 };
         return true;
 }

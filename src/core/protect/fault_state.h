@@ -32,7 +32,7 @@ struct fault_state {
         struct debounce excess;
         struct clear_run clear;
         bool cause_gone;
-        bool flickers; /* so that one good moment does not release it */
+        bool flickers;                /* so that one good moment does not release it */
         bool was_clear, was_released; /* in this run */
         int64_t since_release_us;
 
@@ -57,12 +57,13 @@ enum fault_change {
         CHANGE_ASK_CHIP, /* it would be released, if the chip let go of its latch */
 };
 
-/*@ logic integer delay_of(struct fault_settings settings, struct symptom symptom) =
-        1000 * (settings.delay_ms + symptom.grace_ms);
+/*@ logic integer delay_of(struct fault_context *context, struct symptom *symptom) =
+        1000 * (context->settings->delay_ms + symptom->grace_ms);
 
-    predicate fault_arguments(struct fault_state *state, struct fault_context *context, struct symptom
-   *symptom) = \valid(state) && \valid_read(context) && \valid_read(context->settings) && \valid_read(symptom)
-   && \separated(state, context, context->settings, symptom);
+    predicate fault_arguments(struct fault_state *state, struct fault_context *context,
+        struct symptom *symptom) =
+        \valid(state) && \valid_read(context) && \valid_read(context->settings) && \valid_read(symptom) &&
+        \separated(state, context, context->settings, symptom);
 */
 
 /*@ requires fault_arguments(state, context, symptom);
@@ -72,14 +73,14 @@ enum fault_change {
     ensures proof_release: \old(state->memory.raised) && \old(state->memory.latch) == LATCH_ALWAYS ==>
         state->memory.raised && state->memory.latch == LATCH_ALWAYS;
     ensures proof_release:
-        \old(state->memory.raised) && \old(state->memory.latch) == LATCH_REPEATED && symptom->lift ==
-   LIFT_NONE ==> state->memory.raised && state->memory.latch == LATCH_REPEATED; ensures proof_delay:
-   symptom->trip == VERDICT_TRIP && !state->memory.raised ==> state->excess.beyond && state->excess.excess_us
-   < delay_of(*context->settings, *symptom); ensures proof_delay: symptom->trip == VERDICT_TRIP &&
-   !symptom->restart && !state->memory.raised ==>
+        \old(state->memory.raised) && \old(state->memory.latch) == LATCH_REPEATED &&
+        symptom->lift == LIFT_NONE ==> state->memory.raised && state->memory.latch == LATCH_REPEATED;
+    ensures proof_delay: symptom->trip == VERDICT_TRIP && !state->memory.raised ==>
+        state->excess.beyond && state->excess.excess_us < delay_of(context, symptom);
+    ensures proof_delay: symptom->trip == VERDICT_TRIP && !symptom->restart && !state->memory.raised ==>
         !\old(state->memory.raised) &&
-        state->excess.excess_us == \old(state->excess.excess_us) + (\old(state->excess.beyond) ?
-   context->elapsed_us : 0);
+        state->excess.excess_us == \old(state->excess.excess_us) + \old(state->excess.beyond ?
+        context->elapsed_us : 0);
 */
 enum fault_change fault_step(struct fault_state *state, const struct fault_context *context,
                              const struct symptom *symptom);

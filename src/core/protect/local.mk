@@ -1,4 +1,6 @@
 libbmsd_a_SOURCES += \
+	%D%/comparison.c \
+	%D%/comparison.h \
 	%D%/credibility.c \
 	%D%/credibility.h \
 	%D%/debounce.c \

@@ -29,34 +29,51 @@ static void summarise(struct protection *protection) {
         protection->latched = latched;
 }
 
+/* Member by member, since the prover cannot follow the copy of a whole struct. */
+/*@ requires \valid(to) && \valid_read(from);
+    assigns to->raised, to->latch, to->trips, to->number;
+    ensures proof_release: to->raised == \old(from->raised) && to->latch == \old(from->latch);
+*/
+static void copy_memory(struct fault_memory *to, const struct fault_memory *from) {
+        enum latch latch = from->latch;
+
+        to->raised = from->raised;
+        to->trips = from->trips;
+        to->number = from->number;
+        to->latch = latch;
+}
+
 void protection_init(struct protection *protection, const struct fault_memory memory[FAULT_COUNT]) {
+        /*@ loop assigns fault, protection->faults[0 .. FAULT_COUNT - 1];
+            loop invariant 0 <= fault <= FAULT_COUNT;
+        */
+        for (enum fault fault = 0; fault < FAULT_COUNT; fault++)
+                protection->faults[fault] = (struct fault_state){ 0 };
         /*@ loop invariant proof_release: 0 <= fault <= FAULT_COUNT;
             loop invariant proof_release: \forall integer f; 0 <= f < fault ==>
-                protection->faults[f].memory.raised == memory[f].raised && protection->faults[f].memory.latch
-           == memory[f].latch; loop assigns fault, protection->faults[0 .. FAULT_COUNT - 1];
+                protection->faults[f].memory.raised == memory[f].raised &&
+                protection->faults[f].memory.latch == memory[f].latch;
+            loop assigns fault, protection->faults[0 .. FAULT_COUNT - 1];
         */
-        for (enum fault fault = 0; fault < FAULT_COUNT; fault++) {
-                protection->faults[fault] = (struct fault_state){ 0 };
-                protection->faults[fault].memory = memory[fault];
-        }
+        for (enum fault fault = 0; fault < FAULT_COUNT; fault++)
+                copy_memory(&protection->faults[fault].memory, &memory[fault]);
         protection->release_chip_latch = 0;
         summarise(protection);
 }
 
 void protection_remember(const struct protection *protection, struct fault_memory memory[FAULT_COUNT]) {
+        static const struct fault_memory nothing = { 0 };
+
         /*@ loop invariant proof_release: 0 <= fault <= FAULT_COUNT;
-            loop invariant proof_release: \forall integer f; 0 <= f < fault &&
-           is_latched(protection->faults[f].memory) ==> memory[f].raised && memory[f].latch ==
-           protection->faults[f].memory.latch; loop assigns fault, memory[0 .. FAULT_COUNT - 1];
+            loop invariant proof_release: \forall integer f; 0 <= f < fault && is_latched(protection, f) ==>
+                memory[f].raised && memory[f].latch == protection->faults[f].memory.latch;
+            loop assigns fault, memory[0 .. FAULT_COUNT - 1];
         */
         for (enum fault fault = 0; fault < FAULT_COUNT; fault++) {
                 const struct fault_memory *own = &protection->faults[fault].memory;
                 bool outlives_restart = own->latch != LATCH_NONE || (fault_rules[fault].flags & REMEMBERED);
 
-                if (own->raised && outlives_restart)
-                        memory[fault] = *own;
-                else
-                        memory[fault] = (struct fault_memory){ 0 };
+                copy_memory(&memory[fault], own->raised && outlives_restart ? own : &nothing);
         }
 }
 

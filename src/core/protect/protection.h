@@ -39,8 +39,11 @@ struct protection {
 };
 
 /*@ predicate is_raised(struct protection *p, integer f) = p->faults[f].memory.raised;
+
     predicate is_pending(struct protection *p, integer f) = p->faults[f].excess.beyond;
-    predicate is_latched(struct fault_memory m) = m.raised && m.latch != LATCH_NONE;
+
+    predicate is_latched(struct protection *p, integer f) =
+        is_raised(p, f) && p->faults[f].memory.latch != LATCH_NONE;
 */
 
 /* Starts from what an earlier run remembered. */
@@ -48,16 +51,16 @@ struct protection {
     requires \separated(protection, memory + (0 .. FAULT_COUNT - 1));
     assigns *protection;
     ensures proof_release: \forall integer f; 0 <= f < FAULT_COUNT ==>
-        protection->faults[f].memory.raised == memory[f].raised && protection->faults[f].memory.latch ==
-   memory[f].latch;
+        protection->faults[f].memory.raised == memory[f].raised &&
+        protection->faults[f].memory.latch == memory[f].latch;
 */
 void protection_init(struct protection *protection, const struct fault_memory memory[FAULT_COUNT]);
 
 /*@ requires \valid_read(protection) && \valid(memory + (0 .. FAULT_COUNT - 1));
     requires \separated(protection, memory + (0 .. FAULT_COUNT - 1));
     assigns memory[0 .. FAULT_COUNT - 1];
-    ensures proof_release: \forall integer f; 0 <= f < FAULT_COUNT && is_latched(protection->faults[f].memory)
-   ==> memory[f].raised && memory[f].latch == protection->faults[f].memory.latch;
+    ensures proof_release: \forall integer f; 0 <= f < FAULT_COUNT && is_latched(protection, f) ==>
+        memory[f].raised && memory[f].latch == protection->faults[f].memory.latch;
 */
 void protection_remember(const struct protection *protection, struct fault_memory memory[FAULT_COUNT]);
 

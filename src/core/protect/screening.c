@@ -11,6 +11,7 @@
 /* An amplifier saturates short of the ADC's range. */
 #define SATURATED_SHARE 0.8
 #define SHORT_CIRCUIT_TIMES_TRIP 1.25
+#define MAX_BLIND_SCANS 1
 
 /* A floating tap moves voltage from one cell to its neighbour. Real cells at the ends of their curve
  * also drift apart, so the pair must reach a level that a healthy pack does not. */
@@ -95,24 +96,24 @@ static void screen_window(const struct screening_context *context, struct measur
 }
 
 /* A dead sensor or bus reads at the end of the range too, but only a real current moves every cell. */
-static bool cells_confirm(const struct screening *screening, const struct screening_context *context,
+static bool cells_confirm(const struct reference *reference, const struct screening_context *context,
                           const struct measurement *readings) {
         struct extremes cells = extremes_of(readings->cell_v, readings->cells);
-        double step_a = readings->current_bound_a - screening->current_a;
+        double step_a = readings->current_bound_a - reference->current_a;
         double least_v = MIN_DROP_V_PER_CRATE * fabs(step_a) / context->capacity_ah;
         double sign = step_a > 0 ? 1 : -1;
 
-        if (!screening->has_reference || !cells.complete)
+        if (!reference->known || !cells.complete)
                 return false;
-        if (sign * (cells.lowest - screening->lowest_v) < least_v &&
+        if (sign * (cells.lowest - reference->lowest_v) < least_v &&
             !measurement_is_range_end(readings, cells.lowest))
                 return false;
-        return sign * (cells.highest - screening->highest_v) >= least_v ||
+        return sign * (cells.highest - reference->highest_v) >= least_v ||
                measurement_is_range_end(readings, cells.highest);
 }
 
-static bool has_sagged(const struct screening *screening, const struct measurement *measurement) {
-        double sagged_v = (1 - SHORT_CIRCUIT_SAG) * screening->mean_v;
+static bool has_sagged(const struct last_sight *sight, const struct measurement *measurement) {
+        double sagged_v = (1 - SHORT_CIRCUIT_SAG) * sight->mean_v;
         unsigned sagged = 0, at_floor = 0;
 
         for (unsigned i = 0; i < measurement->cells; i++)
@@ -137,26 +138,30 @@ static bool is_saturated(const struct screening_context *context, const struct m
 /* The sensor cannot show how large the current is, but the cells can. */
 static bool is_shorted(const struct screening *screening, const struct screening_context *context,
                        const struct measurement *measurement) {
-        if (!screening->has_reference || !is_saturated(context, measurement))
+        if (!screening->reference.known || !is_saturated(context, measurement))
                 return false;
-        if (has_sagged(screening, measurement))
+        /* A short is sudden. A part that was already dead is no sign of one. */
+        if (screening->sight.blind_scans <= MAX_BLIND_SCANS && has_sagged(&screening->sight, measurement))
                 return true;
-        if (measurement->contact[PATH_DISCHARGE] == CONTACT_OPEN)
+        if (screening->reference.blind_scans > MAX_BLIND_SCANS)
                 return false;
-        /* A front end that was already lost, or a sensor that was already dead, is no sign of a short. */
-        return measurement->stack_collapsed && screening->blind_scans <= 1;
+        return measurement->stack_collapsed && measurement->contact[PATH_DISCHARGE] != CONTACT_OPEN;
 }
 
-static void note_reference(struct screening *screening, const struct measurement *readings) {
+static void note_references(struct screening *screening, const struct measurement *readings, bool shorted) {
         struct extremes cells = extremes_of(readings->cell_v, readings->cells);
 
-        if (!cells.complete || isnan(readings->current_a))
+        screening->sight.blind_scans++;
+        screening->reference.blind_scans++;
+        if (!cells.complete || shorted)
                 return;
-        *screening = (struct screening){ .has_reference = true,
-                                         .lowest_v = cells.lowest,
-                                         .highest_v = cells.highest,
-                                         .mean_v = cells.sum / readings->cells,
-                                         .current_a = readings->current_a };
+        screening->sight = (struct last_sight){ .mean_v = cells.sum / readings->cells };
+        if (isnan(readings->current_a))
+                return;
+        screening->reference = (struct reference){ .known = true,
+                                                   .lowest_v = cells.lowest,
+                                                   .highest_v = cells.highest,
+                                                   .current_a = readings->current_a };
 }
 
 /* The voltages also move as a switch opens, and no current can be blamed for that. */
@@ -173,12 +178,11 @@ struct findings screen(struct screening *screening, const struct screening_conte
         *readings = *measurement;
         readings->trips = screen_trips(measurement->trips, context->wire_was_open);
         screen_window(context, readings);
-        if (path_is_open(readings) || !cells_confirm(screening, context, readings))
+        if (path_is_open(readings) || !cells_confirm(&screening->reference, context, readings))
                 readings->current_bound_a = NAN;
         findings.open_wire = screen_wires(context->settings, measurement, readings);
-        screening->blind_scans++;
-        if (!is_saturated(context, measurement))
-                note_reference(screening, readings);
+        findings.disagreement = comparison_step(&screening->comparison, readings);
+        note_references(screening, readings, findings.short_circuit);
         return findings;
 }
 

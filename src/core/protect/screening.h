@@ -1,14 +1,26 @@
 /* Takes out of a measurement what a defect has spoilt, so that no limit is judged on it. */
 #pragma once
 
-#include "core/measurement.h"
+#include "core/protect/comparison.h"
 #include "core/protect/protection.h"
 
 /* The last scan in which both the cells and the current were in plain sight. */
-struct screening {
-        bool has_reference;
+struct reference {
+        bool known;
         unsigned blind_scans; /* since then */
-        double lowest_v, highest_v, mean_v, current_a;
+        double lowest_v, highest_v, current_a;
+};
+
+/* The last scan that showed every cell, and no short. */
+struct last_sight {
+        unsigned blind_scans; /* since then */
+        double mean_v;
+};
+
+struct screening {
+        struct reference reference;
+        struct last_sight sight;
+        struct comparison comparison;
 };
 
 struct screening_context {
@@ -22,6 +34,7 @@ struct screening_context {
 
 struct findings {
         struct symptom open_wire;
+        struct reading disagreement; /* between the two chips */
         bool short_circuit;
 };
 

@@ -102,10 +102,13 @@ static struct symptom stuck_symptom(struct creep *creep, const struct switching 
                 *creep = (struct creep){ 0 };
                 return leak;
         }
+        /* The state of a FET is read together with the current. */
+        if (!context->settings->contactors && context->readings->current_in_doubt)
+                contact = CONTACT_UNKNOWN;
         if (creeps(creep, context, path) || contact == CONTACT_CLOSED)
                 return symptom_if(true, 0, leak.value);
         /* open_path_conducts still reports such a current, but it must not earn a latch. */
-        if (context->readings->current_in_doubt)
+        if (context->readings->current_in_doubt || leak.trip == VERDICT_UNKNOWN)
                 return not_applicable(VERDICT_UNKNOWN);
         if (contact == CONTACT_UNKNOWN && leak.trip == VERDICT_CLEAR)
                 return symptom_unknown();

@@ -9,11 +9,12 @@ void switching_init(struct switching *switching, const struct switch_settings *s
 
 /* A contactor waits for the current to fall, since the arc would wear it. Returns whether the wait is over.
  */
-/*@ requires \valid(unwanted_us) && \valid_read(settings) && \valid_read(state) && \separated(unwanted_us, settings, state);
+/*@ requires \valid(unwanted_us) && \valid_read(settings) && \valid_read(state) &&
+        \separated(unwanted_us, settings) && \separated(unwanted_us, state);
     assigns *unwanted_us;
     ensures proof_open: state->unwanted &&
         (!settings->contactors || state->quiet || *unwanted_us >= 1000 * settings->stop_timeout_ms) ==>
-   \result;
+        \result;
 */
 static bool has_stopped(int64_t *unwanted_us, const struct switch_settings *settings,
                         const struct path_state *state, bool closed, int64_t elapsed_us) {
@@ -29,8 +30,8 @@ static bool has_stopped(int64_t *unwanted_us, const struct switch_settings *sett
 
 /*@ requires \valid(switching);
     assigns switching->command[PATH_DISCHARGE], switching->precharge, switching->precharging_us;
-    ensures proof_doubt: closes{Pre, Post}(switching, PATH_DISCHARGE) ==> \old(switching->precharge) &&
-   precharged;
+    ensures proof_doubt: closes{Pre, Post}(switching, PATH_DISCHARGE) ==>
+        \old(switching->precharge) && precharged;
 */
 static void close_through_precharge(struct switching *switching, bool precharged) {
         if (switching->command[PATH_DISCHARGE] == SWITCH_CLOSE)
@@ -46,8 +47,8 @@ static void close_through_precharge(struct switching *switching, bool precharged
 
 /*@ requires \valid(switching);
     assigns switching->command[PATH_DISCHARGE], switching->precharge;
-    ensures proof_open: proof_doubt: switching->command[PATH_DISCHARGE] == SWITCH_OPEN &&
-   !switching->precharge;
+    ensures proof_open: proof_doubt:
+        switching->command[PATH_DISCHARGE] == SWITCH_OPEN && !switching->precharge;
 */
 static void open_discharge(struct switching *switching) {
         switching->command[PATH_DISCHARGE] = SWITCH_OPEN;
@@ -55,10 +56,11 @@ static void open_discharge(struct switching *switching) {
 }
 
 /* A switch that closed while a fault's delay was running would only pulse. */
-/*@ requires \valid(switching) && \valid_read(settings) && \valid_read(inputs) && \separated(switching, settings, inputs);
+/*@ requires step_arguments(switching, settings, inputs);
     assigns switching->command[PATH_DISCHARGE], switching->precharge, switching->precharging_us;
-    ensures proof_open: blocked ==> switching->command[PATH_DISCHARGE] == SWITCH_OPEN &&
-   !switching->precharge; ensures proof_doubt: closes{Pre, Post}(switching, PATH_DISCHARGE) ==> !doubtful;
+    ensures proof_open: blocked ==>
+        switching->command[PATH_DISCHARGE] == SWITCH_OPEN && !switching->precharge;
+    ensures proof_doubt: closes{Pre, Post}(switching, PATH_DISCHARGE) ==> !doubtful;
     ensures proof_doubt: settings->precharge.present && closes{Pre, Post}(switching, PATH_DISCHARGE) ==>
         \old(switching->precharge) && inputs->precharged;
 */
@@ -93,7 +95,7 @@ static void step_charge(struct switching *switching, bool blocked, bool doubtful
                 switching->command[PATH_CHARGE] = SWITCH_CLOSE;
 }
 
-/*@ requires \valid(switching) && \valid_read(settings) && \valid_read(inputs) && \separated(switching, settings, inputs);
+/*@ requires step_arguments(switching, settings, inputs);
     requires 0 <= path < PATH_COUNT;
     assigns switching->unwanted_us[path], switching->blocked[path];
     ensures proof_open: faulted || is_stopped(switching, settings, inputs, path) ==> switching->blocked[path];
@@ -109,6 +111,8 @@ static void note_block(struct switching *switching, const struct switch_settings
 
 /*@ requires \valid(switching) && \valid_read(inputs) && \separated(switching, inputs);
     assigns switching->single;
+    ensures proof_open: firmly && (switching->blocked[PATH_CHARGE] || switching->blocked[PATH_DISCHARGE]) ==>
+        \result;
     ensures proof_open: switching->blocked[PATH_CHARGE] && inputs->path[PATH_CHARGE].flows ==> \result;
     ensures proof_open: switching->blocked[PATH_DISCHARGE] && inputs->path[PATH_DISCHARGE].flows ==> \result;
 */

@@ -44,43 +44,63 @@ struct switching {
 
 void switching_init(struct switching *switching, const struct switch_settings *settings);
 
-/*@ predicate is_stopped(struct switching *s, struct switch_settings *settings, struct switch_inputs *in, integer path) =
-        in->path[path].unwanted &&
-        (!settings->contactors || in->path[path].quiet || s->unwanted_us[path] >= 1000 *
-   settings->stop_timeout_ms);
+/*@ predicate is_stopped(struct switching *s, struct switch_settings *settings, struct switch_inputs *in,
+        integer path) = in->path[path].unwanted &&
+        (!settings->contactors || in->path[path].quiet ||
+        s->unwanted_us[path] >= 1000 * settings->stop_timeout_ms);
 
     predicate closes{Before, After}(struct switching *s, integer path) =
         \at(s->command[path], Before) != SWITCH_CLOSE && \at(s->command[path], After) == SWITCH_CLOSE;
 
-    predicate switching_arguments(struct switching *s, struct switch_settings *settings, struct protection *p)
-   = \valid(s) && \valid_read(settings) && \valid_read(p) && \separated(s, settings, p);
+    predicate step_arguments(struct switching *s, struct switch_settings *settings,
+        struct switch_inputs *in) =
+        \valid(s) && \valid_read(settings) && \valid_read(in) && \separated(s, settings) && \separated(s, in);
+
+    predicate must_open{Before, After}(struct switching *s, struct switch_settings *settings,
+        struct protection *p, struct switch_inputs *in, integer path) =
+        is_faulted{Before}(p, path) || is_stopped{After}(s, settings, in, path);
+
+    predicate is_open(struct switching *s, integer path) = s->command[path] == SWITCH_OPEN;
 */
 
-/*@ requires switching_arguments(switching, settings, protection);
-    requires \valid_read(inputs) && \separated(switching, inputs);
-    requires settings->single_contactor ==> switching->command[PATH_CHARGE] ==
-   switching->command[PATH_DISCHARGE]; assigns *switching; ensures proof_open: !settings->single_contactor ==>
-   \forall integer path; 0 <= path < PATH_COUNT ==> is_faulted(protection, path) || is_stopped(switching,
-   settings, inputs, path) ==> switching->command[path] == SWITCH_OPEN; ensures proof_open:
-   settings->single_contactor ==> \forall integer path; 0 <= path < PATH_COUNT ==> (is_faulted(protection,
-   path) || is_stopped(switching, settings, inputs, path)) && inputs->path[path].flows ==>
-        switching->command[PATH_CHARGE] == SWITCH_OPEN && switching->command[PATH_DISCHARGE] == SWITCH_OPEN;
-    ensures proof_open: !settings->single_contactor && is_faulted(protection, PATH_DISCHARGE) ==>
-   !switching->precharge; ensures proof_doubt: \forall integer path; 0 <= path < PATH_COUNT ==> closes{Pre,
-   Post}(switching, path) ==> !is_in_doubt(protection, path); ensures proof_doubt: settings->precharge.present
-   && closes{Pre, Post}(switching, PATH_DISCHARGE) ==> \old(switching->precharge) && inputs->precharged;
-    ensures proof_doubt: settings->single_contactor ==> switching->command[PATH_CHARGE] ==
-   switching->command[PATH_DISCHARGE];
+/*@ requires step_arguments(switching, settings, inputs) && \valid_read(protection);
+    requires settings->single_contactor ==>
+        switching->command[PATH_CHARGE] == switching->command[PATH_DISCHARGE];
+    assigns *switching;
+    ensures proof_open: !settings->single_contactor &&
+        must_open{Pre, Post}(switching, settings, protection, inputs, PATH_CHARGE) ==>
+        is_open(switching, PATH_CHARGE);
+    ensures proof_open: !settings->single_contactor &&
+        must_open{Pre, Post}(switching, settings, protection, inputs, PATH_DISCHARGE) ==>
+        is_open(switching, PATH_DISCHARGE) && !switching->precharge;
+    ensures proof_open: settings->single_contactor && \old(inputs->path[PATH_CHARGE].flows) &&
+        must_open{Pre, Post}(switching, settings, protection, inputs, PATH_CHARGE) ==>
+        is_open(switching, PATH_DISCHARGE);
+    ensures proof_open: settings->single_contactor && \old(inputs->path[PATH_DISCHARGE].flows) &&
+        must_open{Pre, Post}(switching, settings, protection, inputs, PATH_DISCHARGE) ==>
+        is_open(switching, PATH_DISCHARGE);
+    ensures proof_open: settings->single_contactor &&
+        \old(is_firm(protection, PATH_CHARGE) || is_firm(protection, PATH_DISCHARGE)) ==>
+        is_open(switching, PATH_DISCHARGE);
+    ensures proof_doubt: closes{Pre, Post}(switching, PATH_CHARGE) ==>
+        !\old(is_in_doubt(protection, PATH_CHARGE));
+    ensures proof_doubt: closes{Pre, Post}(switching, PATH_DISCHARGE) ==>
+        !\old(is_in_doubt(protection, PATH_DISCHARGE));
+    ensures proof_doubt: settings->precharge.present && closes{Pre, Post}(switching, PATH_DISCHARGE) ==>
+        \old(switching->precharge) && inputs->precharged;
+    ensures proof_doubt: settings->single_contactor ==>
+        switching->command[PATH_CHARGE] == switching->command[PATH_DISCHARGE];
 */
 void switching_step(struct switching *switching, const struct switch_settings *settings,
                     const struct protection *protection, const struct switch_inputs *inputs);
 
 /* After a trip between two scans: opens the paths that are faulted, and closes nothing. */
-/*@ requires switching_arguments(switching, settings, protection);
+/*@ requires \valid(switching) && \valid_read(settings) && \valid_read(protection);
     assigns *switching;
-    ensures proof_open: \forall integer path; 0 <= path < PATH_COUNT ==>
-        is_faulted(protection, path) ==> switching->command[path] == SWITCH_OPEN;
-    ensures proof_doubt: \forall integer path; 0 <= path < PATH_COUNT ==> !closes{Pre, Post}(switching, path);
+    ensures proof_open: \old(is_faulted(protection, PATH_CHARGE)) ==> is_open(switching, PATH_CHARGE);
+    ensures proof_open: \old(is_faulted(protection, PATH_DISCHARGE)) ==> is_open(switching, PATH_DISCHARGE);
+    ensures proof_doubt: !closes{Pre, Post}(switching, PATH_CHARGE) &&
+        !closes{Pre, Post}(switching, PATH_DISCHARGE);
 */
 void switching_interrupt(struct switching *switching, const struct switch_settings *settings,
                          const struct protection *protection);
