@@ -10,6 +10,7 @@ tests_unit_unit_LDADD = libclient.a $(TEST_LDADD) $(CHECK_LIBS) $(JANSSON_LIBS)
 tests_unit_unit_SOURCES = \
 	%D%/base/cell_log.c \
 	%D%/base/queues.c \
+	%D%/board/actuation.c \
 	%D%/board/chains.c \
 	%D%/board/measuring.c \
 	%D%/can/frames.c \
@@ -22,19 +23,36 @@ tests_unit_unit_SOURCES = \
 	%D%/chips/script_bus.h \
 	%D%/config/cell_file.c \
 	%D%/config/config.c \
+	%D%/config/edit.h \
+	%D%/config/risks.c \
 	%D%/core/balance/active_balancing.c \
+	%D%/core/balance/bad_cells.c \
 	%D%/core/balance/balancing.c \
 	%D%/core/calibration.c \
+	%D%/core/charge/charger_check.c \
 	%D%/core/charge/limits.c \
 	%D%/core/estimate/cell_reading.c \
 	%D%/core/estimate/estimation.c \
 	%D%/core/estimate/soc.c \
+	%D%/core/protect/abuse.c \
+	%D%/core/protect/contactors.c \
+	%D%/core/protect/diagnosis.c \
 	%D%/core/protect/diagnostics.c \
+	%D%/core/protect/fault_state.c \
+	%D%/core/protect/faults.c \
+	%D%/core/protect/intermittent.c \
 	%D%/core/protect/protection.c \
+	%D%/core/protect/qualifiers.c \
+	%D%/core/protect/readings.h \
+	%D%/core/protect/screening.c \
+	%D%/core/protect/switch_check.c \
 	%D%/core/protect/switches.c \
+	%D%/core/protect/switching.c \
+	%D%/every_limit.h \
 	%D%/sim/plant.c \
 	%D%/store/database.c \
 	%D%/store/history.c \
+	%D%/store/latch_file.c \
 	%D%/unit.c \
 	%D%/unit.h
 tests_unit_unit_SOURCES += src/can/frames.c src/can/report.c

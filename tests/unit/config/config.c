@@ -2,31 +2,9 @@
 
 #include "base/text_file.h"
 #include "config/budget_file.h"
+#include "config/edit.h"
 #include "config/reader/reader.h"
 #include "config/scenario_file.h"
-#include "unit.h"
-
-static struct complaints complaints;
-static struct config config;
-
-/* A shipped config with one piece of text replaced. */
-static const char *edited(const char *board, const char *old, const char *new) {
-        char path[4096];
-
-        snprintf(path, sizeof(path), "%s/%s", SOURCE_DIR, board);
-
-        CLEANUP(freep) char *text = text_file_read(path, SOURCE_MAX_BYTES, &complaints);
-        CLEANUP(freep) char *result = NULL;
-        const char *at = strstr(text, old);
-        ck_assert_msg(at, "%s does not contain %s", board, old);
-        ck_assert_int_ge(asprintf(&result, "%.*s%s%s", (int) (at - text), text, new, at + strlen(old)), 0);
-        return scratch_file("bmsd.conf", result);
-}
-
-static int load(const char *path, const struct config *running) {
-        complaints_done(&complaints);
-        return config_load(path, running, &config, &complaints);
-}
 
 // clang-format off
 static const struct { const char *board, *old, *new, *complaint; } mistakes[] = {
