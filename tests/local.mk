@@ -26,7 +26,7 @@ tests_vm_virtual_board_SOURCES = %D%/vm/server/bench.c %D%/vm/server/bench.h \
 	%D%/vm/server/commands.c %D%/vm/server/main.c
 
 # Not all of tests/vm, which would take the server's objects from the build directory too.
-EXTRA_DIST += %D%/daemon %D%/fuzz %D%/leaks.supp \
+EXTRA_DIST += %D%/daemon %D%/fuzz %D%/proof %D%/equivalent-mutants.txt %D%/leaks.supp \
 	%D%/vm/guest %D%/vm/module %D%/vm/make-kernel %D%/vm/pytest %D%/vm/run $(srcdir)/%D%/vm/*.py
 
 # For the scripts that compile outside this makefile.
@@ -37,3 +37,5 @@ print-libraries:
 	@echo $(system_libs)
 print-campaign-objects:
 	@echo $(tests_campaign_campaign_OBJECTS) $(TEST_LDADD)
+print-unit-objects:
+	@echo $(tests_unit_unit_OBJECTS) $(tests_unit_unit_LDADD)
