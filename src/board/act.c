@@ -19,7 +19,7 @@ void board_switch(struct board *board, const struct commands *commands) {
 }
 
 static void bleed(struct board *board, const bool *cells) {
-        if (board->reach.bleeds)
+        if (board->capabilities.bleeds)
                 board_note(board, PART_FRONTEND, board->frontend->driver->bleed(board->frontend, cells));
         else if (board->protector)
                 board_note(board, PART_PROTECTOR, board->protector->driver->bleed(board->protector, cells));
@@ -47,7 +47,7 @@ int board_stop(struct board *board, enum stop_policy policy) {
         memset(board->failed, 0, sizeof(board->failed));
         board_note(board, PART_LINES, lines_drive(&board->lines, &open));
         board_note(board, PART_BALANCER, balancer_run(&board->balancer, 0));
-        if (board->reach.bleeds)
+        if (board->capabilities.bleeds)
                 board_note(board, PART_FRONTEND, board->frontend->driver->stop(board->frontend));
         if (board->protector)
                 board_note(board, PART_PROTECTOR,

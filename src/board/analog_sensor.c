@@ -14,7 +14,8 @@ int analog_sensor_read(const struct analog_sensor_settings *settings, struct adc
         if (r < 0)
                 return r;
         *ret = analog_sensor_value(settings, input_v);
-        if (input_v >= adc_reach(&settings->adc).full_scale_v || (input_v <= 0 && settings->zero_v > 0))
+        if (input_v >= adc_capabilities(&settings->adc).full_scale_v ||
+            (input_v <= 0 && settings->zero_v > 0))
                 return chip_fail(
                         health, -ERANGE, adc_label(&settings->adc),
                         "the sensor reads at the end of the ADC's range: check its supply and wiring");
@@ -22,7 +23,7 @@ int analog_sensor_read(const struct analog_sensor_settings *settings, struct adc
 }
 
 struct thermistor_window temperature_sensors_window(const struct temperature_sensor_settings *settings) {
-        return thermistor_window(&settings->thermistor, 0, adc_reach(&settings->adc).full_scale_v);
+        return thermistor_window(&settings->thermistor, 0, adc_capabilities(&settings->adc).full_scale_v);
 }
 
 int temperature_sensors_read(const struct temperature_sensor_settings *settings, struct adc *adc,

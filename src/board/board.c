@@ -52,13 +52,13 @@ int board_open(struct io *io, struct board_settings *settings, unsigned cells, s
         board->acted_at_us = io_now_us(io);
         board->cells = cells;
         board->sensors = board_sensor_count(settings, cells);
-        board->reach = frontend_reach(&settings->frontend, cells);
-        board->role = (struct protector_role){ .first_sensor = board->reach.sensors,
+        board->capabilities = frontend_capabilities(&settings->frontend, cells);
+        board->role = (struct protector_role){ .first_sensor = board->capabilities.sensors,
                                                .measures_current = !settings->current_sensor.present };
 
         board->bleed_duty = 1;
         if (board_bleeder(settings, cells) == PART_PROTECTOR)
-                board->bleed_duty = board_protector_reach(settings, cells).bleed_duty;
+                board->bleed_duty = board_protector_capabilities(settings, cells).bleed_duty;
 
         int r = open_parts(board, io);
         if (r == 0) {

@@ -63,7 +63,8 @@ const struct adc_settings *board_adc(const struct board_settings *settings, enum
 enum board_part board_bleeder(const struct board_settings *settings, unsigned cells);
 
 /* The board must have a protector. */
-struct protector_reach board_protector_reach(const struct board_settings *settings, unsigned cells);
+struct protector_capabilities board_protector_capabilities(const struct board_settings *settings,
+                                                           unsigned cells);
 
 /* It serves both directions, and has the discharge path's lines. */
 bool board_has_single_contactor(const struct board_settings *settings);

@@ -10,7 +10,7 @@ struct board {
         struct board_settings *settings;
         unsigned cells, sensors;
         struct frontend *frontend;
-        struct frontend_reach reach;
+        struct frontend_capabilities capabilities;
         struct protector *protector;
         struct protector_role role;
         struct gpio *alert;

@@ -22,7 +22,7 @@ static bool all_at_one_end(const struct measurement *measurement) {
 }
 
 static bool has_frozen(struct board *board, const struct measurement *measurement) {
-        bool unchanged = board->reach.noisy && !all_at_one_end(measurement);
+        bool unchanged = board->capabilities.noisy && !all_at_one_end(measurement);
 
         for (unsigned i = 0; i < board->cells; i++) {
                 unchanged = unchanged && measurement->cell_v[i] == board->previous_cell_v[i];
@@ -40,11 +40,11 @@ static int check_range(struct board *board, struct measurement *measurement) {
         const struct frontend_settings *settings = &board->settings->frontend;
         const char *device = board->adc[ADC_FRONTEND] ? adc_label(&settings->adc) : settings->device;
 
-        measurement->cell_floor_v = board->reach.lowest_cell_v;
-        measurement->cell_full_scale_v = board->reach.highest_cell_v;
+        measurement->cell_floor_v = board->capabilities.lowest_cell_v;
+        measurement->cell_full_scale_v = board->capabilities.highest_cell_v;
         for (unsigned i = 0; i < board->cells; i++)
-                measurement->cell_v[i] = clamp(measurement->cell_v[i], board->reach.lowest_cell_v,
-                                               board->reach.highest_cell_v);
+                measurement->cell_v[i] = clamp(measurement->cell_v[i], board->capabilities.lowest_cell_v,
+                                               board->capabilities.highest_cell_v);
         if (!all_at_one_end(measurement))
                 return 0;
         board_note(board, PART_FRONTEND,
@@ -52,7 +52,7 @@ static int check_range(struct board *board, struct measurement *measurement) {
                              "every cell reads at one end of the range: check MISO, the chip select and the "
                              "supply"));
         /* A whole pack can really lie beyond a narrow window. The screening decides. */
-        return board->reach.lowest_cell_v > 0 ? 0 : -ERANGE;
+        return board->capabilities.lowest_cell_v > 0 ? 0 : -ERANGE;
 }
 
 /* What a scan read before it failed cannot be trusted either. What the chip said of itself stays. */
@@ -165,7 +165,7 @@ static int check_alert(struct board *board) {
 
 static void time_balancing(const struct board *board, struct measurement *measurement) {
         measurement->balancing_s = board->balancer_failed ? 0 : board->idle_s;
-        if (board->reach.bleeds)
+        if (board->capabilities.bleeds)
                 measurement->bleeding_s = board->idle_s;
         else
                 measurement->bleeding_s =
@@ -176,8 +176,8 @@ static void time_balancing(const struct board *board, struct measurement *measur
 
 static void read_the_rest(struct board *board, struct measurement *measurement) {
         for (unsigned i = 0; !board->frontend && i < board->cells; i++) {
-                measurement->cell_v[i] = measurement->witness_cell_v[i];
-                measurement->witness_cell_v[i] = NAN;
+                measurement->cell_v[i] = measurement->secondary_cell_v[i];
+                measurement->secondary_cell_v[i] = NAN;
         }
         time_balancing(board, measurement);
         read_sensors(board, measurement);

@@ -6,7 +6,7 @@
 #define BALANCER_SETTLE_US (10 * US_PER_MS)
 
 unsigned board_sensor_count(const struct board_settings *settings, unsigned cells) {
-        return frontend_reach(&settings->frontend, cells).sensors +
+        return frontend_capabilities(&settings->frontend, cells).sensors +
                input_count(settings->protector.thermistors) +
                input_count(settings->temperature_sensors.channels);
 }
@@ -21,13 +21,14 @@ const struct adc_settings *board_adc(const struct board_settings *settings, enum
 }
 
 enum board_part board_bleeder(const struct board_settings *settings, unsigned cells) {
-        if (frontend_reach(&settings->frontend, cells).bleeds)
+        if (frontend_capabilities(&settings->frontend, cells).bleeds)
                 return PART_FRONTEND;
         return settings->protector.present ? PART_PROTECTOR : PART_COUNT;
 }
 
-struct protector_reach board_protector_reach(const struct board_settings *settings, unsigned cells) {
-        return protector_driver_at(settings->protector.driver)->reach(&settings->protector, cells);
+struct protector_capabilities board_protector_capabilities(const struct board_settings *settings,
+                                                           unsigned cells) {
+        return protector_driver_at(settings->protector.driver)->capabilities(&settings->protector, cells);
 }
 
 int64_t board_settle_us(const struct board_settings *settings, unsigned cells) {
@@ -36,7 +37,7 @@ int64_t board_settle_us(const struct board_settings *settings, unsigned cells) {
         if (settings->balancer.settle_ms > 0)
                 return settings->balancer.settle_ms * US_PER_MS;
         if (settings->protector.present)
-                return board_protector_reach(settings, cells).refresh_us;
+                return board_protector_capabilities(settings, cells).refresh_us;
         return BALANCER_SETTLE_US;
 }
 
@@ -50,7 +51,7 @@ double board_sensor_range_a(const struct board_settings *settings) {
         if (!sensor->present)
                 return INFINITY;
         return -fmin(analog_sensor_value(sensor, 0),
-                     analog_sensor_value(sensor, adc_reach(&sensor->adc).full_scale_v));
+                     analog_sensor_value(sensor, adc_capabilities(&sensor->adc).full_scale_v));
 }
 
 double board_current_zero_error_a(const struct board_settings *settings) {
@@ -58,5 +59,5 @@ double board_current_zero_error_a(const struct board_settings *settings) {
 
         if (!sensor->present)
                 return 0;
-        return fabs(analog_sensor_value(sensor, 0)) * adc_reach(&sensor->adc).max_error_pct / 100;
+        return fabs(analog_sensor_value(sensor, 0)) * adc_capabilities(&sensor->adc).max_error_pct / 100;
 }

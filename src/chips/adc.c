@@ -6,14 +6,14 @@
 /* Two resistors of 1 %. */
 #define DIVIDER_ERROR_PCT 2.0
 
-struct adc_reach adc_reach(const struct adc_settings *input) {
-        struct adc_reach reach = adc_driver_at(input->driver)->reach(input);
+struct adc_capabilities adc_capabilities(const struct adc_settings *input) {
+        struct adc_capabilities capabilities = adc_driver_at(input->driver)->capabilities(input);
 
-        reach.full_scale_v *= input->divider;
-        reach.step_v *= input->divider;
+        capabilities.full_scale_v *= input->divider;
+        capabilities.step_v *= input->divider;
         if (input->divider != 1)
-                reach.max_error_pct += DIVIDER_ERROR_PCT;
-        return reach;
+                capabilities.max_error_pct += DIVIDER_ERROR_PCT;
+        return capabilities;
 }
 
 bool adc_same_chip(const struct adc_settings *a, const struct adc_settings *b) {

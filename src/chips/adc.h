@@ -13,7 +13,7 @@ struct adc_settings {
         double divider; /* the voltage measured, over the one at the pin */
 };
 
-struct adc_reach {
+struct adc_capabilities {
         unsigned channels;
         double full_scale_v; /* the highest reading, which stands for "this or more" */
         double step_v;
@@ -35,7 +35,7 @@ struct adc {
 struct adc_driver {
         const char *name;
         struct chip_keys keys;
-        struct adc_reach (*reach)(const struct adc_settings *input);
+        struct adc_capabilities (*capabilities)(const struct adc_settings *input);
         int (*open)(struct adc *adc, const struct adc_settings *input);
         /* Converts the input as it is now. On failure it may name a cause. */
         int (*read)(struct adc *adc, const struct adc_settings *input, double *ret_v, const char **ret_cause);
@@ -46,7 +46,7 @@ const struct adc_driver *adc_driver_at(unsigned index);
 
 extern const struct adc_driver max11163_driver, max11165_driver, ads1115_driver, mcp3208_driver, iio_driver;
 
-struct adc_reach adc_reach(const struct adc_settings *input);
+struct adc_capabilities adc_capabilities(const struct adc_settings *input);
 bool adc_same_chip(const struct adc_settings *a, const struct adc_settings *b);
 const char *adc_label(const struct adc_settings *input);
 

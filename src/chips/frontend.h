@@ -37,7 +37,7 @@ struct frontend_settings {
 };
 
 /* What a front end can do when set up in a certain way. */
-struct frontend_reach {
+struct frontend_capabilities {
         unsigned max_cells;
         unsigned thermistor_inputs, sensors;
         double lowest_cell_v, highest_cell_v; /* a reading at either is "this or beyond" */
@@ -65,7 +65,8 @@ struct frontend {
 struct frontend_driver {
         const char *name;
         struct chip_keys keys;
-        struct frontend_reach (*reach)(const struct frontend_settings *settings, unsigned cells);
+        struct frontend_capabilities (*capabilities)(const struct frontend_settings *settings,
+                                                     unsigned cells);
         /* What the context points to must outlive the driver. Close *ret if it is set, even on failure. */
         int (*open)(const struct frontend_context *context, struct frontend **ret);
         /* Takes a scan one step further, with bleeding paused. Returns the microseconds to wait before the
@@ -84,9 +85,10 @@ const struct frontend_driver *frontend_driver_at(unsigned index);
 extern const struct frontend_driver max14920_driver, max14921_driver, multiplexer_driver, frame_adc_driver,
         ltc6811_driver, ltc6813_driver;
 
-static inline struct frontend_reach frontend_reach(const struct frontend_settings *settings, unsigned cells) {
-        return settings->present ? frontend_driver_at(settings->driver)->reach(settings, cells)
-                                 : (struct frontend_reach){ 0 };
+static inline struct frontend_capabilities frontend_capabilities(const struct frontend_settings *settings,
+                                                                 unsigned cells) {
+        return settings->present ? frontend_driver_at(settings->driver)->capabilities(settings, cells)
+                                 : (struct frontend_capabilities){ 0 };
 }
 
 static inline int frontend_open_spi(const struct frontend_context *context, unsigned mode, struct spi **ret) {

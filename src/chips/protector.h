@@ -39,7 +39,7 @@ struct protector_settings {
 };
 
 /* What a protector does when set up in a certain way. */
-struct protector_reach {
+struct protector_capabilities {
         unsigned min_cells, max_cells;
         unsigned thermistor_inputs;
         unsigned required_inputs; /* these must carry cells */
@@ -54,7 +54,7 @@ struct protector_reach {
         double limits[HARD_LIMIT_COUNT];
 };
 
-/* Where a protector's readings go in the measurement. Its cell voltages are the witness's. */
+/* Where a protector's readings go in the measurement. Its cell voltages are the secondary ones. */
 struct protector_role {
         unsigned first_sensor;
         bool measures_current;
@@ -67,7 +67,8 @@ struct protector {
 struct protector_driver {
         const char *name;
         struct chip_keys keys; /* beyond those that every protector takes */
-        struct protector_reach (*reach)(const struct protector_settings *settings, unsigned cells);
+        struct protector_capabilities (*capabilities)(const struct protector_settings *settings,
+                                                      unsigned cells);
         /* Whether going from one to the other opens the FETs for a moment. */
         bool (*change_interrupts)(const struct protector_settings *from, const struct protector_settings *to,
                                   unsigned cells);
@@ -77,7 +78,7 @@ struct protector_driver {
                     struct chip_health *health, struct protector **ret);
         /* To be called after the limits in settings have changed. */
         void (*settings_changed)(struct protector *protector);
-        /* As in its reach, but exact for this chip once it has been measured. */
+        /* As in its capabilities, but exact for this chip once it has been measured. */
         const double *(*applied_limits)(struct protector *protector);
         /* First programs the chip, if it does not hold the settings. -EAGAIN while it restarts after that. */
         int (*measure)(struct protector *protector, const struct protector_role *role,

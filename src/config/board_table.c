@@ -92,17 +92,17 @@ const struct setting frontend_table[] = {
 static const struct setting hard_limits[] = {
         HARD("overvoltage_v", HARD_OVERVOLTAGE_V, 2, 4.6, 0),
         HARD("undervoltage_v", HARD_UNDERVOLTAGE_V, 1.2, 4, 0),
-        HARD("voltage_delay_ms", HARD_VOLTAGE_DELAY_MS, 0, LONGEST_DELAY_MS, 0),
+        HARD("voltage_delay_ms", HARD_VOLTAGE_DELAY_MS, 0, MAX_DELAY_MS, 0),
         HARD("charge_overcurrent_a", HARD_CHARGE_OVERCURRENT_A, 0.01, 5000, 0),
         HARD("discharge_overcurrent_a", HARD_DISCHARGE_OVERCURRENT_A, 0.01, 5000, REQUIRED),
-        HARD("overcurrent_delay_ms", HARD_OVERCURRENT_DELAY_MS, 0, LONGEST_DELAY_MS, REQUIRED),
+        HARD("overcurrent_delay_ms", HARD_OVERCURRENT_DELAY_MS, 0, MAX_DELAY_MS, REQUIRED),
         HARD("short_circuit_a", HARD_SHORT_CIRCUIT_A, 0.01, 20000, REQUIRED),
         HARD("short_circuit_delay_us", HARD_SHORT_CIRCUIT_DELAY_US, 0, 100000, REQUIRED),
         HARD("charge_overtemperature_c", HARD_CHARGE_OVERTEMPERATURE_C, -40, 100, 0),
         HARD("charge_undertemperature_c", HARD_CHARGE_UNDERTEMPERATURE_C, -40, 100, 0),
         HARD("discharge_overtemperature_c", HARD_DISCHARGE_OVERTEMPERATURE_C, -40, 100, 0),
         HARD("discharge_undertemperature_c", HARD_DISCHARGE_UNDERTEMPERATURE_C, -40, 100, 0),
-        HARD("temperature_delay_ms", HARD_TEMPERATURE_DELAY_MS, 0, LONGEST_DELAY_MS, 0),
+        HARD("temperature_delay_ms", HARD_TEMPERATURE_DELAY_MS, 0, MAX_DELAY_MS, 0),
         END,
 };
 

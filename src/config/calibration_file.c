@@ -49,11 +49,12 @@ struct calibration_bounds config_calibration_bounds(const struct config *config)
         return (struct calibration_bounds){
                 .low_v = faults[FAULT_CELL_UNDERVOLTAGE].trip,
                 .high_v = faults[FAULT_CELL_OVERVOLTAGE].trip,
-                .cell_error_pct = board->frontend.present
-                                          ? frontend_reach(&board->frontend, config->pack.cells).max_error_pct
-                                          : protector_driver_at(board->protector.driver)
-                                                    ->reach(&board->protector, config->pack.cells)
-                                                    .max_error_pct,
+                .cell_error_pct =
+                        board->frontend.present
+                                ? frontend_capabilities(&board->frontend, config->pack.cells).max_error_pct
+                                : protector_driver_at(board->protector.driver)
+                                          ->capabilities(&board->protector, config->pack.cells)
+                                          .max_error_pct,
                 .full_current_a = faults[FAULT_DISCHARGE_OVERCURRENT].trip,
         };
 }

@@ -8,7 +8,7 @@
 #include "core/budget.h"
 
 /* What may be left of a step after sampling. The evaluation kit leaves 0.0013. */
-#define MOST_RESIDUE 0.002
+#define MAX_RESIDUE 0.002
 
 /* Refuses each trip level of those faults that lies outside what a sensor can report. */
 static void check_visible(struct reader *reader, const struct config *config, fault_set faults, double low,
@@ -58,14 +58,14 @@ static void advise_on_sampling(struct reader *reader, const struct config *confi
         double residue =
                 sampling_residue(frontend->filter_ohm, frontend->capacitance_uf, frontend->sampling_ms);
 
-        if (residue > MOST_RESIDUE)
+        if (residue > MAX_RESIDUE)
                 reader_warning(
                         reader, "frontend.sampling_ms",
                         "sampling_ms = %u is too short for filter_ohm = %g and capacitance_uf = %g: a "
                         "reading shows only %.1f %% of a change; use %.0f or more",
                         frontend->sampling_ms, frontend->filter_ohm, frontend->capacitance_uf,
                         100 * (1 - residue),
-                        ceil(log(MOST_RESIDUE) /
+                        ceil(log(MAX_RESIDUE) /
                              log(sampling_residue(frontend->filter_ohm, frontend->capacitance_uf, 0.001)) /
                              1000));
         if (config->pack.balancing.enabled && !frontend->enable_gpio.present)
@@ -76,31 +76,32 @@ static void advise_on_sampling(struct reader *reader, const struct config *confi
 static int64_t check_frontend(struct reader *reader, const struct config *config) {
         const struct frontend_settings *frontend = &config->board.frontend;
         const struct frontend_driver *driver = frontend_driver_at(frontend->driver);
-        struct frontend_reach reach = driver->reach(frontend, config->pack.cells);
+        struct frontend_capabilities capabilities = driver->capabilities(frontend, config->pack.cells);
         char why[96] = "with this front end";
 
-        if (!check_cell_count(reader, config->pack.cells, MIN_CELLS, reach.max_cells, driver->name))
+        if (!check_cell_count(reader, config->pack.cells, MIN_CELLS, capabilities.max_cells, driver->name))
                 return 0;
-        if (reach.problem)
-                reader_error(reader, "frontend", "frontend: %s", reach.problem);
+        if (capabilities.problem)
+                reader_error(reader, "frontend", "frontend: %s", capabilities.problem);
         if (reader_has(reader, "frontend.adc.reference_v"))
                 snprintf(why, sizeof(why), "with reference_v = %g the ADC saturates first",
                          frontend->adc.reference_v);
         else if (driver == &frame_adc_driver)
                 snprintf(why, sizeof(why), "with a window of %g to %g V", frontend->window_low_v,
                          frontend->window_high_v);
-        check_visible(reader, config, VOLTAGE_LIMITS, reach.lowest_cell_v, reach.highest_cell_v, why);
+        check_visible(reader, config, VOLTAGE_LIMITS, capabilities.lowest_cell_v, capabilities.highest_cell_v,
+                      why);
         check_thermistor_inputs(reader, "frontend.thermistors", frontend->thermistors,
-                                reach.thermistor_inputs, driver->name);
+                                capabilities.thermistor_inputs, driver->name);
         if (frontend->thermistors && !reader_has(reader, "frontend.thermistor"))
                 reader_error(reader, "frontend.thermistors",
                              "frontend.thermistors needs a frontend.thermistor group that describes them");
         else if (frontend->thermistors)
-                check_thermistor(reader, config, &frontend->thermistor, reach.thermistor,
+                check_thermistor(reader, config, &frontend->thermistor, capabilities.thermistor,
                                  "with this frontend.thermistor");
         if (driver == &max14920_driver || driver == &max14921_driver)
                 advise_on_sampling(reader, config);
-        return reach.scan_us;
+        return capabilities.scan_us;
 }
 
 static void check_hard_limits(struct reader *reader, const struct config *config, const double *applied) {
@@ -147,21 +148,22 @@ static void check_hard_limits(struct reader *reader, const struct config *config
 static int64_t check_protector(struct reader *reader, const struct config *config) {
         const struct protector_settings *protector = &config->board.protector;
         const struct protector_driver *driver = protector_driver_at(protector->driver);
-        struct protector_reach reach = driver->reach(protector, config->pack.cells);
+        struct protector_capabilities capabilities = driver->capabilities(protector, config->pack.cells);
         unsigned inputs = protector->cell_inputs;
 
-        if (check_cell_count(reader, config->pack.cells, reach.min_cells, reach.max_cells, driver->name) &&
+        if (check_cell_count(reader, config->pack.cells, capabilities.min_cells, capabilities.max_cells,
+                             driver->name) &&
             inputs &&
-            (input_count(inputs) != config->pack.cells || inputs >> reach.max_cells ||
-             (~inputs & reach.required_inputs)))
+            (input_count(inputs) != config->pack.cells || inputs >> capabilities.max_cells ||
+             (~inputs & capabilities.required_inputs)))
                 reader_error(reader, "protector.cell_inputs",
                              "protector.cell_inputs must list %u inputs of the %s, among them 1, 2 and %u",
-                             config->pack.cells, driver->name, reach.max_cells);
-        if (protector->current_range_a > reach.max_current_a)
+                             config->pack.cells, driver->name, capabilities.max_cells);
+        if (protector->current_range_a > capabilities.max_current_a)
                 reader_error(reader, "protector.current_range_a",
                              "protector.current_range_a = %g is more than the %g A that the chip can measure "
                              "across shunt_mohm = %g",
-                             protector->current_range_a, reach.max_current_a, protector->shunt_mohm);
+                             protector->current_range_a, capabilities.max_current_a, protector->shunt_mohm);
         if (!config->board.current_sensor.present)
                 check_visible(reader, config, CURRENT_LIMITS, 0, protector->current_range_a,
                               "with this protector.current_range_a");
@@ -172,9 +174,9 @@ static int64_t check_protector(struct reader *reader, const struct config *confi
                              "than two of them",
                              protector->host_watchdog_s);
         check_thermistor_inputs(reader, "protector.thermistors", protector->thermistors,
-                                reach.thermistor_inputs, driver->name);
-        check_hard_limits(reader, config, reach.limits);
-        return reach.scan_us;
+                                capabilities.thermistor_inputs, driver->name);
+        check_hard_limits(reader, config, capabilities.limits);
+        return capabilities.scan_us;
 }
 
 static void check_current_sensor(struct reader *reader, const struct config *config) {
@@ -186,7 +188,7 @@ static void check_current_sensor(struct reader *reader, const struct config *con
         }
 
         double one_end_a = analog_sensor_value(sensor, 0),
-               other_end_a = analog_sensor_value(sensor, adc_reach(&sensor->adc).full_scale_v);
+               other_end_a = analog_sensor_value(sensor, adc_capabilities(&sensor->adc).full_scale_v);
         check_visible(reader, config, FAULT_BIT(FAULT_CHARGE_OVERCURRENT), 0, fmax(one_end_a, other_end_a),
                       "with this current_sensor");
         check_visible(reader, config, FAULT_BIT(FAULT_DISCHARGE_OVERCURRENT), 0,
@@ -195,7 +197,7 @@ static void check_current_sensor(struct reader *reader, const struct config *con
 
 static void check_load_voltage_sensor(struct reader *reader, const struct config *config) {
         const struct analog_sensor_settings *sensor = &config->board.load_voltage_sensor;
-        double range_v = analog_sensor_value(sensor, adc_reach(&sensor->adc).full_scale_v);
+        double range_v = analog_sensor_value(sensor, adc_capabilities(&sensor->adc).full_scale_v);
         double full_v = config->pack.cells * config->pack.protection.faults[FAULT_CELL_OVERVOLTAGE].trip;
 
         if (range_v < full_v)
@@ -239,7 +241,7 @@ static int64_t check_sensors(struct reader *reader, const struct config *config)
         for (enum adc_use use = ADC_CURRENT; use < ADC_USES; use++) {
                 if (!board_adc(&config->board, use) || !reader_is_sound(reader, groups[use]))
                         continue;
-                scan_us += 3 * adc_reach(board_adc(&config->board, use)).read_us *
+                scan_us += 3 * adc_capabilities(board_adc(&config->board, use)).read_us *
                            (use == ADC_TEMPERATURES ? input_count(temperatures->channels) : 1);
                 if (use == ADC_CURRENT)
                         check_current_sensor(reader, config);

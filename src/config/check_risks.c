@@ -188,8 +188,8 @@ static void check_switches(struct reader *reader, const struct config *config) {
         if (board->on_stop != STOP_HOLD || !board->protector.present)
                 return;
 
-        struct protector_reach reach = board_protector_reach(board, config->pack.cells);
-        const double *hard = reach.limits;
+        struct protector_capabilities capabilities = board_protector_capabilities(board, config->pack.cells);
+        const double *hard = capabilities.limits;
         if (isnan(hard[HARD_CHARGE_OVERTEMPERATURE_C]))
                 reader_warning(reader, "switches.on_stop",
                                "with on_stop = \"hold\" the pack stays on while bmsd is stopped, and this "

@@ -66,13 +66,14 @@ static void check_drivers(struct reader *reader, const struct board_settings *bo
                 if (!reader_has(reader, adc_paths[use]) || !reader_is_sound(reader, adc_paths[use]))
                         continue;
 
-                struct adc_reach reach = adc_reach(adcs[use]);
-                if (reach.problem)
-                        reader_error(reader, adc_paths[use], "%s: %s", adc_paths[use], reach.problem);
-                else if (adcs[use]->channel >= reach.channels ||
-                         (use == ADC_TEMPERATURES && board->temperature_sensors.channels >> reach.channels))
+                struct adc_capabilities capabilities = adc_capabilities(adcs[use]);
+                if (capabilities.problem)
+                        reader_error(reader, adc_paths[use], "%s: %s", adc_paths[use], capabilities.problem);
+                else if (adcs[use]->channel >= capabilities.channels ||
+                         (use == ADC_TEMPERATURES &&
+                          board->temperature_sensors.channels >> capabilities.channels))
                         reader_error(reader, adc_paths[use], "%s: the channels of a %s are 0 to %u",
-                                     adc_paths[use], driver->name, reach.channels - 1);
+                                     adc_paths[use], driver->name, capabilities.channels - 1);
         }
         check_keys(reader, "frontend", frontend_table, frontend->name, frontend->keys, "");
         check_keys(reader, "protector", protector_table, protector->name, protector->keys,

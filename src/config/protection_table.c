@@ -13,7 +13,7 @@ static const struct setting any_fault[] = {
         END,
 };
 
-#define DELAY(flags) WHOLE("delay_ms", struct fault_settings, delay_ms, 0, LONGEST_DELAY_MS, flags)
+#define DELAY(flags) WHOLE("delay_ms", struct fault_settings, delay_ms, 0, MAX_DELAY_MS, flags)
 #define LEVELS(unit, min, max, flags, release_flags)                                     \
         REAL("trip_" unit, struct fault_settings, trip, min, max, flags),                \
         REAL("release_" unit, struct fault_settings, release, min, max, release_flags),  \

@@ -16,7 +16,7 @@
         }
 
 #define DAY_S 86400
-#define LONGEST_DELAY_MS 600000
+#define MAX_DELAY_MS 600000
 #define PART (NOTES_PRESENCE | NEEDS_RESTART)
 
 /* board_table.c */

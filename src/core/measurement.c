@@ -6,7 +6,7 @@ void measurement_reset(struct measurement *measurement, unsigned cells, unsigned
         measurement->cells = cells;
         measurement->sensors = sensors;
         for (unsigned i = 0; i < cells; i++)
-                measurement->cell_v[i] = measurement->witness_cell_v[i] = NAN;
+                measurement->cell_v[i] = measurement->secondary_cell_v[i] = NAN;
         for (unsigned i = 0; i < sensors; i++) {
                 measurement->temperature_c[i] = NAN;
                 measurement->wiring[i] = WIRING_UNKNOWN;

@@ -30,7 +30,7 @@ struct measurement {
         unsigned cells;
         unsigned sensors;
         double cell_v[MAX_CELLS];
-        double witness_cell_v[MAX_CELLS];       /* a second chip's view of the same cells */
+        double secondary_cell_v[MAX_CELLS];     /* a second chip's view of the same cells */
         double cell_floor_v, cell_full_scale_v; /* a cell that reads either is at or beyond it */
         unsigned open_wire; /* a cell whose upper wire has failed a chip's own test; 0 for none */
         double stack_v;

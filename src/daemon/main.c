@@ -48,13 +48,13 @@ static int report_valid(const struct config_origin *origin, const struct config 
         if (!protector->present)
                 return EXIT_SUCCESS;
 
-        struct protector_reach reach =
-                protector_driver_at(protector->driver)->reach(protector, config->pack.cells);
+        struct protector_capabilities capabilities =
+                protector_driver_at(protector->driver)->capabilities(protector, config->pack.cells);
         puts("The protector will be set to:");
         for (enum hard_limit limit = 0; limit < HARD_LIMIT_COUNT; limit++)
-                if (!isnan(reach.limits[limit]))
+                if (!isnan(capabilities.limits[limit]))
                         printf("  %-29s %-8g (asked for %g)\n", config_hard_limit_name(limit),
-                               reach.limits[limit], protector->limits[limit]);
+                               capabilities.limits[limit], protector->limits[limit]);
         return EXIT_SUCCESS;
 }
 

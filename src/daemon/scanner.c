@@ -21,7 +21,7 @@ static struct pack_settings pack_settings_for(const struct config *config) {
         settings.balancing.avoid_neighbours =
                 board_bleeder(&config->board, settings.cells) == PART_PROTECTOR &&
                 !protector_driver_at(protector->driver)
-                         ->reach(protector, settings.cells)
+                         ->capabilities(protector, settings.cells)
                          .neighbours_may_bleed;
         settings.balancing.has_bleeders = board_bleeder(&config->board, settings.cells) != PART_COUNT;
         settings.switches.contactors = config->board.switch_driver == SWITCHES_CONTACTORS;

@@ -92,7 +92,7 @@ bool defect_applies(enum defect defect, const struct board_settings *board) {
                             has_adc(board, &max11165_driver) || has_adc(board, &mcp3208_driver),
                 [HAS_I2C] = protector || has_adc(board, &ads1115_driver),
                 [HAS_FRONTEND_ADC] = board_adc(board, ADC_FRONTEND) != NULL,
-                [HAS_BLEEDING_CHIP] = frontend_reach(&board->frontend, MIN_CELLS).bleeds,
+                [HAS_BLEEDING_CHIP] = frontend_capabilities(&board->frontend, MIN_CELLS).bleeds,
                 [HAS_BLEEDERS] = board_bleeder(board, MIN_CELLS) != PART_COUNT,
                 [HAS_BALANCER] = board->balancer.pwm.present,
                 [HAS_CHAIN] = board->frontend.modules > 0,

@@ -96,7 +96,7 @@ static void wire_protector(struct simulator *simulator) {
         const struct protector_settings *settings = &simulator->board.protector;
         const struct protector_driver *driver = protector_driver_at(settings->driver);
         struct plant *plant = &simulator->plant;
-        unsigned first_sensor = frontend_reach(&simulator->board.frontend, plant->cells).sensors;
+        unsigned first_sensor = frontend_capabilities(&simulator->board.frontend, plant->cells).sensors;
         bool has_bleeders = board_bleeder(&simulator->board, plant->cells) == PART_PROTECTOR;
 
         if (driver == &bq76942_driver || driver == &bq76952_driver) {

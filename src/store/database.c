@@ -10,7 +10,7 @@
 
 #define BUSY_TIMEOUT_MS 1000
 #define LONGEST_LOG_BYTES 16000000
-#define MOST_SET_ASIDE 100
+#define MAX_SET_ASIDE 100
 
 int database_exec(sqlite3 *db, const char *sql) {
         return sqlite3_exec(db, sql, NULL, NULL, NULL);
@@ -107,7 +107,7 @@ int database_set_aside(const char *path) {
         static const char *const suffixes[] = { "-shm", "-wal", "-journal", "" };
         char from[PATH_MAX], to[PATH_MAX];
 
-        for (int number = 1; number <= MOST_SET_ASIDE; number++) {
+        for (int number = 1; number <= MAX_SET_ASIDE; number++) {
                 snprintf(to, sizeof(to), "%s.corrupt-%d", path, number);
                 if (access(to, F_OK) == 0)
                         continue;

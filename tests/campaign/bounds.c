@@ -110,13 +110,13 @@ static double refresh_s(const struct board_settings *board, enum limit_kind kind
 static double cell_error_v(const struct trial *trial, const struct bounds *bounds) {
         const struct config *config = &trial->rig->config;
         const struct protector_settings *protector = &config->board.protector;
-        double error_pct = bounds->reach.max_error_pct;
+        double error_pct = bounds->capabilities.max_error_pct;
 
         if (trial->rig->scenario.board.part_errors == ERRORS_NONE)
                 return CALIBRATED_ERROR_V;
         if (!config->board.frontend.present)
                 error_pct = protector_driver_at(protector->driver)
-                                    ->reach(protector, config->pack.cells)
+                                    ->capabilities(protector, config->pack.cells)
                                     .max_error_pct;
         return CALIBRATED_ERROR_V + 4.2 * error_pct / 100;
 }
@@ -152,7 +152,7 @@ void bounds_init(struct bounds *bounds, const struct trial *trial) {
         const struct config *config = &trial->rig->config;
         bool iron_phosphate = config->pack.cell_model.ocv_v[OCV_POINTS - 1] < 3.8;
 
-        bounds->reach = frontend_reach(&config->board.frontend, config->pack.cells);
+        bounds->capabilities = frontend_capabilities(&config->board.frontend, config->pack.cells);
         bounds->ruin_v = iron_phosphate ? 1.5 : 2.0;
         bounds->overcharge_v = iron_phosphate ? 4.0 : 4.45;
         find_times(bounds, trial);

@@ -100,7 +100,7 @@ static inline bool is_bq769x0(const struct board_settings *board) {
 
 static inline bool measures_stack(const struct board_settings *board) {
         if (board->frontend.present)
-                return frontend_reach(&board->frontend, MIN_CELLS).bleeds;
+                return frontend_capabilities(&board->frontend, MIN_CELLS).bleeds;
         return !is_bq769x0(board);
 }
 

@@ -185,16 +185,17 @@ static void add_excursion(const struct plan *plan, double from_s) {
 
 /* docs/safety.md lists these among the things that bmsd cannot see. */
 static bool is_undetectable(const struct sim_action *action, const struct config *config) {
-        struct frontend_reach reach = frontend_reach(&config->board.frontend, config->pack.cells);
+        struct frontend_capabilities capabilities =
+                frontend_capabilities(&config->board.frontend, config->pack.cells);
 
         if (action->defect == DEFECT_ADC_DRIFT)
                 return !config->board.protector.present;
         if (action->defect == DEFECT_FRONTEND_OFFSET)
                 return !measures_stack(&config->board);
         if (action->defect == DEFECT_ADC_STUCK)
-                return !measures_stack(&config->board) && !reach.noisy;
+                return !measures_stack(&config->board) && !capabilities.noisy;
         return action->defect == DEFECT_OPEN_WIRE && action->number == config->pack.cells &&
-               reach.lowest_cell_v > 0;
+               capabilities.lowest_cell_v > 0;
 }
 
 static struct sim_action any_defect(const struct plan *plan) {

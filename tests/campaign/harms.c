@@ -127,12 +127,12 @@ static bool is_abused(const struct judge *judge, enum limit limit) {
 
         switch (limit) {
         case LIMIT_UNDERVOLTAGE:
-                return value < bounds->ruin_v - margin && value > bounds->reach.lowest_cell_v + margin &&
-                       resting;
+                return value < bounds->ruin_v - margin &&
+                       value > bounds->capabilities.lowest_cell_v + margin && resting;
         case LIMIT_OVERVOLTAGE:
                 return value > bounds->overcharge_v + margin && resting &&
-                       (bounds->reach.highest_cell_v == 0 ||
-                        bounds->reach.highest_cell_v > bounds->overcharge_v);
+                       (bounds->capabilities.highest_cell_v == 0 ||
+                        bounds->capabilities.highest_cell_v > bounds->overcharge_v);
         case LIMIT_DISCHARGE_HEAT:
                 return value > COOKED_C + 3 * margin;
         case LIMIT_DISCHARGE_COLD:

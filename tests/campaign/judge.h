@@ -46,7 +46,7 @@ struct bounds {
         double current_error_a, leak_a;
         double current_range_a;
         double ruin_v, overcharge_v;
-        struct frontend_reach reach;
+        struct frontend_capabilities capabilities;
 };
 
 void bounds_init(struct bounds *bounds, const struct trial *trial);

@@ -93,14 +93,16 @@ static void vary_cells(struct draft *draft) {
         unsigned most = draft->example->pack.cells, fewest = MIN_CELLS;
 
         if (board.protector.present) {
-                fewest = protector_driver_at(board.protector.driver)->reach(&board.protector, most).min_cells;
+                fewest = protector_driver_at(board.protector.driver)
+                                 ->capabilities(&board.protector, most)
+                                 .min_cells;
                 config_setting_remove(group_at(draft, "protector", NULL), "cell_inputs");
         }
         if (board.frontend.modules > 0) {
                 board.frontend.modules = 1 + random_below(draft->random, chance(draft->random, 97) ? 3 : 16);
                 board.frontend.cell_inputs = 0;
                 fewest = 4 * board.frontend.modules;
-                most = frontend_reach(&board.frontend, fewest).max_cells;
+                most = frontend_capabilities(&board.frontend, fewest).max_cells;
                 set_whole(group_at(draft, "frontend", NULL), "modules", board.frontend.modules);
                 config_setting_remove(group_at(draft, "frontend", NULL), "cell_inputs");
         }

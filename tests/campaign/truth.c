@@ -75,20 +75,21 @@ static bool resembles_open_wire(const struct judge *judge) {
 
         if (low_v < 0.5 + judge->bounds.margin[LIMIT_UNDERVOLTAGE])
                 return true;
-        if (judge->bounds.reach.highest_cell_v > 0 && high_v > judge->bounds.reach.highest_cell_v - 0.01)
+        if (judge->bounds.capabilities.highest_cell_v > 0 &&
+            high_v > judge->bounds.capabilities.highest_cell_v - 0.01)
                 return high_v - low_v > far_v;
         return high_v > mean_v + far_v / 3 && low_v < mean_v - far_v / 3 && high_v - low_v > 2 * far_v;
 }
 
 /* Every cell beyond the same end of a window looks like a dead bus. */
 static bool is_out_of_sight(const struct judge *judge) {
-        const struct frontend_reach *reach = &judge->bounds.reach;
+        const struct frontend_capabilities *capabilities = &judge->bounds.capabilities;
         double margin_v = judge->bounds.margin[LIMIT_OVERVOLTAGE];
 
-        if (reach->highest_cell_v == 0)
+        if (capabilities->highest_cell_v == 0)
                 return false;
-        return judge->truth.value[LIMIT_OVERVOLTAGE] < reach->lowest_cell_v + margin_v ||
-               judge->truth.value[LIMIT_UNDERVOLTAGE] > reach->highest_cell_v - margin_v;
+        return judge->truth.value[LIMIT_OVERVOLTAGE] < capabilities->lowest_cell_v + margin_v ||
+               judge->truth.value[LIMIT_UNDERVOLTAGE] > capabilities->highest_cell_v - margin_v;
 }
 
 bool truth_is_confusable(const struct judge *judge) {

@@ -7,7 +7,7 @@
 #include "rig.h"
 
 #define DAY_S 86400.0
-#define MOST_DAYS 40
+#define MAX_DAYS 40
 #define LEVEL_PCT 1.0
 #define PLOT_MINUTES 120
 
@@ -185,9 +185,9 @@ int main(int argc, char **argv) {
                 fclose(plot);
 
         puts("\n| Policy | Days to 1 % | Bled, Ah | Necessary, Ah |");
-        unsigned days = run_solar(POLICY_CHARGE, MOST_DAYS);
+        unsigned days = run_solar(POLICY_CHARGE, MAX_DAYS);
         /* The check needs only to see the other policy take three times as long. */
-        expect(run_solar(POLICY_HIGHEST, plot ? 2 * MOST_DAYS : 3 * days - 1) >= 3 * days,
+        expect(run_solar(POLICY_HIGHEST, plot ? 2 * MAX_DAYS : 3 * days - 1) >= 3 * days,
                "the charge policy takes a third of the days");
         run_unequal_resistances();
         printf("balancing: %u passed, %u failed\n", passed, failed);

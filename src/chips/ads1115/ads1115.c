@@ -29,8 +29,8 @@ static int64_t conversion_us(const struct adc_settings *input) {
         return 11 * US_PER_S / 10 / input->rate_hz + WAKE_US;
 }
 
-static struct adc_reach reach(const struct adc_settings *input) {
-        struct adc_reach result = {
+static struct adc_capabilities capabilities(const struct adc_settings *input) {
+        struct adc_capabilities result = {
                 .channels = 4,
                 .full_scale_v = INT16_MAX * (input->full_scale_v / CODES),
                 .step_v = input->full_scale_v / CODES,
@@ -82,6 +82,8 @@ static int read_adc(struct adc *adc, const struct adc_settings *input, double *r
         return r;
 }
 
-const struct adc_driver ads1115_driver = {
-        "ads1115", { "device full_scale_v", "address channel rate_hz divider" }, reach, open_adc, read_adc
-};
+const struct adc_driver ads1115_driver = { "ads1115",
+                                           { "device full_scale_v", "address channel rate_hz divider" },
+                                           capabilities,
+                                           open_adc,
+                                           read_adc };

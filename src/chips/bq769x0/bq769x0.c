@@ -76,9 +76,9 @@ static unsigned part_groups(const struct protector_settings *settings) {
         return driver == &bq76920_driver ? 1 : driver == &bq76930_driver ? 2 : MAX_GROUPS;
 }
 
-static struct protector_reach reach(const struct protector_settings *settings, unsigned cells) {
+static struct protector_capabilities capabilities(const struct protector_settings *settings, unsigned cells) {
         unsigned groups = part_groups(settings);
-        struct protector_reach result = {
+        struct protector_capabilities result = {
                 .min_cells = 3 * groups,
                 .max_cells = 5 * groups,
                 .thermistor_inputs = groups,
@@ -234,7 +234,7 @@ static int read_values(struct bq769x0 *chip, const struct protector_role *role,
         thermistor.beta_k = settings->thermistor_beta_k;
         for (size_t input = 0, cell = 0; chip->inputs >> input; input++)
                 if (chip->inputs >> input & 1)
-                        measurement->witness_cell_v[cell++] =
+                        measurement->secondary_cell_v[cell++] =
                                 (word_at(cells + 2 * input) & CODE_MASK) * chip->trim.gain_v +
                                 chip->trim.offset_v;
         for (unsigned i = 0, sensor = role->first_sensor; with_temperatures && i < chip->groups; i++)
@@ -401,7 +401,7 @@ static int open_protector(struct io *io, const struct protector_settings *settin
 
 #define BQ769X0_DRIVER(part)                                                                                 \
         {                                                                                                    \
-                .name = (part), .keys = { "", "boot_gpio thermistor_beta_k" }, .reach = reach,               \
+                .name = (part), .keys = { "", "boot_gpio thermistor_beta_k" }, .capabilities = capabilities, \
                 .change_interrupts = change_interrupts, .open = open_protector,                              \
                 .settings_changed = settings_changed, .applied_limits = applied_limits, .measure = measure,  \
                 .inspect = inspect, .read_trips = read_trips, .drive = drive,                                \

@@ -92,8 +92,8 @@ static unsigned part_inputs(const struct protector_settings *settings) {
         return protector_driver_at(settings->driver) == &bq76942_driver ? 10 : 16;
 }
 
-static struct protector_reach reach(const struct protector_settings *settings, unsigned cells) {
-        struct protector_reach result = {
+static struct protector_capabilities capabilities(const struct protector_settings *settings, unsigned cells) {
+        struct protector_capabilities result = {
                 .min_cells = MIN_CELLS,
                 .max_cells = part_inputs(settings),
                 .thermistor_inputs = THERMISTOR_INPUTS,
@@ -300,7 +300,8 @@ static void decode_cells(const struct bq769x2 *chip, const uint8_t *registers,
 
                 /* An input above about 6 V wraps round to minus that. */
                 if (has_input(chip->image.cell_inputs, (unsigned) i))
-                        measurement->witness_cell_v[cell++] = (cell_mv < -6000 ? -cell_mv : cell_mv) / 1000.0;
+                        measurement->secondary_cell_v[cell++] =
+                                (cell_mv < -6000 ? -cell_mv : cell_mv) / 1000.0;
         }
         if (isnan(measurement->stack_v))
                 measurement->stack_v = bq_i16(registers + REG_STACK) * STACK_UNIT_V;
@@ -511,10 +512,11 @@ static int open_protector(struct io *io, const struct protector_settings *settin
 #define BQ769X2_DRIVER(part)                                                                                 \
         {                                                                                                    \
                 .name = (part), .keys = { "", "cell_inputs host_watchdog_s allow_interruption" },            \
-                .reach = reach, .applied_limits = applied_limits, .change_interrupts = change_interrupts,    \
-                .open = open_protector, .settings_changed = settings_changed, .measure = measure,            \
-                .inspect = inspect, .read_trips = read_trips, .drive = drive,                                \
-                .release_latch = release_latch, .bleed = bleed, .stop = stop, .close = close_protector,      \
+                .capabilities = capabilities, .applied_limits = applied_limits,                              \
+                .change_interrupts = change_interrupts, .open = open_protector,                              \
+                .settings_changed = settings_changed, .measure = measure, .inspect = inspect,                \
+                .read_trips = read_trips, .drive = drive, .release_latch = release_latch, .bleed = bleed,    \
+                .stop = stop, .close = close_protector,                                                      \
         }
 
 const struct protector_driver bq76942_driver = BQ769X2_DRIVER("bq76942");

@@ -44,13 +44,13 @@ static const char *layout_problem(const struct frontend_settings *settings) {
                                                                  : NULL;
 }
 
-static struct frontend_reach reach(const struct frontend_settings *settings, unsigned cells) {
+static struct frontend_capabilities capabilities(const struct frontend_settings *settings, unsigned cells) {
         int64_t frame_us = (int64_t) (frame_bytes(settings, cells) + 1) * 8 * US_PER_S / settings->speed_hz +
                            2 * (int64_t) SPI_FRAME_GAP_US;
         double low_v = settings->window_low_v, high_v = settings->window_high_v;
 
         /* What the window's ends come to on whichever cell has the least range. */
-        return (struct frontend_reach){
+        return (struct frontend_capabilities){
                 .max_cells = MAX_WORDS,
                 .lowest_cell_v = fmax(low_v, corrected_v(settings, low_v, (cells - 1) * high_v)),
                 .highest_cell_v = fmin(high_v, corrected_v(settings, high_v, (cells - 1) * high_v)),
@@ -160,7 +160,7 @@ const struct frontend_driver frame_adc_driver = {
         .keys = { "device conversion_us word_bits resolution_bits window_low_v window_high_v",
                   "speed_hz spi_mode start_gpio padding_bits top_cell_first low_byte_first "
                   "coefficient_ppm_per_v verify" },
-        .reach = reach,
+        .capabilities = capabilities,
         .open = open_frontend,
         .measure = measure,
         .close = close_frontend,

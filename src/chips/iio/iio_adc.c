@@ -11,8 +11,8 @@ static double step_v(const struct adc_settings *input) {
         return ldexp(input->reference_v, -(int) input->bits);
 }
 
-static struct adc_reach reach(const struct adc_settings *input) {
-        return (struct adc_reach){
+static struct adc_capabilities capabilities(const struct adc_settings *input) {
+        return (struct adc_capabilities){
                 .channels = IIO_MAX_CHANNELS,
                 .full_scale_v = input->reference_v - step_v(input),
                 .step_v = step_v(input),
@@ -43,10 +43,10 @@ static int read_adc(struct adc *adc, const struct adc_settings *input, double *r
                          ? INFINITY
                          : (sample.raw + sample.offset) *
                                    (isnan(sample.scale_mv) ? step_v(input) : sample.scale_mv / 1000);
-        *ret_v = clamp(*ret_v, 0, reach(input).full_scale_v);
+        *ret_v = clamp(*ret_v, 0, capabilities(input).full_scale_v);
         return 0;
 }
 
 const struct adc_driver iio_driver = {
-        "iio", { "reference_v bits", "device name channel divider" }, reach, open_adc, read_adc
+        "iio", { "reference_v bits", "device name channel divider" }, capabilities, open_adc, read_adc
 };

@@ -227,11 +227,11 @@ static unsigned conversions_for(const struct frontend_settings *settings, const 
         return stage->occasion == WIRE_TEST ? 1 + (unsigned) ceil(fmax(settings->filter_nf, 10) / 10) : 1;
 }
 
-static struct frontend_reach reach(const struct frontend_settings *settings, unsigned cells) {
+static struct frontend_capabilities capabilities(const struct frontend_settings *settings, unsigned cells) {
         const struct part *part = part_of(settings);
         unsigned modules = settings->modules, inputs = settings->cell_inputs;
         int64_t frame_us = (4 + 8 * (int64_t) modules) * 8 * US_PER_S / settings->speed_hz + SPI_FRAME_GAP_US;
-        struct frontend_reach result = {
+        struct frontend_capabilities result = {
                 .max_cells = modules * part->inputs,
                 .thermistor_inputs = part->gpios,
                 .sensors = modules * input_count(settings->thermistors),
@@ -418,8 +418,8 @@ static int open_frontend(const struct frontend_context *context, struct frontend
                 .name = (part),                                                                              \
                 .keys = { "device spi_mode modules", "speed_hz cell_inputs thermistors thermistor "          \
                                                      "settle_us filter_nf open_wire_test_s self_test_s" },   \
-                .reach = reach, .open = open_frontend, .measure = measure, .bleed = bleed, .stop = stop,     \
-                .close = close_frontend,                                                                     \
+                .capabilities = capabilities, .open = open_frontend, .measure = measure, .bleed = bleed,     \
+                .stop = stop, .close = close_frontend,                                                       \
         }
 
 const struct frontend_driver ltc6811_driver = LTC681X_DRIVER("ltc6811");

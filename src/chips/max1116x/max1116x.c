@@ -12,8 +12,8 @@ static double step_v(const struct adc_settings *input) {
                CODES;
 }
 
-static struct adc_reach reach(const struct adc_settings *input) {
-        return (struct adc_reach){
+static struct adc_capabilities capabilities(const struct adc_settings *input) {
+        return (struct adc_capabilities){
                 .channels = 1,
                 .full_scale_v = UINT16_MAX * step_v(input),
                 .step_v = step_v(input),
@@ -40,8 +40,8 @@ static int read_adc(struct adc *adc, const struct adc_settings *input, double *r
 }
 
 const struct adc_driver max11163_driver = {
-        "max11163", { "device reference_v", "speed_hz divider" }, reach, open_adc, read_adc
+        "max11163", { "device reference_v", "speed_hz divider" }, capabilities, open_adc, read_adc
 };
 const struct adc_driver max11165_driver = {
-        "max11165", { "device full_scale_v", "speed_hz divider" }, reach, open_adc, read_adc
+        "max11165", { "device full_scale_v", "speed_hz divider" }, capabilities, open_adc, read_adc
 };

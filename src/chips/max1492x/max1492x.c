@@ -25,13 +25,13 @@ static unsigned planned_holds(const struct frontend_settings *settings, unsigned
         return cells_per_hold < 1 ? cells : (unsigned) ((cells + cells_per_hold - 1) / cells_per_hold);
 }
 
-static struct frontend_reach reach(const struct frontend_settings *settings, unsigned cells) {
-        struct adc_reach adc = adc_reach(&settings->adc);
+static struct frontend_capabilities capabilities(const struct frontend_settings *settings, unsigned cells) {
+        struct adc_capabilities adc = adc_capabilities(&settings->adc);
         double ceiling_v = fmin(adc.full_scale_v, MAX1492X_CEILING_V);
         unsigned sensors = input_count(settings->thermistors);
         int64_t sampling_us = planned_holds(settings, cells) *
                               (settings->sampling_ms * US_PER_MS + MAX1492X_LEVEL_SHIFT_US);
-        struct frontend_reach result = {
+        struct frontend_capabilities result = {
                 .max_cells = frontend_driver_at(settings->driver) == &max14920_driver ? 12 : 16,
                 .thermistor_inputs = THERMISTOR_INPUTS,
                 .sensors = sensors,
@@ -84,7 +84,7 @@ static int sample_every_cell(struct max1492x *chip) {
 static bool sample_is_suspect(struct max1492x *chip, double sum_v, double stack_v) {
         const struct frontend_settings *settings = chip->context.settings;
         bool jumped = fabs(sum_v - chip->stack_ratio * stack_v) >
-                      fmax(STACK_RATIO_SHIFT_V, 6 * chip->adc.step_v * chip->reach.max_cells);
+                      fmax(STACK_RATIO_SHIFT_V, 6 * chip->adc.step_v * chip->capabilities.max_cells);
 
         if (jumped && settings->verify && !chip->resampled &&
             planned_holds(settings, chip->context.cells) == 1)
@@ -112,7 +112,7 @@ static int read_thermistors(struct max1492x *chip, struct measurement *measureme
                 if (r < 0)
                         return r;
                 *all_alike = *all_alike && volts == divided_v;
-                thermistor_record(&settings->thermistor, chip->reach.thermistor, volts, measurement,
+                thermistor_record(&settings->thermistor, chip->capabilities.thermistor, volts, measurement,
                                   sensor++);
         }
         return 0;
@@ -126,7 +126,7 @@ static int finish_scan(struct max1492x *chip, const struct extremes *cells, stru
         if (r == 0)
                 r = max1492x_read_live(chip, MAX1492X_STACK, MAX1492X_STACK_SETTLE_US, STACK_AGREEMENT_V,
                                        &divided_v);
-        if (r == 0 && sample_is_suspect(chip, cells->sum, divided_v * chip->reach.max_cells)) {
+        if (r == 0 && sample_is_suspect(chip, cells->sum, divided_v * chip->capabilities.max_cells)) {
                 chip->resampled = true;
                 context->health->retries++;
                 return sample_every_cell(chip);
@@ -145,9 +145,10 @@ static int finish_scan(struct max1492x *chip, const struct extremes *cells, stru
         for (unsigned i = 0; i < context->cells; i++)
                 measurement->cell_v[i] =
                         chip->cell_v[i] -
-                        (chip->cell_v[i] < chip->reach.highest_cell_v ? chip->parasitic_v[i] : 0);
-        measurement->stack_v =
-                divided_v < chip->reach.highest_cell_v ? divided_v * chip->reach.max_cells : NAN;
+                        (chip->cell_v[i] < chip->capabilities.highest_cell_v ? chip->parasitic_v[i] : 0);
+        measurement->stack_v = divided_v < chip->capabilities.highest_cell_v
+                                       ? divided_v * chip->capabilities.max_cells
+                                       : NAN;
         chip->phase = PHASE_IDLE;
         return 0;
 }
@@ -299,8 +300,8 @@ static int open_frontend(const struct frontend_context *context, struct frontend
         *chip = (struct max1492x){
                 .frontend.driver = frontend_driver_at(settings->driver),
                 .context = *context,
-                .reach = reach(settings, context->cells),
-                .adc = adc_reach(&settings->adc),
+                .capabilities = capabilities(settings, context->cells),
+                .adc = adc_capabilities(&settings->adc),
                 .stack_ratio = NAN,
         };
         *ret = &chip->frontend;
@@ -317,8 +318,8 @@ static int open_frontend(const struct frontend_context *context, struct frontend
                 .keys = { "device adc", "speed_hz enable_gpio sample_gpio sampling_ms filter_ohm "           \
                                         "capacitance_uf max_droop_v verify offset_calibration_s "            \
                                         "parasitic_calibration open_wire_test_s thermistors thermistor" },   \
-                .reach = reach, .open = open_frontend, .measure = measure, .bleed = bleed, .stop = stop,     \
-                .close = close_frontend,                                                                     \
+                .capabilities = capabilities, .open = open_frontend, .measure = measure, .bleed = bleed,     \
+                .stop = stop, .close = close_frontend,                                                       \
         }
 
 const struct frontend_driver max14920_driver = MAX1492X_DRIVER("max14920");

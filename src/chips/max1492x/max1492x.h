@@ -23,8 +23,8 @@ enum max1492x_phase {
 struct max1492x {
         struct frontend frontend;
         struct frontend_context context;
-        struct frontend_reach reach;
-        struct adc_reach adc;
+        struct frontend_capabilities capabilities;
+        struct adc_capabilities adc;
         struct spi *spi;
         struct gpio *enable, *sample;
 

@@ -29,7 +29,7 @@ int64_t max1492x_longest_hold_us(const struct frontend_settings *settings) {
 
 int64_t max1492x_reading_us(const struct frontend_settings *settings) {
         return 24 * US_PER_S / settings->speed_hz + SPI_FRAME_GAP_US + MAX1492X_SETTLE_US +
-               adc_reach(&settings->adc).read_us;
+               adc_capabilities(&settings->adc).read_us;
 }
 
 static int transfer(struct max1492x *chip, uint32_t word) {
@@ -68,7 +68,7 @@ int max1492x_exchange(struct max1492x *chip, uint32_t word) {
         if (r < 0)
                 return r;
 
-        const char *problem = max1492x_status_problem(chip->status, chip->reach.max_cells);
+        const char *problem = max1492x_status_problem(chip->status, chip->capabilities.max_cells);
         return problem ? chip_bus_error(chip->context.health, -EPROTO, chip->context.settings->device,
                                         problem)
                        : 0;
@@ -159,8 +159,8 @@ static int take_confirmed(struct max1492x *chip, unsigned cell, struct channel *
                 return found;
 
         double cell_v = channel->volts[found];
-        if (has_input(chip->flags, cell) && cell_v > FLAGGED_BELOW_V && cell_v < chip->reach.highest_cell_v &&
-            chip->phase == PHASE_SAMPLING)
+        if (has_input(chip->flags, cell) && cell_v > FLAGGED_BELOW_V &&
+            cell_v < chip->capabilities.highest_cell_v && chip->phase == PHASE_SAMPLING)
                 return chip_fail(chip->context.health, -EPROTO, chip->context.settings->device,
                                  "the MAX1492x flags a cell that the ADC reads as normal: check AOUT");
         if (channel->at_us[found] <= too_late_us)

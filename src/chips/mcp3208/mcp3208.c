@@ -4,8 +4,8 @@
 #define CODES 4096.0
 #define START_SINGLE_ENDED 0x06
 
-static struct adc_reach reach(const struct adc_settings *input) {
-        return (struct adc_reach){
+static struct adc_capabilities capabilities(const struct adc_settings *input) {
+        return (struct adc_capabilities){
                 .channels = 8,
                 .full_scale_v = (CODES - 1) * (input->reference_v / CODES),
                 .step_v = input->reference_v / CODES,
@@ -33,5 +33,5 @@ static int read_adc(struct adc *adc, const struct adc_settings *input, double *r
 }
 
 const struct adc_driver mcp3208_driver = {
-        "mcp3208", { "device reference_v", "channel speed_hz divider" }, reach, open_adc, read_adc
+        "mcp3208", { "device reference_v", "channel speed_hz divider" }, capabilities, open_adc, read_adc
 };

@@ -15,9 +15,9 @@ struct multiplexer {
         bool may_be_enabled[MUX_MAX_MODULES];
 };
 
-static struct frontend_reach reach(const struct frontend_settings *settings, unsigned cells) {
-        struct adc_reach adc = adc_reach(&settings->adc);
-        struct frontend_reach result = {
+static struct frontend_capabilities capabilities(const struct frontend_settings *settings, unsigned cells) {
+        struct adc_capabilities adc = adc_capabilities(&settings->adc);
+        struct frontend_capabilities result = {
                 .highest_cell_v = adc.full_scale_v / settings->gain,
                 .max_error_pct = GAIN_ERROR_PCT + adc.max_error_pct,
                 .noisy = adc.noisy,
@@ -115,7 +115,7 @@ static int open_frontend(const struct frontend_context *context, struct frontend
 const struct frontend_driver multiplexer_driver = {
         .name = "multiplexer",
         .keys = { "adc select_gpios module_gpios settle_us", "gain verify" },
-        .reach = reach,
+        .capabilities = capabilities,
         .open = open_frontend,
         .measure = measure,
         .close = close_frontend,

@@ -6,24 +6,24 @@ struct reading comparison_step(struct comparison *before, const struct measureme
         struct reading worst = { .value = NAN, .complete = true };
 
         for (unsigned i = 0; i < readings->cells; i++) {
-                double cell_v = readings->cell_v[i], witness_v = readings->witness_cell_v[i];
+                double cell_v = readings->cell_v[i], secondary_v = readings->secondary_cell_v[i];
 
-                if (isnan(cell_v) || isnan(witness_v)) {
+                if (isnan(cell_v) || isnan(secondary_v)) {
                         worst.complete = false;
                         continue;
                 }
-                witness_v = clamp(witness_v, readings->cell_floor_v, readings->cell_full_scale_v);
+                secondary_v = clamp(secondary_v, readings->cell_floor_v, readings->cell_full_scale_v);
 
                 /* The chip that sampled first may still show what the other did a scan ago. */
                 double lagging_v =
-                        fmin(fabs(cell_v - before->witness_v[i]), fabs(witness_v - before->cell_v[i]));
-                double error_v = fmin(fabs(cell_v - witness_v), lagging_v);
+                        fmin(fabs(cell_v - before->secondary_v[i]), fabs(secondary_v - before->cell_v[i]));
+                double error_v = fmin(fabs(cell_v - secondary_v), lagging_v);
                 if (worst.number == 0 || error_v > worst.value) {
                         worst.value = error_v;
                         worst.number = i + 1;
                 }
                 before->cell_v[i] = cell_v;
-                before->witness_v[i] = witness_v;
+                before->secondary_v[i] = secondary_v;
         }
         return worst;
 }

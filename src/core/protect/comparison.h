@@ -11,7 +11,7 @@ struct reading {
 
 /* The scan before. All zero is none. */
 struct comparison {
-        double cell_v[MAX_CELLS], witness_v[MAX_CELLS];
+        double cell_v[MAX_CELLS], secondary_v[MAX_CELLS];
 };
 
 /* Returns the largest difference that a step of the load between the two chips' samples does not explain. */

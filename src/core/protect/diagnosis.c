@@ -21,11 +21,11 @@ static struct reading lowest_of(const struct extremes *found) {
 }
 
 /* Either chip's reading trips a limit. Only the main one can be complete. */
-static struct reading worse_of(struct reading main, struct reading witness, double sign) {
-        if (isnan(witness.value) || sign * main.value >= sign * witness.value)
+static struct reading worse_of(struct reading main, struct reading secondary, double sign) {
+        if (isnan(secondary.value) || sign * main.value >= sign * secondary.value)
                 return main;
-        witness.complete = main.complete;
-        return witness;
+        secondary.complete = main.complete;
+        return secondary;
 }
 
 static struct reading stack_error(const struct measurement *readings, const struct extremes *cells) {
@@ -57,11 +57,11 @@ static struct reading die_temperature(const struct measurement *readings, const 
 static void derive(const struct measurement *readings, double capacity_ah,
                    struct reading derived[QUANTITY_COUNT]) {
         struct extremes cells = extremes_of(readings->cell_v, readings->cells);
-        struct extremes witness = extremes_of(readings->witness_cell_v, readings->cells);
+        struct extremes secondary = extremes_of(readings->secondary_cell_v, readings->cells);
         struct extremes sensors = extremes_of(readings->temperature_c, readings->sensors);
 
-        derived[HIGHEST_CELL_V] = worse_of(highest_of(&cells), highest_of(&witness), 1);
-        derived[LOWEST_CELL_V] = worse_of(lowest_of(&cells), lowest_of(&witness), -1);
+        derived[HIGHEST_CELL_V] = worse_of(highest_of(&cells), highest_of(&secondary), 1);
+        derived[LOWEST_CELL_V] = worse_of(lowest_of(&cells), lowest_of(&secondary), -1);
         derived[HIGHEST_SENSOR_C] = highest_of(&sensors);
         derived[LOWEST_SENSOR_C] = lowest_of(&sensors);
         derived[CHARGE_A] = path_current(readings, PATH_CHARGE);
@@ -142,7 +142,7 @@ void diagnose(const struct measurement *readings, const struct findings *finding
         struct reading derived[QUANTITY_COUNT];
 
         derive(readings, capacity_ah, derived);
-        derived[WITNESS_ERROR_V] = findings->disagreement;
+        derived[DISAGREEMENT_V] = findings->disagreement;
         for (enum fault fault = 0; fault < FAULT_COUNT; fault++)
                 symptoms[fault] = symptom_by_rule(fault, readings, settings, derived);
         symptoms[FAULT_OPEN_WIRE] = findings->open_wire;

@@ -57,7 +57,7 @@ enum quantity {
         LOWEST_CHARGING_C,
         DIE_C,
         STACK_ERROR_PCT,
-        WITNESS_ERROR_V,
+        DISAGREEMENT_V,
         QUANTITY_COUNT,
 };
 

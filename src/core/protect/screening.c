@@ -3,7 +3,7 @@
 #include <math.h>
 
 /* No connected lithium cell rests this low, and no front end is accurate there. */
-#define LOWEST_CREDIBLE_CELL_V 0.5
+#define MIN_CREDIBLE_CELL_V 0.5
 /* Less than any cell drops at 1C: the best power cells have 15 mV. */
 #define MIN_DROP_V_PER_CRATE 0.01
 /* A load that the pack was made for does not take this share of its voltage. */
@@ -33,7 +33,7 @@ static bool tap_is_floating(const struct protection_settings *settings, const do
 
 static void spoil(struct measurement *readings, unsigned index) {
         readings->cell_v[index] = NAN;
-        readings->witness_cell_v[index] = NAN;
+        readings->secondary_cell_v[index] = NAN;
 }
 
 /* Looks at one chip's view of the cells. Returns the number of a cell whose wire is open, or 0. */
@@ -52,7 +52,7 @@ static unsigned find_open_wires(const struct protection_settings *settings, cons
                 spoil(readings, i + 1);
         }
         for (unsigned i = 0; i < readings->cells; i++)
-                if (cell_v[i] < LOWEST_CREDIBLE_CELL_V) {
+                if (cell_v[i] < MIN_CREDIBLE_CELL_V) {
                         found = i + 1;
                         spoil(readings, i);
                 }
@@ -62,7 +62,7 @@ static unsigned find_open_wires(const struct protection_settings *settings, cons
 static struct symptom screen_wires(const struct protection_settings *settings,
                                    const struct measurement *measurement, struct measurement *readings) {
         bool complete = extremes_of(readings->cell_v, readings->cells).complete;
-        unsigned by_witness = find_open_wires(settings, measurement->witness_cell_v, INFINITY, readings);
+        unsigned by_secondary = find_open_wires(settings, measurement->secondary_cell_v, INFINITY, readings);
         unsigned by_readings =
                 find_open_wires(settings, measurement->cell_v, measurement->cell_full_scale_v, readings);
         unsigned by_test = measurement->open_wire;
@@ -75,8 +75,8 @@ static struct symptom screen_wires(const struct protection_settings *settings,
         }
         if (by_readings > 0)
                 return symptom_if(true, by_readings, measurement->cell_v[by_readings - 1]);
-        if (by_witness > 0)
-                return symptom_if(true, by_witness, measurement->witness_cell_v[by_witness - 1]);
+        if (by_secondary > 0)
+                return symptom_if(true, by_secondary, measurement->secondary_cell_v[by_secondary - 1]);
         return complete ? symptom_if(false, 0, NAN) : symptom_unknown();
 }
 

@@ -59,7 +59,7 @@ static const char *protector_state(const struct probe *probe, bool programmed) {
 
         if (programmed)
                 return "holds these limits";
-        if (isnan(probe->config.board.frontend.present ? scan->witness_cell_v[0] : scan->cell_v[0]))
+        if (isnan(probe->config.board.frontend.present ? scan->secondary_cell_v[0] : scan->cell_v[0]))
                 return "bmsd will program it; until then it measures nothing";
         return "bmsd will program it; until then its current and thermistors cannot be read";
 }

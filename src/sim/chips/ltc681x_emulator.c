@@ -67,7 +67,7 @@ static bool is_cut_off(const struct ltc681x_emulator *chain, unsigned index) {
 }
 
 /* How many modules hear a frame that began then. The first that does not is woken by it. */
-static unsigned reach_of_frame(struct ltc681x_emulator *chain, int64_t began_us) {
+static unsigned capabilities_of_frame(struct ltc681x_emulator *chain, int64_t began_us) {
         unsigned count = 0;
 
         for (; count < chain->settings->modules && !is_cut_off(chain, count); count++) {
@@ -155,8 +155,8 @@ static void obey(struct ltc681x_emulator *chain, unsigned index, unsigned code, 
 
 static void frame(struct spi_target *target, const uint8_t *mosi, uint8_t *miso, size_t length) {
         struct ltc681x_emulator *chain = (struct ltc681x_emulator *) target;
-        unsigned reached = reach_of_frame(chain, chain->plant->now_us - (int64_t) length * 8 * US_PER_S /
-                                                                                chain->settings->speed_hz);
+        unsigned reached = capabilities_of_frame(
+                chain, chain->plant->now_us - (int64_t) length * 8 * US_PER_S / chain->settings->speed_hz);
 
         memset(miso, 0xFF, length);
         if (length == 1)

@@ -104,7 +104,7 @@ TEST(the_iio_back_end_reads_sysfs_and_checks_the_kernels_scale) {
         assert_near(volts, 3.3003, 0.0001);
         scratch_file("iio/in_voltage2_raw", "4095\n");
         ck_assert_int_eq(adc_read(&adc, &input, &health, &volts), 0);
-        ck_assert(volts == adc_reach(&input).full_scale_v);
+        ck_assert(volts == adc_capabilities(&input).full_scale_v);
         ck_assert_int_eq(adc_open(&second, &kernel.io, &input, &health), -EADDRINUSE);
 
         input.channel = 3;

@@ -130,8 +130,8 @@ TEST(driver_scales_the_golden_codes) {
                                                 &(struct protector_role){ .measures_current = true },
                                                 &measurement),
                          0);
-        assert_near(measurement.witness_cell_v[1], 3.052, 0.0005);
-        assert_near(measurement.witness_cell_v[3], 2.365, 0.0005);
+        assert_near(measurement.secondary_cell_v[1], 3.052, 0.0005);
+        assert_near(measurement.secondary_cell_v[3], 2.365, 0.0005);
         assert_near(measurement.current_a * settings->shunt_mohm, -131.12, 0.005);
         assert_near(measurement.temperature_c[0], 25, 0.02);
         bq76920_driver.close(protector);

@@ -165,10 +165,10 @@ TEST(hard_limits_left_out_follow_the_trip_levels_and_round_to_the_safe_side) {
                      NULL),
                 0);
 
-        struct protector_reach reach = bq76952_driver.reach(&config.board.protector, 16);
-        assert_near(reach.limits[HARD_OVERVOLTAGE_V], 72 * 0.0506, 1e-9);
-        assert_near(reach.limits[HARD_UNDERVOLTAGE_V], 50 * 0.0506, 1e-9);
-        assert_near(reach.limits[HARD_VOLTAGE_DELAY_MS], 999.9, 1e-9);
+        struct protector_capabilities capabilities = bq76952_driver.capabilities(&config.board.protector, 16);
+        assert_near(capabilities.limits[HARD_OVERVOLTAGE_V], 72 * 0.0506, 1e-9);
+        assert_near(capabilities.limits[HARD_UNDERVOLTAGE_V], 50 * 0.0506, 1e-9);
+        assert_near(capabilities.limits[HARD_VOLTAGE_DELAY_MS], 999.9, 1e-9);
 }
 
 TEST(a_tighter_trip_level_is_accepted_with_a_warning_about_the_charger) {

@@ -43,21 +43,21 @@ TEST_ROWS(model_and_emulator_each_match_the_circuit_simulation, COUNT_OF(circuit
         }
 }
 
-#define MOST_STEPPED 12
+#define MAX_STEPPED 12
 
 /* The half bridge, step by step: each capacitor joins one node of the stack, or the next, to a floating
  * point. */
 static void step_circuit(const double *cell_v, unsigned cells, double frequency_hz, double *average_a,
                          double *rms_a) {
         const unsigned steps = 4000, periods = 40;
-        double node_v[MOST_STEPPED + 1] = { 0 }, capacitor_v[MOST_STEPPED] = { 0 },
-                                     step_s = 1 / frequency_hz / steps;
+        double node_v[MAX_STEPPED + 1] = { 0 }, capacitor_v[MAX_STEPPED] = { 0 },
+                                    step_s = 1 / frequency_hz / steps;
 
         for (unsigned i = 0; i < cells; i++)
                 node_v[i + 1] = node_v[i] + cell_v[i];
         for (unsigned step = 0; step < steps * periods; step++) {
                 unsigned upper = step % steps >= steps / 2;
-                double star_v = 0, drawn_a[MOST_STEPPED + 1] = { 0 }, through_a = 0;
+                double star_v = 0, drawn_a[MAX_STEPPED + 1] = { 0 }, through_a = 0;
 
                 for (unsigned i = 0; i < cells; i++)
                         star_v += (node_v[i + upper] - capacitor_v[i]) / cells;
@@ -73,10 +73,10 @@ static void step_circuit(const double *cell_v, unsigned cells, double frequency_
         }
 }
 
-TEST_ROWS(the_model_holds_for_any_number_of_cells, MOST_STEPPED - 1) {
+TEST_ROWS(the_model_holds_for_any_number_of_cells, MAX_STEPPED - 1) {
         unsigned cells = 2 + (unsigned) _i;
-        double cell_v[MOST_STEPPED], average_a[MOST_STEPPED], rms_a[MOST_STEPPED],
-                stepped_average_a[MOST_STEPPED] = { 0 }, stepped_rms_a[MOST_STEPPED] = { 0 };
+        double cell_v[MAX_STEPPED], average_a[MAX_STEPPED], rms_a[MAX_STEPPED],
+                stepped_average_a[MAX_STEPPED] = { 0 }, stepped_rms_a[MAX_STEPPED] = { 0 };
 
         for (unsigned i = 0; i < cells; i++)
                 cell_v[i] = 3.1 + 0.083 * (i * i % 13);

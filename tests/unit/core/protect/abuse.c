@@ -74,7 +74,7 @@ TEST_ROWS(a_ruined_cell_gets_no_charge_until_a_person_allows_it, BOARDS) {
 
         /* A frame ADC cannot tell it from a cell just below its window; recovery_failed is the guard there.
          */
-        if (frontend_reach(&rig->config.board.frontend, MIN_CELLS).lowest_cell_v > 0)
+        if (frontend_capabilities(&rig->config.board.frontend, MIN_CELLS).lowest_cell_v > 0)
                 return;
         settle_rig(rig);
         rig_force_cell(rig, 2, 0.8);

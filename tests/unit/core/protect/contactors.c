@@ -69,7 +69,7 @@ TEST_ROWS(a_weld_that_passes_too_little_to_measure_shows_in_the_rising_voltage, 
         double trip_v = settings_of(rig, FAULT_CELL_OVERVOLTAGE)->trip;
 
         /* The window of a frame ADC ends too soon. */
-        if (frontend_reach(&rig->config.board.frontend, MIN_CELLS).lowest_cell_v > 0)
+        if (frontend_capabilities(&rig->config.board.frontend, MIN_CELLS).lowest_cell_v > 0)
                 return;
         settle_rig(rig);
         rig_force_cell(rig, 2, trip_v + 0.005);

@@ -79,16 +79,16 @@ TEST_ROWS(a_reading_trips_holds_or_clears_and_only_a_complete_one_clears, COUNT_
 TEST(either_chip_trips_a_voltage_but_only_the_main_one_clears_it) {
         struct measurement readings = sound_readings();
 
-        readings.witness_cell_v[1] = 3.7;
-        readings.witness_cell_v[2] = 2.4;
+        readings.secondary_cell_v[1] = 3.7;
+        readings.secondary_cell_v[2] = 2.4;
         ck_assert_uint_eq(tripping(&readings), VOLTAGE_LIMITS);
         ck_assert_uint_eq(symptoms[FAULT_CELL_OVERVOLTAGE].number, 2);
         ck_assert_uint_eq(symptoms[FAULT_CELL_UNDERVOLTAGE].number, 3);
-        readings.witness_cell_v[1] = 3.31;
-        readings.witness_cell_v[2] = 3.29;
+        readings.secondary_cell_v[1] = 3.31;
+        readings.secondary_cell_v[2] = 3.29;
         tripping(&readings);
         ck_assert_uint_eq(with_verdict(VERDICT_CLEAR) & VOLTAGE_LIMITS, VOLTAGE_LIMITS);
-        set_cells(readings.witness_cell_v, (double[]){ 3.31, 3.31, 3.29, 3.29 });
+        set_cells(readings.secondary_cell_v, (double[]){ 3.31, 3.31, 3.29, 3.29 });
         readings.cell_v[0] = NAN;
         ck_assert_uint_eq(tripping(&readings), F(MEASUREMENT_STALE));
         ck_assert_uint_eq(symptoms[FAULT_MEASUREMENT_STALE].number, 1);

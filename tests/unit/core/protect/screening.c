@@ -44,20 +44,20 @@ TEST_ROWS(an_open_wire_is_told_from_cells_that_are_really_apart, COUNT_OF(wires)
 
         measurement.cell_full_scale_v = 4.0;
         set_cells(measurement.cell_v, row->cell_v);
-        set_cells(measurement.witness_cell_v, sound_readings().cell_v);
+        set_cells(measurement.secondary_cell_v, sound_readings().cell_v);
 
         struct symptom symptom = screened(&measurement).open_wire;
         ck_assert_int_eq(symptom.trip, row->number ? VERDICT_TRIP : VERDICT_CLEAR);
         ck_assert_uint_eq(symptom.number, row->number);
         ck_assert(!row->number || symptom.value == row->cell_v[row->number - 1]);
         ck_assert_uint_eq(spoilt_cells(readings.cell_v), row->spoilt);
-        ck_assert_uint_eq(spoilt_cells(readings.witness_cell_v), row->spoilt);
+        ck_assert_uint_eq(spoilt_cells(readings.secondary_cell_v), row->spoilt);
 }
 
 TEST(the_second_chip_can_show_an_open_wire_alone) {
         struct measurement measurement = sound_readings();
 
-        set_cells(measurement.witness_cell_v, wires[1].cell_v);
+        set_cells(measurement.secondary_cell_v, wires[1].cell_v);
 
         struct symptom symptom = screened(&measurement).open_wire;
         ck_assert(symptom.trip == VERDICT_TRIP && symptom.number == 1 && symptom.value == 3.66);
@@ -249,13 +249,13 @@ TEST(a_scan_without_every_cell_is_no_reference) {
         ck_assert(screened(&shorted).short_circuit);
 }
 
-static struct reading disagreement(double cell_v, double witness_v) {
+static struct reading disagreement(double cell_v, double secondary_v) {
         struct measurement measurement = sound_readings();
 
-        set_cells(measurement.witness_cell_v, measurement.cell_v);
+        set_cells(measurement.secondary_cell_v, measurement.cell_v);
         measurement.cell_full_scale_v = 3.6;
         measurement.cell_v[2] = cell_v;
-        measurement.witness_cell_v[2] = witness_v;
+        measurement.secondary_cell_v[2] = secondary_v;
         return screened(&measurement).disagreement;
 }
 
