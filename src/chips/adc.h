@@ -8,9 +8,11 @@ struct adc_settings {
         unsigned driver; /* for adc_driver_at() */
         char device[DEVICE_PATH_MAX];
         char name[GPIO_NAME_MAX];
-        unsigned speed_hz, address, channel, bits, rate_hz;
+        unsigned speed_hz, address, channel;
         double reference_v, full_scale_v;
         double divider; /* the voltage measured, over the one at the pin */
+#define CHIP_SETTING CHIP_MEMBER
+#include "chips/adcs.def"
 };
 
 struct adc_capabilities {
@@ -34,6 +36,7 @@ struct adc {
 /* A driver works in volts at the pin. The functions below it add the divider. */
 struct adc_driver {
         const char *name;
+        enum chip_bus bus;
         struct chip_keys keys;
         struct adc_capabilities (*capabilities)(const struct adc_settings *input);
         int (*open)(struct adc *adc, const struct adc_settings *input);
@@ -44,7 +47,8 @@ struct adc_driver {
 /* NULL past the last one. */
 const struct adc_driver *adc_driver_at(unsigned index);
 
-extern const struct adc_driver max11163_driver, max11165_driver, ads1115_driver, mcp3208_driver, iio_driver;
+#define CHIP_DRIVER(name) extern const struct adc_driver name##_driver;
+#include "chips/adcs.def"
 
 struct adc_capabilities adc_capabilities(const struct adc_settings *input);
 bool adc_same_chip(const struct adc_settings *a, const struct adc_settings *b);

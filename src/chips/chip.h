@@ -1,8 +1,9 @@
 /* What every driver has in common. */
 #pragma once
 
+#include "base/cleanup.h"
+#include "chips/family.h"
 #include "core/measurement.h"
-#include "io/io.h"
 
 /* How often a transfer is tried before the scan gives up on it. */
 #define BUS_TRIES 3
@@ -14,6 +15,22 @@ struct chip_problem {
         const char *cause; /* NULL when errno says it all */
         unsigned module;   /* of a chain, from 1; 0 for none */
 };
+
+enum chip_bus {
+        BUS_NONE, /* it has only lines, or the kernel drives it */
+        BUS_SPI,
+        BUS_I2C,
+};
+
+/* What a driver is told of the pack when the config is checked, and where its warnings go. */
+struct chip_advice {
+        unsigned cells;
+        double min_cell_v, max_cell_v; /* the trip levels */
+        bool bleeds;                   /* balancing is enabled, and this chip does it */
+        void (*warn)(struct chip_advice *advice, const char *setting, const char *message);
+};
+
+void chip_warn(struct chip_advice *advice, const char *setting, const char *format, ...) PRINTF_LIKE(3);
 
 /* The settings of its group that a driver takes, as names between spaces. */
 struct chip_keys {

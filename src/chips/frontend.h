@@ -4,9 +4,6 @@
 #include "chips/adc.h"
 #include "chips/thermistor.h"
 
-#define MUX_SELECT_LINES 3
-#define MUX_MAX_MODULES 12
-
 /* A driver's keys say which of these it uses. */
 struct frontend_settings {
         bool present;
@@ -18,22 +15,9 @@ struct frontend_settings {
         unsigned thermistors; /* set of inputs */
         struct thermistor_settings thermistor;
         unsigned open_wire_test_s, settle_us;
-
-        struct gpio_settings enable_gpio, sample_gpio;
-        unsigned sampling_ms, offset_calibration_s;
-        double filter_ohm, capacitance_uf, max_droop_v;
-        bool parasitic_calibration;
-
-        struct gpio_settings select_gpios[MUX_SELECT_LINES], module_gpios[MUX_MAX_MODULES];
-        double gain;
-
-        struct gpio_settings start_gpio;
-        unsigned conversion_us, word_bits, resolution_bits, padding_bits;
-        bool top_cell_first, low_byte_first;
-        double window_low_v, window_high_v, coefficient_ppm_per_v;
-
-        unsigned modules, cell_inputs, self_test_s;
-        double filter_nf;
+        unsigned modules; /* of a daisy chain; 0 for any other front end */
+#define CHIP_SETTING CHIP_MEMBER
+#include "chips/frontends.def"
 };
 
 /* What a front end can do when set up in a certain way. */
@@ -43,6 +27,7 @@ struct frontend_capabilities {
         double lowest_cell_v, highest_cell_v; /* a reading at either is "this or beyond" */
         double max_error_pct;                 /* of an uncalibrated board */
         bool noisy;                           /* its readings never repeat exactly for long */
+        bool has_window;                      /* those two are its own, and not its ADC's */
         bool bleeds;
         struct thermistor_window thermistor;
         int64_t scan_us;     /* the longest that an undisturbed scan takes */
@@ -64,9 +49,12 @@ struct frontend {
 
 struct frontend_driver {
         const char *name;
+        enum chip_bus bus;
         struct chip_keys keys;
         struct frontend_capabilities (*capabilities)(const struct frontend_settings *settings,
                                                      unsigned cells);
+        /* Warns of settings that work, but badly. May be NULL. */
+        void (*advise)(const struct frontend_settings *settings, struct chip_advice *advice);
         /* What the context points to must outlive the driver. Close *ret if it is set, even on failure. */
         int (*open)(const struct frontend_context *context, struct frontend **ret);
         /* Takes a scan one step further, with bleeding paused. Returns the microseconds to wait before the
@@ -82,13 +70,17 @@ struct frontend_driver {
 /* NULL past the last one. */
 const struct frontend_driver *frontend_driver_at(unsigned index);
 
-extern const struct frontend_driver max14920_driver, max14921_driver, multiplexer_driver, frame_adc_driver,
-        ltc6811_driver, ltc6813_driver;
+#define CHIP_DRIVER(name) extern const struct frontend_driver name##_driver;
+#include "chips/frontends.def"
+
+/* Those that are present. */
+struct chip_lines frontend_lines(const struct frontend_settings *settings);
 
 static inline struct frontend_capabilities frontend_capabilities(const struct frontend_settings *settings,
                                                                  unsigned cells) {
-        return settings->present ? frontend_driver_at(settings->driver)->capabilities(settings, cells)
-                                 : (struct frontend_capabilities){ 0 };
+        if (!settings->present)
+                return (struct frontend_capabilities){ 0 };
+        return frontend_driver_at(settings->driver)->capabilities(settings, cells);
 }
 
 static inline int frontend_open_spi(const struct frontend_context *context, unsigned mode, struct spi **ret) {

@@ -1,10 +1,16 @@
 libbmsd_a_SOURCES += \
 	%D%/adc.c \
 	%D%/adc.h \
+	%D%/adcs.def \
+	%D%/chip.c \
 	%D%/chip.h \
+	%D%/family.h \
 	%D%/frontend.h \
+	%D%/frontends.def \
 	%D%/protector.h \
+	%D%/protectors.def \
 	%D%/registry.c \
+	%D%/rows_begin.def \
 	%D%/thermistor.c \
 	%D%/thermistor.h
 

@@ -27,15 +27,13 @@ struct protector_settings {
         char device[DEVICE_PATH_MAX];
         unsigned address;
         bool crc;
-        struct gpio_settings alert_gpio, boot_gpio;
-        unsigned cell_inputs; /* set of inputs; none for the part's usual choice */
+        struct gpio_settings alert_gpio;
         unsigned thermistors; /* set of inputs */
-        double thermistor_beta_k;
         double shunt_mohm;
         double current_range_a;
-        unsigned host_watchdog_s;
-        bool allow_interruption;
         double limits[HARD_LIMIT_COUNT];
+#define CHIP_SETTING CHIP_MEMBER
+#include "chips/protectors.def"
 };
 
 /* What a protector does when set up in a certain way. */
@@ -45,7 +43,7 @@ struct protector_capabilities {
         unsigned required_inputs; /* these must carry cells */
         double max_current_a;
         double max_error_pct; /* of an uncalibrated cell reading */
-        bool neighbours_may_bleed;
+        bool neighbours_may_bleed, measures_die;
         int64_t scan_us;
         int64_t refresh_us; /* the age of its cell readings, at most */
         double bleed_duty;  /* it pauses its own bleeding to measure */
@@ -66,9 +64,12 @@ struct protector {
 
 struct protector_driver {
         const char *name;
+        enum chip_bus bus;
         struct chip_keys keys; /* beyond those that every protector takes */
         struct protector_capabilities (*capabilities)(const struct protector_settings *settings,
                                                       unsigned cells);
+        /* Warns of settings that work, but badly. May be NULL. */
+        void (*advise)(const struct protector_settings *settings, struct chip_advice *advice);
         /* Whether going from one to the other opens the FETs for a moment. */
         bool (*change_interrupts)(const struct protector_settings *from, const struct protector_settings *to,
                                   unsigned cells);
@@ -101,5 +102,8 @@ struct protector_driver {
 /* NULL past the last one. */
 const struct protector_driver *protector_driver_at(unsigned index);
 
-extern const struct protector_driver bq76942_driver, bq76952_driver, bq76920_driver, bq76930_driver,
-        bq76940_driver;
+#define CHIP_DRIVER(name) extern const struct protector_driver name##_driver;
+#include "chips/protectors.def"
+
+/* Those that are present, other than ALERT. */
+struct chip_lines protector_lines(const struct protector_settings *settings);

@@ -19,6 +19,28 @@ const struct setting gpio_table[] = {
         END,
 };
 
+/* The rows of chips/family.h, as settings of the struct OWNER. */
+#define ROW(kind, ...) ROW_##kind(__VA_ARGS__),
+#define ROW_REAL(key, min, max, initial) REAL(#key, OWNER, key, min, max, NEEDS_RESTART)
+#define ROW_WHOLE(key, min, max, initial) WHOLE(#key, OWNER, key, min, max, NEEDS_RESTART)
+#define ROW_LIVE_WHOLE(key, min, max, initial) WHOLE(#key, OWNER, key, min, max, 0)
+#define ROW_BOOL(key, initial) BOOL(#key, OWNER, key, NEEDS_RESTART)
+#define ROW_LIVE_BOOL(key, initial) BOOL(#key, OWNER, key, 0)
+#define ROW_INPUTS(key, lowest, highest) INPUTS(#key, OWNER, key, lowest, highest, NEEDS_RESTART)
+#define ROW_LINE(key) GROUP(#key, OWNER, key, gpio_table, PART)
+#define ROW_LINES(key, count) ARRAY(#key, OWNER, key, gpio_table)
+
+/* The same rows, as initialisers. */
+#define INITIAL(kind, ...) INITIAL_##kind(__VA_ARGS__)
+#define INITIAL_REAL(key, min, max, initial) .key = (initial),
+#define INITIAL_WHOLE INITIAL_REAL
+#define INITIAL_LIVE_WHOLE INITIAL_REAL
+#define INITIAL_BOOL(key, initial) .key = (initial),
+#define INITIAL_LIVE_BOOL INITIAL_BOOL
+#define INITIAL_INPUTS(...)
+#define INITIAL_LINE(...)
+#define INITIAL_LINES(...)
+
 /* In these tables driver comes first, and the driver's keys say which of the rest it needs or takes. */
 const struct setting adc_table[] = {
         CHOICE("driver", struct adc_settings, driver, adc_name, REQUIRED),
@@ -27,11 +49,13 @@ const struct setting adc_table[] = {
         WHOLE("speed_hz", struct adc_settings, speed_hz, 10000, 20000000, 0),
         WHOLE("address", struct adc_settings, address, 0x48, 0x4B, 0),
         WHOLE("channel", struct adc_settings, channel, 0, IIO_MAX_CHANNELS - 1, 0),
-        WHOLE("bits", struct adc_settings, bits, 8, 24, 0),
-        WHOLE("rate_hz", struct adc_settings, rate_hz, 8, 860, 0),
         REAL("reference_v", struct adc_settings, reference_v, 1, 5.5, 0),
         REAL("full_scale_v", struct adc_settings, full_scale_v, 0.25, 6.2, 0),
         REAL("divider", struct adc_settings, divider, 1, 20, 0),
+#define OWNER struct adc_settings
+#define CHIP_SETTING ROW
+#include "chips/adcs.def"
+#undef OWNER
         END,
 };
 
@@ -54,35 +78,11 @@ const struct setting frontend_table[] = {
         GROUP("thermistor", struct frontend_settings, thermistor, thermistor, 0),
         WHOLE("open_wire_test_s", struct frontend_settings, open_wire_test_s, 0, DAY_S, 0),
         WHOLE("settle_us", struct frontend_settings, settle_us, 0, 100000, 0),
-
-        GROUP("enable_gpio", struct frontend_settings, enable_gpio, gpio_table, PART),
-        GROUP("sample_gpio", struct frontend_settings, sample_gpio, gpio_table, PART),
-        WHOLE("sampling_ms", struct frontend_settings, sampling_ms, 1, 1000, 0),
-        WHOLE("offset_calibration_s", struct frontend_settings, offset_calibration_s, 0, DAY_S, 0),
-        REAL("filter_ohm", struct frontend_settings, filter_ohm, 0, 100000, 0),
-        REAL("capacitance_uf", struct frontend_settings, capacitance_uf, 0.01, 100, 0),
-        REAL("max_droop_v", struct frontend_settings, max_droop_v, 0.0002, 0.2, 0),
-        BOOL("parasitic_calibration", struct frontend_settings, parasitic_calibration, 0),
-
-        ARRAY("select_gpios", struct frontend_settings, select_gpios, gpio_table),
-        ARRAY("module_gpios", struct frontend_settings, module_gpios, gpio_table),
-        REAL("gain", struct frontend_settings, gain, 0.05, 10, 0),
-
-        GROUP("start_gpio", struct frontend_settings, start_gpio, gpio_table, PART),
-        WHOLE("conversion_us", struct frontend_settings, conversion_us, 1, 500000, 0),
-        WHOLE("word_bits", struct frontend_settings, word_bits, 8, 32, 0),
-        WHOLE("resolution_bits", struct frontend_settings, resolution_bits, 8, 24, 0),
-        WHOLE("padding_bits", struct frontend_settings, padding_bits, 0, 24, 0),
-        BOOL("top_cell_first", struct frontend_settings, top_cell_first, 0),
-        BOOL("low_byte_first", struct frontend_settings, low_byte_first, 0),
-        REAL("window_low_v", struct frontend_settings, window_low_v, 0, 5, 0),
-        REAL("window_high_v", struct frontend_settings, window_high_v, 1, 6, 0),
-        REAL("coefficient_ppm_per_v", struct frontend_settings, coefficient_ppm_per_v, -500, 500, 0),
-
         WHOLE("modules", struct frontend_settings, modules, 1, 16, 0),
-        INPUTS("cell_inputs", struct frontend_settings, cell_inputs, 1, 18, 0),
-        WHOLE("self_test_s", struct frontend_settings, self_test_s, 0, DAY_S, 0),
-        REAL("filter_nf", struct frontend_settings, filter_nf, 0, 1000, 0),
+#define OWNER struct frontend_settings
+#define CHIP_SETTING ROW
+#include "chips/frontends.def"
+#undef OWNER
         END,
 };
 
@@ -112,15 +112,14 @@ const struct setting protector_table[] = {
         WHOLE("address", struct protector_settings, address, 0x08, 0x77, NEEDS_RESTART),
         BOOL("crc", struct protector_settings, crc, REQUIRED | NEEDS_RESTART),
         GROUP("alert_gpio", struct protector_settings, alert_gpio, gpio_table, PART),
-        GROUP("boot_gpio", struct protector_settings, boot_gpio, gpio_table, PART),
-        INPUTS("cell_inputs", struct protector_settings, cell_inputs, 1, 16, NEEDS_RESTART),
         INPUTS("thermistors", struct protector_settings, thermistors, 1, 3, NEEDS_RESTART),
-        REAL("thermistor_beta_k", struct protector_settings, thermistor_beta_k, 1000, 6000, NEEDS_RESTART),
         REAL("shunt_mohm", struct protector_settings, shunt_mohm, 0.02, 100, REQUIRED | NEEDS_RESTART),
         REAL("current_range_a", struct protector_settings, current_range_a, 0.1, 3276, REQUIRED | NEEDS_RESTART),
-        WHOLE("host_watchdog_s", struct protector_settings, host_watchdog_s, 0, 65535, 0),
-        BOOL("allow_interruption", struct protector_settings, allow_interruption, 0),
         SECTION("limits", hard_limits, REQUIRED),
+#define OWNER struct protector_settings
+#define CHIP_SETTING ROW
+#include "chips/protectors.def"
+#undef OWNER
         END,
 };
 
@@ -175,17 +174,35 @@ const char *host_supply_name(unsigned index) {
         return index < COUNT_OF(names) ? names[index] : NULL;
 }
 
-void board_set_defaults(struct board_settings *board) {
-        const struct adc_settings default_adc = {
-                .speed_hz = 1000000, .address = 0x48, .rate_hz = 860, .divider = 1
-        };
-
-        *board = (struct board_settings){
-.frontend = { .speed_hz = 1000000, .adc = default_adc, .settle_us = 1000, .gain = 1, .self_test_s = 60, .filter_nf = 10, .filter_ohm = 3000, .sampling_ms = 60, .capacitance_uf = 1, .max_droop_v = 0.01, .verify = true, .offset_calibration_s = 600, .open_wire_test_s = 5, },
-.protector = { .address = 0x08, .thermistor_beta_k = 3435 }, .temperature_sensors.adc = default_adc,
-.current_sensor.adc = default_adc,
-.load_voltage_sensor.adc = default_adc,
+static const struct adc_settings default_adc = {
+        .speed_hz = 1000000,
+        .address = 0x48,
+        .divider = 1,
+#define CHIP_SETTING INITIAL
+#include "chips/adcs.def"
 };
+
+static const struct frontend_settings default_frontend = {
+        .speed_hz = 1000000,
+        .settle_us = 1000,
+        .verify = true,
+        .open_wire_test_s = 5,
+#define CHIP_SETTING INITIAL
+#include "chips/frontends.def"
+};
+
+static const struct protector_settings default_protector = {
+        .address = 0x08,
+#define CHIP_SETTING INITIAL
+#include "chips/protectors.def"
+};
+
+void board_set_defaults(struct board_settings *board) {
+        *board = (struct board_settings){ .frontend = default_frontend, .protector = default_protector };
+        board->frontend.adc = default_adc;
+        board->temperature_sensors.adc = default_adc;
+        board->current_sensor.adc = default_adc;
+        board->load_voltage_sensor.adc = default_adc;
         for (enum hard_limit limit = 0; limit < HARD_LIMIT_COUNT; limit++)
                 board->protector.limits[limit] = NAN;
 }

@@ -5,10 +5,6 @@
 
 #include "config/reader/reader.h"
 #include "config/tables.h"
-#include "core/budget.h"
-
-/* What may be left of a step after sampling. The evaluation kit leaves 0.0013. */
-#define MAX_RESIDUE 0.002
 
 /* Refuses each trip level of those faults that lies outside what a sensor can report. */
 static void check_visible(struct reader *reader, const struct config *config, fault_set faults, double low,
@@ -53,30 +49,33 @@ static void check_thermistor_inputs(struct reader *reader, const char *path, uns
                 reader_error(reader, path, "%s: a %s has thermistor inputs up to %u", path, part, available);
 }
 
-static void advise_on_sampling(struct reader *reader, const struct config *config) {
-        const struct frontend_settings *frontend = &config->board.frontend;
-        double residue =
-                sampling_residue(frontend->filter_ohm, frontend->capacitance_uf, frontend->sampling_ms);
+struct adviser {
+        struct chip_advice advice;
+        struct reader *reader;
+};
 
-        if (residue > MAX_RESIDUE)
-                reader_warning(
-                        reader, "frontend.sampling_ms",
-                        "sampling_ms = %u is too short for filter_ohm = %g and capacitance_uf = %g: a "
-                        "reading shows only %.1f %% of a change; use %.0f or more",
-                        frontend->sampling_ms, frontend->filter_ohm, frontend->capacitance_uf,
-                        100 * (1 - residue),
-                        ceil(log(MAX_RESIDUE) /
-                             log(sampling_residue(frontend->filter_ohm, frontend->capacitance_uf, 0.001)) /
-                             1000));
-        if (config->pack.balancing.enabled && !frontend->enable_gpio.present)
-                reader_warning(reader, "balancing.enabled",
-                               "without frontend.enable_gpio, nothing can stop the bleeding if SPI fails");
+static void pass_on_warning(struct chip_advice *advice, const char *setting, const char *message) {
+        reader_warning(((struct adviser *) advice)->reader, setting, "%s", message);
+}
+
+static struct adviser adviser_for(struct reader *reader, const struct config *config, enum board_part part) {
+        const struct pack_settings *pack = &config->pack;
+        const struct chip_advice advice = {
+                .cells = pack->cells,
+                .min_cell_v = pack->protection.faults[FAULT_CELL_UNDERVOLTAGE].trip,
+                .max_cell_v = pack->protection.faults[FAULT_CELL_OVERVOLTAGE].trip,
+                .bleeds = pack->balancing.enabled && board_bleeder(&config->board, pack->cells) == part,
+                .warn = pass_on_warning,
+        };
+
+        return (struct adviser){ advice, reader };
 }
 
 static int64_t check_frontend(struct reader *reader, const struct config *config) {
         const struct frontend_settings *frontend = &config->board.frontend;
         const struct frontend_driver *driver = frontend_driver_at(frontend->driver);
         struct frontend_capabilities capabilities = driver->capabilities(frontend, config->pack.cells);
+        struct adviser adviser = adviser_for(reader, config, PART_FRONTEND);
         char why[96] = "with this front end";
 
         if (!check_cell_count(reader, config->pack.cells, MIN_CELLS, capabilities.max_cells, driver->name))
@@ -86,9 +85,8 @@ static int64_t check_frontend(struct reader *reader, const struct config *config
         if (reader_has(reader, "frontend.adc.reference_v"))
                 snprintf(why, sizeof(why), "with reference_v = %g the ADC saturates first",
                          frontend->adc.reference_v);
-        else if (driver == &frame_adc_driver)
-                snprintf(why, sizeof(why), "with a window of %g to %g V", frontend->window_low_v,
-                         frontend->window_high_v);
+        else if (capabilities.has_window)
+                snprintf(why, sizeof(why), "with this front end's window");
         check_visible(reader, config, VOLTAGE_LIMITS, capabilities.lowest_cell_v, capabilities.highest_cell_v,
                       why);
         check_thermistor_inputs(reader, "frontend.thermistors", frontend->thermistors,
@@ -99,8 +97,8 @@ static int64_t check_frontend(struct reader *reader, const struct config *config
         else if (frontend->thermistors)
                 check_thermistor(reader, config, &frontend->thermistor, capabilities.thermistor,
                                  "with this frontend.thermistor");
-        if (driver == &max14920_driver || driver == &max14921_driver)
-                advise_on_sampling(reader, config);
+        if (driver->advise)
+                driver->advise(frontend, &adviser.advice);
         return capabilities.scan_us;
 }
 
@@ -149,6 +147,7 @@ static int64_t check_protector(struct reader *reader, const struct config *confi
         const struct protector_settings *protector = &config->board.protector;
         const struct protector_driver *driver = protector_driver_at(protector->driver);
         struct protector_capabilities capabilities = driver->capabilities(protector, config->pack.cells);
+        struct adviser adviser = adviser_for(reader, config, PART_PROTECTOR);
         unsigned inputs = protector->cell_inputs;
 
         if (check_cell_count(reader, config->pack.cells, capabilities.min_cells, capabilities.max_cells,
@@ -176,6 +175,8 @@ static int64_t check_protector(struct reader *reader, const struct config *confi
         check_thermistor_inputs(reader, "protector.thermistors", protector->thermistors,
                                 capabilities.thermistor_inputs, driver->name);
         check_hard_limits(reader, config, capabilities.limits);
+        if (driver->advise)
+                driver->advise(protector, &adviser.advice);
         return capabilities.scan_us;
 }
 

@@ -5,7 +5,7 @@
 #include "config/reader/reader.h"
 #include "config/tables.h"
 
-#define MAX_NAMED_LINES 40
+#define MAX_NAMED_LINES (LINE_COUNT + 2 + 2 * MAX_CHIP_LINES)
 #define EVERY_PROTECTOR_TAKES "device address crc alert_gpio thermistors shunt_mohm current_range_a limits"
 
 const char *const adc_paths[ADC_USES] = { "frontend.adc", "current_sensor.adc", "load_voltage_sensor.adc",
@@ -106,13 +106,16 @@ static void check_line(struct reader *reader, struct named_lines *lines, const c
         lines->items[lines->count++].gpio = gpio;
 }
 
-static void check_line_list(struct reader *reader, struct named_lines *lines, const char *list,
-                            const struct gpio_settings *gpios, unsigned count) {
+static void check_chip_lines(struct reader *reader, struct named_lines *lines, const char *group,
+                             struct chip_lines own) {
         char path[64];
 
-        for (unsigned i = 0; i < count; i++) {
-                snprintf(path, sizeof(path), "%s.[%u]", list, i);
-                check_line(reader, lines, path, &gpios[i]);
+        for (const struct chip_line *line = own.items; line < own.items + own.count; line++) {
+                if (line->index < 0)
+                        snprintf(path, sizeof(path), "%s.%s", group, line->key);
+                else
+                        snprintf(path, sizeof(path), "%s.%s.[%d]", group, line->key, line->index);
+                check_line(reader, lines, path, line->settings);
         }
 }
 
@@ -130,16 +133,10 @@ static void check_lines(struct reader *reader, const struct board_settings *boar
 
         for (enum board_line line = 0; line < LINE_COUNT; line++)
                 check_line(reader, &lines, line_path(reader, line), &board->lines[line]);
-        check_line(reader, &lines, "frontend.enable_gpio", &board->frontend.enable_gpio);
-        check_line(reader, &lines, "frontend.sample_gpio", &board->frontend.sample_gpio);
-        check_line(reader, &lines, "frontend.start_gpio", &board->frontend.start_gpio);
-        check_line_list(reader, &lines, "frontend.select_gpios", board->frontend.select_gpios,
-                        MUX_SELECT_LINES);
-        check_line_list(reader, &lines, "frontend.module_gpios", board->frontend.module_gpios,
-                        MUX_MAX_MODULES);
+        check_chip_lines(reader, &lines, "frontend", frontend_lines(&board->frontend));
         check_line(reader, &lines, "active_balancer.enable_gpio", &board->balancer.enable_gpio);
         check_line(reader, &lines, "protector.alert_gpio", &board->protector.alert_gpio);
-        check_line(reader, &lines, "protector.boot_gpio", &board->protector.boot_gpio);
+        check_chip_lines(reader, &lines, "protector", protector_lines(&board->protector));
 }
 
 static unsigned channels_of(const struct board_settings *board, enum adc_use use) {
@@ -148,7 +145,7 @@ static unsigned channels_of(const struct board_settings *board, enum adc_use use
 }
 
 static bool on_i2c(const struct adc_settings *adc) {
-        return adc_driver_at(adc->driver) == &ads1115_driver;
+        return adc_driver_at(adc->driver)->bus == BUS_I2C;
 }
 
 static void check_sharing(struct reader *reader, const struct board_settings *board, enum adc_use use,
@@ -162,8 +159,7 @@ static void check_sharing(struct reader *reader, const struct board_settings *bo
                 reader_error(reader, adc_paths[use],
                              "%s is the same input as %s; give each a channel or a chip of its own",
                              adc_paths[use], adc_paths[other]);
-        else if (one->reference_v != two->reference_v && !on_i2c(one) &&
-                 adc_driver_at(one->driver) != &max11165_driver)
+        else if (one->reference_v != two->reference_v)
                 reader_error(reader, adc_paths[use],
                              "%s is the same chip as %s, so it has the same reference_v", adc_paths[use],
                              adc_paths[other]);

@@ -195,7 +195,10 @@ static int gpio_write(struct gpio *gpio, bool active) {
         if (line->active != active)
                 line->changed_at_us = simulator->plant.now_us;
         line->active = active;
-        simulator_drive_pin(simulator, line->pin, active);
+        if (line->socket)
+                line->socket->set_line(line->socket->chip, line->settings, active);
+        if (line->pin == PIN_BALANCER)
+                balancer_emulator_set_enable(&simulator->balancer, active);
         return 0;
 }
 
@@ -219,7 +222,7 @@ static int open_gpio(struct io *io, const struct gpio_settings *settings, enum g
         static const struct gpio_ops ops = { .set = gpio_write, .get = gpio_read, .close = gpio_release };
         struct simulator *simulator = (struct simulator *) io;
 
-        for (struct sim_gpio *line = simulator->gpio; line < simulator->gpio + PIN_COUNT; line++) {
+        for (struct sim_gpio *line = simulator->gpio; line < simulator->gpio + simulator->pin_count; line++) {
                 if (!gpio_same_line(line->settings, settings))
                         continue;
                 line->gpio.ops = &ops;

@@ -13,7 +13,7 @@ enum part {
         HAS_BLEEDERS,
         HAS_CHAIN,
         HAS_BALANCER,
-        HAS_BQ769X2,
+        HAS_PROTECTOR_DIE,
         HAS_FRONTEND,
         HAS_PROTECTOR,
         HAS_CURRENT_SENSOR,
@@ -46,7 +46,7 @@ static const struct {
         [DEFECT_I2C_CORRUPT]              = { "i2c-corrupt",              HAS_I2C,            TARGET_NONE },
         [DEFECT_PROTECTOR_RESET]          = { "protector-reset",          HAS_PROTECTOR,      TARGET_NONE },
         [DEFECT_PROTECTOR_FROZEN]         = { "protector-frozen",         HAS_PROTECTOR,      TARGET_NONE },
-        [DEFECT_PROTECTOR_OVERHEAT]       = { "protector-overheat",       HAS_BQ769X2,        TARGET_NONE },
+        [DEFECT_PROTECTOR_OVERHEAT]       = { "protector-overheat",       HAS_PROTECTOR_DIE,  TARGET_NONE },
         [DEFECT_PROTECTOR_FAILED]         = { "protector-failed",         HAS_PROTECTOR,      TARGET_NONE },
         [DEFECT_PROTECTOR_MISSES_COMMAND] = { "protector-misses-command", HAS_PROTECTOR,      TARGET_NONE },
         [DEFECT_PROTECTOR_BIT_FLIP]       = { "protector-bit-flip",       HAS_PROTECTOR,      TARGET_NONE },
@@ -76,27 +76,30 @@ enum defect_target defect_target(enum defect defect) {
         return defects[defect].target;
 }
 
-static bool has_adc(const struct board_settings *board, const struct adc_driver *driver) {
+static bool uses_bus(const struct board_settings *board, enum chip_bus bus) {
         for (enum adc_use use = 0; use < ADC_USES; use++)
-                if (board_adc(board, use) && adc_driver_at(board_adc(board, use)->driver) == driver)
+                if (board_adc(board, use) && adc_driver_at(board_adc(board, use)->driver)->bus == bus)
                         return true;
-        return false;
+        if (board->frontend.present && frontend_driver_at(board->frontend.driver)->bus == bus)
+                return true;
+        return board->protector.present && protector_driver_at(board->protector.driver)->bus == bus;
+}
+
+static bool protector_measures_die(const struct board_settings *board) {
+        return board->protector.present && board_protector_capabilities(board, MIN_CELLS).measures_die;
 }
 
 bool defect_applies(enum defect defect, const struct board_settings *board) {
-        const struct protector_driver *protector =
-                board->protector.present ? protector_driver_at(board->protector.driver) : NULL;
         const bool has[] = {
                 [ANY_BOARD] = true,
-                [HAS_SPI] = board->frontend.device[0] || has_adc(board, &max11163_driver) ||
-                            has_adc(board, &max11165_driver) || has_adc(board, &mcp3208_driver),
-                [HAS_I2C] = protector || has_adc(board, &ads1115_driver),
+                [HAS_SPI] = uses_bus(board, BUS_SPI),
+                [HAS_I2C] = uses_bus(board, BUS_I2C),
                 [HAS_FRONTEND_ADC] = board_adc(board, ADC_FRONTEND) != NULL,
                 [HAS_BLEEDING_CHIP] = frontend_capabilities(&board->frontend, MIN_CELLS).bleeds,
                 [HAS_BLEEDERS] = board_bleeder(board, MIN_CELLS) != PART_COUNT,
                 [HAS_BALANCER] = board->balancer.pwm.present,
                 [HAS_CHAIN] = board->frontend.modules > 0,
-                [HAS_BQ769X2] = protector == &bq76942_driver || protector == &bq76952_driver,
+                [HAS_PROTECTOR_DIE] = protector_measures_die(board),
                 [HAS_FRONTEND] = board->frontend.present,
                 [HAS_PROTECTOR] = board->protector.present,
                 [HAS_CURRENT_SENSOR] = board->current_sensor.present,

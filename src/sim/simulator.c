@@ -3,6 +3,9 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "base/log.h"
+#include "sim/chips/registry.h"
+
 #define CONTACTOR_TRAVEL_US (20 * US_PER_MS)
 #define WATCHDOG_RELAY_US (5 * US_PER_S)
 #define INRUSH_BELOW 0.45
@@ -34,36 +37,36 @@ static bool contactor_position(struct simulator *simulator, enum path path) {
         return closed;
 }
 
-static bool switch_position(struct simulator *simulator, enum path path) {
-        if (!simulator->plant.has_fets)
-                return contactor_position(simulator, path);
-        return simulator->protector.fet_on[path] || has_input(simulator->bq769x0.registers[0x05], path);
+static struct protector_outputs protector_outputs(const struct simulator *simulator) {
+        if (!simulator->protector.outputs)
+                return (struct protector_outputs){ 0 };
+        return simulator->protector.outputs(simulator->protector.chip);
 }
 
 void simulator_update_switches(struct simulator *simulator) {
+        const struct protector_outputs outputs = protector_outputs(simulator);
         struct plant *plant = &simulator->plant;
         struct sim_gpio *alert = &simulator->gpio[PIN_ALERT];
-        bool alerting = simulator->protector.plant ? bq769x2_emulator_alert(&simulator->protector)
-                                                   : simulator->bq769x0.registers[0x00] != 0;
         bool moved = false;
 
         for (enum path path = 0; path < PATH_COUNT; path++) {
-                bool on = switch_position(simulator, path);
+                bool on = plant->has_fets ? outputs.fet_on[path] : contactor_position(simulator, path);
 
                 moved = moved || on != plant->switch_on[path];
                 plant->switch_on[path] = on;
-                plant->diode_bypassed[path] = simulator->protector.diode_guard[path];
+                plant->diode_bypassed[path] = outputs.diode_bypassed[path];
         }
         plant->precharge_on = simulator->gpio[LINE_PRECHARGE_COIL].active && coils_have_power(simulator);
-        simulator->alert_edge = simulator->alert_edge || (alerting && !alert->active);
-        alert->active = alerting;
+        if (outputs.alert && !alert->active)
+                simulator->alert_edge = true;
+        alert->active = outputs.alert;
         if (moved)
                 plant_settle(plant);
 }
 
 static void change_plant(struct simulator *simulator, const struct sim_action *action) {
-        if (simulator->frontend.plant)
-                max1492x_emulator_catch_up(&simulator->frontend);
+        if (simulator->frontend.catch_up)
+                simulator->frontend.catch_up(simulator->frontend.chip);
         plant_apply(&simulator->plant, action);
 }
 
@@ -118,8 +121,8 @@ static void play_log(struct simulator *simulator) {
 }
 
 static void tick(struct simulator *simulator) {
-        if (simulator->frontend.plant)
-                max1492x_emulator_catch_up(&simulator->frontend);
+        if (simulator->frontend.catch_up)
+                simulator->frontend.catch_up(simulator->frontend.chip);
         run_scenario(simulator);
         run_pulses(simulator);
         if (simulator->log)
@@ -127,12 +130,10 @@ static void tick(struct simulator *simulator) {
         if (simulator->plant.balancer_running)
                 balancer_emulator_update(&simulator->balancer);
         plant_tick(&simulator->plant);
-        if (simulator->chain.plant)
-                ltc681x_emulator_tick(&simulator->chain);
-        if (simulator->protector.plant)
-                bq769x2_emulator_tick(&simulator->protector);
-        if (simulator->bq769x0.plant)
-                bq769x0_emulator_tick(&simulator->bq769x0);
+        if (simulator->frontend.tick)
+                simulator->frontend.tick(simulator->frontend.chip);
+        if (simulator->protector.tick)
+                simulator->protector.tick(simulator->protector.chip);
         simulator_update_switches(simulator);
         if (simulator->on_tick)
                 simulator->on_tick(simulator->context);
@@ -151,10 +152,16 @@ void simulator_advance(struct simulator *simulator, int64_t duration_us) {
 struct simulator *simulator_new(const struct pack_settings *pack, const struct board_settings *board,
                                 const struct scenario *scenario, const struct cell_log *log,
                                 int64_t wall_ms) {
-        struct simulator *simulator = calloc(1, sizeof(*simulator));
-
-        if (!simulator)
+        if (emulator_missing(board)) {
+                log_error("the %s cannot be simulated, since it has no emulator", emulator_missing(board));
                 return NULL;
+        }
+
+        struct simulator *simulator = calloc(1, sizeof(*simulator) + simulator_chip_bytes(board));
+        if (!simulator) {
+                log_error("out of memory");
+                return NULL;
+        }
         simulator->io.ops = &simulator_io_ops;
         simulator->board = *board;
         simulator->scenario = scenario;

@@ -3,26 +3,16 @@
 
 #include "sim/chips/adc_emulator.h"
 #include "sim/chips/balancer_emulator.h"
-#include "sim/chips/bq769x0_emulator.h"
-#include "sim/chips/bq769x2_emulator.h"
-#include "sim/chips/frame_adc_emulator.h"
-#include "sim/chips/ltc681x_emulator.h"
-#include "sim/chips/max1492x_emulator.h"
-#include "sim/chips/multiplexer_emulator.h"
 #include "sim/pulses.h"
 
 #define SIM_MAX_DEVICES (ADC_USES + 1)
 
+/* The first pins are those of enum board_line. */
 enum sim_pin {
-        PIN_ENABLE = LINE_COUNT,
-        PIN_SAMPLE,
-        PIN_START,
-        PIN_ALERT,
-        PIN_BOOT,
+        PIN_ALERT = LINE_COUNT,
         PIN_BALANCER,
-        PIN_SELECT,
-        PIN_MODULE = PIN_SELECT + MUX_SELECT_LINES,
-        PIN_COUNT = PIN_MODULE + MUX_MAX_MODULES,
+        PIN_FIRST_OF_CHIPS,
+        MAX_PINS = PIN_FIRST_OF_CHIPS + 2 * MAX_CHIP_LINES,
 };
 
 struct sim_spi {
@@ -59,6 +49,7 @@ struct sim_gpio {
         struct gpio gpio;
         struct simulator *simulator;
         const struct gpio_settings *settings;
+        const struct chip_socket *socket; /* of the chip whose input it is, or NULL */
         unsigned pin;
         bool active;
         int64_t changed_at_us;
@@ -69,13 +60,8 @@ struct simulator {
         struct board_settings board;
         struct plant plant;
 
-        /* A chip that the board does not have has no plant. */
-        struct max1492x_emulator frontend;
-        struct multiplexer_emulator multiplexer;
-        struct frame_adc_emulator frame_adc;
-        struct ltc681x_emulator chain;
-        struct bq769x2_emulator protector;
-        struct bq769x0_emulator bq769x0;
+        /* A part that the board does not have has no plant. */
+        struct chip_socket frontend, protector;
         struct balancer_emulator balancer;
         struct adc_emulator adcs[ADC_USES];
 
@@ -83,8 +69,8 @@ struct simulator {
         struct sim_i2c i2c[SIM_MAX_DEVICES];
         struct sim_iio iio[ADC_USES];
         struct sim_pwm pwm[2];
-        unsigned adc_count, spi_count, i2c_count;
-        struct sim_gpio gpio[PIN_COUNT];
+        unsigned adc_count, spi_count, i2c_count, pin_count;
+        struct sim_gpio gpio[MAX_PINS];
         bool alert_edge;
 
         const struct scenario *scenario;
@@ -100,9 +86,11 @@ struct simulator {
         void (*on_tick)(void *context);
         void (*on_waited)(void *context);
         void *context;
+
+        max_align_t chip_memory[]; /* of the two sockets */
 };
 
-/* scenario and log, which may be NULL, must outlive it. Release it with free(). */
+/* scenario and log, which may be NULL, must outlive it. Release it with free(). Logs why it returns NULL. */
 struct simulator *simulator_new(const struct pack_settings *pack, const struct board_settings *board,
                                 const struct scenario *scenario, const struct cell_log *log, int64_t wall_ms);
 
@@ -116,6 +104,6 @@ void simulator_advance(struct simulator *simulator, int64_t duration_us);
 
 /* Shared with wiring.c, and with buses.c, which implements the io tables. */
 void simulator_wire(struct simulator *simulator, const struct pack_settings *pack);
-void simulator_drive_pin(struct simulator *simulator, unsigned pin, bool active);
+size_t simulator_chip_bytes(const struct board_settings *board);
 extern const struct io_ops simulator_io_ops;
 void simulator_update_switches(struct simulator *simulator);

@@ -1,4 +1,5 @@
 /* Puts the emulated chips where the config says that the real ones are. */
+#include "sim/chips/registry.h"
 #include "sim/simulator.h"
 
 static double analog_output_v(const struct analog_sensor_settings *sensor, double value) {
@@ -33,12 +34,12 @@ static void attach_spi(struct simulator *simulator, const char *device, struct s
 }
 
 static void attach_i2c(struct simulator *simulator, const char *device, unsigned address,
-                       struct i2c_target *target, unsigned speed_hz) {
+                       struct i2c_target *target) {
         simulator->i2c[simulator->i2c_count++] = (struct sim_i2c){ .simulator = simulator,
                                                                    .device = device,
                                                                    .address = address,
                                                                    .target = target,
-                                                                   .speed_hz = speed_hz };
+                                                                   .speed_hz = target->max_speed_hz };
 }
 
 static struct adc_emulator *adc_for(struct simulator *simulator, const struct adc_settings *input) {
@@ -52,7 +53,7 @@ static struct adc_emulator *adc_for(struct simulator *simulator, const struct ad
         if (adc->spi.frame)
                 attach_spi(simulator, input->device, &adc->spi);
         if (adc->i2c.transfer)
-                attach_i2c(simulator, input->device, input->address, &adc->i2c, 400000);
+                attach_i2c(simulator, input->device, input->address, &adc->i2c);
         return adc;
 }
 
@@ -65,57 +66,65 @@ static void connect_adc(struct simulator *simulator, enum adc_use use, unsigned 
                                      (struct adc_pin){ source, input->divider, use == ADC_FRONTEND });
 }
 
+static const struct emulator_row *frontend_row(const struct board_settings *board) {
+        return emulator_named(frontend_driver_at(board->frontend.driver)->name);
+}
+
+static const struct emulator_row *protector_row(const struct board_settings *board) {
+        return emulator_named(protector_driver_at(board->protector.driver)->name);
+}
+
+static size_t frontend_slots(const struct board_settings *board) {
+        return board->frontend.present ? frontend_row(board)->chip->size / sizeof(max_align_t) + 1 : 0;
+}
+
+size_t simulator_chip_bytes(const struct board_settings *board) {
+        size_t protector_bytes = board->protector.present ? protector_row(board)->chip->size : 0;
+
+        return frontend_slots(board) * sizeof(max_align_t) + protector_bytes;
+}
+
+static void add_pin(struct simulator *simulator, const struct gpio_settings *settings,
+                    const struct chip_socket *socket) {
+        unsigned pin = simulator->pin_count++;
+
+        simulator->gpio[pin] = (struct sim_gpio){
+                .simulator = simulator, .settings = settings, .socket = socket, .pin = pin
+        };
+}
+
+static void plug(struct simulator *simulator, struct chip_socket *socket, const struct emulator_row *row,
+                 struct chip_lines lines) {
+        socket->plant = &simulator->plant;
+        socket->board = &simulator->board;
+        socket->variant = row->variant;
+        row->chip->plug(socket);
+        for (unsigned i = 0; i < lines.count; i++)
+                add_pin(simulator, lines.items[i].settings, socket);
+}
+
 static void wire_frontend(struct simulator *simulator) {
         const struct frontend_settings *settings = &simulator->board.frontend;
-        const struct frontend_driver *driver = frontend_driver_at(settings->driver);
-        struct plant *plant = &simulator->plant;
+        struct chip_socket *socket = &simulator->frontend;
 
-        if (driver == &multiplexer_driver) {
-                simulator->multiplexer =
-                        (struct multiplexer_emulator){ .plant = plant, .settings = settings };
-                connect_adc(
-                        simulator, ADC_FRONTEND, settings->adc.channel,
-                        (struct analog_source){ multiplexer_emulator_output, &simulator->multiplexer, 0 });
-        } else if (driver == &frame_adc_driver) {
-                frame_adc_emulator_init(&simulator->frame_adc, plant, settings);
-                attach_spi(simulator, settings->device, &simulator->frame_adc.target);
-        } else if (driver == &ltc6811_driver || driver == &ltc6813_driver) {
-                ltc681x_emulator_init(&simulator->chain, plant, settings,
-                                      driver == &ltc6811_driver ? 12 : 18);
-                attach_spi(simulator, settings->device, &simulator->chain.target);
-        } else {
-                max1492x_emulator_init(&simulator->frontend, plant, settings,
-                                       driver == &max14920_driver ? 12 : 16);
-                attach_spi(simulator, settings->device, &simulator->frontend.target);
+        socket->chip = simulator->chip_memory;
+        plug(simulator, socket, frontend_row(&simulator->board), frontend_lines(settings));
+        if (socket->spi)
+                attach_spi(simulator, settings->device, socket->spi);
+        if (socket->analog_output_v)
                 connect_adc(simulator, ADC_FRONTEND, settings->adc.channel,
-                            (struct analog_source){ max1492x_emulator_aout, &simulator->frontend, 0 });
-        }
+                            (struct analog_source){ socket->analog_output_v, socket->chip, 0 });
 }
 
 static void wire_protector(struct simulator *simulator) {
-        const struct protector_settings *settings = &simulator->board.protector;
-        const struct protector_driver *driver = protector_driver_at(settings->driver);
-        struct plant *plant = &simulator->plant;
-        unsigned first_sensor = frontend_capabilities(&simulator->board.frontend, plant->cells).sensors;
-        bool has_bleeders = board_bleeder(&simulator->board, plant->cells) == PART_PROTECTOR;
+        const struct board_settings *board = &simulator->board;
+        struct chip_socket *socket = &simulator->protector;
 
-        if (driver == &bq76942_driver || driver == &bq76952_driver) {
-                bq769x2_emulator_init(&simulator->protector, plant, settings,
-                                      driver == &bq76942_driver ? 10 : 16, first_sensor);
-                simulator->protector.has_bleeders = has_bleeders;
-                attach_i2c(simulator, settings->device, settings->address, &simulator->protector.target,
-                           400000);
-        } else {
-                bq769x0_emulator_init(&simulator->bq769x0, plant, settings,
-                                      driver == &bq76920_driver   ? 1
-                                      : driver == &bq76930_driver ? 2
-                                                                  : 3,
-                                      first_sensor);
-                simulator->bq769x0.has_bleeders = has_bleeders;
-                plant->bleed_duty = has_bleeders ? 0.7 : 1;
-                attach_i2c(simulator, settings->device, settings->address, &simulator->bq769x0.target,
-                           100000);
-        }
+        socket->chip = simulator->chip_memory + frontend_slots(board);
+        socket->first_sensor = frontend_capabilities(&board->frontend, simulator->plant.cells).sensors;
+        socket->has_bleeders = board_bleeder(board, simulator->plant.cells) == PART_PROTECTOR;
+        plug(simulator, socket, protector_row(board), protector_lines(&board->protector));
+        attach_i2c(simulator, board->protector.device, board->protector.address, socket->i2c);
 }
 
 static void wire_sensors(struct simulator *simulator) {
@@ -134,23 +143,13 @@ static void wire_sensors(struct simulator *simulator) {
                                     (struct analog_source){ thermistor_v, simulator, sensor++ });
 }
 
-static const struct gpio_settings *pin_settings(const struct board_settings *board, unsigned pin) {
-        const struct gpio_settings *const singles[PIN_SELECT] = {
-                [PIN_ENABLE] = &board->frontend.enable_gpio, [PIN_SAMPLE] = &board->frontend.sample_gpio,
-                [PIN_START] = &board->frontend.start_gpio,   [PIN_ALERT] = &board->protector.alert_gpio,
-                [PIN_BOOT] = &board->protector.boot_gpio,    [PIN_BALANCER] = &board->balancer.enable_gpio,
-        };
-
-        if (pin >= PIN_MODULE)
-                return &board->frontend.module_gpios[pin - PIN_MODULE];
-        if (pin >= PIN_SELECT)
-                return &board->frontend.select_gpios[pin - PIN_SELECT];
-        return pin < LINE_COUNT ? &board->lines[pin] : singles[pin];
-}
-
 void simulator_wire(struct simulator *simulator, const struct pack_settings *pack) {
         const struct balancer_settings *balancer = &simulator->board.balancer;
 
+        for (enum board_line line = 0; line < LINE_COUNT; line++)
+                add_pin(simulator, &simulator->board.lines[line], NULL);
+        add_pin(simulator, &simulator->board.protector.alert_gpio, NULL);
+        add_pin(simulator, &balancer->enable_gpio, NULL);
         if (balancer->pwm.present)
                 simulator->balancer =
                         (struct balancer_emulator){ .plant = &simulator->plant,
@@ -162,25 +161,4 @@ void simulator_wire(struct simulator *simulator, const struct pack_settings *pac
         if (simulator->board.protector.present)
                 wire_protector(simulator);
         wire_sensors(simulator);
-        for (unsigned pin = 0; pin < PIN_COUNT; pin++)
-                simulator->gpio[pin] = (struct sim_gpio){ .simulator = simulator,
-                                                          .pin = pin,
-                                                          .settings = pin_settings(&simulator->board, pin) };
-}
-
-void simulator_drive_pin(struct simulator *simulator, unsigned pin, bool active) {
-        if (pin >= PIN_MODULE)
-                multiplexer_emulator_set_enable(&simulator->multiplexer, pin - PIN_MODULE, active);
-        else if (pin >= PIN_SELECT)
-                multiplexer_emulator_set_select(&simulator->multiplexer, pin - PIN_SELECT, active);
-        else if (pin == PIN_ENABLE)
-                max1492x_emulator_set_enable(&simulator->frontend, active);
-        else if (pin == PIN_SAMPLE)
-                max1492x_emulator_set_sample(&simulator->frontend, active);
-        else if (pin == PIN_START)
-                frame_adc_emulator_set_start(&simulator->frame_adc, active);
-        else if (pin == PIN_BALANCER)
-                balancer_emulator_set_enable(&simulator->balancer, active);
-        else if (pin == PIN_BOOT)
-                bq769x0_emulator_set_boot(&simulator->bq769x0, active);
 }

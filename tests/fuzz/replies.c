@@ -41,7 +41,7 @@ static int spi_transfer(struct spi *spi, const struct spi_frame *frames, unsigne
 
         uint8_t *rx = frames[count - 1].rx;
 
-        if (r == 0 && tamper(rx, frames[count - 1].length) && rig->simulator->chain.plant)
+        if (r == 0 && tamper(rx, frames[count - 1].length) && rig->config.board.frontend.modules > 0)
                 for (size_t at = 4; at + 8 <= frames[count - 1].length; at += 8) {
                         rx[at + 6] = (uint8_t) (ltc_pec(rx + at, 6) >> 8);
                         rx[at + 7] = (uint8_t) ltc_pec(rx + at, 6);

@@ -48,6 +48,7 @@ tests_unit_unit_SOURCES = \
 	%D%/core/protect/switch_check.c \
 	%D%/core/protect/switches.c \
 	%D%/core/protect/switching.c \
+	%D%/emulated.h \
 	%D%/every_limit.h \
 	%D%/sim/plant.c \
 	%D%/store/database.c \

@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "rig.h"
+#include "emulated.h"
 
 void unit_register(const char *file, const TTest *test, int rows);
 

@@ -82,8 +82,11 @@ static int read_adc(struct adc *adc, const struct adc_settings *input, double *r
         return r;
 }
 
-const struct adc_driver ads1115_driver = { "ads1115",
-                                           { "device full_scale_v", "address channel rate_hz divider" },
-                                           capabilities,
-                                           open_adc,
-                                           read_adc };
+const struct adc_driver ads1115_driver = {
+        .name = "ads1115",
+        .bus = BUS_I2C,
+        .keys = { "device full_scale_v", "address channel rate_hz divider" },
+        .capabilities = capabilities,
+        .open = open_adc,
+        .read = read_adc,
+};

@@ -1,1 +1,3 @@
-libbmsd_a_SOURCES += %D%/ads1115.c
+libbmsd_a_SOURCES += \
+	%D%/ads1115.c \
+	%D%/family.def

@@ -73,7 +73,9 @@ struct bq769x0 {
 static unsigned part_groups(const struct protector_settings *settings) {
         const struct protector_driver *driver = protector_driver_at(settings->driver);
 
-        return driver == &bq76920_driver ? 1 : driver == &bq76930_driver ? 2 : MAX_GROUPS;
+        if (driver == &bq76920_driver)
+                return 1;
+        return driver == &bq76930_driver ? 2 : MAX_GROUPS;
 }
 
 static struct protector_capabilities capabilities(const struct protector_settings *settings, unsigned cells) {
@@ -401,11 +403,12 @@ static int open_protector(struct io *io, const struct protector_settings *settin
 
 #define BQ769X0_DRIVER(part)                                                                                 \
         {                                                                                                    \
-                .name = (part), .keys = { "", "boot_gpio thermistor_beta_k" }, .capabilities = capabilities, \
-                .change_interrupts = change_interrupts, .open = open_protector,                              \
-                .settings_changed = settings_changed, .applied_limits = applied_limits, .measure = measure,  \
-                .inspect = inspect, .read_trips = read_trips, .drive = drive,                                \
-                .release_latch = release_latch, .bleed = bleed, .stop = stop, .close = close_protector,      \
+                .name = (part), .bus = BUS_I2C, .keys = { "", "boot_gpio thermistor_beta_k" },               \
+                .capabilities = capabilities, .change_interrupts = change_interrupts,                        \
+                .open = open_protector, .settings_changed = settings_changed,                                \
+                .applied_limits = applied_limits, .measure = measure, .inspect = inspect,                    \
+                .read_trips = read_trips, .drive = drive, .release_latch = release_latch, .bleed = bleed,    \
+                .stop = stop, .close = close_protector,                                                      \
         }
 
 const struct protector_driver bq76920_driver = BQ769X0_DRIVER("bq76920");

@@ -99,6 +99,7 @@ static struct protector_capabilities capabilities(const struct protector_setting
                 .thermistor_inputs = THERMISTOR_INPUTS,
                 .max_error_pct = 0.5,
                 .neighbours_may_bleed = true,
+                .measures_die = true,
                 .refresh_us = 70 * US_PER_MS,
                 .bleed_duty = 1,
                 .required_inputs = 0x3 | 1U << (part_inputs(settings) - 1),
@@ -511,7 +512,8 @@ static int open_protector(struct io *io, const struct protector_settings *settin
 
 #define BQ769X2_DRIVER(part)                                                                                 \
         {                                                                                                    \
-                .name = (part), .keys = { "", "cell_inputs host_watchdog_s allow_interruption" },            \
+                .name = (part), .bus = BUS_I2C,                                                              \
+                .keys = { "", "cell_inputs host_watchdog_s allow_interruption" },                            \
                 .capabilities = capabilities, .applied_limits = applied_limits,                              \
                 .change_interrupts = change_interrupts, .open = open_protector,                              \
                 .settings_changed = settings_changed, .measure = measure, .inspect = inspect,                \

@@ -5,4 +5,5 @@ libbmsd_a_SOURCES += \
 	%D%/bq769x2_link.c \
 	%D%/bq769x2_link.h \
 	%D%/bq769x2_program.c \
-	%D%/bq769x2_program.h
+	%D%/bq769x2_program.h \
+	%D%/family.def

@@ -52,6 +52,7 @@ static struct frontend_capabilities capabilities(const struct frontend_settings 
         /* What the window's ends come to on whichever cell has the least range. */
         return (struct frontend_capabilities){
                 .max_cells = MAX_WORDS,
+                .has_window = true,
                 .lowest_cell_v = fmax(low_v, corrected_v(settings, low_v, (cells - 1) * high_v)),
                 .highest_cell_v = fmin(high_v, corrected_v(settings, high_v, (cells - 1) * high_v)),
                 .max_error_pct = 0.5,
@@ -157,6 +158,7 @@ static int open_frontend(const struct frontend_context *context, struct frontend
 
 const struct frontend_driver frame_adc_driver = {
         .name = "frame-adc",
+        .bus = BUS_SPI,
         .keys = { "device conversion_us word_bits resolution_bits window_low_v window_high_v",
                   "speed_hz spi_mode start_gpio padding_bits top_cell_first low_byte_first "
                   "coefficient_ppm_per_v verify" },

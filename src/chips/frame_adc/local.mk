@@ -1,1 +1,3 @@
-libbmsd_a_SOURCES += %D%/frame_adc.c
+libbmsd_a_SOURCES += \
+	%D%/family.def \
+	%D%/frame_adc.c

@@ -48,5 +48,10 @@ static int read_adc(struct adc *adc, const struct adc_settings *input, double *r
 }
 
 const struct adc_driver iio_driver = {
-        "iio", { "reference_v bits", "device name channel divider" }, capabilities, open_adc, read_adc
+        .name = "iio",
+        .bus = BUS_NONE,
+        .keys = { "reference_v bits", "device name channel divider" },
+        .capabilities = capabilities,
+        .open = open_adc,
+        .read = read_adc,
 };

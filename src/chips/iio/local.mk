@@ -1,1 +1,3 @@
-libbmsd_a_SOURCES += %D%/iio_adc.c
+libbmsd_a_SOURCES += \
+	%D%/family.def \
+	%D%/iio_adc.c

@@ -415,7 +415,7 @@ static int open_frontend(const struct frontend_context *context, struct frontend
 
 #define LTC681X_DRIVER(part)                                                                                 \
         {                                                                                                    \
-                .name = (part),                                                                              \
+                .name = (part), .bus = BUS_SPI,                                                              \
                 .keys = { "device spi_mode modules", "speed_hz cell_inputs thermistors thermistor "          \
                                                      "settle_us filter_nf open_wire_test_s self_test_s" },   \
                 .capabilities = capabilities, .open = open_frontend, .measure = measure, .bleed = bleed,     \

@@ -1,1 +1,3 @@
-libbmsd_a_SOURCES += %D%/max1116x.c
+libbmsd_a_SOURCES += \
+	%D%/family.def \
+	%D%/max1116x.c

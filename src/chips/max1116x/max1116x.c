@@ -40,8 +40,19 @@ static int read_adc(struct adc *adc, const struct adc_settings *input, double *r
 }
 
 const struct adc_driver max11163_driver = {
-        "max11163", { "device reference_v", "speed_hz divider" }, capabilities, open_adc, read_adc
+        .name = "max11163",
+        .bus = BUS_SPI,
+        .keys = { "device reference_v", "speed_hz divider" },
+        .capabilities = capabilities,
+        .open = open_adc,
+        .read = read_adc,
 };
+
 const struct adc_driver max11165_driver = {
-        "max11165", { "device full_scale_v", "speed_hz divider" }, capabilities, open_adc, read_adc
+        .name = "max11165",
+        .bus = BUS_SPI,
+        .keys = { "device full_scale_v", "speed_hz divider" },
+        .capabilities = capabilities,
+        .open = open_adc,
+        .read = read_adc,
 };

@@ -1,4 +1,5 @@
 libbmsd_a_SOURCES += \
+	%D%/family.def \
 	%D%/max1492x.c \
 	%D%/max1492x.h \
 	%D%/max1492x_read.c \

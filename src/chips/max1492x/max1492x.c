@@ -5,6 +5,10 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "core/budget.h"
+
+/* What may be left of a step after sampling. The evaluation kit leaves 0.0013. */
+#define MAX_RESIDUE 0.002
 #define THERMISTOR_INPUTS 3
 #define OWN_ERROR_PCT 0.3
 #define CALIBRATION_US 8100
@@ -51,6 +55,22 @@ static struct frontend_capabilities capabilities(const struct frontend_settings 
                 result.problem = "the cells would droop by more than max_droop_v before the ADC has read "
                                  "one; raise that, or speed the ADC up";
         return result;
+}
+
+static void advise(const struct frontend_settings *settings, struct chip_advice *advice) {
+        double residue =
+                sampling_residue(settings->filter_ohm, settings->capacitance_uf, settings->sampling_ms);
+        double residue_a_us = sampling_residue(settings->filter_ohm, settings->capacitance_uf, 0.001);
+
+        if (residue > MAX_RESIDUE)
+                chip_warn(advice, "frontend.sampling_ms",
+                          "sampling_ms = %u is too short for filter_ohm = %g and capacitance_uf = %g: a "
+                          "reading shows only %.1f %% of a change; use %.0f or more",
+                          settings->sampling_ms, settings->filter_ohm, settings->capacitance_uf,
+                          100 * (1 - residue), ceil(log(MAX_RESIDUE) / log(residue_a_us) / 1000));
+        if (advice->bleeds && !settings->enable_gpio.present)
+                chip_warn(advice, "balancing.enabled",
+                          "without frontend.enable_gpio, nothing can stop the bleeding if SPI fails");
 }
 
 static int set_sample(struct max1492x *chip) {
@@ -314,7 +334,7 @@ static int open_frontend(const struct frontend_context *context, struct frontend
 
 #define MAX1492X_DRIVER(part)                                                                                \
         {                                                                                                    \
-                .name = (part),                                                                              \
+                .name = (part), .bus = BUS_SPI, .advise = advise,                                            \
                 .keys = { "device adc", "speed_hz enable_gpio sample_gpio sampling_ms filter_ohm "           \
                                         "capacitance_uf max_droop_v verify offset_calibration_s "            \
                                         "parasitic_calibration open_wire_test_s thermistors thermistor" },   \

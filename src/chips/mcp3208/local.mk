@@ -1,1 +1,3 @@
-libbmsd_a_SOURCES += %D%/mcp3208.c
+libbmsd_a_SOURCES += \
+	%D%/family.def \
+	%D%/mcp3208.c

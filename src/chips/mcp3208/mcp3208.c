@@ -33,5 +33,10 @@ static int read_adc(struct adc *adc, const struct adc_settings *input, double *r
 }
 
 const struct adc_driver mcp3208_driver = {
-        "mcp3208", { "device reference_v", "channel speed_hz divider" }, capabilities, open_adc, read_adc
+        .name = "mcp3208",
+        .bus = BUS_SPI,
+        .keys = { "device reference_v", "channel speed_hz divider" },
+        .capabilities = capabilities,
+        .open = open_adc,
+        .read = read_adc,
 };

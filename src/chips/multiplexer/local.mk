@@ -1,1 +1,3 @@
-libbmsd_a_SOURCES += %D%/multiplexer.c
+libbmsd_a_SOURCES += \
+	%D%/family.def \
+	%D%/multiplexer.c

@@ -4,6 +4,8 @@
 
 #include "chips/frontend.h"
 
+#define MUX_SELECT_LINES COUNT_OF(((struct frontend_settings *) 0)->select_gpios)
+#define MUX_MAX_MODULES COUNT_OF(((struct frontend_settings *) 0)->module_gpios)
 #define MODULE_CELLS 8
 #define GAIN_ERROR_PCT 3.0
 #define LINES_US 20
@@ -114,6 +116,7 @@ static int open_frontend(const struct frontend_context *context, struct frontend
 
 const struct frontend_driver multiplexer_driver = {
         .name = "multiplexer",
+        .bus = BUS_NONE,
         .keys = { "adc select_gpios module_gpios settle_us", "gain verify" },
         .capabilities = capabilities,
         .open = open_frontend,

@@ -1,4 +1,4 @@
-/* The MAX1116x, MCP3208 and ADS1115, and an ADC behind IIO. */
+/* What the emulated ADCs share. Each has a file of its own for its bus. */
 #pragma once
 
 #include "sim/chips/emulator.h"
@@ -7,6 +7,14 @@ struct adc_pin {
         struct analog_source source; /* unconnected, and at 0 V, if it has no function */
         double divider;
         bool behind_frontend; /* the adc-* defects strike these */
+};
+
+struct adc_model {
+        struct part_error gain, offset_v;
+        struct spi_target spi;
+        struct i2c_target i2c;
+        /* NULL for a converter that holds one instant. */
+        unsigned (*conversion_us)(const struct adc_settings *settings);
 };
 
 struct adc_emulator {
@@ -29,5 +37,9 @@ void adc_emulator_init(struct adc_emulator *chip, struct plant *plant, const str
 unsigned adc_emulator_conversion_us(const struct adc_settings *settings);
 
 void adc_emulator_connect(struct adc_emulator *chip, unsigned channel, struct adc_pin pin);
+
+/* Only an ADC behind the front end has the adc-* defects. */
+bool adc_emulator_has(const struct adc_emulator *chip, enum defect defect);
+uint32_t adc_emulator_convert(struct adc_emulator *chip, unsigned channel, double full_scale_v, double codes);
 
 int adc_emulator_read_iio(struct adc_emulator *chip, unsigned channel, struct iio_sample *ret);

@@ -214,7 +214,7 @@ void bq769x0_emulator_init(struct bq769x0_emulator *chip, struct plant *plant,
                            const struct protector_settings *settings, unsigned groups,
                            unsigned first_sensor) {
         *chip = (struct bq769x0_emulator){
-                .target.transfer = transfer,
+                .target = { .max_speed_hz = 100000, .transfer = transfer },
                 .plant = plant,
                 .settings = settings,
                 .groups = groups,
@@ -226,3 +226,35 @@ void bq769x0_emulator_init(struct bq769x0_emulator *chip, struct plant *plant,
         };
         reset(chip);
 }
+
+static void set_line(void *chip, const struct gpio_settings *line, bool active) {
+        bq769x0_emulator_set_boot(chip, active);
+}
+
+static void tick(void *chip) {
+        bq769x0_emulator_tick(chip);
+}
+
+static struct protector_outputs outputs(const void *context) {
+        const uint8_t *registers = ((const struct bq769x0_emulator *) context)->registers;
+
+        return (struct protector_outputs){ .fet_on = { [PATH_CHARGE] = registers[SYS_CTRL2] & 1,
+                                                       [PATH_DISCHARGE] = registers[SYS_CTRL2] & 2 },
+                                           .alert = registers[SYS_STAT] != 0 };
+}
+
+static void plug(struct chip_socket *socket) {
+        struct bq769x0_emulator *chip = socket->chip;
+
+        bq769x0_emulator_init(chip, socket->plant, &socket->board->protector, socket->variant,
+                              socket->first_sensor);
+        chip->has_bleeders = socket->has_bleeders;
+        if (chip->has_bleeders)
+                socket->plant->bleed_duty = 0.7;
+        socket->i2c = &chip->target;
+        socket->set_line = set_line;
+        socket->tick = tick;
+        socket->outputs = outputs;
+}
+
+const struct chip_emulator bq769x0_emulator = { sizeof(struct bq769x0_emulator), plug };

@@ -303,7 +303,7 @@ void bq769x2_emulator_init(struct bq769x2_emulator *chip, struct plant *plant,
                            const struct protector_settings *settings, unsigned inputs,
                            unsigned first_sensor) {
         *chip = (struct bq769x2_emulator){
-                .target.transfer = transfer,
+                .target = { .max_speed_hz = 400000, .transfer = transfer },
                 .plant = plant,
                 .settings = settings,
                 .inputs = inputs,
@@ -315,3 +315,29 @@ void bq769x2_emulator_init(struct bq769x2_emulator *chip, struct plant *plant,
                 chip->wired_inputs |= 1U << (i + 1 < plant->cells ? i : inputs - 1);
         bq769x2_emulator_reset(chip);
 }
+
+static void tick(void *chip) {
+        bq769x2_emulator_tick(chip);
+}
+
+static struct protector_outputs outputs(const void *context) {
+        const struct bq769x2_emulator *chip = context;
+        struct protector_outputs pins = { .alert = bq769x2_emulator_alert(chip) };
+
+        memcpy(pins.fet_on, chip->fet_on, sizeof(pins.fet_on));
+        memcpy(pins.diode_bypassed, chip->diode_guard, sizeof(pins.diode_bypassed));
+        return pins;
+}
+
+static void plug(struct chip_socket *socket) {
+        struct bq769x2_emulator *chip = socket->chip;
+
+        bq769x2_emulator_init(chip, socket->plant, &socket->board->protector, socket->variant,
+                              socket->first_sensor);
+        chip->has_bleeders = socket->has_bleeders;
+        socket->i2c = &chip->target;
+        socket->tick = tick;
+        socket->outputs = outputs;
+}
+
+const struct chip_emulator bq769x2_emulator = { sizeof(struct bq769x2_emulator), plug };

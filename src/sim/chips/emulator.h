@@ -13,6 +13,7 @@ struct spi_target {
 };
 
 struct i2c_target {
+        unsigned max_speed_hz;
         /* False is a NACK. */
         bool (*transfer)(struct i2c_target *target, const uint8_t *tx, size_t tx_length, uint8_t *rx,
                          size_t rx_length);
@@ -23,6 +24,38 @@ struct analog_source {
         double (*volts)(void *context, unsigned index);
         void *context;
         unsigned index;
+};
+
+/* What a protector drives. */
+struct protector_outputs {
+        bool fet_on[PATH_COUNT];
+        bool diode_bypassed[PATH_COUNT]; /* it has turned that FET on for the other direction */
+        bool alert;
+};
+
+/* Where an emulated front end or protector meets the rest of the board. */
+struct chip_socket {
+        /* These are given to the emulator. */
+        void *chip; /* its own memory */
+        struct plant *plant;
+        const struct board_settings *board;
+        unsigned variant; /* from its row of registry.def */
+        unsigned first_sensor;
+        bool has_bleeders;
+
+        /* It fills in those that it has. */
+        struct spi_target *spi;
+        struct i2c_target *i2c;
+        double (*analog_output_v)(void *chip, unsigned unused);
+        void (*set_line)(void *chip, const struct gpio_settings *line, bool active);
+        void (*catch_up)(void *chip); /* before the plant changes */
+        void (*tick)(void *chip);     /* after it has */
+        struct protector_outputs (*outputs)(const void *chip);
+};
+
+struct chip_emulator {
+        size_t size;
+        void (*plug)(struct chip_socket *socket);
 };
 
 /* The CRC of TI's battery monitors, one byte further. */

@@ -80,3 +80,17 @@ void frame_adc_emulator_init(struct frame_adc_emulator *chip, struct plant *plan
                 .settings = settings
         };
 }
+
+static void set_line(void *chip, const struct gpio_settings *line, bool active) {
+        frame_adc_emulator_set_start(chip, active);
+}
+
+static void plug(struct chip_socket *socket) {
+        struct frame_adc_emulator *chip = socket->chip;
+
+        frame_adc_emulator_init(chip, socket->plant, &socket->board->frontend);
+        socket->spi = &chip->target;
+        socket->set_line = set_line;
+}
+
+const struct chip_emulator frame_adc_emulator = { sizeof(struct frame_adc_emulator), plug };

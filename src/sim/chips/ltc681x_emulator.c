@@ -194,3 +194,17 @@ void ltc681x_emulator_init(struct ltc681x_emulator *chain, struct plant *plant,
                 cell += cells;
         }
 }
+
+static void tick(void *chain) {
+        ltc681x_emulator_tick(chain);
+}
+
+static void plug(struct chip_socket *socket) {
+        struct ltc681x_emulator *chip = socket->chip;
+
+        ltc681x_emulator_init(chip, socket->plant, &socket->board->frontend, socket->variant);
+        socket->spi = &chip->target;
+        socket->tick = tick;
+}
+
+const struct chip_emulator ltc681x_emulator = { sizeof(struct ltc681x_emulator), plug };

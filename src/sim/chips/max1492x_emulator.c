@@ -234,3 +234,28 @@ void max1492x_emulator_init(struct max1492x_emulator *chip, struct plant *plant,
         };
         max1492x_emulator_set_enable(chip, !settings->enable_gpio.present);
 }
+
+static void set_line(void *context, const struct gpio_settings *line, bool active) {
+        struct max1492x_emulator *chip = context;
+
+        if (line == &chip->settings->enable_gpio)
+                max1492x_emulator_set_enable(chip, active);
+        else
+                max1492x_emulator_set_sample(chip, active);
+}
+
+static void catch_up(void *chip) {
+        max1492x_emulator_catch_up(chip);
+}
+
+static void plug(struct chip_socket *socket) {
+        struct max1492x_emulator *chip = socket->chip;
+
+        max1492x_emulator_init(chip, socket->plant, &socket->board->frontend, socket->variant);
+        socket->spi = &chip->target;
+        socket->analog_output_v = max1492x_emulator_aout;
+        socket->set_line = set_line;
+        socket->catch_up = catch_up;
+}
+
+const struct chip_emulator max1492x_emulator = { sizeof(struct max1492x_emulator), plug };

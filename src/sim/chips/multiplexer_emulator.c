@@ -40,3 +40,24 @@ double multiplexer_emulator_output(void *context, unsigned unused) {
         return chip->settings->gain * (cell_v * (1 + height * plant_part_error(plant, gain_error)) +
                                        (1 - height * height) * plant_part_error(plant, offset_v));
 }
+
+static void set_line(void *context, const struct gpio_settings *line, bool active) {
+        struct multiplexer_emulator *chip = context;
+
+        for (unsigned bit = 0; bit < COUNT_OF(chip->settings->select_gpios); bit++)
+                if (line == &chip->settings->select_gpios[bit])
+                        multiplexer_emulator_set_select(chip, bit, active);
+        for (unsigned module = 0; module < COUNT_OF(chip->settings->module_gpios); module++)
+                if (line == &chip->settings->module_gpios[module])
+                        multiplexer_emulator_set_enable(chip, module, active);
+}
+
+static void plug(struct chip_socket *socket) {
+        struct multiplexer_emulator *chip = socket->chip;
+
+        *chip = (struct multiplexer_emulator){ .plant = socket->plant, .settings = &socket->board->frontend };
+        socket->analog_output_v = multiplexer_emulator_output;
+        socket->set_line = set_line;
+}
+
+const struct chip_emulator multiplexer_emulator = { sizeof(struct multiplexer_emulator), plug };

@@ -44,17 +44,17 @@ TEST(a_protector_beside_contactors_follows_them_but_passes_the_precharge) {
         const struct measurement *latest = &rig->scanner.latest;
 
         command(rig, (struct commands){ .switches = { SWITCH_OPEN, SWITCH_CLOSE } });
-        ck_assert(rig->simulator->protector.host_holds_off[PATH_CHARGE] &&
-                  !rig->simulator->protector.host_holds_off[PATH_DISCHARGE]);
+        ck_assert(bq769x2_of(rig)->host_holds_off[PATH_CHARGE] &&
+                  !bq769x2_of(rig)->host_holds_off[PATH_DISCHARGE]);
         rig->pack->forbidden[PATH_DISCHARGE] = true;
         rig_run(rig, 10);
-        ck_assert(!rig->simulator->protector.host_holds_off[PATH_CHARGE] &&
-                  rig->simulator->protector.host_holds_off[PATH_DISCHARGE]);
+        ck_assert(!bq769x2_of(rig)->host_holds_off[PATH_CHARGE] &&
+                  bq769x2_of(rig)->host_holds_off[PATH_DISCHARGE]);
         rig->pack->forbidden[PATH_DISCHARGE] = false;
         rig_scan(rig);
         ck_assert(rig->plant->precharge_on && latest->contact[PATH_DISCHARGE] == CONTACT_OPEN);
-        ck_assert(!rig->simulator->protector.host_holds_off[PATH_DISCHARGE] &&
-                  !rig->simulator->protector.host_holds_off[PATH_CHARGE]);
+        ck_assert(!bq769x2_of(rig)->host_holds_off[PATH_DISCHARGE] &&
+                  !bq769x2_of(rig)->host_holds_off[PATH_CHARGE]);
 }
 
 TEST_ROWS(a_contactor_is_read_back_by_its_feedback_or_else_its_coil, BOARDS) {

@@ -1,6 +1,7 @@
 /* Every shipped board, through the drivers and the emulated chips. */
 #include <glob.h>
 
+#include "sim/chips/registry.h"
 #include "unit.h"
 
 static const char *const boards[] = EVERY_BOARD;
@@ -85,7 +86,7 @@ TEST_ROWS(parasitic_calibration_removes_the_level_shift_error, 2) {
 TEST(offset_calibration_is_repeated) {
         struct rig *rig = running_rig(DEMO_BOARD);
 
-        rig->simulator->frontend.offset_v = 0.003;
+        max1492x_of(rig)->offset_v = 0.003;
         rig_run(rig, 590);
         assert_near(rig->scanner.latest.cell_v[0] - rig->plant->cell[0].voltage_v, 0.003, 0.0005);
         rig_run(rig, 10);
@@ -238,7 +239,7 @@ TEST(a_bq769x0_with_the_wrong_crc_setting_is_never_written_to) {
         rig_run(rig, 3);
         board_stop(rig->scanner.board, STOP_OPEN);
         ck_assert(rig_has(rig, FAULT_PROTECTOR_LOST));
-        ck_assert_mem_eq(rig->simulator->bq769x0.registers, (uint8_t[9]){ 0 }, 9);
+        ck_assert_mem_eq(bq769x0_of(rig)->registers, (uint8_t[9]){ 0 }, 9);
 }
 
 TEST(a_current_beyond_the_sensors_range_is_an_overcurrent) {
@@ -253,11 +254,21 @@ TEST(a_status_of_zeros_is_told_from_a_dead_bus) {
         struct rig *rig = load_rig(EXAMPLE("max14921-ads1115"));
 
         rig_start(rig, 0);
-        rig->simulator->frontend.is_revision_0 = true;
+        max1492x_of(rig)->is_revision_0 = true;
         rig_run(rig, 10);
         ck_assert_uint_eq(rig_open_paths(rig) + rig->ever_raised, 0);
         rig_inject(rig, "spi-zeros");
         rig_run(rig, 3);
         ck_assert_uint_eq(rig->ever_raised,
                           FAULT_BIT(FAULT_FRONTEND_LOST) | FAULT_BIT(FAULT_MEASUREMENT_STALE));
+}
+
+TEST(every_driver_has_an_emulator_and_no_other_name_gets_one) {
+        for (unsigned i = 0; frontend_driver_at(i); i++)
+                ck_assert_ptr_nonnull(emulator_named(frontend_driver_at(i)->name)->chip);
+        for (unsigned i = 0; protector_driver_at(i); i++)
+                ck_assert_ptr_nonnull(emulator_named(protector_driver_at(i)->name)->chip);
+        for (unsigned i = 0; adc_driver_at(i); i++)
+                ck_assert_ptr_nonnull(emulator_named(adc_driver_at(i)->name)->adc);
+        ck_assert_ptr_null(emulator_named("max14922"));
 }

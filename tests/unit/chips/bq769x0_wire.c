@@ -152,8 +152,7 @@ static struct rig *bare_chip(bool crc, unsigned address) {
 static void transfer(struct rig *rig, const char *hex, uint8_t *rx, size_t rx_length) {
         uint8_t tx[16];
 
-        rig->simulator->bq769x0.target.transfer(&rig->simulator->bq769x0.target, tx, from_hex(hex, tx), rx,
-                                                rx_length);
+        bq769x0_of(rig)->target.transfer(&bq769x0_of(rig)->target, tx, from_hex(hex, tx), rx, rx_length);
 }
 
 static void send(struct rig *rig, enum write write) {
@@ -182,7 +181,7 @@ TEST_ROWS(emulator_gives_each_read, 2 * COUNT_OF(reads)) {
 
 TEST_ROWS(emulator_obeys_each_write, 2) {
         struct rig *rig = bare_chip(_i, 0x08);
-        const uint8_t *status = &rig->simulator->bq769x0.registers[0];
+        const uint8_t *status = &bq769x0_of(rig)->registers[0];
 
         send(rig, LIMITS);
         send(rig, MEASURE);

@@ -203,7 +203,7 @@ static struct rig *bare_chip(bool crc) {
 }
 
 static bool transfer(struct rig *rig, const char *hex, uint8_t *rx, size_t rx_length) {
-        struct i2c_target *target = &rig->simulator->protector.target;
+        struct i2c_target *target = &bq769x2_of(rig)->target;
         uint8_t tx[64];
 
         return target->transfer(target, tx, from_hex(hex, tx), rx, rx_length);
@@ -266,7 +266,7 @@ TEST_ROWS(emulator_switches_its_fets, 2) {
 TEST_ROWS(emulator_stores_data_memory_and_trips_by_it, 2) {
         static const enum write stored[] = { CELL_GAIN, PROTECTIONS, COV, WATCHDOG, CC_GAIN };
         struct rig *rig = bare_chip(_i);
-        struct bq769x2_emulator *chip = &rig->simulator->protector;
+        struct bq769x2_emulator *chip = bq769x2_of(rig);
 
         send(rig, ENTER_UPDATE, 0.002);
         for (size_t i = 0; i < COUNT_OF(stored); i++) {
@@ -302,7 +302,7 @@ TEST(emulator_encodes_accumulated_charge) {
         struct rig *rig = bare_chip(false);
         uint8_t expected[8], reply[8];
 
-        rig->simulator->protector.charge_user_ah = -1.25;
+        bq769x2_of(rig)->charge_user_ah = -1.25;
         transfer(rig, "3E 76 00", NULL, 0);
         rig_idle(rig, 0.001);
         transfer(rig, "40", reply, from_hex("FE FF FF FF 00 00 00 C0", expected));

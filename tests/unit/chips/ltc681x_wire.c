@@ -136,7 +136,7 @@ TEST_ROWS(driver_wakes_the_chain_retries_and_names_the_silent_module, 2) {
 
 static const char *send(struct rig *rig, const char *hex, int64_t then_wait_us) {
         static char reply[128];
-        struct spi_target *target = &rig->simulator->chain.target;
+        struct spi_target *target = &ltc681x_of(rig)->target;
         uint8_t mosi[32], miso[32];
         size_t length = from_hex(hex, mosi);
 

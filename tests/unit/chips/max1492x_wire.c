@@ -89,7 +89,7 @@ TEST(driver_wakes_calibrates_samples_and_bleeds_with_the_golden_bytes) {
 
 static const char *send(struct rig *rig, const char *hex, int64_t then_wait_us) {
         static char reply[9];
-        struct spi_target *target = &rig->simulator->frontend.target;
+        struct spi_target *target = &max1492x_of(rig)->target;
         uint8_t mosi[8], miso[8];
 
         target->frame(target, mosi, miso, from_hex(hex, mosi));
@@ -99,7 +99,7 @@ static const char *send(struct rig *rig, const char *hex, int64_t then_wait_us) 
 }
 
 static double aout(struct rig *rig) {
-        return max1492x_emulator_aout(&rig->simulator->frontend, 0);
+        return max1492x_emulator_aout(max1492x_of(rig), 0);
 }
 
 /* No driver runs. Cell n is at 3 + n / 100 V, and has been sampled. */

@@ -75,7 +75,7 @@ static const struct { const char *board, *old, *new, *complaint; } mistakes[] = 
         { EXAMPLE("max14921-ads1115"), "channel = 1", "channel = 4", "are 0 to 3" },
         { EXAMPLE("max14921-ads1115"), "6.144", "5", "has a full_scale_v of 6.144" },
         { EXAMPLE("max14920-beaglebone-iio"), " divider = 2.5;", "", "the ADC saturates first" },
-        { EXAMPLE("frame-adc"), "trip_v = 3.05", "trip_v = 2.5", "trip_v = 2.5 can never be seen: with a window of 3 to 4.2 V" },
+        { EXAMPLE("frame-adc"), "trip_v = 3.05", "trip_v = 2.5", "trip_v = 2.5 can never be seen: with this front end's window, the range is 3 to 4.1" },
         { EXAMPLE("frame-adc"), "interval_ms = 250", "interval_ms = 1", "cannot be met" },
         { EXAMPLE("frame-adc"), "word_bits = 16", "word_bits = 12", "do not fit in word_bits" },
         { EXAMPLE("frame-adc"), "frontend:", "balancing: { enabled = true; floor_v = 3.9; bleed_ohm = 33; }; frontend:", "no chip on this board can bleed" },

@@ -59,7 +59,7 @@ static unsigned line_number(const struct gpio_settings *settings) {
 static int wire_lines(struct bench *bench, const char *path, struct complaints *complaints) {
         struct simulator *simulator = bench->simulator;
 
-        for (size_t i = 0; i < COUNT_OF(simulator->gpio); i++) {
+        for (size_t i = 0; i < simulator->pin_count; i++) {
                 const struct gpio_settings *settings = simulator->gpio[i].settings;
 
                 if (!settings || !settings->present)

@@ -154,7 +154,7 @@ TEST_ROWS(a_protector_that_lost_its_settings_is_programmed_again, 2) {
         rig_inject(rig, _i ? "protector-bit-flip" : "protector-reset");
         rig_run(rig, _i ? 35 : 2);
         ck_assert_uint_eq(rig->raised[FAULT_PROTECTOR_RESET], 1);
-        ck_assert_uint_eq(bq_memory_u8(&rig->simulator->protector, 0x9278), 76);
+        ck_assert_uint_eq(bq_memory_u8(bq769x2_of(rig), 0x9278), 76);
         ck_assert_uint_eq(rig->ever_raised, 0);
         ck_assert_uint_eq(rig_open_paths(rig), 0);
         rig_run(rig, 65);
@@ -176,10 +176,10 @@ TEST(the_wrong_protector_is_named_and_left_alone) {
         struct rig *rig = load_rig(PROTECTOR_ONLY_BOARD);
 
         rig_start(rig, 0);
-        rig->simulator->protector.inputs = 16;
+        bq769x2_of(rig)->inputs = 16;
         rig_run(rig, 3);
         assert_contains(board_health(rig->scanner.board, PART_PROTECTOR).problem.cause, "is a BQ76952");
-        ck_assert_uint_eq(rig->simulator->protector.config_updates, 0);
+        ck_assert_uint_eq(bq769x2_of(rig)->config_updates, 0);
         ck_assert(rig_has(rig, FAULT_PROTECTOR_LOST));
 }
 

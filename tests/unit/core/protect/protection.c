@@ -221,7 +221,7 @@ TEST(full_pack_feeds_a_load_and_the_diode_guard_is_no_stuck_switch) {
         rig_set_current(rig, -50);
         rig_run(rig, 30);
         assert_near(rig->plant->current_a, -50, 1e-9);
-        ck_assert(rig->simulator->protector.diode_guard[PATH_CHARGE]);
+        ck_assert(bq769x2_of(rig)->diode_guard[PATH_CHARGE]);
         ck_assert_int_eq(rig->scanner.latest.contact[PATH_CHARGE], CONTACT_OPEN);
         ck_assert_uint_eq(rig->ever_raised, FAULT_BIT(FAULT_CELL_OVERVOLTAGE));
 }

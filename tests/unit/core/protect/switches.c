@@ -56,7 +56,7 @@ TEST_ROWS(a_restart_under_the_hold_policy_never_opens_a_switch, 4) {
         ck_assert_double_ge(rig->pack->limits.current_a[PATH_DISCHARGE], 10);
         rig_run(rig, 100);
         ck_assert_uint_eq(rig->switchings[PATH_CHARGE] + rig->switchings[PATH_DISCHARGE], 2);
-        ck_assert_uint_eq(rig->simulator->protector.config_updates, 1);
+        ck_assert_uint_eq(bq769x2_of(rig)->config_updates, 1);
         ck_assert_int_eq(rig->pack->state, PACK_DISCHARGING);
 }
 
@@ -126,7 +126,7 @@ TEST(a_new_hard_limit_is_programmed_and_the_fets_return) {
         rig->config.board.protector.limits[HARD_OVERVOLTAGE_V] = 3.75;
         scanner_reconfigure(&rig->scanner, &rig->config);
         rig_run(rig, 1.3);
-        ck_assert_uint_eq(bq_memory_u8(&rig->simulator->protector, 0x9278), 74);
+        ck_assert_uint_eq(bq_memory_u8(bq769x2_of(rig), 0x9278), 74);
         assert_near(rig->scanner.protector_limits[HARD_OVERVOLTAGE_V], 3.7444, 1e-6);
         ck_assert_uint_eq(rig_open_paths(rig), 0);
         ck_assert_uint_eq(rig->raised[FAULT_PROTECTOR_RESET] + rig->ever_raised, 0);
@@ -136,9 +136,9 @@ TEST(a_chip_left_in_config_update_is_brought_out) {
         struct rig *rig = running_rig(DEMO_BOARD);
 
         rig_kill(rig);
-        rig->simulator->protector.config_update = true;
+        bq769x2_of(rig)->config_update = true;
         start_rig(rig);
-        ck_assert(!rig->simulator->protector.config_update);
+        ck_assert(!bq769x2_of(rig)->config_update);
         ck_assert_uint_eq(rig_open_paths(rig), 0);
 }
 
