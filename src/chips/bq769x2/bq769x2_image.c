@@ -8,6 +8,8 @@
 #define SHUNT_STEP_MV 2.0
 #define SHORT_DELAY_STEP_US 15.0
 #define TEMPERATURE_HYSTERESIS_C 5
+#define RECOVERY_S 3
+#define SHORT_RECOVERY_S 5
 #define DIE_TRIP_C 80 /* five under the chip's automatic shutdown */
 #define CC_GAIN_MOHM 7.5684
 #define CAPACITY_GAIN_FACTOR 298261.6178
@@ -43,17 +45,20 @@ static int delay_steps(struct bq_image *image, const double *wanted, enum hard_l
 }
 
 static void put_enables(struct bq_image *image, const struct protector_settings *settings) {
-        put(image, 0x9261, 1, 0xBC); /* short circuit, overcurrent both ways, over- and undervoltage */
-        put(image, 0x9262, 1, settings->thermistors ? 0x73 : 0x40); /* die heat, and the four cell limits */
-        put(image, 0x9263, 1, settings->host_watchdog_s ? 0x42 : 0x40); /* short-circuit latch */
-        /* Each fault opens only the FET that makes it worse. 0x18 and 0xE4 act without the 250 ms delay. */
-        put(image, 0x9265, 1, 0x18);
-        put(image, 0x9266, 1, 0x51);
-        put(image, 0x9267, 1, 0x02);
-        put(image, 0x9269, 1, 0xE4);
-        put(image, 0x926A, 1, 0x62);
-        put(image, 0x926B, 1, 0x42);
-        put(image, 0x926D, 2, BQ_ALARM_MASK);
+        const int on_cells = BQ_B_OTC | BQ_B_OTD | BQ_B_UTC | BQ_B_UTD;
+
+        put(image, BQ_ENABLED_PROTECTIONS_A, 1, BQ_A_SCD | BQ_A_OCD1 | BQ_A_OCC | BQ_A_COV | BQ_A_CUV);
+        put(image, BQ_ENABLED_PROTECTIONS_B, 1, BQ_B_OTINT | (settings->thermistors ? on_cells : 0));
+        put(image, BQ_ENABLED_PROTECTIONS_C, 1, BQ_C_SCDL | (settings->host_watchdog_s ? BQ_C_HWDF : 0));
+        /* Each fault opens only the FET that makes it worse. Any other values for group A would delay the FET
+         * by 250 ms. */
+        put(image, BQ_CHG_FET_PROTECTIONS_A, 1, BQ_A_OCC | BQ_A_COV);
+        put(image, BQ_CHG_FET_PROTECTIONS_B, 1, BQ_B_OTINT | BQ_B_OTC | BQ_B_UTC);
+        put(image, BQ_CHG_FET_PROTECTIONS_C, 1, BQ_C_HWDF);
+        put(image, BQ_DSG_FET_PROTECTIONS_A, 1, BQ_A_SCD | BQ_A_OCD2 | BQ_A_OCD1 | BQ_A_CUV);
+        put(image, BQ_DSG_FET_PROTECTIONS_B, 1, BQ_B_OTINT | BQ_B_OTD | BQ_B_UTD);
+        put(image, BQ_DSG_FET_PROTECTIONS_C, 1, BQ_C_SCDL | BQ_C_HWDF);
+        put(image, BQ_DEFAULT_ALARM_MASK, 2, BQ_ALARM_MASK);
 }
 
 static void put_voltage_limits(struct bq_image *image, const double *wanted) {
@@ -63,13 +68,13 @@ static void put_voltage_limits(struct bq_image *image, const double *wanted) {
 
         image->limits[HARD_UNDERVOLTAGE_V] = under * VOLTAGE_STEP_V;
         image->limits[HARD_OVERVOLTAGE_V] = over * VOLTAGE_STEP_V;
-        put(image, 0x9275, 1, under);
-        put(image, 0x9276, 2, delay);
-        put(image, 0x9278, 1, over);
-        put(image, 0x9279, 2, delay);
+        put(image, BQ_CUV_THRESHOLD, 1, under);
+        put(image, BQ_CUV_DELAY, 2, delay);
+        put(image, BQ_COV_THRESHOLD, 1, over);
+        put(image, BQ_COV_DELAY, 2, delay);
         /* The least hysteresis: bmsd holds the path open until its own release level. */
-        put(image, 0x927B, 1, 2);
-        put(image, 0x927C, 1, 2);
+        put(image, BQ_CUV_HYSTERESIS, 1, 2);
+        put(image, BQ_COV_HYSTERESIS, 1, 2);
 }
 
 static void put_short_circuit_limit(struct bq_image *image, const struct protector_settings *settings) {
@@ -84,8 +89,8 @@ static void put_short_circuit_limit(struct bq_image *image, const struct protect
                 level--;
         image->limits[HARD_SHORT_CIRCUIT_A] = levels_mv[level] / settings->shunt_mohm;
         image->limits[HARD_SHORT_CIRCUIT_DELAY_US] = (delay - 1) * SHORT_DELAY_STEP_US;
-        put(image, 0x9286, 1, level);
-        put(image, 0x9287, 1, delay);
+        put(image, BQ_SCD_THRESHOLD, 1, level);
+        put(image, BQ_SCD_DELAY, 1, delay);
 }
 
 static void put_current_limits(struct bq_image *image, const struct protector_settings *settings) {
@@ -97,16 +102,17 @@ static void put_current_limits(struct bq_image *image, const struct protector_se
 
         image->limits[HARD_CHARGE_OVERCURRENT_A] = charge * step_a;
         image->limits[HARD_DISCHARGE_OVERCURRENT_A] = discharge * step_a;
-        put(image, 0x9280, 1, charge);
-        put(image, 0x9281, 1, delay);
-        put(image, 0x9282, 1, discharge);
-        put(image, 0x9283, 1, delay);
+        put(image, BQ_OCC_THRESHOLD, 1, charge);
+        put(image, BQ_OCC_DELAY, 1, delay);
+        put(image, BQ_OCD1_THRESHOLD, 1, discharge);
+        put(image, BQ_OCD1_DELAY, 1, delay);
         put_short_circuit_limit(image, settings);
         /* From the factory only a reverse current ends an overcurrent; here its absence does. */
-        put(image, 0x9288, 2, recovery_ma);
-        put(image, 0x928D, 2, -recovery_ma);
-        put(image, 0x9294, 1, 5);
-        put(image, 0x9295, 1, 1); /* the first short circuit latches: the chip must not retry by itself */
+        put(image, BQ_OCC_RECOVERY_THRESHOLD, 2, recovery_ma);
+        put(image, BQ_OCD_RECOVERY_THRESHOLD, 2, -recovery_ma);
+        put(image, BQ_SCD_RECOVERY_TIME, 1, SHORT_RECOVERY_S);
+        put(image, BQ_SCDL_LATCH_LIMIT, 1,
+            1); /* the first short circuit latches: the chip must not retry by itself */
 }
 
 static void put_temperature(struct bq_image *image, uint16_t address, int trip_c, int delay_s,
@@ -125,16 +131,17 @@ static void put_temperature_limits(struct bq_image *image, const struct protecto
         int discharge_cold_c = steps_up(wanted[HARD_DISCHARGE_UNDERTEMPERATURE_C], -40, 115);
 
         if (settings->thermistors) {
-                put_temperature(image, 0x929A, charge_hot_c, delay_s,
+                put_temperature(image, BQ_OTC_THRESHOLD, charge_hot_c, delay_s,
                                 charge_hot_c - TEMPERATURE_HYSTERESIS_C);
-                put_temperature(image, 0x929D, discharge_hot_c, delay_s,
+                put_temperature(image, BQ_OTD_THRESHOLD, discharge_hot_c, delay_s,
                                 discharge_hot_c - TEMPERATURE_HYSTERESIS_C);
         }
-        put_temperature(image, 0x92A3, DIE_TRIP_C, 2, DIE_TRIP_C - TEMPERATURE_HYSTERESIS_C);
+        put_temperature(image, BQ_OTINT_THRESHOLD, DIE_TRIP_C, 2, DIE_TRIP_C - TEMPERATURE_HYSTERESIS_C);
         if (!settings->thermistors)
                 return;
-        put_temperature(image, 0x92A6, charge_cold_c, delay_s, charge_cold_c + TEMPERATURE_HYSTERESIS_C);
-        put_temperature(image, 0x92A9, discharge_cold_c, delay_s,
+        put_temperature(image, BQ_UTC_THRESHOLD, charge_cold_c, delay_s,
+                        charge_cold_c + TEMPERATURE_HYSTERESIS_C);
+        put_temperature(image, BQ_UTD_THRESHOLD, discharge_cold_c, delay_s,
                         discharge_cold_c + TEMPERATURE_HYSTERESIS_C);
         image->limits[HARD_CHARGE_OVERTEMPERATURE_C] = charge_hot_c;
         image->limits[HARD_DISCHARGE_OVERTEMPERATURE_C] = discharge_hot_c;
@@ -152,11 +159,14 @@ static void put_pins_and_units(struct bq_image *image, const struct protector_se
                 unit++;
         image->current_unit_a = units_a[unit];
         if (alert->present)
-                put(image, 0x92FC, 1, alert->active_low ? 0x82 : 0x2A); /* open drain, or driven from REG1 */
+                put(image, BQ_ALERT_PIN_CONFIG, 1,
+                    BQ_PIN_ALERT |
+                            (alert->active_low ? BQ_PIN_ACTIVE_LOW : BQ_PIN_DRIVES_HIGH | BQ_PIN_FROM_REG1));
         for (unsigned i = 0; i < 3; i++)
-                put(image, (uint16_t) (0x92FD + i), 1, has_input(settings->thermistors, i) ? 0x07 : 0);
-        put(image, 0x9303, 1, 0x04 | unit); /* stack and PACK pin in 10 mV */
-        put(image, 0x9304, 2, (int) image->cell_inputs);
+                put(image, (uint16_t) (BQ_TS1_CONFIG + i), 1,
+                    has_input(settings->thermistors, i) ? BQ_PIN_THERMISTOR | BQ_THERMISTOR_ON_CELL : 0);
+        put(image, BQ_DA_CONFIGURATION, 1, BQ_DA_CENTIVOLTS | unit);
+        put(image, BQ_VCELL_MODE, 2, (int) image->cell_inputs);
 }
 
 void bq_image_build(struct bq_image *image, const struct protector_settings *settings, unsigned cells,
@@ -170,21 +180,22 @@ void bq_image_build(struct bq_image *image, const struct protector_settings *set
         for (unsigned i = 0; i < HARD_LIMIT_COUNT; i++)
                 image->limits[i] = NAN;
 
-        put_float(image, 0x91A8, (float) gain);
-        put_float(image, 0x91AC, (float) (gain * CAPACITY_GAIN_FACTOR));
-        put(image, 0x9234, 2, 0x2882); /* no sleep: it slows the readings and drops the charge FET */
+        put_float(image, BQ_CC_GAIN, (float) gain);
+        put_float(image, BQ_CAPACITY_GAIN, (float) (gain * CAPACITY_GAIN_FACTOR));
+        put(image, BQ_POWER_CONFIG, 2, BQ_POWER_FACTORY & ~BQ_POWER_SLEEP); /* it would drop the charge FET */
         put_enables(image, settings);
         put_voltage_limits(image, settings->limits);
         put_current_limits(image, settings);
         put_temperature_limits(image, settings);
-        put(image, 0x92AF, 1, 3);
+        put(image, BQ_RECOVERY_TIME, 1, RECOVERY_S);
         if (settings->host_watchdog_s)
-                put(image, 0x92B2, 2, (int) settings->host_watchdog_s);
+                put(image, BQ_HWD_DELAY, 2, (int) settings->host_watchdog_s);
         put_pins_and_units(image, settings);
-        put(image, 0x9308, 1, 0x2D); /* FETs in series, off until the host says otherwise */
-        put(image, 0x9335, 1, 0);    /* only the host balances */
-        put(image, 0x9339, 1, BQ_BALANCE_TIMEOUT_S);
-        put(image, 0x9343, 2, 0x0050); /* normal FET control, and no OTP writes */
+        put(image, BQ_FET_OPTIONS, 1,
+            BQ_FETS_IN_SERIES | BQ_FETS_HOST_MAY_CONTROL | BQ_FETS_CHIP_MAY_CONTROL | BQ_FETS_START_OFF);
+        put(image, BQ_BALANCING_CONFIGURATION, 1, 0); /* only the host balances */
+        put(image, BQ_CELL_BALANCE_INTERVAL, 1, BQ_BALANCE_TIMEOUT_S);
+        put(image, BQ_MANUFACTURING_STATUS_INIT, 2, BQ_MANUFACTURING_FET_EN | BQ_MANUFACTURING_PF_EN);
 }
 
 bool bq_image_equal(const struct bq_image *a, const struct bq_image *b) {

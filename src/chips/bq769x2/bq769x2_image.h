@@ -1,10 +1,11 @@
 /* The data memory that a BQ769x2 must hold to enforce the config. Arithmetic only. */
 #pragma once
 
+#include "chips/bq769x2/bq769x2_registers.h"
 #include "chips/protector.h"
 
 #define BQ_MAX_SETTINGS 64
-#define BQ_ALARM_MASK 0xE000 /* tripped faults of every group, and permanent failures */
+#define BQ_ALARM_MASK (BQ_ALARM_SAFETY_A | BQ_ALARM_SAFETY_B_OR_C | BQ_ALARM_PERMANENT_FAIL)
 #define BQ_BALANCE_TIMEOUT_S 20
 
 struct bq_setting {

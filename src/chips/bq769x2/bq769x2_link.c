@@ -2,10 +2,6 @@
 
 #include <errno.h>
 
-#define REG_SUBCOMMAND 0x3E
-#define REG_BUFFER 0x40
-#define REG_CHECKSUM 0x60
-#define REG_LENGTH 0x61
 #define LENGTH_OVERHEAD 4
 #define SUBCOMMAND_US 500 /* beyond the gap that follows every write */
 #define ECHO_POLLS 10
@@ -21,7 +17,7 @@ int bq_read_word(struct bq_link *link, uint8_t reg, uint16_t *ret) {
 static int send_address(struct bq_link *link, uint16_t address) {
         const uint8_t bytes[] = { (uint8_t) address, (uint8_t) (address >> 8) };
         /* A write that failed may still have arrived, and a second toggle would undo it. */
-        int r = (address == BQ_TOGGLE_FET_ENABLE ? bq_write_once : bq_write)(link, REG_SUBCOMMAND, bytes,
+        int r = (address == BQ_TOGGLE_FET_ENABLE ? bq_write_once : bq_write)(link, BQ_REG_SUBCOMMAND, bytes,
                                                                              sizeof(bytes));
 
         if (r == 0)
@@ -46,10 +42,10 @@ int bq_store(struct bq_link *link, uint16_t address, uint32_t value, size_t leng
                                   (uint8_t) (value >> 8), (uint8_t) (value >> 16),  (uint8_t) (value >> 24) };
         const uint8_t trailer[] = { checksum(address, bytes + 2, length),
                                     (uint8_t) (length + LENGTH_OVERHEAD) };
-        int r = bq_write(link, REG_SUBCOMMAND, bytes, 2 + length);
+        int r = bq_write(link, BQ_REG_SUBCOMMAND, bytes, 2 + length);
 
         if (r == 0)
-                r = bq_write(link, REG_CHECKSUM, trailer, sizeof(trailer));
+                r = bq_write(link, BQ_REG_CHECKSUM, trailer, sizeof(trailer));
         if (r == 0)
                 io_delay_us(link->io, SUBCOMMAND_US);
         return r;
@@ -58,7 +54,7 @@ int bq_store(struct bq_link *link, uint16_t address, uint32_t value, size_t leng
 static int await_echo(struct bq_link *link, uint16_t address) {
         for (unsigned polls = 0; polls < ECHO_POLLS; polls++) {
                 uint16_t echo;
-                int r = bq_read_word(link, REG_SUBCOMMAND, &echo);
+                int r = bq_read_word(link, BQ_REG_SUBCOMMAND, &echo);
 
                 if (r < 0 || echo == address)
                         return r;
@@ -78,15 +74,15 @@ static int fetch_once(struct bq_link *link, uint16_t address, uint8_t data[BQ_BL
         if (r == 0)
                 r = await_echo(link, address);
         if (r == 0)
-                r = bq_read(link, REG_LENGTH, &length, 1);
+                r = bq_read(link, BQ_REG_LENGTH, &length, 1);
         if (r < 0)
                 return r;
         if (length < min_length + LENGTH_OVERHEAD || length > BQ_BLOCK_BYTES + LENGTH_OVERHEAD)
                 return bq_bus_error(link, -EPROTO, "a reply has an impossible length");
         length -= LENGTH_OVERHEAD;
-        r = bq_read(link, REG_BUFFER, data, length);
+        r = bq_read(link, BQ_REG_BUFFER, data, length);
         if (r == 0)
-                r = bq_read(link, REG_CHECKSUM, &sum, 1);
+                r = bq_read(link, BQ_REG_CHECKSUM, &sum, 1);
         if (r == 0 && sum != checksum(address, data, length))
                 return bq_bus_error(link, -EPROTO,
                                     "a reply has a wrong checksum: is another program using the chip?");

@@ -1,25 +1,8 @@
 /* The subcommands and data memory of a BQ769x2. */
 #pragma once
 
+#include "chips/bq769x2/bq769x2_registers.h"
 #include "chips/bq_link/bq_link.h"
-
-/* The only subcommands that bmsd knows. None burns OTP, blows a fuse, seals or shuts down. */
-enum bq_subcommand {
-        BQ_DEVICE_NUMBER = 0x0001,
-        BQ_TOGGLE_FET_ENABLE = 0x0022,
-        BQ_MANUFACTURING_STATUS = 0x0057,
-        BQ_ACCUMULATED_CHARGE = 0x0076,
-        BQ_RESET_ACCUMULATED_CHARGE = 0x0082,
-        BQ_BALANCED_CELLS = 0x0083,
-        BQ_ENTER_CONFIG_UPDATE = 0x0090,
-        BQ_EXIT_CONFIG_UPDATE = 0x0092,
-        BQ_DISCHARGE_FETS_OFF = 0x0093,
-        BQ_CHARGE_FETS_OFF = 0x0094,
-        BQ_ALL_FETS_OFF = 0x0095,
-        BQ_ALL_FETS_ON = 0x0096,
-        BQ_SLEEP_DISABLE = 0x009A,
-        BQ_RECOVER_SHORT_CIRCUIT = 0x009C,
-};
 
 int bq_read_word(struct bq_link *link, uint8_t reg, uint16_t *ret);
 

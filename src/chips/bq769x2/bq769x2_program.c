@@ -2,8 +2,6 @@
 
 #include <errno.h>
 
-#define REG_ALARM_ENABLE 0x66
-#define FET_ENABLED 0x10
 #define MODE_CHANGE_US 2000
 #define MODE_POLLS 5
 
@@ -13,9 +11,9 @@ int bq_identify(struct bq_link *link, uint16_t device_number) {
 
         if (r < 0 || bq_u16(reply) == device_number)
                 return r;
-        if (bq_u16(reply) == 0x7694)
+        if (bq_u16(reply) == BQ76942_DEVICE_NUMBER)
                 return bq_fail(link, -EPROTO, "the chip is a BQ76942: set protector.driver = \"bq76942\"");
-        if (bq_u16(reply) == 0x7695)
+        if (bq_u16(reply) == BQ76952_DEVICE_NUMBER)
                 return bq_fail(link, -EPROTO, "the chip is a BQ76952: set protector.driver = \"bq76952\"");
         return bq_fail(link, -EPROTO, "the chip at this address is not a BQ769x2");
 }
@@ -104,10 +102,10 @@ static int assert_run_state(struct bq_link *link) {
         int r = bq_command(link, BQ_SLEEP_DISABLE);
 
         if (r == 0)
-                r = bq_write(link, REG_ALARM_ENABLE, alarms, sizeof(alarms));
+                r = bq_write(link, BQ_REG_ALARM_ENABLE, alarms, sizeof(alarms));
         for (unsigned tries = 0; r == 0 && tries < BUS_TRIES; tries++) {
                 r = bq_fetch(link, BQ_MANUFACTURING_STATUS, reply, 2);
-                if (r < 0 || (reply[0] & FET_ENABLED))
+                if (r < 0 || (reply[0] & BQ_MANUFACTURING_FET_EN))
                         return r;
                 r = bq_command(link, BQ_ALL_FETS_OFF);
                 if (r == 0)

@@ -4,15 +4,6 @@
 #include "chips/bq769x2/bq769x2_image.h"
 #include "chips/bq769x2/bq769x2_link.h"
 
-#define BQ_REG_BATTERY_STATUS 0x12
-#define BQ_STATUS_CONFIG_UPDATE 0x0001
-#define BQ_STATUS_POWER_ON_RESET 0x0008
-#define BQ_STATUS_WATCHDOG_RESET 0x0010
-#define BQ_STATUS_SECURITY 0x0300
-#define BQ_STATUS_SEALED 0x0300
-#define BQ_STATUS_PERMANENT_FAIL 0x1000
-#define BQ_STATUS_NEVER_SET 0x4000
-
 int bq_identify(struct bq_link *link, uint16_t device_number);
 
 /* Returns how many settings differ. */

@@ -68,12 +68,10 @@ static int read_by_vote(struct bq_link *link, uint8_t reg, uint8_t *data, size_t
                         words[vote] = (int16_t) (votes[vote][i + high] << 8 | votes[vote][i + 1 - high]);
 
                 int middle = (int) median_of_three(words[0], words[1], words[2]);
-                memcpy(data + i,
-                       votes[middle == words[0]   ? 0
-                             : middle == words[1] ? 1
-                                                  : 2] +
-                               i,
-                       i + 1 < length ? 2 : 1);
+                size_t winner = 0;
+                while (words[winner] != middle)
+                        winner++;
+                memcpy(data + i, votes[winner] + i, i + 1 < length ? 2 : 1);
         }
         return r;
 }
