@@ -9,28 +9,7 @@
 #include "chips/bq_link/bq_link.h"
 #include "chips/thermistor.h"
 
-#define REG_STATUS 0x00
-#define REG_BALANCE 0x01
-#define REG_CONTROL1 0x04
-#define REG_CONTROL2 0x05
-#define REG_LIMITS 0x06
-#define REG_CELLS 0x0C
-#define REG_THERMISTORS 0x2C
-#define REG_CURRENT 0x32
-#define REG_GAIN1 0x50
-#define REG_GAIN2 0x59
-
-#define STATUS_CURRENT_READY 0x80
-#define STATUS_NEVER_SET 0x40
-#define STATUS_CHIP_FAULT 0x20
-#define STATUS_OVERRIDDEN 0x10
-#define CONTROL1_MEASURE 0x18 /* cells and thermistors; the bits for SHIP mode stay 0 */
-#define CONTROL1_LOAD_PRESENT 0x80
-#define CONTROL2_COUNT 0x40
-#define CONTROL2_FETS 0x03
-
 #define MAX_GROUPS 3
-#define CODE_MASK 0x3FFF
 #define THERMISTOR_CODE_V 382e-6
 #define SHUNT_CODE_MV 0.00844
 #define SHUNT_RANGE_MV 200.0
@@ -45,15 +24,20 @@ static const struct {
         uint8_t bit;
         enum fault fault;
 } trip_bits[] = {
-        { 0x01, FAULT_DISCHARGE_OVERCURRENT },
-        { 0x02, FAULT_SHORT_CIRCUIT },
-        { 0x04, FAULT_CELL_OVERVOLTAGE },
-        { 0x08, FAULT_CELL_UNDERVOLTAGE },
+        { STATUS_OVERCURRENT, FAULT_DISCHARGE_OVERCURRENT },
+        { STATUS_SHORT_CIRCUIT, FAULT_SHORT_CIRCUIT },
+        { STATUS_OVERVOLTAGE, FAULT_CELL_OVERVOLTAGE },
+        { STATUS_UNDERVOLTAGE, FAULT_CELL_UNDERVOLTAGE },
 };
 
 static const struct {
         uint8_t on_bit, blocked_by;
-} fets[PATH_COUNT] = { [PATH_CHARGE] = { 0x01, 0x34 }, [PATH_DISCHARGE] = { 0x02, 0x3B } };
+} fets[PATH_COUNT] = {
+        [PATH_CHARGE] = { CONTROL2_CHARGE_ON, STATUS_CHIP_FAULT | STATUS_OVERRIDDEN | STATUS_OVERVOLTAGE },
+        [PATH_DISCHARGE] = { CONTROL2_DISCHARGE_ON, STATUS_CHIP_FAULT | STATUS_OVERRIDDEN |
+                                                            STATUS_UNDERVOLTAGE | STATUS_SHORT_CIRCUIT |
+                                                            STATUS_OVERCURRENT },
+};
 
 struct bq769x0 {
         struct protector protector;

@@ -2,13 +2,10 @@
 
 #include <math.h>
 
-#define OVERVOLTAGE_BASE 0x2008
-#define UNDERVOLTAGE_BASE 0x1000
 #define CODES_PER_STEP 16
-#define CC_CFG 0x19
 
 struct bq769x0_trim bq769x0_decode_trim(uint8_t gain1, uint8_t offset, uint8_t gain2) {
-        return (struct bq769x0_trim){ .gain_v = (365 + ((gain1 & 0x0C) << 1 | gain2 >> 5)) * 1e-6,
+        return (struct bq769x0_trim){ .gain_v = (365 + ((gain1 & GAIN1_BITS) << 1 | gain2 >> 5)) * 1e-6,
                                       .offset_v = (int8_t) offset * 1e-3 };
 }
 
@@ -76,7 +73,7 @@ void bq769x0_plan_limits(const struct protector_settings *settings, struct bq769
                 limits->applied[limit] = NAN;
         plan_currents(settings, limits);
         plan_voltages(settings->limits, trim, limits);
-        limits->registers[5] = CC_CFG;
+        limits->registers[5] = CC_CFG_ADVISED;
 }
 
 unsigned bq769x0_cell_inputs(unsigned cells, unsigned groups) {

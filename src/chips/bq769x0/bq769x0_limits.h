@@ -1,6 +1,7 @@
 /* The registers that make a BQ769x0 enforce the config. Arithmetic only. */
 #pragma once
 
+#include "chips/bq769x0/bq769x0_registers.h"
 #include "chips/protector.h"
 
 /* Each chip's own, from the factory. */
