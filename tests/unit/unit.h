@@ -22,6 +22,23 @@ void unit_register(const char *file, const TTest *test, int rows);
 
 #define TEST(name) TEST_ROWS(name, 1)
 
+/* As TEST_ROWS, for a body that takes a parameter. The argument may use _i. */
+#define TEST_OVER(name, rows, parameter, argument)                                                           \
+        static void name##_case(parameter);                                                                  \
+        TEST_ROWS(name, rows) {                                                                              \
+                name##_case(argument);                                                                       \
+        }                                                                                                    \
+        static void name##_case(parameter)
+
+/* The body runs once for each element of the array, to which row points. */
+#define TEST_EACH(name, array) TEST_OVER(name, COUNT_OF(array), __typeof__(&(array)[0]) row, &(array)[_i])
+
+/* The body runs once for each value of path. */
+#define TEST_EACH_PATH(name) TEST_OVER(name, PATH_COUNT, enum path path, (enum path) _i)
+
+/* The body runs with the named flag false, and then true. */
+#define TEST_WITHOUT_AND_WITH(name, flag) TEST_OVER(name, 2, bool flag, _i == 1)
+
 #define assert_near(value, expected, tolerance) ck_assert_double_eq_tol(value, expected, tolerance)
 
 #define assert_contains(text, part)                                                                          \

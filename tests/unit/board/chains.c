@@ -74,13 +74,21 @@ TEST(a_slow_adc_keeps_the_droop_within_the_bound_at_the_worst_leakage) {
                 assert_near(rig->scanner.latest.cell_v[i], rig->plant->cell[i].voltage_v, 0.004);
 }
 
-TEST_ROWS(parasitic_calibration_removes_the_level_shift_error, 2) {
+static const struct {
+        bool calibrated;
+        double error_v;
+} parasitic_errors[] = {
+        { .calibrated = false, .error_v = 0.0105 },
+        { .calibrated = true, .error_v = 0 },
+};
+
+TEST_EACH(parasitic_calibration_removes_the_level_shift_error, parasitic_errors) {
         struct rig *rig = load_rig(DEMO_BOARD);
 
-        rig->config.board.frontend.parasitic_calibration = _i;
+        rig->config.board.frontend.parasitic_calibration = row->calibrated;
         rig->scenario.board.parasitic_pf = 200;
         start_rig(rig);
-        assert_near(rig->scanner.latest.cell_v[15] - rig->plant->cell[15].voltage_v, _i ? 0 : 0.0105, 0.0006);
+        assert_near(rig->scanner.latest.cell_v[15] - rig->plant->cell[15].voltage_v, row->error_v, 0.0006);
 }
 
 TEST(offset_calibration_is_repeated) {
@@ -105,27 +113,44 @@ TEST(a_code_at_the_end_of_the_window_trips_but_is_never_a_voltage) {
         ck_assert_double_gt(rig->plant->current_a, 0);
 }
 
-TEST_ROWS(the_voltage_coefficient_is_corrected, 2) {
+static const struct {
+        bool corrected, start_line;
+        double error_v;
+} coefficient_errors[] = {
+        { .corrected = false, .start_line = false, .error_v = 0.0087 },
+        { .corrected = true, .start_line = true, .error_v = 0 },
+};
+
+TEST_EACH(the_voltage_coefficient_is_corrected, coefficient_errors) {
         struct rig *rig = load_rig(EXAMPLE("frame-adc"));
 
-        rig->config.board.frontend.coefficient_ppm_per_v *= _i;
-        rig->config.board.frontend.start_gpio.present = _i;
+        if (!row->corrected)
+                rig->config.board.frontend.coefficient_ppm_per_v = 0;
+        rig->config.board.frontend.start_gpio.present = row->start_line;
         for (unsigned cell = 1; cell <= 8; cell++)
                 rig_force_cell(rig, cell, 3.6);
         start_rig(rig);
-        assert_near(rig->scanner.latest.cell_v[7] - rig->scanner.latest.cell_v[0], _i ? 0 : 0.0087, 0.0006);
+        assert_near(rig->scanner.latest.cell_v[7] - rig->scanner.latest.cell_v[0], row->error_v, 0.0006);
 }
 
-TEST_ROWS(the_papers_rates_are_kept, 2) {
-        struct rig *rig = load_rig(_i ? EXAMPLE("frame-adc") : EXAMPLE("max14921-100hz"));
+static const struct {
+        const char *board;
+        unsigned interval_ms, scans_in_5_s;
+} published_rates[] = {
+        { EXAMPLE("max14921-100hz"), .interval_ms = 10, .scans_in_5_s = 500 },
+        { EXAMPLE("frame-adc"), .interval_ms = 1, .scans_in_5_s = 5000 },
+};
 
-        rig->config.scan_interval_ms = _i ? 1 : 10;
+TEST_EACH(the_papers_rates_are_kept, published_rates) {
+        struct rig *rig = load_rig(row->board);
+
+        rig->config.scan_interval_ms = row->interval_ms;
         rig->config.board.frontend.verify = false;
         start_rig(rig);
 
         uint64_t scans = rig->scanner.scan_count;
         rig_run(rig, 5);
-        assert_near((double) (rig->scanner.scan_count - scans), _i ? 5000 : 500, 1.5);
+        assert_near((double) (rig->scanner.scan_count - scans), row->scans_in_5_s, 1.5);
         ck_assert_uint_eq(rig->ever_raised, 0);
 }
 
@@ -172,22 +197,30 @@ TEST(a_failed_self_test_is_a_fault_until_it_passes) {
         ck_assert_uint_eq(rig_open_paths(rig), 0);
 }
 
-TEST_ROWS(corrupt_transfers_give_no_bad_value_on_the_other_chains, 4) {
-        static const char *const some[] = { EXAMPLE("ltc6811-chain"), EXAMPLE("frame-adc"),
-                                            EXAMPLE("multiplexer"), EXAMPLE("bq76940-contactors") };
-        struct rig *rig = load_rig(some[_i]);
+static const struct {
+        const char *board, *defect;
+        bool votes;
+} corrupt_chains[] = {
+        { EXAMPLE("ltc6811-chain"), "spi-corrupt", .votes = false },
+        { EXAMPLE("frame-adc"), "spi-corrupt", .votes = true },
+        { EXAMPLE("multiplexer"), "spi-corrupt", .votes = true },
+        { EXAMPLE("bq76940-contactors"), "i2c-corrupt", .votes = false },
+};
+
+TEST_EACH(corrupt_transfers_give_no_bad_value_on_the_other_chains, corrupt_chains) {
+        struct rig *rig = load_rig(row->board);
         unsigned bad = 0;
 
         rig->scenario.board.part_errors = ERRORS_NONE;
         start_rig(rig);
-        rig_inject(rig, _i == 3 ? "i2c-corrupt" : "spi-corrupt");
+        rig_inject(rig, row->defect);
         for (unsigned scan = 0; scan < 4000; scan++) {
                 rig_scan(rig);
                 for (unsigned i = 0; i < rig->plant->cells; i++)
                         bad += fabs(rig->scanner.latest.cell_v[i] - rig->plant->cell[i].voltage_v) > 0.005;
         }
         /* A vote is lost when two of its three readings are hit, about once in 10000 at this rate. */
-        ck_assert_uint_le(bad, _i == 1 || _i == 2 ? 4000 * rig->plant->cells / 10000 : 0);
+        ck_assert_uint_le(bad, row->votes ? 4000 * rig->plant->cells / 10000 : 0);
         ck_assert_uint_eq(rig->ever_raised, 0);
 }
 

@@ -123,8 +123,10 @@ TEST(corrupt_reads_without_a_crc_are_outvoted) {
         ck_assert_uint_eq(rig->ever_raised, 0);
 }
 
-TEST_ROWS(a_short_pack_with_unused_inputs_starts_without_a_false_undervoltage, 2) {
-        struct rig *rig = load_rig(_i ? DEMO_BOARD : PROTECTOR_ONLY_BOARD);
+static const char *const short_pack_boards[] = { PROTECTOR_ONLY_BOARD, DEMO_BOARD };
+
+TEST_EACH(a_short_pack_with_unused_inputs_starts_without_a_false_undervoltage, short_pack_boards) {
+        struct rig *rig = load_rig(*row);
 
         rig->config.pack.cells = 4;
         rig->config.board.protector.cell_inputs = 0;
@@ -136,10 +138,10 @@ TEST_ROWS(a_short_pack_with_unused_inputs_starts_without_a_false_undervoltage, 2
         ck_assert_double_lt(worst_cell_error_v(rig), 0.002);
 }
 
-TEST_ROWS(a_late_or_low_first_sample_is_no_undervoltage, 2) {
+TEST_WITHOUT_AND_WITH(a_late_or_low_first_sample_is_no_undervoltage, late) {
         struct rig *rig = load_rig(DEMO_BOARD);
 
-        if (_i)
+        if (late)
                 rig_inject(rig, "spi-zeros");
         else
                 rig_force_cell(rig, 16, 1.9);

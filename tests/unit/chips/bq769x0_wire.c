@@ -43,12 +43,29 @@ static const struct vector {
 { 0x08, "2C", { "10 DF", "10 32 DF 13" } },
 };
 
-TEST_ROWS(driver_sends_each_write_and_decodes_each_read, 2 * (COUNT_OF(writes) + COUNT_OF(reads))) {
-        bool crc = _i % 2, is_write = (size_t) _i / 2 < COUNT_OF(writes);
-        const struct vector *vector = is_write ? &writes[_i / 2] : &reads[(size_t) _i / 2 - COUNT_OF(writes)];
-        const struct exchange once = { is_write ? vector->wire[crc] : vector->reg,
-                                       is_write ? NULL : vector->wire[crc] },
-                              script[] = { once, once };
+static void assert_driver_sends(const struct vector *vector, bool crc) {
+        const struct exchange script = { vector->wire[crc], NULL };
+        struct protector_settings settings = { .address = vector->address, .crc = crc };
+        struct chip_health health = { 0 };
+        struct script_bus bus;
+        struct bq_link link;
+        uint8_t plain[8];
+        size_t length = from_hex(vector->wire[0], plain);
+
+        script_bus_init(&bus, &script, 1);
+        bq_link_open(&link, &bus.io, &settings, &health, BQ769X0);
+        ck_assert_int_eq(bq_write(&link, plain[0], plain + 1, length - 1), 0);
+        ck_assert_uint_eq(bus.done, bus.count);
+}
+
+TEST_EACH(driver_sends_each_write_without_and_with_crc, writes) {
+        assert_driver_sends(row, false);
+        assert_driver_sends(row, true);
+}
+
+/* Without a CRC the driver reads twice. */
+static void assert_driver_decodes(const struct vector *vector, bool crc) {
+        const struct exchange once = { vector->reg, vector->wire[crc] }, script[] = { once, once };
         struct protector_settings settings = { .address = vector->address, .crc = crc };
         struct chip_health health = { 0 };
         struct script_bus bus;
@@ -56,16 +73,17 @@ TEST_ROWS(driver_sends_each_write_and_decodes_each_read, 2 * (COUNT_OF(writes) +
         uint8_t plain[8], reg = 0, data[8];
         size_t length = from_hex(vector->wire[0], plain);
 
-        script_bus_init(&bus, script, is_write || crc ? 1 : 2);
+        script_bus_init(&bus, script, crc ? 1 : 2);
         bq_link_open(&link, &bus.io, &settings, &health, BQ769X0);
-        if (is_write) {
-                ck_assert_int_eq(bq_write(&link, plain[0], plain + 1, length - 1), 0);
-        } else {
-                from_hex(vector->reg, &reg);
-                ck_assert_int_eq(bq_read(&link, reg, data, length), 0);
-                ck_assert_mem_eq(data, plain, length);
-        }
+        from_hex(vector->reg, &reg);
+        ck_assert_int_eq(bq_read(&link, reg, data, length), 0);
+        ck_assert_mem_eq(data, plain, length);
         ck_assert_uint_eq(bus.done, bus.count);
+}
+
+TEST_EACH(driver_decodes_each_read_without_and_with_crc, reads) {
+        assert_driver_decodes(row, false);
+        assert_driver_decodes(row, true);
 }
 
 TEST(driver_computes_the_datasheets_example_limits) {
@@ -159,14 +177,13 @@ static void send(struct rig *rig, enum write write) {
         transfer(rig, writes[write].wire[rig->config.board.protector.crc], NULL, 0);
 }
 
-TEST_ROWS(emulator_gives_each_read, 2 * COUNT_OF(reads)) {
-        const struct vector *vector = &reads[_i / 2];
-        struct rig *rig = bare_chip(_i % 2, vector->address);
+static void assert_emulator_gives(const struct vector *vector, bool crc) {
+        struct rig *rig = bare_chip(crc, vector->address);
         const struct cell_log_row row = { .current_a = -131.124 / 0.5,
                                           .voltage_v = vector->wire[0][1] == '8' ? 2.3647 : 3.0518,
                                           .temp_c = 25.002 };
         uint8_t expected[4], reply[4];
-        size_t length = from_hex(vector->wire[_i % 2], expected);
+        size_t length = from_hex(vector->wire[crc], expected);
 
         rig->plant->played = &row;
         send(rig, vector->address == 0x18 ? CC_CFG_AT_18 : CC_CFG);
@@ -179,8 +196,16 @@ TEST_ROWS(emulator_gives_each_read, 2 * COUNT_OF(reads)) {
         ck_assert_mem_eq(reply, expected, length);
 }
 
-TEST_ROWS(emulator_obeys_each_write, 2) {
-        struct rig *rig = bare_chip(_i, 0x08);
+TEST_EACH(emulator_gives_each_read, reads) {
+        assert_emulator_gives(row, false);
+}
+
+TEST_EACH(emulator_gives_each_read_with_crc, reads) {
+        assert_emulator_gives(row, true);
+}
+
+TEST_WITHOUT_AND_WITH(emulator_obeys_each_write, crc) {
+        struct rig *rig = bare_chip(crc, 0x08);
         const uint8_t *status = &bq769x0_of(rig)->registers[0];
 
         send(rig, LIMITS);

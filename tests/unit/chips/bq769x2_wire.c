@@ -104,11 +104,10 @@ TEST(crc_has_its_check_value) {
         ck_assert_uint_eq(crc8(0, (const uint8_t *) "123456789", 9), 0xF4);
 }
 
-TEST_ROWS(driver_sends_each_write, 2 * COUNT_OF(writes)) {
-        enum write write = (enum write)(_i / 2);
+static void assert_driver_sends(enum write write, bool crc) {
         struct bench bench;
 
-        bench_init(&bench, _i % 2);
+        bench_init(&bench, crc);
         expect_write(&bench, write);
         if (write == CLEAR_ALARMS)
                 ck_assert_int_eq(bq_write(&bench.link, 0x62, (const uint8_t[]){ 0x00, 0xF8 }, 2), 0);
@@ -121,12 +120,16 @@ TEST_ROWS(driver_sends_each_write, 2 * COUNT_OF(writes)) {
         ck_assert_uint_eq(bench.bus.done, bench.bus.count);
 }
 
-TEST_ROWS(driver_decodes_each_read, 2 * COUNT_OF(reads)) {
-        enum read read = (enum read)(_i / 2);
+TEST_OVER(driver_sends_each_write_without_and_with_crc, COUNT_OF(writes), enum write write, (enum write) _i) {
+        assert_driver_sends(write, false);
+        assert_driver_sends(write, true);
+}
+
+static void assert_driver_decodes(enum read read, bool crc) {
         uint8_t reg, data[2] = { 0 }, plain[2];
         struct bench bench;
 
-        bench_init(&bench, _i % 2);
+        bench_init(&bench, crc);
         expect_read(&bench, read);
         from_hex(reads[read].reg, &reg);
         ck_assert_int_eq(bq_read(&bench.link, reg, data, from_hex(reads[read].reply[0], plain)), 0);
@@ -134,11 +137,16 @@ TEST_ROWS(driver_decodes_each_read, 2 * COUNT_OF(reads)) {
         ck_assert_uint_eq(bench.bus.done, bench.bus.count);
 }
 
-TEST_ROWS(driver_waits_out_a_busy_chip_and_reads_the_device_number, 2) {
+TEST_OVER(driver_decodes_each_read_without_and_with_crc, COUNT_OF(reads), enum read read, (enum read) _i) {
+        assert_driver_decodes(read, false);
+        assert_driver_decodes(read, true);
+}
+
+TEST_WITHOUT_AND_WITH(driver_waits_out_a_busy_chip_and_reads_the_device_number, crc) {
         uint8_t data[BQ_BLOCK_BYTES];
         struct bench bench;
 
-        bench_init(&bench, _i);
+        bench_init(&bench, crc);
         expect_write(&bench, DEVICE_NUMBER);
         for (enum read read = BUSY; read <= CHECKSUM; read++)
                 expect_read(&bench, read);
@@ -224,8 +232,8 @@ static void assert_reads(struct rig *rig, enum read read) {
         ck_assert_mem_eq(reply, expected, length);
 }
 
-TEST_ROWS(emulator_answers_the_device_number, 2) {
-        struct rig *rig = bare_chip(_i);
+TEST_WITHOUT_AND_WITH(emulator_answers_the_device_number, crc) {
+        struct rig *rig = bare_chip(crc);
 
         send(rig, DEVICE_NUMBER, 0.0002);
         assert_reads(rig, BUSY);
@@ -234,8 +242,8 @@ TEST_ROWS(emulator_answers_the_device_number, 2) {
                 assert_reads(rig, read);
 }
 
-TEST_ROWS(emulator_reports_status_and_measurements, 2) {
-        struct rig *rig = bare_chip(_i);
+TEST_WITHOUT_AND_WITH(emulator_reports_status_and_measurements, crc) {
+        struct rig *rig = bare_chip(crc);
         const struct cell_log_row row = { .current_a = -1.5 * 7.5684 / 7.4768,
                                           .voltage_v = 2.92,
                                           .temp_c = 25.05 };
@@ -249,8 +257,8 @@ TEST_ROWS(emulator_reports_status_and_measurements, 2) {
         assert_reads(rig, STATUS);
 }
 
-TEST_ROWS(emulator_switches_its_fets, 2) {
-        struct rig *rig = bare_chip(_i);
+TEST_WITHOUT_AND_WITH(emulator_switches_its_fets, crc) {
+        struct rig *rig = bare_chip(crc);
 
         ck_assert_uint_eq(rig_open_paths(rig), OPENS_BOTH);
         send(rig, FET_ENABLE, 0.26);
@@ -263,9 +271,9 @@ TEST_ROWS(emulator_switches_its_fets, 2) {
         ck_assert_uint_eq(rig_open_paths(rig), OPENS_BOTH);
 }
 
-TEST_ROWS(emulator_stores_data_memory_and_trips_by_it, 2) {
+TEST_WITHOUT_AND_WITH(emulator_stores_data_memory_and_trips_by_it, crc) {
         static const enum write stored[] = { CELL_GAIN, PROTECTIONS, COV, WATCHDOG, CC_GAIN };
-        struct rig *rig = bare_chip(_i);
+        struct rig *rig = bare_chip(crc);
         struct bq769x2_emulator *chip = bq769x2_of(rig);
 
         send(rig, ENTER_UPDATE, 0.002);
@@ -287,8 +295,8 @@ TEST_ROWS(emulator_stores_data_memory_and_trips_by_it, 2) {
         ck_assert_uint_eq(chip->registers[0x63], 0);
 }
 
-TEST_ROWS(emulator_balances_until_its_timeout, 2) {
-        struct rig *rig = bare_chip(_i);
+TEST_WITHOUT_AND_WITH(emulator_balances_until_its_timeout, crc) {
+        struct rig *rig = bare_chip(crc);
 
         send(rig, BALANCE, 0.001);
         rig_idle(rig, 19);

@@ -120,10 +120,13 @@ TEST(driver_writes_the_far_module_first_and_reads_the_near_one_first) {
                   ltc_word(groups.module[1], 1) == 36010);
 }
 
-TEST_ROWS(driver_wakes_the_chain_retries_and_names_the_silent_module, 2) {
-        const struct exchange read = { NULL, _i ? "FF FF FF FF " ZEROS " " ONES
-                                                : "FF FF FF FF " ZEROS " 00 00 00 00 00 00 00 00" },
-                              pulse = { "FF", "FF" };
+static const char *const silent_second_modules[] = {
+        "FF FF FF FF " ZEROS " 00 00 00 00 00 00 00 00",
+        "FF FF FF FF " ZEROS " " ONES,
+};
+
+TEST_EACH(driver_wakes_the_chain_retries_and_names_the_silent_module, silent_second_modules) {
+        const struct exchange read = { NULL, *row }, pulse = { "FF", "FF" };
         const struct exchange script[] = { read, pulse, pulse, read, pulse, pulse, read };
         struct ltc_groups groups;
         struct bench bench;
@@ -175,9 +178,17 @@ static void reference_up(struct rig *rig, const char *write) {
         send(rig, "FF", 2200);
 }
 
-TEST_ROWS(emulator_gives_each_golden_block, 2) {
-        struct rig *rig =
-                bare_chain(_i ? EXAMPLE("ltc6813-chain") : EXAMPLE("ltc6811-chain"), 1, _i ? 18 : 12);
+static const struct {
+        const char *board;
+        unsigned cells;
+        const char *status;
+} parts[] = {
+        { EXAMPLE("ltc6811-chain"), .cells = 12, .status = STATUS_6811 },
+        { EXAMPLE("ltc6813-chain"), .cells = 18, .status = STATUS_6813 },
+};
+
+TEST_EACH(emulator_gives_each_golden_block, parts) {
+        struct rig *rig = bare_chain(row->board, 1, row->cells);
 
         ck_assert_str_eq(send(rig, "00 02 2B 0A " ONES, 0), DEFAULT_CONFIG);
         ck_assert_str_eq(send(rig, "00 04 07 C2 " ONES, 0), CLEARED);
@@ -186,7 +197,7 @@ TEST_ROWS(emulator_gives_each_golden_block, 2) {
         ck_assert_str_eq(send(rig, "00 0E 72 9A " ONES, 0), AUXILIARY_B);
         ck_assert_str_eq(send(rig, "00 0C EF CC " ONES, 0), ZEROS);
         send(rig, "05 68 3B AE", 1660);
-        ck_assert_str_eq(send(rig, "00 10 ED 72 " ONES, 0), _i ? STATUS_6813 : STATUS_6811);
+        ck_assert_str_eq(send(rig, "00 10 ED 72 " ONES, 0), row->status);
         send(rig, "03 27 B4 1C", 2490);
         ck_assert_str_eq(send(rig, "00 0A C3 04 " ONES, 0), SELF_TEST);
         send(rig, "07 11 C9 C0", 0);

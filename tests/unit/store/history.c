@@ -196,16 +196,26 @@ TEST(records_give_way_to_minutes_and_minutes_to_hours) {
         ck_assert_double_eq(ask(&recorder, "SELECT count(*) FROM blackbox_pack JOIN trips USING (trip)"), 1);
 }
 
-TEST_ROWS(a_clock_that_steps_a_year_deletes_nothing_early_and_keeps_nothing_for_ever, 4) {
+static const struct {
+        int64_t step_ms;
+        bool while_stopped;
+} clock_steps[] = {
+        { .step_ms = -YEAR_MS, .while_stopped = false },
+        { .step_ms = YEAR_MS, .while_stopped = false },
+        { .step_ms = -YEAR_MS, .while_stopped = true },
+        { .step_ms = YEAR_MS, .while_stopped = true },
+};
+
+TEST_EACH(a_clock_that_steps_a_year_deletes_nothing_early_and_keeps_nothing_for_ever, clock_steps) {
         struct recorder recorder = recorder_of(4, 1);
-        int64_t step_ms = _i % 2 ? YEAR_MS : -YEAR_MS;
+        const int64_t steps_ms[] = { row->step_ms, -row->step_ms, 0 };
 
         recorder.settings.history.full_rate_days = 1;
-        for (unsigned part = 0; part < 3; part++) {
+        for (unsigned part = 0; part < COUNT_OF(steps_ms); part++) {
                 record(&recorder, 8 * 60, 60);
-                if (_i >= 2)
+                if (row->while_stopped)
                         stop(&recorder);
-                recorder.time_ms += part == 0 ? step_ms : part == 1 ? -step_ms : 0;
+                recorder.time_ms += steps_ms[part];
         }
         stop(&recorder);
         ck_assert_double_eq(ask(&recorder, "SELECT count(*) FROM pack_history"), 24 * 60);

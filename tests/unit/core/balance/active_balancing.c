@@ -73,8 +73,7 @@ static void step_circuit(const double *cell_v, unsigned cells, double frequency_
         }
 }
 
-TEST_ROWS(the_model_holds_for_any_number_of_cells, MAX_STEPPED - 1) {
-        unsigned cells = 2 + (unsigned) _i;
+TEST_OVER(the_model_holds_for_any_number_of_cells, MAX_STEPPED - 1, unsigned cells, 2 + (unsigned) _i) {
         double cell_v[MAX_STEPPED], average_a[MAX_STEPPED], rms_a[MAX_STEPPED],
                 stepped_average_a[MAX_STEPPED] = { 0 }, stepped_rms_a[MAX_STEPPED] = { 0 };
 
@@ -135,28 +134,64 @@ TEST(it_runs_as_fast_as_the_current_and_dissipation_limits_allow) {
         ck_assert(!rig->plant->balancer_running);
 }
 
-TEST_ROWS(it_stays_off_when_equal_voltage_would_not_mean_equal_charge_or_it_would_not_pay, 6) {
-        struct rig *rig = unbalanced_rig(HALF);
-
-        if (_i == 0)
-                rig_set_current(rig, -0.2);
-        else if (_i == 1)
-                rig->scenario.cells[1].soc_pct = 60.5;
-        else if (_i == 2)
-                rig->config.pack.active.max_cell_v = 4.0;
-        else if (_i == 3)
-                rig->config.pack.active.max_temperature_c = 20;
-        else if (_i == 4)
-                rig->config.pack.active.enabled = false;
-        else
-                rig_force_sensor(rig, 1, 47);
+static void assert_stays_off(struct rig *rig) {
         start_rig(rig);
         rig_run(rig, 5);
         ck_assert(!rig->plant->balancer_running && rig->simulator->balancer.period_ns[0] == 0);
 }
 
-TEST_ROWS(on_lifepo4_it_runs_only_at_the_top, 3) {
-        static const double soc_pct[][2] = { { 2, 8 }, { 30, 90 }, { 95, 99.7 } };
+TEST(it_stays_off_under_load) {
+        struct rig *rig = unbalanced_rig(HALF);
+
+        rig_set_current(rig, -0.2);
+        assert_stays_off(rig);
+}
+
+TEST(it_stays_off_for_a_gap_that_would_not_pay) {
+        struct rig *rig = unbalanced_rig(HALF);
+
+        rig->scenario.cells[1].soc_pct = 60.5;
+        assert_stays_off(rig);
+}
+
+TEST(it_stays_off_above_its_voltage_limit) {
+        struct rig *rig = unbalanced_rig(HALF);
+
+        rig->config.pack.active.max_cell_v = 4.0;
+        assert_stays_off(rig);
+}
+
+TEST(it_stays_off_above_its_temperature_limit) {
+        struct rig *rig = unbalanced_rig(HALF);
+
+        rig->config.pack.active.max_temperature_c = 20;
+        assert_stays_off(rig);
+}
+
+TEST(it_stays_off_when_disabled) {
+        struct rig *rig = unbalanced_rig(HALF);
+
+        rig->config.pack.active.enabled = false;
+        assert_stays_off(rig);
+}
+
+TEST(it_stays_off_with_a_hot_sensor) {
+        struct rig *rig = unbalanced_rig(HALF);
+
+        rig_force_sensor(rig, 1, 47);
+        assert_stays_off(rig);
+}
+
+static const struct {
+        double soc_pct, leader_soc_pct;
+        bool runs;
+} lifepo4_gaps[] = {
+        { .soc_pct = 2, .leader_soc_pct = 8, .runs = false },
+        { .soc_pct = 30, .leader_soc_pct = 90, .runs = false },
+        { .soc_pct = 95, .leader_soc_pct = 99.7, .runs = true },
+};
+
+TEST_EACH(on_lifepo4_it_runs_only_at_the_top, lifepo4_gaps) {
         struct rig *rig = load_rig(DEMO_BOARD);
 
         rig->config.board.balancer.pwm.present = true;
@@ -164,20 +199,28 @@ TEST_ROWS(on_lifepo4_it_runs_only_at_the_top, 3) {
         rig->config.pack.active.max_current_a = rig->config.pack.active.max_dissipation_w = 2;
         rig->config.pack.active.first_cell = 3;
         rig->config.pack.active.cells = 6;
-        rig_set_soc(rig, soc_pct[_i][0]);
-        rig->scenario.cells[4].soc_pct = soc_pct[_i][1];
+        rig_set_soc(rig, row->soc_pct);
+        rig->scenario.cells[4].soc_pct = row->leader_soc_pct;
         start_rig(rig);
-        ck_assert_int_eq(rig->plant->balancer_running, _i == 2);
+        ck_assert_int_eq(rig->plant->balancer_running, row->runs);
         ck_assert_uint_eq(rig_bleeding_count(rig), 0);
         ck_assert(rig->plant->cell[1].transfer_a == 0 && rig->plant->cell[8].transfer_a == 0 &&
-                  (_i != 2 || rig->plant->cell[7].transfer_a > 0));
+                  (!row->runs || rig->plant->cell[7].transfer_a > 0));
 }
 
-TEST_ROWS(readings_are_true_and_the_moved_charge_is_counted, 2) {
-        struct rig *rig = unbalanced_rig(_i ? FULL : HALF);
+static const struct {
+        const char *board;
+        bool enable_line;
+} bridges[] = {
+        { HALF, .enable_line = false },
+        { FULL, .enable_line = true },
+};
+
+TEST_EACH(readings_are_true_and_the_moved_charge_is_counted, bridges) {
+        struct rig *rig = unbalanced_rig(row->board);
 
         rig->scenario.board.tap_mohm = 100;
-        rig->config.board.balancer.enable_gpio.present = _i;
+        rig->config.board.balancer.enable_gpio.present = row->enable_line;
         start_rig(rig);
         rig_run(rig, 200);
         ck_assert_double_gt(fabs(plant_sensed_v(rig->plant, 1) - rig->plant->cell[1].voltage_v), 0.02);
@@ -190,36 +233,66 @@ TEST_ROWS(readings_are_true_and_the_moved_charge_is_counted, 2) {
         ck_assert_uint_eq(rig->pack->protection.warnings, FAULT_BIT(FAULT_CELL_IMBALANCE));
 }
 
-TEST_ROWS(the_clock_stops_on_a_fault_a_stop_and_after_a_crash, 4) {
+static struct rig *clocked_rig(void) {
         struct rig *rig = start_rig(unbalanced_rig(FULL));
 
         ck_assert(rig->plant->balancer_running);
-        if (_i == 0) {
-                rig_inject(rig, "thermistor-open:1");
-                rig_scan(rig);
-        } else if (_i == 1) {
-                rig_inject(rig, "short-circuit");
-                scanner_wait(&rig->scanner);
-        } else if (_i == 2) {
-                rig_stop(rig);
-        } else {
-                rig_kill(rig);
-                ck_assert(rig->plant->balancer_running);
-                rig_start(rig, 0);
-        }
+        return rig;
+}
+
+static void assert_clock_stopped(const struct rig *rig) {
         ck_assert_uint_eq(rig->simulator->balancer.period_ns[0] + rig->simulator->balancer.period_ns[1], 0);
 }
 
-TEST_ROWS(a_balancer_that_does_nothing_is_a_warning_and_the_bleeders_take_over, 2) {
+TEST(the_clock_stops_on_a_fault) {
+        struct rig *rig = clocked_rig();
+
+        rig_inject(rig, "thermistor-open:1");
+        rig_scan(rig);
+        assert_clock_stopped(rig);
+}
+
+TEST(the_clock_stops_on_a_trip_between_scans) {
+        struct rig *rig = clocked_rig();
+
+        rig_inject(rig, "short-circuit");
+        scanner_wait(&rig->scanner);
+        assert_clock_stopped(rig);
+}
+
+TEST(the_clock_stops_with_the_daemon) {
+        struct rig *rig = clocked_rig();
+
+        rig_stop(rig);
+        assert_clock_stopped(rig);
+}
+
+TEST(the_clock_stops_at_the_start_after_a_crash) {
+        struct rig *rig = clocked_rig();
+
+        rig_kill(rig);
+        ck_assert(rig->plant->balancer_running);
+        rig_start(rig, 0);
+        assert_clock_stopped(rig);
+}
+
+static const struct {
+        const char *defect;
+        enum fault warning;
+} balancer_defects[] = {
+        { "pwm-dead", FAULT_BALANCER_LOST },
+        { "balancer-open", FAULT_BALANCER_INEFFECTIVE },
+};
+
+TEST_EACH(a_balancer_that_does_nothing_is_a_warning_and_the_bleeders_take_over, balancer_defects) {
         struct rig *rig = unbalanced_rig(FULL);
 
-        rig_inject(rig, _i ? "balancer-open" : "pwm-dead");
+        rig_inject(rig, row->defect);
         start_rig(rig);
         rig_run(rig, 600);
-        ck_assert(rig->pack->protection.warnings &
-                  FAULT_BIT(_i ? FAULT_BALANCER_INEFFECTIVE : FAULT_BALANCER_LOST));
+        ck_assert(rig->pack->protection.warnings & FAULT_BIT(row->warning));
         ck_assert(rig->plant->cell[1].bleeding && rig_open_paths(rig) == 0);
-        rig_repair(rig, _i ? "balancer-open" : "pwm-dead");
+        rig_repair(rig, row->defect);
         rig_run(rig, 900);
         ck_assert_uint_eq(rig->pack->protection.warnings, 0);
 }
@@ -243,8 +316,10 @@ static void assert_attribute(const char *name, const char *expected) {
         ck_assert_str_eq(text, expected);
 }
 
-TEST_ROWS(the_pwm_back_end_takes_over_a_running_channel, 2) {
-        const char *channel = _i ? "pwm-4:1" : "pwm1", *attributes[][2] = {
+static const char *const channel_directories[] = { "pwm1", "pwm-4:1" };
+
+TEST_EACH(the_pwm_back_end_takes_over_a_running_channel, channel_directories) {
+        const char *channel = *row, *attributes[][2] = {
                 { "period", "1000" }, { "duty_cycle", "500" }, { "enable", "1" }, { "polarity", "normal" }
         };
         struct pwm_settings settings = { .present = true, .channel = 1 };

@@ -18,23 +18,34 @@ TEST(the_four_highest_cells_bleed) {
                 ck_assert_int_eq(rig->plant->cell[i].bleeding, i >= 12);
 }
 
-TEST_ROWS(no_cell_bleeds_at_or_below_the_floor, 2) {
+static const enum balancing_policy policies[] = { POLICY_CHARGE, POLICY_HIGHEST };
+
+TEST_EACH(no_cell_bleeds_at_or_below_the_floor, policies) {
         struct rig *rig = staircase_rig();
 
-        rig->config.pack.balancing.policy = _i;
+        rig->config.pack.balancing.policy = *row;
         rig->config.pack.balancing.floor_v = 3.4435;
         ck_assert_uint_eq(rig_bleeding_count(start_rig(rig)), 2);
 }
 
-TEST_ROWS(nothing_bleeds_when_disabled_hot_or_discharging, 3) {
+TEST(nothing_bleeds_when_disabled) {
         struct rig *rig = staircase_rig();
 
-        if (_i == 0)
-                rig->config.pack.balancing.enabled = false;
-        else if (_i == 1)
-                rig_force_sensor(rig, 1, 51);
-        else
-                rig_set_current(rig, -5);
+        rig->config.pack.balancing.enabled = false;
+        ck_assert_uint_eq(rig_bleeding_count(start_rig(rig)), 0);
+}
+
+TEST(nothing_bleeds_when_hot) {
+        struct rig *rig = staircase_rig();
+
+        rig_force_sensor(rig, 1, 51);
+        ck_assert_uint_eq(rig_bleeding_count(start_rig(rig)), 0);
+}
+
+TEST(nothing_bleeds_when_discharging) {
+        struct rig *rig = staircase_rig();
+
+        rig_set_current(rig, -5);
         ck_assert_uint_eq(rig_bleeding_count(start_rig(rig)), 0);
 }
 
@@ -46,10 +57,10 @@ TEST(an_overvoltage_cell_goes_on_bleeding) {
         ck_assert(rig_has(rig, FAULT_CELL_OVERVOLTAGE) && rig->plant->cell[0].bleeding);
 }
 
-TEST_ROWS(a_resting_spread_above_100_mv_suspends_bleeding_under_either_policy, 2) {
+TEST_EACH(a_resting_spread_above_100_mv_suspends_bleeding_under_either_policy, policies) {
         struct rig *rig = staircase_rig();
 
-        rig->config.pack.balancing.policy = _i;
+        rig->config.pack.balancing.policy = *row;
         rig_force_cell(rig, 1, 3.30);
         start_rig(rig);
         rig_run(rig, 60);
@@ -57,18 +68,29 @@ TEST_ROWS(a_resting_spread_above_100_mv_suspends_bleeding_under_either_policy, 2
         ck_assert_uint_eq(rig_bleeding_count(rig), 0);
 }
 
-TEST_ROWS(balancing_closes_the_gap_and_stops, 4) {
-        struct rig *rig = load_rig(_i / 2 ? DEMO_BOARD : PROTECTOR_ONLY_BOARD);
+static const struct {
+        const char *board;
+        enum balancing_policy policy;
+        double soc_pct, top_soc_pct, left_pct;
+} gaps[] = {
+        { PROTECTOR_ONLY_BOARD, POLICY_CHARGE, .soc_pct = 90, .top_soc_pct = 94, .left_pct = 1.3 },
+        { PROTECTOR_ONLY_BOARD, POLICY_HIGHEST, .soc_pct = 90, .top_soc_pct = 94, .left_pct = 1.3 },
+        { DEMO_BOARD, POLICY_CHARGE, .soc_pct = 99, .top_soc_pct = 99.6, .left_pct = 0.3 },
+        { DEMO_BOARD, POLICY_HIGHEST, .soc_pct = 99, .top_soc_pct = 99.6, .left_pct = 0.3 },
+};
+
+TEST_EACH(balancing_closes_the_gap_and_stops, gaps) {
+        struct rig *rig = load_rig(row->board);
         unsigned top = rig->config.pack.cells - 1;
 
-        rig->config.pack.balancing.policy = _i % 2;
+        rig->config.pack.balancing.policy = row->policy;
         rig->config.pack.balancing.bleed_ohm = rig->scenario.board.bleed_ohm = 3;
-        rig_set_soc(rig, _i / 2 ? 99.0 : 90);
-        rig->scenario.cells[top].soc_pct = _i / 2 ? 99.6 : 94;
+        rig_set_soc(rig, row->soc_pct);
+        rig->scenario.cells[top].soc_pct = row->top_soc_pct;
         start_rig(rig);
         rig_run(rig, 4000);
         ck_assert_uint_eq(rig_bleeding_count(rig), 0);
-        assert_near(rig->plant->cell[top].soc_pct, rig->plant->cell[0].soc_pct, _i / 2 ? 0.3 : 1.3);
+        assert_near(rig->plant->cell[top].soc_pct, rig->plant->cell[0].soc_pct, row->left_pct);
         assert_near(rig->plant->cell[0].bled_ah, 0, 1e-12);
         assert_near(-rig->pack->balancers.balanced_ah[top], rig->plant->cell[top].bled_ah,
                     0.05 * rig->plant->cell[top].bled_ah);

@@ -143,18 +143,18 @@ TEST_ROWS(a_die_without_a_thermometer_is_cool_when_every_chip_answers, COUNT_OF(
         ck_assert_int_eq(symptoms[FAULT_DIE_OVERTEMPERATURE].trip, dies[_i].verdict);
 }
 
-TEST_ROWS(a_broken_thermistor_is_named, 2) {
+TEST_OVER(a_broken_thermistor_is_named, 2, unsigned sensor, (unsigned) _i) {
         struct measurement readings = sound_readings();
 
-        readings.temperature_c[_i] = NAN;
-        readings.wiring[_i] = WIRING_OPEN;
+        readings.temperature_c[sensor] = NAN;
+        readings.wiring[sensor] = WIRING_OPEN;
         ck_assert_uint_eq(tripping(&readings), F(THERMISTOR_OPEN) | F(MEASUREMENT_STALE));
-        ck_assert_uint_eq(symptoms[FAULT_THERMISTOR_OPEN].number, _i + 1);
+        ck_assert_uint_eq(symptoms[FAULT_THERMISTOR_OPEN].number, sensor + 1);
         ck_assert_uint_eq(symptoms[FAULT_MEASUREMENT_STALE].number, 0);
         ck_assert_int_eq(symptoms[FAULT_THERMISTOR_SHORTED].trip, VERDICT_CLEAR);
-        readings.wiring[_i] = WIRING_SHORTED;
+        readings.wiring[sensor] = WIRING_SHORTED;
         ck_assert_uint_eq(tripping(&readings), F(THERMISTOR_SHORTED) | F(MEASUREMENT_STALE));
-        readings.wiring[_i] = WIRING_UNKNOWN;
+        readings.wiring[sensor] = WIRING_UNKNOWN;
         tripping(&readings);
         ck_assert_int_eq(symptoms[FAULT_THERMISTOR_OPEN].trip, VERDICT_UNKNOWN);
 }
@@ -183,13 +183,14 @@ TEST(what_drivers_chips_and_the_screening_report_becomes_a_symptom) {
                           F(INTERLOCK_OPEN) | F(OPEN_WIRE) | F(CELL_MISMATCH) | F(SHORT_CIRCUIT));
 }
 
-TEST_ROWS(a_chip_that_warms_up_gets_three_seconds, 2) {
+TEST_WITHOUT_AND_WITH(a_chip_that_warms_up_gets_three_seconds, warming_up) {
         struct measurement readings = sound_readings();
+        unsigned grace_ms = warming_up ? 3000 : 0;
 
-        readings.warming_up = _i;
+        readings.warming_up = warming_up;
         tripping(&readings);
-        ck_assert_uint_eq(symptoms[FAULT_MEASUREMENT_STALE].grace_ms, 3000 * _i);
-        ck_assert_uint_eq(symptoms[FAULT_PROTECTOR_LOST].grace_ms, 3000 * _i);
+        ck_assert_uint_eq(symptoms[FAULT_MEASUREMENT_STALE].grace_ms, grace_ms);
+        ck_assert_uint_eq(symptoms[FAULT_PROTECTOR_LOST].grace_ms, grace_ms);
 }
 
 TEST(a_chips_trip_keeps_the_scans_reading_only_if_that_agrees) {

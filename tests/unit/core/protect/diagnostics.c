@@ -67,19 +67,26 @@ TEST_ROWS(each_defect_opens_both_paths_stops_balancing_and_recovers, COUNT_OF(de
         ck_assert(rig->plant->cell[0].bleeding);
 }
 
-static const char *const lost_bus[] = { "i2c-dead", "i2c-ones", "i2c-stalled", "i2c-vanished" };
+static const struct {
+        const char *defect;
+        bool crc;
+} lost_buses[] = {
+        { "i2c-dead", .crc = false },     { "i2c-dead", .crc = true },     { "i2c-ones", .crc = false },
+        { "i2c-ones", .crc = true },      { "i2c-stalled", .crc = false }, { "i2c-stalled", .crc = true },
+        { "i2c-vanished", .crc = false }, { "i2c-vanished", .crc = true },
+};
 
-TEST_ROWS(with_i2c_lost_the_host_watchdog_opens_the_fets, 2 * COUNT_OF(lost_bus)) {
+TEST_EACH(with_i2c_lost_the_host_watchdog_opens_the_fets, lost_buses) {
         struct rig *rig = load_rig(DEMO_BOARD);
 
-        rig->config.board.protector.crc = _i % 2;
+        rig->config.board.protector.crc = row->crc;
         start_rig(rig);
-        rig_inject(rig, lost_bus[_i / 2]);
+        rig_inject(rig, row->defect);
         rig_run(rig, 30.5);
         ck_assert(rig_has(rig, FAULT_PROTECTOR_LOST));
         ck_assert_double_nan(rig->scanner.latest.current_a);
         ck_assert_uint_eq(rig_open_paths(rig), OPENS_BOTH);
-        rig_repair(rig, lost_bus[_i / 2]);
+        rig_repair(rig, row->defect);
         rig_run(rig, 4);
         ck_assert_uint_eq(rig_open_paths(rig), 0);
         ck_assert_uint_eq(rig->switchings[PATH_CHARGE], 3);
@@ -112,8 +119,10 @@ TEST_ROWS(hardware_absent_at_start_is_a_fault_that_clears_when_it_appears, 3) {
         ck_assert_uint_eq(rig_open_paths(rig), 0);
 }
 
-TEST_ROWS(a_loose_tap_is_an_open_wire_and_not_a_voltage_fault, 2) {
-        struct rig *rig = balancing_rig(_i ? DEMO_BOARD : PROTECTOR_ONLY_BOARD);
+static const char *const loose_tap_boards[] = { PROTECTOR_ONLY_BOARD, DEMO_BOARD };
+
+TEST_EACH(a_loose_tap_is_an_open_wire_and_not_a_voltage_fault, loose_tap_boards) {
+        struct rig *rig = balancing_rig(*row);
 
         rig_force_cell(rig, 4, 4.87);
         rig_force_cell(rig, 5, 2.57);
@@ -148,11 +157,19 @@ TEST(readings_that_never_change_are_stuck) {
         ck_assert_uint_eq(rig_open_paths(rig), 0);
 }
 
-TEST_ROWS(a_protector_that_lost_its_settings_is_programmed_again, 2) {
+static const struct {
+        const char *defect;
+        double within_s;
+} lost_settings[] = {
+        { "protector-reset", .within_s = 2 },
+        { "protector-bit-flip", .within_s = 35 },
+};
+
+TEST_EACH(a_protector_that_lost_its_settings_is_programmed_again, lost_settings) {
         struct rig *rig = running_rig(DEMO_BOARD);
 
-        rig_inject(rig, _i ? "protector-bit-flip" : "protector-reset");
-        rig_run(rig, _i ? 35 : 2);
+        rig_inject(rig, row->defect);
+        rig_run(rig, row->within_s);
         ck_assert_uint_eq(rig->raised[FAULT_PROTECTOR_RESET], 1);
         ck_assert_uint_eq(bq_memory_u8(bq769x2_of(rig), 0x9278), 76);
         ck_assert_uint_eq(rig->ever_raised, 0);

@@ -63,8 +63,16 @@ TEST(a_motor_may_start_on_nearly_three_times_the_limit) {
         ck_assert_uint_eq(rig->ever_raised, 0);
 }
 
-TEST_ROWS(a_heavier_overload_trips_on_its_heat_before_the_delay_is_over, PATH_COUNT) {
-        const struct limit *limit = &every_limit[2 + _i];
+static const struct limit *overcurrent_limit(enum path path) {
+        const struct limit *limit = every_limit;
+
+        while (limit->stimulus != SIM_SET_LOAD || limit->path != path)
+                limit++;
+        return limit;
+}
+
+TEST_EACH_PATH(a_heavier_overload_trips_on_its_heat_before_the_delay_is_over) {
+        const struct limit *limit = overcurrent_limit(path);
         struct rig *rig = rig_with_a_wide_current_range();
 
         settings_of(rig, limit->fault)->delay_ms = 10000;

@@ -303,11 +303,11 @@ TEST(every_fault_is_found_by_its_name) {
         ck_assert_int_eq(fault_from_name("cell_overvoltag"), FAULT_COUNT);
 }
 
-TEST_ROWS(a_low_battery_is_announced_well_before_the_discharge_path_opens, 2) {
+TEST_WITHOUT_AND_WITH(a_low_battery_is_announced_well_before_the_discharge_path_opens, wrong_saved_soc) {
         struct rig *rig = load_rig(DEMO_BOARD);
 
         rig_set_soc(rig, 7);
-        rig->memory.soc_cells = _i ? 16 : 0;
+        rig->memory.soc_cells = wrong_saved_soc ? 16 : 0;
         for (unsigned i = 0; i < 16; i++)
                 rig->memory.cell_soc_pct[i] = 40;
         rig_set_current(rig, -30);

@@ -107,15 +107,15 @@ static enum lift reverse(enum path path, double away_pct, double away_v) {
         return symptom->lift;
 }
 
-TEST_ROWS(a_latch_lifts_on_5_pct_the_other_way_which_only_counts_while_it_holds, PATH_COUNT) {
-        enum latch *latch = &protection.faults[voltage_limits[_i]].memory.latch;
+TEST_EACH_PATH(a_latch_lifts_on_5_pct_the_other_way_which_only_counts_while_it_holds) {
+        enum latch *latch = &protection.faults[voltage_limits[path]].memory.latch;
 
         for (unsigned round = 0; round < 2; round++) {
                 *latch = LATCH_ALWAYS;
-                ck_assert_int_eq(reverse(_i, 50, 0), LIFT_NONE);
+                ck_assert_int_eq(reverse(path, 50, 0), LIFT_NONE);
                 *latch = LATCH_REPEATED;
-                ck_assert_int_eq(reverse(_i, 4.5, 0) + reverse(_i, -50, 0), LIFT_NONE);
-                ck_assert_int_eq(reverse(_i, 0.5, 0), LIFT_FOR_GOOD);
+                ck_assert_int_eq(reverse(path, 4.5, 0) + reverse(path, -50, 0), LIFT_NONE);
+                ck_assert_int_eq(reverse(path, 0.5, 0), LIFT_FOR_GOOD);
         }
 }
 
@@ -126,16 +126,16 @@ static unsigned minutes_until_lifted(enum path path, double away_v, unsigned mos
         return 0;
 }
 
-TEST_ROWS(half_an_hour_away_from_that_end_or_the_other_limit_earns_one_more_try, PATH_COUNT) {
-        enum latch *latch = &protection.faults[voltage_limits[_i]].memory.latch;
+TEST_EACH_PATH(half_an_hour_away_from_that_end_or_the_other_limit_earns_one_more_try) {
+        enum latch *latch = &protection.faults[voltage_limits[path]].memory.latch;
 
         *latch = LATCH_REPEATED;
-        ck_assert_uint_eq(minutes_until_lifted(_i, 0.001, 29) + minutes_until_lifted(_i, -0.001, 100), 0);
-        ck_assert_uint_eq(minutes_until_lifted(_i, 0.001, 100), 30);
+        ck_assert_uint_eq(minutes_until_lifted(path, 0.001, 29) + minutes_until_lifted(path, -0.001, 100), 0);
+        ck_assert_uint_eq(minutes_until_lifted(path, 0.001, 100), 30);
         *latch = LATCH_NONE;
-        reverse(_i, 0, 0.001);
+        reverse(path, 0, 0.001);
         *latch = LATCH_REPEATED;
-        ck_assert_uint_eq(minutes_until_lifted(_i, 0.001, 29), 0);
-        symptoms[voltage_limits[path_opposite(_i)]].trip = VERDICT_TRIP;
-        ck_assert_uint_eq(minutes_until_lifted(_i, -0.001, 100), 1);
+        ck_assert_uint_eq(minutes_until_lifted(path, 0.001, 29), 0);
+        symptoms[voltage_limits[path_opposite(path)]].trip = VERDICT_TRIP;
+        ck_assert_uint_eq(minutes_until_lifted(path, -0.001, 100), 1);
 }

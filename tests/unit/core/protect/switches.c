@@ -43,13 +43,23 @@ TEST_ROWS(a_start_beyond_a_limit_never_pulses_that_path, COUNT_OF(boards)) {
         ck_assert_uint_eq(rig_open_paths(rig), OPENS_CHARGE);
 }
 
-TEST_ROWS(a_restart_under_the_hold_policy_never_opens_a_switch, 4) {
-        struct rig *rig = load_rig(_i % 2 ? DEMO_BOARD : PROTECTOR_ONLY_BOARD);
+static const struct {
+        const char *board;
+        void (*end)(struct rig *rig);
+} restarts[] = {
+        { PROTECTOR_ONLY_BOARD, .end = rig_stop },
+        { DEMO_BOARD, .end = rig_stop },
+        { PROTECTOR_ONLY_BOARD, .end = rig_kill },
+        { DEMO_BOARD, .end = rig_kill },
+};
+
+TEST_EACH(a_restart_under_the_hold_policy_never_opens_a_switch, restarts) {
+        struct rig *rig = load_rig(row->board);
 
         rig->config.board.on_stop = STOP_HOLD;
         start_rig(rig);
         rig_set_current(rig, -10);
-        (_i / 2 ? rig_kill : rig_stop)(rig);
+        row->end(rig);
         rig_idle(rig, 5);
         rig_start(rig, 5);
         rig_scan(rig);
@@ -113,8 +123,10 @@ TEST(a_stop_that_cannot_reach_the_fets_says_so) {
         ck_assert_int_eq(board_stop(rig->scanner.board, STOP_OPEN), -EREMOTEIO);
 }
 
-TEST_ROWS(a_hung_daemon_is_caught_by_a_watchdog, 2) {
-        struct rig *rig = running_rig(_i ? DEMO_BOARD : NO_PROTECTOR_BOARD);
+static const char *const contactors_and_fets[] = { NO_PROTECTOR_BOARD, DEMO_BOARD };
+
+TEST_EACH(a_hung_daemon_is_caught_by_a_watchdog, contactors_and_fets) {
+        struct rig *rig = running_rig(*row);
 
         rig_idle(rig, 31);
         ck_assert_uint_eq(rig_open_paths(rig), OPENS_BOTH);
@@ -142,26 +154,45 @@ TEST(a_chip_left_in_config_update_is_brought_out) {
         ck_assert_uint_eq(rig_open_paths(rig), 0);
 }
 
-TEST_ROWS(a_missed_command_is_asserted_again, 2) {
+static const struct {
+        bool closes;
+        double within_s;
+        unsigned open_paths;
+} missed_commands[] = {
+        { .closes = false, .within_s = 0.4, .open_paths = OPENS_CHARGE },
+        { .closes = true, .within_s = 2, .open_paths = 0 },
+};
+
+TEST_EACH(a_missed_command_is_asserted_again, missed_commands) {
         struct rig *rig = running_rig(DEMO_BOARD);
 
-        rig->pack->forbidden[PATH_CHARGE] = _i;
+        rig->pack->forbidden[PATH_CHARGE] = row->closes;
         rig_run(rig, 2);
         rig_inject(rig, "protector-misses-command");
-        rig->pack->forbidden[PATH_CHARGE] = !_i;
-        rig_run(rig, _i ? 2 : 0.4);
+        rig->pack->forbidden[PATH_CHARGE] = !row->closes;
+        rig_run(rig, row->within_s);
         ck_assert(!plant_has(rig->plant, DEFECT_PROTECTOR_MISSES_COMMAND));
-        ck_assert_uint_eq(rig_open_paths(rig), _i ? 0 : OPENS_CHARGE);
+        ck_assert_uint_eq(rig_open_paths(rig), row->open_paths);
 }
 
-TEST_ROWS(current_through_an_open_fet_is_a_latched_fault, PATH_COUNT) {
+static const struct {
+        enum path path;
+        const char *defect;
+        double current_a;
+        enum fault fault;
+} stuck_fets[] = {
+        { PATH_CHARGE, "charge-switch-welded", .current_a = 20, FAULT_CHARGE_SWITCH_STUCK },
+        { PATH_DISCHARGE, "discharge-switch-welded", .current_a = -20, FAULT_DISCHARGE_SWITCH_STUCK },
+};
+
+TEST_EACH(current_through_an_open_fet_is_a_latched_fault, stuck_fets) {
         struct rig *rig = running_rig(DEMO_BOARD);
 
-        rig_inject(rig, _i == PATH_CHARGE ? "charge-switch-welded" : "discharge-switch-welded");
-        rig->pack->forbidden[_i] = true;
-        rig_set_current(rig, _i == PATH_CHARGE ? 20 : -20);
+        rig_inject(rig, row->defect);
+        rig->pack->forbidden[row->path] = true;
+        rig_set_current(rig, row->current_a);
         rig_run(rig, 4);
-        ck_assert_uint_eq(rig->pack->protection.latched, FAULT_BIT(FAULT_CHARGE_SWITCH_STUCK + _i));
+        ck_assert_uint_eq(rig->pack->protection.latched, FAULT_BIT(row->fault));
         ck_assert_uint_ne(protection_clear(&rig->pack->protection), 0);
 }
 
@@ -175,8 +206,8 @@ TEST(a_welded_contactor_shows_in_its_feedback_without_any_current) {
         ck_assert(rig_has(rig, FAULT_CHARGE_SWITCH_STUCK));
 }
 
-TEST_ROWS(a_switch_that_does_not_close_is_retried_and_then_given_up, 2) {
-        struct rig *rig = load_rig(_i ? DEMO_BOARD : NO_PROTECTOR_BOARD);
+TEST_EACH(a_switch_that_does_not_close_is_retried_and_then_given_up, contactors_and_fets) {
+        struct rig *rig = load_rig(*row);
 
         rig_inject(rig, "discharge-switch-dead");
         start_rig(rig);
@@ -199,10 +230,17 @@ TEST(the_main_contactor_waits_for_the_precharge) {
         ck_assert_uint_eq(rig_open_paths(rig), 0);
 }
 
-TEST_ROWS(a_precharge_that_fails_never_closes_the_contactor, 2) {
-        struct rig *rig = load_rig(_i ? NO_PROTECTOR_BOARD : CONTACTOR_BOARD);
+static const struct {
+        const char *board, *defect;
+} failed_precharges[] = {
+        { CONTACTOR_BOARD, "short-circuit" },
+        { NO_PROTECTOR_BOARD, "precharge-open" },
+};
 
-        rig_inject(rig, _i ? "precharge-open" : "short-circuit");
+TEST_EACH(a_precharge_that_fails_never_closes_the_contactor, failed_precharges) {
+        struct rig *rig = load_rig(row->board);
+
+        rig_inject(rig, row->defect);
         start_rig(rig);
         rig_run(rig, 300);
         ck_assert_uint_eq(rig->switchings[PATH_DISCHARGE], 0);

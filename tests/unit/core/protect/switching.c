@@ -58,30 +58,30 @@ TEST(contactors_start_open_and_fets_are_left_as_they_are) {
         ck_assert_uint_eq(offered_paths(), 0);
 }
 
-TEST_ROWS(a_fault_opens_its_path_and_doubt_keeps_it_as_it_is, PATH_COUNT) {
-        struct fault_state *fault = &protection.faults[one_way[_i]];
+TEST_EACH_PATH(a_fault_opens_its_path_and_doubt_keeps_it_as_it_is) {
+        struct fault_state *fault = &protection.faults[one_way[path]];
 
         start_closed();
         fault->excess.beyond = true;
         ck_assert_uint_eq(step(), OPENS_BOTH);
         fault->memory.raised = true;
-        ck_assert_uint_eq(step(), all_but(_i));
-        ck_assert_uint_eq(offered_paths(), all_but(_i));
+        ck_assert_uint_eq(step(), all_but(path));
+        ck_assert_uint_eq(offered_paths(), all_but(path));
         fault->memory.raised = false;
-        ck_assert_uint_eq(step(), all_but(_i));
+        ck_assert_uint_eq(step(), all_but(path));
         fault->excess.beyond = false;
         ck_assert_uint_eq(step(), OPENS_BOTH);
 }
 
-TEST_ROWS(a_ban_waits_for_the_timeout_afresh_each_time, PATH_COUNT) {
+TEST_EACH_PATH(a_ban_waits_for_the_timeout_afresh_each_time) {
         start_closed();
         for (unsigned round = 0; round < 2; round++) {
-                inputs.path[_i].unwanted = true;
+                inputs.path[path].unwanted = true;
                 ck_assert_uint_eq(step(), OPENS_BOTH);
-                ck_assert_uint_eq(offered_paths(), all_but(_i));
+                ck_assert_uint_eq(offered_paths(), all_but(path));
                 ck_assert_uint_eq(scans_until_change(100), 4);
-                ck_assert_uint_eq(closed_paths(), all_but(_i));
-                inputs.path[_i].unwanted = false;
+                ck_assert_uint_eq(closed_paths(), all_but(path));
+                inputs.path[path].unwanted = false;
                 ck_assert_uint_eq(step(), OPENS_BOTH);
         }
 }
@@ -141,16 +141,16 @@ TEST(a_fault_ends_a_precharge_and_the_next_one_begins_at_zero) {
         ck_assert(!switching.precharge);
 }
 
-TEST_ROWS(a_trip_between_scans_opens_its_path_or_the_single_contactor, PATH_COUNT) {
+TEST_EACH_PATH(a_trip_between_scans_opens_its_path_or_the_single_contactor) {
         for (unsigned single = 0; single < 2; single++) {
                 settings.single_contactor = single;
-                protection.faults[one_way[_i]].memory.raised = false;
+                protection.faults[one_way[path]].memory.raised = false;
                 start_closed();
                 switching_interrupt(&switching, &settings, &protection);
                 ck_assert_uint_eq(closed_paths(), OPENS_BOTH);
-                protection.faults[one_way[_i]].memory.raised = true;
+                protection.faults[one_way[path]].memory.raised = true;
                 switching_interrupt(&switching, &settings, &protection);
-                ck_assert_uint_eq(closed_paths(), single ? 0 : all_but(_i));
+                ck_assert_uint_eq(closed_paths(), single ? 0 : all_but(path));
         }
 }
 
@@ -170,30 +170,30 @@ static unsigned fail_a_try(enum path forbidden) {
         return scans_until_change(10000) - 1;
 }
 
-TEST_ROWS(a_single_contactor_tries_again_ever_less_often, PATH_COUNT) {
+TEST_EACH_PATH(a_single_contactor_tries_again_ever_less_often) {
         static const unsigned waits_s[] = { 30, 60, 120, 240, 480, 960, 960 };
 
-        start_one_way(_i);
+        start_one_way(path);
         for (size_t i = 0; i < COUNT_OF(waits_s); i++)
-                ck_assert_uint_eq(fail_a_try(_i), waits_s[i]);
+                ck_assert_uint_eq(fail_a_try(path), waits_s[i]);
         ck_assert_uint_eq(scans_until_change(598), 0);
-        ck_assert_uint_eq(fail_a_try(_i), 960);
+        ck_assert_uint_eq(fail_a_try(path), 960);
         ck_assert_uint_eq(scans_until_change(599), 0);
-        ck_assert_uint_eq(fail_a_try(_i), 30);
-        ck_assert_uint_eq(fail_a_try(_i), 60);
+        ck_assert_uint_eq(fail_a_try(path), 30);
+        ck_assert_uint_eq(fail_a_try(path), 60);
 
-        protection.faults[one_way[_i]].memory.raised = false;
+        protection.faults[one_way[path]].memory.raised = false;
         step();
-        protection.faults[one_way[_i]].memory.raised = true;
-        ck_assert_uint_eq(fail_a_try(_i), 30);
+        protection.faults[one_way[path]].memory.raised = true;
+        ck_assert_uint_eq(fail_a_try(path), 30);
 }
 
-TEST_ROWS(past_the_trip_level_it_stays_closed_only_while_help_flows, PATH_COUNT) {
-        start_one_way(_i);
-        inputs.path[_i].past_trip = true;
-        inputs.path[path_opposite(_i)].flows = true;
+TEST_EACH_PATH(past_the_trip_level_it_stays_closed_only_while_help_flows) {
+        start_one_way(path);
+        inputs.path[path].past_trip = true;
+        inputs.path[path_opposite(path)].flows = true;
         ck_assert_uint_eq(scans_until_change(1000), 0);
-        inputs.path[path_opposite(_i)].flows = false;
+        inputs.path[path_opposite(path)].flows = false;
         ck_assert_uint_eq(scans_until_change(1000), 60);
         ck_assert_uint_eq(scans_until_change(1000), 31);
         ck_assert_uint_eq(scans_until_change(1000), 60);
