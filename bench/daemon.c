@@ -5,6 +5,7 @@
 #include <string.h>
 #include <time.h>
 
+#include "base/log.h"
 #include "base/usage.h"
 #include "bench.h"
 #include "config/scenario_file.h"

@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <stdio.h>
 
-#include "base/text_file.h"
+#include "base/utf8.h"
 
 #define MAX_SHOWN 100
 

@@ -25,4 +25,6 @@ libbmsd_a_SOURCES += \
 	%D%/thread.h \
 	%D%/units.h \
 	%D%/usage.c \
-	%D%/usage.h
+	%D%/usage.h \
+	%D%/utf8.c \
+	%D%/utf8.h

@@ -10,8 +10,5 @@
  * On failure, returns NULL and has complained. */
 char *text_file_read(const char *path, size_t max_bytes, struct complaints *complaints);
 
-/* Replaces each byte that is not part of a UTF-8 character with '?'. */
-void text_make_valid(char *text);
-
 /* path as seen from the directory of the file base. The caller frees it. */
 char *path_beside(const char *base, const char *path);

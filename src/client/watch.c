@@ -5,8 +5,8 @@
 #include <sys/utsname.h>
 
 #include "base/bus_names.h"
-#include "base/text_file.h"
 #include "base/units.h"
+#include "base/utf8.h"
 #include "client/client.h"
 #include "client/fields.h"
 #include "client/loop.h"

@@ -1,4 +1,6 @@
 libbmsd_a_SOURCES += \
+	%D%/advisories.c \
+	%D%/advisories.h \
 	%D%/budget.c \
 	%D%/budget.h \
 	%D%/calibration.c \

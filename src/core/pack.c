@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "core/estimate/advisories.h"
+#include "core/advisories.h"
 #include "core/protect/diagnosis.h"
 
 /* After a stall this long, the current of the moment says nothing about the time between. */

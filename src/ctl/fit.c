@@ -4,7 +4,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "base/text_file.h"
+#include "base/utf8.h"
 #include "config/cell_file.h"
 #include "ctl/ctl.h"
 #include "fit/fit.h"

@@ -137,6 +137,14 @@ static void pace(void *context) {
                 kernel_sleep_until(kernel_now_us() + CATCH_UP_US);
 }
 
+static void step_simulated_host(struct control *control) {
+        const struct simulated_host host = { .pack = &control->scanner.pack,
+                                             .state_dir = control->simulation.state_dir,
+                                             .stopping = &control->stopping };
+
+        control->lost_power = !simulated_host_step(&host, control->simulation.simulator);
+}
+
 static bool goes_on(struct control *control) {
         if (control->lost_power || control->scanner.due_us > control->simulation.ends_at_us)
                 return false;
@@ -150,7 +158,7 @@ static void *run(void *argument) {
         while (goes_on(control)) {
                 run_cycle(control);
                 if (control->simulation.simulator)
-                        control->lost_power = !simulated_host_step(control);
+                        step_simulated_host(control);
         }
         control->stop_result = board_stop(scanner->board, scanner->config.board.on_stop);
         atomic_store(&control->finished, true);

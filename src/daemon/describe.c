@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "base/text_file.h"
+#include "base/utf8.h"
 
 void text_append(char *text, size_t size, const char *format, ...) {
         size_t used = strlen(text);

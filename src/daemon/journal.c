@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "base/text_file.h"
+#include "base/utf8.h"
 #include "daemon/describe.h"
 #include "io/kernel.h"
 

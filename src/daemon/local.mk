@@ -12,6 +12,7 @@ libbmsd_a_SOURCES += \
 	%D%/journal.h \
 	%D%/manager.c \
 	%D%/manager.h \
+	%D%/manager_state.h \
 	%D%/notify.c \
 	%D%/notify.h \
 	%D%/options.c \

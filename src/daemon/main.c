@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/log.h"
 #include "base/usage.h"
 #include "config/scenario_file.h"
 #include "daemon/manager.h"

@@ -1,7 +1,7 @@
 /* Readiness, status and the watchdog, for systemd. Without systemd these do nothing. */
 #pragma once
 
-#include "daemon/manager.h"
+#include "daemon/manager_state.h"
 
 int notify_start(struct manager *manager);
 /* After each scan. */

@@ -1,7 +1,7 @@
 /* Passes what clients ask for to the control thread, and answers them once it is done. */
 #pragma once
 
-#include "daemon/manager.h"
+#include "daemon/manager_state.h"
 
 /* These answer call, which may be NULL, once a scan has run with the change. */
 int requests_submit(struct manager *manager, struct command command, sd_bus_message *call,

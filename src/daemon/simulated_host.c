@@ -25,8 +25,8 @@ static void damage_history(const char *directory) {
                 perror(path);
 }
 
-static void carry_out(struct control *control, enum host_action action) {
-        struct pack *pack = &control->scanner.pack;
+static void carry_out(const struct simulated_host *host, enum host_action action) {
+        struct pack *pack = host->pack;
 
         switch (action) {
         case HOST_FORBID_CHARGE:
@@ -41,13 +41,13 @@ static void carry_out(struct control *control, enum host_action action) {
                 protection_clear(&pack->protection);
                 break;
         case HOST_DAMAGE_HISTORY:
-                damage_history(control->simulation.state_dir);
+                damage_history(host->state_dir);
                 break;
         case HOST_RELOAD:
                 kill(getpid(), SIGHUP);
                 break;
         case HOST_STOP:
-                atomic_store(&control->stopping, true);
+                atomic_store(host->stopping, true);
                 break;
         case HOST_CRASH:
                 kill(getpid(), SIGKILL);
@@ -57,10 +57,8 @@ static void carry_out(struct control *control, enum host_action action) {
         }
 }
 
-bool simulated_host_step(struct control *control) {
-        struct simulator *simulator = control->simulation.simulator;
-
+bool simulated_host_step(const struct simulated_host *host, struct simulator *simulator) {
         for (enum host_action action; (action = simulator_take_host_action(simulator)) != HOST_ACTION_COUNT;)
-                carry_out(control, action);
+                carry_out(host, action);
         return plant_host_has_power(&simulator->plant);
 }

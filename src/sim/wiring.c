@@ -49,7 +49,7 @@ static struct adc_emulator *adc_for(struct simulator *simulator, const struct ad
                 if (adc_same_chip(adc->settings, input))
                         return adc;
         simulator->adc_count++;
-        adc_emulator_init(adc, &simulator->plant, input);
+        adc_emulator_init(adc, emulator_of_adc(input), &simulator->plant, input);
         if (adc->spi.frame)
                 attach_spi(simulator, input->device, &adc->spi);
         if (adc->i2c.transfer)
@@ -133,8 +133,10 @@ static void wire_sensors(struct simulator *simulator) {
                  sensor = simulator->plant.sensors - input_count(channels);
 
         connect_adc(simulator, ADC_CURRENT, board->current_sensor.adc.channel,
-                    (struct analog_source){ current_sensor_v, simulator,
-                                            adc_emulator_conversion_us(&board->current_sensor.adc) });
+                    (struct analog_source){
+                            current_sensor_v, simulator,
+                            adc_emulator_conversion_us(emulator_of_adc(&board->current_sensor.adc),
+                                                       &board->current_sensor.adc) });
         connect_adc(simulator, ADC_LOAD_VOLTAGE, board->load_voltage_sensor.adc.channel,
                     (struct analog_source){ load_voltage_sensor_v, simulator, 0 });
         for (unsigned channel = 0; channels >> channel; channel++)

@@ -3,7 +3,7 @@
 #include <math.h>
 #include <stdio.h>
 
-#include "base/text_file.h"
+#include "base/utf8.h"
 
 int events_write(sqlite3 *db, const struct event *event) {
         STATEMENT *insert = NULL;

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "base/text_file.h"
+#include "base/utf8.h"
 #include "config/reader/spelling.h"
 
 #define MOST_UNSOUND_BYTES 8192

@@ -35,7 +35,7 @@ estimate_sources = \
 	%D%/soc_state.h \
 	%D%/tuning.def \
 	%D%/tuning.h
-libbmsd_a_SOURCES += $(estimate_sources) %D%/advisories.c %D%/advisories.h
+libbmsd_a_SOURCES += $(estimate_sources)
 
 # The built-in cell models are these files, compiled in.
 cell_files = conf/cells/lfp.conf conf/cells/nca.conf conf/cells/nmc.conf

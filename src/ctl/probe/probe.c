@@ -9,7 +9,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "base/text_file.h"
+#include "base/utf8.h"
 #include "config/scenario_file.h"
 #include "ctl/ctl.h"
 #include "io/kernel.h"

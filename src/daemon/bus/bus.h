@@ -1,7 +1,7 @@
 /* The D-Bus connection. A bus that is missing or lost is tried again; the pack is protected without it. */
 #pragma once
 
-#include "daemon/manager.h"
+#include "daemon/manager_state.h"
 
 /* Fails if another bmsd has the name. */
 int bus_start(struct manager *manager);

@@ -1,6 +1,5 @@
 #include "sim/chips/adc_emulator.h"
 
-#include "sim/chips/registry.h"
 #include "sim/random.h"
 
 #define DRIFTED_GAIN 0.97
@@ -26,9 +25,8 @@ uint32_t adc_emulator_convert(struct adc_emulator *chip, unsigned channel, doubl
         return chip->code;
 }
 
-void adc_emulator_init(struct adc_emulator *chip, struct plant *plant, const struct adc_settings *settings) {
-        const struct adc_model *model = emulator_of_adc(settings);
-
+void adc_emulator_init(struct adc_emulator *chip, const struct adc_model *model, struct plant *plant,
+                       const struct adc_settings *settings) {
         *chip = (struct adc_emulator){ .spi = model->spi,
                                        .i2c = model->i2c,
                                        .plant = plant,
@@ -37,9 +35,7 @@ void adc_emulator_init(struct adc_emulator *chip, struct plant *plant, const str
                                        .offset_v = plant_part_error(plant, model->offset_v) };
 }
 
-unsigned adc_emulator_conversion_us(const struct adc_settings *settings) {
-        const struct adc_model *model = emulator_of_adc(settings);
-
+unsigned adc_emulator_conversion_us(const struct adc_model *model, const struct adc_settings *settings) {
         return model->conversion_us ? model->conversion_us(settings) : 0;
 }
 

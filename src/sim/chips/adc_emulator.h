@@ -31,10 +31,11 @@ struct adc_emulator {
         int64_t ready_at_us;
 };
 
-/* settings say which chip it is, and must outlive it. Of spi and i2c, only the one it has is filled in. */
-void adc_emulator_init(struct adc_emulator *chip, struct plant *plant, const struct adc_settings *settings);
+/* settings must outlive it. Of spi and i2c, only the one it has is filled in. */
+void adc_emulator_init(struct adc_emulator *chip, const struct adc_model *model, struct plant *plant,
+                       const struct adc_settings *settings);
 /* The time over which a conversion averages its input. */
-unsigned adc_emulator_conversion_us(const struct adc_settings *settings);
+unsigned adc_emulator_conversion_us(const struct adc_model *model, const struct adc_settings *settings);
 
 void adc_emulator_connect(struct adc_emulator *chip, unsigned channel, struct adc_pin pin);
 

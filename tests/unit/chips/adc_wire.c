@@ -4,6 +4,7 @@
 
 #include "io/kernel.h"
 #include "script_bus.h"
+#include "sim/chips/registry.h"
 #include "unit.h"
 
 static const struct {
@@ -54,7 +55,7 @@ TEST_ROWS(each_emulator_gives_3_3_volts, COUNT_OF(vectors)) {
         struct adc_settings input = input_for(vectors[_i].driver, vectors[_i].input);
         struct adc_emulator adc;
 
-        adc_emulator_init(&adc, &plant, &input);
+        adc_emulator_init(&adc, emulator_of_adc(&input), &plant, &input);
         adc_emulator_connect(&adc, input.channel,
                              (struct adc_pin){ { three_point_three, NULL, 0 }, 1, false });
         for (const struct exchange *step = vectors[_i].script; step < vectors[_i].script + vectors[_i].count;
@@ -77,7 +78,7 @@ TEST(the_ads1115_emulator_objects_to_an_early_read) {
         struct adc_emulator adc;
         uint8_t rx[2];
 
-        adc_emulator_init(&adc, &plant, &input);
+        adc_emulator_init(&adc, emulator_of_adc(&input), &plant, &input);
         adc.i2c.transfer(&adc.i2c, (const uint8_t[]){ 0x01, 0xC1, 0xE3 }, 3, NULL, 0);
         plant.now_us += 1163; /* its nominal time */
         adc.i2c.transfer(&adc.i2c, (const uint8_t[]){ 0x00 }, 1, rx, 2);

@@ -1,4 +1,4 @@
-#include "core/estimate/advisories.h"
+#include "core/advisories.h"
 
 #include <math.h>
 
