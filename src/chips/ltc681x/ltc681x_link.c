@@ -3,19 +3,21 @@
 #include <errno.h>
 #include <string.h>
 
-#define COMMAND_BYTES 4
-#define BLOCK_BYTES (LTC_GROUP_BYTES + 2)
+#define COMMAND_BYTES (LTC_CODE_BYTES + LTC_PEC_BYTES)
+#define BLOCK_BYTES (LTC_GROUP_BYTES + LTC_PEC_BYTES)
 #define MAX_FRAME_BYTES (COMMAND_BYTES + LTC_MAX_MODULES * BLOCK_BYTES)
 /* A little short of the earliest that the port idles, and that the core sleeps. */
 #define IDLE_US 3500
 #define SLEEP_US 1700000
 #define WAKE_US 450
+/* Table 29, shifted left by one as the result is sent. */
+#define PEC_SEED 0x0020
 
 uint16_t ltc_pec(const uint8_t *bytes, size_t length) {
         /* The polynomial 0x4599 applied to each nibble, shifted left by one as the result is sent. */
         static const uint16_t table[16] = { 0x0000, 0x8B32, 0x9D56, 0x1664, 0xB19E, 0x3AAC, 0x2CC8, 0xA7FA,
                                             0xE80E, 0x633C, 0x7558, 0xFE6A, 0x5990, 0xD2A2, 0xC4C6, 0x4FF4 };
-        uint16_t pec = 0x0020;
+        uint16_t pec = PEC_SEED;
 
         for (size_t i = 0; i < length; i++) {
                 pec = (uint16_t) (pec << 4 ^ table[pec >> 12 ^ bytes[i] >> 4]);
@@ -29,6 +31,10 @@ static void seal(uint8_t *bytes, size_t length) {
 
         bytes[length] = (uint8_t) (pec >> 8);
         bytes[length + 1] = (uint8_t) pec;
+}
+
+static bool is_sealed(const uint8_t block[BLOCK_BYTES]) {
+        return ltc_pec(block, LTC_GROUP_BYTES) == (block[LTC_GROUP_BYTES] << 8 | block[LTC_GROUP_BYTES + 1]);
 }
 
 int ltc_fail(struct ltc_link *link, int error, unsigned module, const char *cause) {
@@ -47,35 +53,43 @@ static int transfer(struct ltc_link *link, const struct spi_frame *frames, unsig
 /* One pulse for each module, since a module that is awake only passes a pulse on. */
 static int wake(struct ltc_link *link) {
         static const uint8_t idle = 0xFF;
-        int64_t silent_us =
-                link->active_at_us == NEVER ? INT64_MAX : io_now_us(link->context.io) - link->active_at_us;
-        unsigned at_once = silent_us >= SLEEP_US ? 1 : SPI_MAX_FRAMES;
+        int64_t silent_us = INT64_MAX;
+
+        if (link->active_at_us != NEVER)
+                silent_us = io_now_us(link->context.io) - link->active_at_us;
+        if (silent_us < IDLE_US)
+                return 0;
+
+        bool asleep = silent_us >= SLEEP_US;
+        unsigned at_once = asleep ? 1 : SPI_MAX_FRAMES;
+        unsigned left = link->context.settings->modules;
         struct spi_frame pulses[SPI_MAX_FRAMES];
         uint8_t ignored;
         int r = 0;
 
         for (unsigned i = 0; i < SPI_MAX_FRAMES; i++)
                 pulses[i] = (struct spi_frame){ &idle, &ignored, 1 };
-        for (unsigned left = silent_us < IDLE_US ? 0 : link->context.settings->modules, count;
-             r == 0 && left > 0; left -= count) {
-                count = left < at_once ? left : at_once;
+        while (r == 0 && left > 0) {
+                unsigned count = left < at_once ? left : at_once;
+
                 r = transfer(link, pulses, count);
-                io_delay_us(link->context.io, at_once == 1 ? WAKE_US : SPI_FRAME_GAP_US);
+                io_delay_us(link->context.io, asleep ? WAKE_US : SPI_FRAME_GAP_US);
+                left -= count;
         }
         return r;
 }
 
 static int exchange(struct ltc_link *link, enum ltc_command command, uint8_t *tx, uint8_t *rx,
                     unsigned blocks) {
+        const struct spi_frame frame = { tx, rx, COMMAND_BYTES + (size_t) blocks * BLOCK_BYTES };
         int r = wake(link);
 
+        if (r < 0)
+                return r;
         tx[0] = (uint8_t) (command >> 8);
         tx[1] = (uint8_t) command;
-        seal(tx, 2);
-        return r < 0 ? r
-                     : transfer(link,
-                                &(struct spi_frame){ tx, rx, COMMAND_BYTES + (size_t) blocks * BLOCK_BYTES },
-                                1);
+        seal(tx, LTC_CODE_BYTES);
+        return transfer(link, &frame, 1);
 }
 
 int ltc_send(struct ltc_link *link, enum ltc_command command) {
@@ -109,8 +123,7 @@ static int read_once(struct ltc_link *link, enum ltc_command command, struct ltc
                 const uint8_t *block = rx + COMMAND_BYTES + (size_t) i * BLOCK_BYTES;
 
                 memcpy(groups->module[i], block, LTC_GROUP_BYTES);
-                if (ltc_pec(block, LTC_GROUP_BYTES) ==
-                    (block[LTC_GROUP_BYTES] << 8 | block[LTC_GROUP_BYTES + 1]))
+                if (is_sealed(block))
                         continue;
                 link->context.health->errors++;
                 link->active_at_us = NEVER;

@@ -2,12 +2,13 @@
 
 #include <string.h>
 
+#include "sim/chips/ltc681x_codes.h"
+
 /* Whichever end of the datasheet's range is harder on a driver. */
 #define IDLE_US 4300
 #define SLEEP_US 1800000
 #define WAKE_US 400
 #define READY_US 10
-#define REFERENCE_UP_US 4400
 
 static uint16_t pec_of(const uint8_t *bytes, size_t length) {
         static uint16_t table[256];
@@ -30,8 +31,9 @@ static bool is_sealed(const uint8_t *bytes, size_t length) {
 }
 
 static void apply_discharge(struct ltc681x_emulator *chain, const struct ltc_module *module) {
-        unsigned switches = module->config[0][4] | (module->config[0][5] & 0x0FU) << 8 |
-                            (module->config[1][0] & 0xF0U) << 8 | (module->config[1][1] & 0x03U) << 16;
+        unsigned switches = module->config[GROUP_A][4] | (module->config[GROUP_A][5] & 0x0FU) << 8 |
+                            (module->config[GROUP_B][0] & 0xF0U) << 8 |
+                            (module->config[GROUP_B][1] & 0x03U) << 16;
 
         for (unsigned input = 0, cell = module->first_cell; input < chain->inputs; input++)
                 if (has_input(module->wired_inputs, input))
@@ -40,8 +42,8 @@ static void apply_discharge(struct ltc681x_emulator *chain, const struct ltc_mod
 
 static void fall_asleep(struct ltc681x_emulator *chain, struct ltc_module *module) {
         memset(module->config, 0, sizeof(module->config));
-        module->config[0][0] = 0xF8;
-        module->config[1][0] = 0x0F;
+        module->config[GROUP_A][0] = GPIOS_OF_A;
+        module->config[GROUP_B][0] = GPIOS_OF_B;
         module->asleep = true;
         apply_discharge(chain, module);
 }
@@ -67,7 +69,7 @@ static bool is_cut_off(const struct ltc681x_emulator *chain, unsigned index) {
 }
 
 /* How many modules hear a frame that began then. The first that does not is woken by it. */
-static unsigned capabilities_of_frame(struct ltc681x_emulator *chain, int64_t began_us) {
+static unsigned modules_reached(struct ltc681x_emulator *chain, int64_t began_us) {
         unsigned count = 0;
 
         for (; count < chain->settings->modules && !is_cut_off(chain, count); count++) {
@@ -98,22 +100,40 @@ static const uint16_t *result_group(const struct ltc681x_emulator *chain, const 
         for (size_t group = 0; group < (chain->inputs == 12 ? 2U : 4U); group++)
                 if (code == auxiliary_codes[group])
                         return &module->auxiliary[3 * group];
-        return code == 0x10 ? module->status : code == 0x12 ? module->status + 3 : NULL;
+        if (code == RDSTATA)
+                return module->status;
+        return code == RDSTATB ? module->status + 3 : NULL;
+}
+
+/* -1 if the code is neither of the two, or the part lacks that group. */
+static int config_group(const struct ltc681x_emulator *chain, unsigned code, unsigned of_a, unsigned of_b) {
+        if (code == of_a)
+                return GROUP_A;
+        if (code == of_b && chain->inputs == 18)
+                return GROUP_B;
+        return -1;
+}
+
+static void give_result(struct ltc681x_emulator *chain, const struct ltc_module *module,
+                        const uint16_t *words, uint8_t *block) {
+        if (chain->plant->now_us < module->done_at_us)
+                plant_violation(chain->plant, "LTC681x: a result was read before the conversion ended");
+        for (size_t i = 0; i < 6; i++)
+                block[i] = (uint8_t) (words[i / 2] >> 8 * (i % 2));
 }
 
 static bool answer(struct ltc681x_emulator *chain, struct ltc_module *module, unsigned code, uint8_t *block) {
         const uint16_t *words = result_group(chain, module, code);
+        int group = config_group(chain, code, RDCFGA, RDCFGB);
 
-        if (code == 0x02 || (code == 0x26 && chain->inputs == 18))
-                memcpy(block, module->config[code == 0x26], 6);
-        else if (!words)
+        if (group >= 0)
+                memcpy(block, module->config[group], 6);
+        else if (words)
+                give_result(chain, module, words, block);
+        else
                 return false;
-        if (words && chain->plant->now_us < module->done_at_us)
-                plant_violation(chain->plant, "LTC681x: a result was read before the conversion ended");
-        for (size_t i = 0; words && i < 6; i++)
-                block[i] = (uint8_t) (words[i / 2] >> 8 * (i % 2));
-        if (code == 0x12)
-                module->status[5] &= (uint16_t) ~0x0100;
+        if (code == RDSTATB)
+                module->status[WORD_FLAGS] &= (uint16_t) ~THSD;
 
         uint16_t pec = pec_of(block, 6);
         block[6] = (uint8_t) (pec / 256);
@@ -127,36 +147,45 @@ static void write_config(struct ltc681x_emulator *chain, struct ltc_module *modu
                 plant_violation(chain->plant, "LTC681x: written data has a wrong PEC");
                 return;
         }
-        if (group == 0 && block[5] >> 4)
+        if (group == GROUP_A && block[5] >> 4)
                 plant_violation(chain->plant, "LTC681x: a discharge timer would outlast a dead host");
-        if (group == 0 && (block[0] & ~module->config[0][0] & 0x04))
+        if (group == GROUP_A && (block[0] & ~module->config[GROUP_A][0] & REFON))
                 module->reference_up_at_us = chain->plant->now_us + REFERENCE_UP_US;
         memcpy(module->config[group], block, 6);
         apply_discharge(chain, module);
 }
 
-static void obey(struct ltc681x_emulator *chain, unsigned index, unsigned code, const uint8_t *data,
+static bool obey_bare_command(struct ltc681x_emulator *chain, struct ltc_module *module, unsigned code) {
+        if (code == CLRCELL)
+                memset(module->cells, 0xFF, sizeof(module->cells));
+        else if (code == CLRAUX)
+                memset(module->auxiliary, 0xFF, sizeof(module->auxiliary));
+        else
+                return ltc681x_emulator_convert(chain, module, code);
+        return true;
+}
+
+/* False if it does not know the command in a frame of that length. */
+static bool obey(struct ltc681x_emulator *chain, unsigned index, unsigned code, const uint8_t *data,
                  uint8_t *reply, size_t blocks) {
         struct ltc_module *module = &chain->modules[index];
-        bool whole = blocks == chain->settings->modules;
+        int group = config_group(chain, code, WRCFGA, WRCFGB);
 
         module->commanded_at_us = chain->plant->now_us;
-        if (whole && (code == 0x01 || (code == 0x24 && chain->inputs == 18)))
-                write_config(chain, module, code == 0x24, data + 8 * (blocks - 1 - index));
-        else if (blocks == 0 && code == 0x711)
-                memset(module->cells, 0xFF, sizeof(module->cells));
-        else if (blocks == 0 && code == 0x712)
-                memset(module->auxiliary, 0xFF, sizeof(module->auxiliary));
-        else if (blocks == 0 ? !ltc681x_emulator_convert(chain, module, code)
-                             : !whole || !answer(chain, module, code, reply + (size_t) 8 * index))
-                plant_violation(chain->plant,
-                                "LTC681x: an unknown command, or a frame of the wrong length for it");
+        if (blocks == 0)
+                return obey_bare_command(chain, module, code);
+        if (blocks != chain->settings->modules)
+                return false;
+        if (group < 0)
+                return answer(chain, module, code, reply + (size_t) 8 * index);
+        write_config(chain, module, (unsigned) group, data + 8 * (blocks - 1 - index));
+        return true;
 }
 
 static void frame(struct spi_target *target, const uint8_t *mosi, uint8_t *miso, size_t length) {
         struct ltc681x_emulator *chain = (struct ltc681x_emulator *) target;
-        unsigned reached = capabilities_of_frame(
-                chain, chain->plant->now_us - (int64_t) length * 8 * US_PER_S / chain->settings->speed_hz);
+        unsigned reached = modules_reached(chain, chain->plant->now_us - (int64_t) length * 8 * US_PER_S /
+                                                                                 chain->settings->speed_hz);
 
         memset(miso, 0xFF, length);
         if (length == 1)
@@ -168,7 +197,9 @@ static void frame(struct spi_target *target, const uint8_t *mosi, uint8_t *miso,
         if (reached < chain->settings->modules && !is_cut_off(chain, reached))
                 plant_violation(chain->plant, "LTC681x: a command was sent to a chain that was not awake");
         for (unsigned index = 0; index < reached; index++)
-                obey(chain, index, 256U * mosi[0] + mosi[1], mosi + 4, miso + 4, length / 8);
+                if (!obey(chain, index, 256U * mosi[0] + mosi[1], mosi + 4, miso + 4, length / 8))
+                        plant_violation(chain->plant,
+                                        "LTC681x: an unknown command, or a frame of the wrong length for it");
 }
 
 void ltc681x_emulator_init(struct ltc681x_emulator *chain, struct plant *plant,
@@ -189,7 +220,7 @@ void ltc681x_emulator_init(struct ltc681x_emulator *chain, struct plant *plant,
                 memset(module->cells, 0xFF, sizeof(module->cells));
                 memset(module->auxiliary, 0xFF, sizeof(module->auxiliary));
                 memset(module->status, 0xFF, 4 * sizeof(module->status[0]));
-                module->status[5] = 0x0200; /* the multiplexer has not passed a test yet */
+                module->status[WORD_FLAGS] = MUXFAIL; /* the multiplexer has not passed a test yet */
                 fall_asleep(chain, module);
                 cell += cells;
         }
