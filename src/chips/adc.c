@@ -55,12 +55,13 @@ int adc_read_median(struct adc *adc, const struct adc_settings *input, struct ch
         for (unsigned i = 0, failures = 0; i < COUNT_OF(samples_v);) {
                 int r = adc_read(adc, input, health, &samples_v[i]);
 
-                if (r == -ETIMEDOUT || (r < 0 && ++failures == BUS_TRIES))
-                        return r;
-                if (r < 0)
-                        health->retries++;
-                else
+                if (r == 0) {
                         i++;
+                        continue;
+                }
+                if (r == -ETIMEDOUT || ++failures == BUS_TRIES)
+                        return r;
+                health->retries++;
         }
         *ret_v = median_of_three(samples_v[0], samples_v[1], samples_v[2]);
         return 0;

@@ -3,16 +3,28 @@
 
 #include "chips/adc.h"
 
-#define REG_RESULT 0
-#define REG_CONFIG 1
-#define START_OR_IDLE 0x8000
-#define SINGLE_ENDED 0x4000
-#define SINGLE_SHOT 0x0100
-#define NO_COMPARATOR 0x0003
+/* The numbers in the comments are sections of TI's datasheet, SBAS444D. */
+
+/* 9.6.1: the address pointer. */
+enum ads_register {
+        REG_CONVERSION = 0,
+        REG_CONFIG = 1,
+};
+
+/* 9.6.3, table 8: the Config register. */
+#define CONFIG_OS 0x8000U /* written, it starts a conversion; read, none is under way */
+#define CONFIG_MUX_SINGLE_ENDED(channel) ((4U + (channel)) << 12)
+#define CONFIG_PGA(range) ((range) << 9)
+#define CONFIG_MODE_SINGLE_SHOT 0x0100U
+#define CONFIG_DR(rate) ((rate) << 5)
+#define CONFIG_COMP_QUE_DISABLED 0x0003U
+
+/* 9.5.4: the result is signed, so this many codes span the positive range. */
 #define CODES 32768.0
 #define WAKE_US 50
 #define TRANSFERS_US 400 /* at 400 kHz */
 
+/* In the order of their codes in PGA and DR. */
 static const double ranges_v[] = { 6.144, 4.096, 2.048, 1.024, 0.512, 0.256 };
 static const double rates_hz[] = { 8, 16, 32, 64, 128, 250, 475, 860 };
 
@@ -50,19 +62,25 @@ static int open_adc(struct adc *adc, const struct adc_settings *input) {
         return adc->io->ops->open_i2c(adc->io, input->device, input->address, &adc->i2c);
 }
 
-static int read_register(struct adc *adc, uint8_t reg, uint16_t *ret) {
-        uint8_t bytes[2] = { 0 };
-        int r = adc->i2c->ops->transfer(adc->i2c, &reg, 1, bytes, sizeof(bytes));
+static int read_register(struct adc *adc, enum ads_register reg, uint16_t *ret) {
+        uint8_t pointer = (uint8_t) reg, bytes[2] = { 0 };
+        int r = adc->i2c->ops->transfer(adc->i2c, &pointer, 1, bytes, sizeof(bytes));
 
         *ret = (uint16_t) (bytes[0] << 8 | bytes[1]);
         return r;
 }
 
+static unsigned config_for(const struct adc_settings *input) {
+        unsigned range = index_of(ranges_v, COUNT_OF(ranges_v), input->full_scale_v);
+        unsigned rate = index_of(rates_hz, COUNT_OF(rates_hz), input->rate_hz);
+
+        return CONFIG_OS | CONFIG_MUX_SINGLE_ENDED(input->channel) | CONFIG_PGA(range) |
+               CONFIG_MODE_SINGLE_SHOT | CONFIG_DR(rate) | CONFIG_COMP_QUE_DISABLED;
+}
+
 static int read_adc(struct adc *adc, const struct adc_settings *input, double *ret_v,
                     const char **ret_cause) {
-        unsigned config = START_OR_IDLE | SINGLE_ENDED | input->channel << 12 |
-                          index_of(ranges_v, COUNT_OF(ranges_v), input->full_scale_v) << 9 | SINGLE_SHOT |
-                          index_of(rates_hz, COUNT_OF(rates_hz), input->rate_hz) << 5 | NO_COMPARATOR;
+        unsigned config = config_for(input);
         const uint8_t start[] = { REG_CONFIG, (uint8_t) (config >> 8), (uint8_t) config };
         uint16_t echo = 0, code = 0;
         int r = adc->i2c->ops->transfer(adc->i2c, start, sizeof(start), NULL, 0);
@@ -72,12 +90,13 @@ static int read_adc(struct adc *adc, const struct adc_settings *input, double *r
         io_delay_us(adc->io, conversion_us(input));
         /* The same word back shows that it converted what was asked, and has finished. */
         r = read_register(adc, REG_CONFIG, &echo);
-        if (r == 0 && echo != config) {
+        if (r < 0)
+                return r;
+        if (echo != config) {
                 *ret_cause = "the ADS1115 does not confirm its conversion: check the bus and the address";
                 return -EPROTO;
         }
-        if (r == 0)
-                r = read_register(adc, REG_RESULT, &code);
+        r = read_register(adc, REG_CONVERSION, &code);
         *ret_v = code > INT16_MAX ? 0 : code * (input->full_scale_v / CODES);
         return r;
 }

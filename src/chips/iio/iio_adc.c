@@ -27,6 +27,13 @@ static int open_adc(struct adc *adc, const struct adc_settings *input) {
         return adc->io->ops->open_iio(adc->io, adc_label(input), &adc->iio);
 }
 
+static double volts_of(const struct adc_settings *input, const struct iio_sample *sample) {
+        double scale_v = isnan(sample->scale_mv) ? step_v(input) : sample->scale_mv / 1000;
+        bool saturated = sample->raw >= ldexp(1, (int) input->bits) - 1;
+
+        return saturated ? INFINITY : (sample->raw + sample->offset) * scale_v;
+}
+
 static int read_adc(struct adc *adc, const struct adc_settings *input, double *ret_v,
                     const char **ret_cause) {
         struct iio_sample sample;
@@ -39,11 +46,7 @@ static int read_adc(struct adc *adc, const struct adc_settings *input, double *r
                 *ret_cause = "the kernel gives another scale than reference_v and bits do";
                 return -EPROTO;
         }
-        *ret_v = sample.raw >= ldexp(1, (int) input->bits) - 1
-                         ? INFINITY
-                         : (sample.raw + sample.offset) *
-                                   (isnan(sample.scale_mv) ? step_v(input) : sample.scale_mv / 1000);
-        *ret_v = clamp(*ret_v, 0, capabilities(input).full_scale_v);
+        *ret_v = clamp(volts_of(input, &sample), 0, capabilities(input).full_scale_v);
         return 0;
 }
 
