@@ -23,8 +23,8 @@
 
 /* A slow ADC cannot read every cell before they droop too far, and needs several holds. */
 static unsigned planned_holds(const struct frontend_settings *settings, unsigned cells) {
-        int64_t cells_per_hold = (max1492x_longest_hold_us(settings) - MAX1492X_LEVEL_SHIFT_US) /
-                                 max1492x_reading_us(settings);
+        int64_t cells_per_hold =
+                (max1492x_max_hold_us(settings) - MAX1492X_LEVEL_SHIFT_US) / max1492x_reading_us(settings);
 
         return cells_per_hold < 1 ? cells : (unsigned) ((cells + cells_per_hold - 1) / cells_per_hold);
 }
@@ -51,7 +51,7 @@ static struct frontend_capabilities capabilities(const struct frontend_settings 
 
         if (settings->speed_hz > 4800000)
                 result.problem = "a MAX1492x takes a speed_hz of 4800000 at most";
-        if (max1492x_longest_hold_us(settings) < MAX1492X_LEVEL_SHIFT_US + 2 * max1492x_reading_us(settings))
+        if (max1492x_max_hold_us(settings) < MAX1492X_LEVEL_SHIFT_US + 2 * max1492x_reading_us(settings))
                 result.problem = "the cells would droop by more than max_droop_v before the ADC has read "
                                  "one; raise that, or speed the ADC up";
         return result;

@@ -41,7 +41,7 @@ struct max1492x {
         double stack_ratio;
 };
 
-int64_t max1492x_longest_hold_us(const struct frontend_settings *settings);
+int64_t max1492x_max_hold_us(const struct frontend_settings *settings);
 int64_t max1492x_reading_us(const struct frontend_settings *settings);
 
 /* The status that comes back is from before the word took effect. */

@@ -23,13 +23,13 @@ static double droop_v_per_us(const struct frontend_settings *settings) {
         return WORST_LEAKAGE_UA / settings->capacitance_uf / 1e6;
 }
 
-int64_t max1492x_longest_hold_us(const struct frontend_settings *settings) {
+int64_t max1492x_max_hold_us(const struct frontend_settings *settings) {
         return (int64_t) (settings->max_droop_v / droop_v_per_us(settings));
 }
 
 int64_t max1492x_reading_us(const struct frontend_settings *settings) {
-        return 24 * US_PER_S / settings->speed_hz + SPI_FRAME_GAP_US + MAX1492X_SETTLE_US +
-               adc_capabilities(&settings->adc).read_us;
+        return US_PER_S * 8 * MAX1492X_FRAME_BYTES / settings->speed_hz + SPI_FRAME_GAP_US +
+               MAX1492X_SETTLE_US + adc_capabilities(&settings->adc).read_us;
 }
 
 static int transfer(struct max1492x *chip, uint32_t word) {
@@ -53,31 +53,38 @@ static int check_zero_status(struct max1492x *chip, uint32_t word) {
 
         if (r == 0)
                 r = transfer(chip, word);
-        chip->status = r == 0 && (chip->status & MAX1492X_VP_LOW) && !(chip->status & MAX1492X_IS_NEITHER)
-                               ? 0
-                               : MAX1492X_IS_NEITHER;
+
+        bool answered = (chip->status & (MAX1492X_VP_LOW | MAX1492X_IS_NEITHER)) == MAX1492X_VP_LOW;
+        chip->status = answered ? 0 : MAX1492X_IS_NEITHER;
         return r;
 }
 
 int max1492x_exchange(struct max1492x *chip, uint32_t word) {
+        bool wait_follows = word == MAX1492X_STACK && chip->phase != PHASE_SAMPLING;
         int r = transfer(chip, word);
 
-        /* Only where a wait follows, in which the amplifier comes back. */
-        if (r == 0 && chip->status == 0 && word == MAX1492X_STACK && chip->phase != PHASE_SAMPLING)
+        if (r < 0)
+                return r;
+        /* The amplifier needs that wait to come back from low power. */
+        if (chip->status == 0 && wait_follows)
                 r = check_zero_status(chip, word);
         if (r < 0)
                 return r;
 
         const char *problem = max1492x_status_problem(chip->status, chip->capabilities.max_cells);
-        return problem ? chip_bus_error(chip->context.health, -EPROTO, chip->context.settings->device,
-                                        problem)
-                       : 0;
+        if (!problem)
+                return 0;
+        return chip_bus_error(chip->context.health, -EPROTO, chip->context.settings->device, problem);
+}
+
+static bool is_worth_retrying(int result) {
+        return result < 0 && result != -ETIMEDOUT;
 }
 
 int max1492x_exchange_with_retries(struct max1492x *chip, uint32_t word) {
         int r = max1492x_exchange(chip, word);
 
-        for (unsigned tries = 1; r < 0 && r != -ETIMEDOUT && tries < BUS_TRIES; tries++) {
+        for (unsigned tries = 1; is_worth_retrying(r) && tries < BUS_TRIES; tries++) {
                 chip->context.health->retries++;
                 r = max1492x_exchange(chip, word);
         }
@@ -125,12 +132,16 @@ static int confirm(struct max1492x *chip, struct channel *channel) {
         const struct frontend_context *context = &chip->context;
         int found = confirmed_reading(chip, channel), r = 0;
 
-        for (unsigned tries = 1; found < 0 && r != -ETIMEDOUT && tries < MAX_READINGS; tries++) {
+        for (unsigned tries = 1; found < 0 && tries < MAX_READINGS; tries++) {
                 if (tries > 1 || !context->settings->verify)
                         context->health->retries++;
                 r = take_reading(chip, channel);
+                if (r == -ETIMEDOUT)
+                        return r;
+                if (r < 0)
+                        continue;
                 found = confirmed_reading(chip, channel);
-                if (r == 0 && found < 0 && channel->count > 1)
+                if (found < 0 && channel->count > 1)
                         r = chip_bus_error(
                                 context->health, -EBADMSG, adc_label(&context->settings->adc),
                                 "readings of one input disagree: check the ADC's wiring and reference");
@@ -159,8 +170,9 @@ static int take_confirmed(struct max1492x *chip, unsigned cell, struct channel *
                 return found;
 
         double cell_v = channel->volts[found];
-        if (has_input(chip->flags, cell) && cell_v > FLAGGED_BELOW_V &&
-            cell_v < chip->capabilities.highest_cell_v && chip->phase == PHASE_SAMPLING)
+        bool is_flagged = has_input(chip->flags, cell) && chip->phase == PHASE_SAMPLING;
+        bool reads_normal = cell_v > FLAGGED_BELOW_V && cell_v < chip->capabilities.highest_cell_v;
+        if (is_flagged && reads_normal)
                 return chip_fail(chip->context.health, -EPROTO, chip->context.settings->device,
                                  "the MAX1492x flags a cell that the ADC reads as normal: check AOUT");
         if (channel->at_us[found] <= too_late_us)
@@ -170,7 +182,7 @@ static int take_confirmed(struct max1492x *chip, unsigned cell, struct channel *
 
 int max1492x_read_cells(struct max1492x *chip) {
         const struct frontend_settings *settings = chip->context.settings;
-        int64_t too_late_us = io_now_us(chip->context.io) + max1492x_longest_hold_us(settings),
+        int64_t too_late_us = io_now_us(chip->context.io) + max1492x_max_hold_us(settings),
                 reading_us = max1492x_reading_us(settings);
         struct channel channels[MAX1492X_INPUTS];
         unsigned cells[MAX1492X_INPUTS], count = 0;
@@ -199,8 +211,11 @@ int max1492x_read_cells(struct max1492x *chip) {
 int max1492x_read_live(struct max1492x *chip, uint32_t word, int64_t settle_us, double agreement_v,
                        double *ret_v) {
         struct channel channel = { .word = word, .settle_us = settle_us, .agreement_v = agreement_v };
-        int found = take_reading(chip, &channel) == -ETIMEDOUT ? -ETIMEDOUT : confirm(chip, &channel);
 
+        if (take_reading(chip, &channel) == -ETIMEDOUT)
+                return -ETIMEDOUT;
+
+        int found = confirm(chip, &channel);
         if (found < 0)
                 return found;
         *ret_v = channel.volts[found];

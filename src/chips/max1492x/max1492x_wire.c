@@ -2,6 +2,8 @@
 
 #include <stddef.h>
 
+#define MAX14920_INPUTS 12
+
 static uint8_t mirror(uint32_t byte) {
         byte = (byte & 0xF0) >> 4 | (byte & 0x0F) << 4;
         byte = (byte & 0xCC) >> 2 | (byte & 0x33) << 2;
@@ -24,9 +26,9 @@ uint32_t max1492x_decode(const uint8_t wire[MAX1492X_FRAME_BYTES]) {
 const char *max1492x_status_problem(uint32_t status, unsigned inputs) {
         if (status & MAX1492X_IS_NEITHER)
                 return "no MAX1492x answers: check MISO, the chip select and the chip's VL supply";
-        if ((status & MAX1492X_IS_MAX14920) && inputs != 12)
+        if ((status & MAX1492X_IS_MAX14920) && inputs != MAX14920_INPUTS)
                 return "the chip is a MAX14920: set frontend.driver = \"max14920\"";
-        if (!(status & MAX1492X_IS_MAX14920) && inputs == 12)
+        if (!(status & MAX1492X_IS_MAX14920) && inputs == MAX14920_INPUTS)
                 return "the chip is a MAX14921, or MISO is stuck low: check frontend.driver";
         if (status & MAX1492X_OVERHEATED)
                 return "the MAX1492x is in thermal shutdown";
