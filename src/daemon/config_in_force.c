@@ -100,8 +100,10 @@ int config_in_force_load(const struct options *options, struct config *config, s
 }
 
 static void copy_to(const char *path, const char *copy_path, const char *consequence) {
-        int r = copy_path[0] && strcmp(path, copy_path) != 0 ? config_copy(path, copy_path) : 0;
+        if (!copy_path[0] || strcmp(path, copy_path) == 0)
+                return;
 
+        int r = config_copy(path, copy_path);
         if (r < 0)
                 log_warning("%s: %s; %s will need a valid %s", copy_path, strerror(-r), consequence, path);
 }

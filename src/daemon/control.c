@@ -122,6 +122,10 @@ static void run_cycle(struct control *control) {
         doorbell_ring(&control->news);
 }
 
+static bool queues_are_filling(struct control *control) {
+        return store_is_behind(control->store) || ring_room(&control->events) < QUEUED_EVENTS;
+}
+
 /* Holds simulated time back: to the chosen speed, and at any speed but real time's to what the other
  * threads can take, so that nothing is dropped. */
 static void pace(void *context) {
@@ -132,8 +136,9 @@ static void pace(void *context) {
                 kernel_sleep_until(
                         control->started_at_us +
                         (int64_t) ((double) simulation->simulator->plant.now_us / simulation->speed));
-        while (simulation->speed > 1 && !atomic_load(&control->stopping) &&
-               (store_is_behind(control->store) || ring_room(&control->events) < QUEUED_EVENTS))
+        if (simulation->speed <= 1)
+                return;
+        while (!atomic_load(&control->stopping) && queues_are_filling(control))
                 kernel_sleep_until(kernel_now_us() + CATCH_UP_US);
 }
 

@@ -55,8 +55,11 @@ void describe_fault_event(const struct timed_event *from, struct event *event) {
         append_reading(message, size, fault, from->at_range_end);
         if (fault->kind != EVENT_FAULT_RAISED)
                 return;
-        text_append(message, size, "%s; %s%s", fault->by_chip ? ", tripped by the chip itself" : "",
-                    paths[rule->opens], fault->latched ? "; latched until bmsctl clear-faults" : "");
+        if (fault->by_chip)
+                text_append(message, size, ", tripped by the chip itself");
+        text_append(message, size, "; %s", paths[rule->opens]);
+        if (fault->latched)
+                text_append(message, size, "; latched until bmsctl clear-faults");
 }
 
 const char *describe_problem(const struct chip_problem *problem, char text[PROBLEM_TEXT_MAX]) {
@@ -66,9 +69,10 @@ const char *describe_problem(const struct chip_problem *problem, char text[PROBL
         text_append(text, PROBLEM_TEXT_MAX, "%s: ", problem->device);
         if (problem->module > 0)
                 text_append(text, PROBLEM_TEXT_MAX, "module %u: ", problem->module);
-        text_append(text, PROBLEM_TEXT_MAX, "%s%s%s",
-                    problem->cause ? problem->cause : strerror(-problem->error), hint ? "; " : "",
-                    hint ? hint : "");
+        text_append(text, PROBLEM_TEXT_MAX, "%s",
+                    problem->cause ? problem->cause : strerror(-problem->error));
+        if (hint)
+                text_append(text, PROBLEM_TEXT_MAX, "; %s", hint);
         return text;
 }
 

@@ -145,9 +145,11 @@ static void load_calibration(struct manager *manager) {
 }
 
 static double downtime_s(struct io *io, const struct saved_state *saved) {
-        return saved->time_ms != 0 && saved->clock_synchronised && io->ops->wall_is_synchronised(io)
-                       ? (double) (io->ops->wall_ms(io) - saved->time_ms) / 1000
-                       : 0;
+        if (saved->time_ms == 0 || !saved->clock_synchronised)
+                return 0;
+        if (!io->ops->wall_is_synchronised(io))
+                return 0;
+        return (double) (io->ops->wall_ms(io) - saved->time_ms) / 1000;
 }
 
 static int start(struct manager *manager, const struct config_origin *origin, struct io *io,

@@ -55,7 +55,8 @@ int options_parse(int argc, char **argv, struct options *options) {
 
         bool sets_input = options->scenario || options->play;
         bool sets_time = !isnan(options->speed) || isfinite(options->duration_s);
-        if (!options->simulate && (sets_input || sets_time))
+        bool needs_simulator = sets_input || sets_time;
+        if (needs_simulator && !options->simulate)
                 return usage_error("--scenario, --play, --speed and --duration need --simulate");
         if (options->strict && !options->check_config)
                 return usage_error("--strict needs --check-config");

@@ -11,7 +11,7 @@
 #include "base/units.h"
 
 /* Going to sleep and waking takes about this long, and held cells droop meanwhile. */
-#define LONGEST_SPIN_US 80
+#define MAX_SPIN_US 80
 /* The kernel's error estimate stays at this until something disciplines the clock. */
 #define UNSYNCHRONISED_ERROR_US 16000000
 
@@ -60,7 +60,7 @@ static bool wall_is_synchronised(struct io *io) {
 static void delay_us(struct io *io, int64_t duration_us) {
         int64_t deadline_us = kernel_now_us() + duration_us;
 
-        if (duration_us > LONGEST_SPIN_US)
+        if (duration_us > MAX_SPIN_US)
                 kernel_sleep_until(deadline_us);
         while (kernel_now_us() <= deadline_us)
                 continue;

@@ -9,7 +9,7 @@
 #include "base/units.h"
 
 #define BUSY_TIMEOUT_MS 1000
-#define LONGEST_LOG_BYTES 16000000
+#define MAX_LOG_BYTES 16000000
 #define MAX_SET_ASIDE 100
 
 int database_exec(sqlite3 *db, const char *sql) {
@@ -75,7 +75,9 @@ int database_open(const char *path, struct schema schema, sqlite3 **ret, char pr
                 sqlite3_file_control(db, "main", SQLITE_FCNTL_PERSIST_WAL, &keep_wal);
                 r = read_version(db, &version);
         }
-        if (r == SQLITE_OK && (version < 0 || version > schema.version)) {
+
+        bool is_known = version >= 0 && version <= schema.version;
+        if (r == SQLITE_OK && !is_known) {
                 snprintf(problem, DATABASE_PROBLEM_MAX,
                          "it has schema version %d, and this bmsd knows up to %d; upgrade bmsd, or move the "
                          "file away",
@@ -133,7 +135,7 @@ int database_limit_log(sqlite3 *db) {
         struct stat status;
 
         if (stat(sqlite3_filename_wal(sqlite3_db_filename(db, "main")), &status) < 0 ||
-            status.st_size <= LONGEST_LOG_BYTES)
+            status.st_size <= MAX_LOG_BYTES)
                 return SQLITE_OK;
         return sqlite3_wal_checkpoint_v2(db, "main", SQLITE_CHECKPOINT_TRUNCATE, NULL, NULL);
 }

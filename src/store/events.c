@@ -30,7 +30,7 @@ static void copy_text(sqlite3_stmt *query, int column, char *text, size_t size) 
         text_make_valid(text);
 }
 
-int events_read(sqlite3 *db, unsigned most, void (*visit)(const struct event *event, void *context),
+int events_read(sqlite3 *db, unsigned max_count, void (*visit)(const struct event *event, void *context),
                 void *context) {
         STATEMENT *query = NULL;
         int r = sqlite3_prepare_v2(db,
@@ -40,7 +40,7 @@ int events_read(sqlite3 *db, unsigned most, void (*visit)(const struct event *ev
 
         if (r != SQLITE_OK)
                 return r;
-        sqlite3_bind_int64(query, 1, most);
+        sqlite3_bind_int64(query, 1, max_count);
         while (sqlite3_step(query) == SQLITE_ROW) {
                 struct event event = {
                         .time_ms = sqlite3_column_int64(query, 0),

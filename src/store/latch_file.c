@@ -52,11 +52,15 @@ size_t latch_file_format(const struct latch_record *record, char text[LATCH_FILE
         return (size_t) (end - text);
 }
 
-static int parse_count(const char *word, unsigned most, unsigned *ret) {
+static int parse_count(const char *word, unsigned max, unsigned *ret) {
         char *end = NULL;
-        unsigned long value = word ? strtoul(word, &end, 10) : 0;
 
-        if (!word || end == word || *end || value > most)
+        if (!word)
+                return -EBADMSG;
+
+        unsigned long value = strtoul(word, &end, 10);
+        bool is_number = end != word && *end == '\0';
+        if (!is_number || value > max)
                 return -EBADMSG;
         *ret = (unsigned) value;
         return 0;

@@ -10,7 +10,7 @@
 /* Surrogates and U+FFFF are not characters, so from here on a code moves up a plane. */
 #define FIRST_SURROGATE 0xD800U
 #define PLANE 0x10000U
-#define LONGEST_CHARACTER 4
+#define MAX_CHARACTER_BYTES 4
 #define LARGEST_STEPS 1e15
 
 static int64_t to_steps(double value, double steps) {
@@ -47,22 +47,23 @@ int64_t packing_cell_base(const double *cell_v, unsigned count) {
         return isfinite(lowest_v) ? to_steps(lowest_v, CELL_STEPS) : 0;
 }
 
+static unsigned code_of(double value, double steps, int64_t base) {
+        if (!isfinite(value))
+                return UNKNOWN_CODE;
+        return (unsigned) clamp((double) (to_steps(value, steps) - base) + FIRST_CODE, FIRST_CODE, LAST_CODE);
+}
+
 void packing_bind_list(sqlite3_stmt *statement, int column, const double *values, unsigned count,
                        double steps, int64_t base) {
-        unsigned char text[MAX_CELLS * LONGEST_CHARACTER] = "", *next = text;
+        unsigned char text[MAX_CELLS * MAX_CHARACTER_BYTES] = "", *next = text;
 
         for (unsigned i = 0; i < count; i++)
-                next = put_code(
-                        next,
-                        isfinite(values[i])
-                                ? (unsigned) clamp((double) (to_steps(values[i], steps) - base) + FIRST_CODE,
-                                                   FIRST_CODE, LAST_CODE)
-                                : UNKNOWN_CODE);
+                next = put_code(next, code_of(values[i], steps, base));
         sqlite3_bind_text(statement, column, (const char *) text, (int) (next - text), SQLITE_TRANSIENT);
 }
 
 void packing_bind_set(sqlite3_stmt *statement, int column, const bool *flags, unsigned count) {
-        unsigned char text[MAX_CELLS * LONGEST_CHARACTER] = "", *next = text;
+        unsigned char text[MAX_CELLS * MAX_CHARACTER_BYTES] = "", *next = text;
 
         for (unsigned i = 0; i < count; i++)
                 if (flags[i])
@@ -77,12 +78,12 @@ void packing_bind_number(sqlite3_stmt *statement, int column, double value, doub
                 sqlite3_bind_null(statement, column);
 }
 
-unsigned packing_read_list(sqlite3_stmt *query, int column, double *values, unsigned most, double steps,
+unsigned packing_read_list(sqlite3_stmt *query, int column, double *values, unsigned max_count, double steps,
                            int64_t base) {
         const unsigned char *text = sqlite3_column_text(query, column);
         unsigned count = 0;
 
-        while (text && *text && count < most) {
+        while (text && *text && count < max_count) {
                 unsigned code = take_code(&text);
 
                 values[count++] = code < FIRST_CODE ? NAN : ((double) base + code - FIRST_CODE) / steps;

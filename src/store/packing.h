@@ -21,7 +21,7 @@ void packing_bind_list(sqlite3_stmt *statement, int column, const double *values
 void packing_bind_set(sqlite3_stmt *statement, int column, const bool *flags, unsigned count);
 void packing_bind_number(sqlite3_stmt *statement, int column, double value, double steps);
 
-/* Returns how many values there were, up to most. */
-unsigned packing_read_list(sqlite3_stmt *query, int column, double *values, unsigned most, double steps,
+/* Returns how many values there were, up to max_count. */
+unsigned packing_read_list(sqlite3_stmt *query, int column, double *values, unsigned max_count, double steps,
                            int64_t base);
 double packing_read_number(sqlite3_stmt *query, int column, double steps);

@@ -102,8 +102,10 @@ static int trim_tier(struct retention *retention, enum tier tier, int64_t stampe
                     "SELECT hour_ms FROM ages WHERE tier = ?1 AND running_s <= ?2 ORDER BY running_s LIMIT 1",
                     NULL, tier, stamped_by_s, &hour_ms);
 
-        if (r != SQLITE_OK || hour_ms == NEVER)
-                return r == SQLITE_OK ? SQLITE_DONE : r;
+        if (r != SQLITE_OK)
+                return r;
+        if (hour_ms == NEVER)
+                return SQLITE_DONE;
         r = run(db,
                 "DELETE FROM %s WHERE time_ms IN "
                 "(SELECT time_ms FROM %s WHERE time_ms >= ?1 AND time_ms < ?1 + 3600000 ORDER BY time_ms "
@@ -153,7 +155,9 @@ static int delete_oldest(sqlite3 *db, const char *table) {
         int r = run(db, "DELETE FROM %s WHERE rowid IN (SELECT rowid FROM %s ORDER BY rowid LIMIT ?1)", table,
                     ROWS_PER_STEP, 0, NULL);
 
-        return r == SQLITE_OK && sqlite3_changes(db) == 0 ? SQLITE_DONE : r;
+        if (r != SQLITE_OK)
+                return r;
+        return sqlite3_changes(db) == 0 ? SQLITE_DONE : SQLITE_OK;
 }
 
 /* SQLITE_DONE when the contents fit, or nothing more may go. */

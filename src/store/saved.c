@@ -172,7 +172,9 @@ int saved_check(sqlite3 *db) {
                 return SQLITE_CORRUPT;
 
         const char *verdict = (const char *) sqlite3_column_text(query, 0);
-        return verdict && strcmp(verdict, "ok") == 0 ? SQLITE_OK : SQLITE_CORRUPT;
+        if (!verdict || strcmp(verdict, "ok") != 0)
+                return SQLITE_CORRUPT;
+        return SQLITE_OK;
 }
 
 int saved_read(sqlite3 *db, struct saved_state *state) {

@@ -21,7 +21,7 @@
 #include "store/saved.h"
 
 #define QUEUED_EVENTS 256
-#define FEWEST_RECORDS 1024
+#define MIN_RECORDS 1024
 #define RETRY_MS 2000
 #define LATE_SCAN_MS 500
 #define STATE_COMMITS 5
@@ -187,9 +187,11 @@ static bool state_is_due(struct store *store, uint32_t last_event) {
         struct state_mark now = mark_of(store->state), saved = store->saved_mark;
         double commits = (double) llabs(now.time_ms - saved.time_ms) / 1000 /
                          store->settings.history.commit_interval_s;
-        return ring_tail(&store->events) != last_event || atomic_load(&store->stopping) ||
-               now.stage != saved.stage || fabs(now.soc_pct - saved.soc_pct) >= STATE_STEP_PCT ||
-               round(commits) >= STATE_COMMITS;
+        if (ring_tail(&store->events) != last_event || atomic_load(&store->stopping))
+                return true;
+        if (now.stage != saved.stage || fabs(now.soc_pct - saved.soc_pct) >= STATE_STEP_PCT)
+                return true;
+        return round(commits) >= STATE_COMMITS;
 }
 
 /* Nothing leaves a queue until it is committed, so a failure loses nothing while the queues last. */
@@ -303,7 +305,9 @@ static void raise_latches_unreadable(struct latches *latches) {
 static void check_takeover(struct store *store, bool had_database) {
         struct latch_record record = { .simulated = store->settings.simulated };
 
-        if (!had_database || (store->db && saved_check(store->db) == SQLITE_OK))
+        if (!had_database)
+                return;
+        if (store->db && saved_check(store->db) == SQLITE_OK)
                 return;
         log_error("%s: its latches and bans cannot be read, so both paths stay off until bmsctl clear-faults",
                   store->path);
@@ -350,7 +354,7 @@ int store_open(const struct store_settings *settings, struct store **ret) {
         store->directory_fd = -1;
 
         int r = ring_init(&store->records, record_size(settings->shape),
-                          capacity > FEWEST_RECORDS ? capacity : FEWEST_RECORDS);
+                          capacity > MIN_RECORDS ? capacity : MIN_RECORDS);
         if (r == 0)
                 r = ring_init(&store->events, sizeof(struct event), QUEUED_EVENTS);
         if (r == 0)
@@ -478,9 +482,10 @@ uint64_t store_dropped(struct store *store) {
 }
 
 bool store_is_behind(struct store *store) {
-        bool behind = !atomic_load(&store->failing) &&
-                      (ring_room(&store->records) == 0 || ring_room(&store->events) < QUEUED_EVENTS / 2);
+        if (atomic_load(&store->failing))
+                return false;
 
+        bool behind = ring_room(&store->records) == 0 || ring_room(&store->events) < QUEUED_EVENTS / 2;
         if (behind)
                 doorbell_ring(&store->doorbell);
         return behind;

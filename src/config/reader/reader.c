@@ -9,7 +9,7 @@
 #include "base/utf8.h"
 #include "config/reader/spelling.h"
 
-#define MOST_UNSOUND_BYTES 8192
+#define MAX_UNSOUND_BYTES 8192
 
 static struct source_place place_of(const struct reader *reader, const config_setting_t *node) {
         return source_place_of(&reader->source, node ? config_setting_source_line(node) : 0);
@@ -43,7 +43,7 @@ static void mark_unsound(struct reader *reader, const char *path) {
         char *joined;
 
         /* An empty path stands for the whole file. */
-        if (strlen(before) > MOST_UNSOUND_BYTES)
+        if (strlen(before) > MAX_UNSOUND_BYTES)
                 before = path = "";
         if (asprintf(&joined, "%s%s\n", before, path) < 0)
                 return;
@@ -179,18 +179,22 @@ static void read_inputs(struct reader *reader, const struct setting *setting, co
 
 static void refuse_unknown(struct reader *reader, const struct setting *group, const config_setting_t *child,
                            const char *parent) {
-        const char *name = config_setting_name(child);
+        const char *name = config_setting_name(child), *in = parent[0] ? " in " : "";
         const struct setting *meant = spelling_suggest(group, name);
         struct source_place place = place_of(reader, child);
         char names[320] = "";
 
+        if (meant) {
+                complain(reader->complaints, place.file, place.line,
+                         "unknown setting \"%.60s\"%s%s; did you mean \"%s\"?", name, in, parent,
+                         meant->name);
+                return;
+        }
         for (const struct setting *member = setting_next(group, NULL); member;
              member = setting_next(group, member))
-                if (!meant || member == meant)
-                        append_name(names, sizeof(names), meant ? "\"" : "", member->name);
-        complain(reader->complaints, place.file, place.line, "unknown setting \"%.60s\"%s%s; %s %s%s", name,
-                 parent[0] ? " in " : "", parent, meant ? "did you mean" : "the choices are", names,
-                 meant ? "?" : "");
+                append_name(names, sizeof(names), "", member->name);
+        complain(reader->complaints, place.file, place.line,
+                 "unknown setting \"%.60s\"%s%s; the choices are %s", name, in, parent, names);
 }
 
 static bool is_member(const struct setting *group, const char *name) {
@@ -362,12 +366,12 @@ static void compare_group(struct reader *reader, const struct setting *group, co
         for (const struct setting *member = setting_next(group, NULL); member;
              member = setting_next(group, member)) {
                 bool member_fixed = fixed || (member->flags & NEEDS_RESTART);
+                /* A part that comes or goes changes what devices are open. */
+                bool must_match = member_fixed || member->type == SETTING_GROUP;
                 char member_path[SETTING_PATH_MAX];
 
                 join(member_path, path, member->name);
-                /* A part that comes or goes changes what devices are open. */
-                if ((member_fixed || member->type == SETTING_GROUP) &&
-                    differs(member, running + member->offset, wanted + member->offset))
+                if (must_match && differs(member, running + member->offset, wanted + member->offset))
                         reader_error(reader, member_path,
                                      "changing %s needs a restart: systemctl restart bmsd", member_path);
                 else if (member->type == SETTING_GROUP)

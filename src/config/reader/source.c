@@ -99,8 +99,11 @@ static int scan_include(struct scanner *scanner) {
 static int scan_string(struct scanner *scanner) {
         const char *start = scanner->file->at, *end = start + 1;
 
-        while (*end != '"' && *end != '\n')
-                end += end[0] == '\\' && end[1] != '\n' ? 2 : 1;
+        while (*end != '"' && *end != '\n') {
+                bool escapes = end[0] == '\\' && end[1] != '\n';
+
+                end += escapes ? 2 : 1;
+        }
         if (*end != '"')
                 return refuse(scanner, "this text has no closing quote");
         copy(scanner, (size_t) (end + 1 - start));
@@ -113,7 +116,10 @@ static const char *number_problem(const char *token, double *ret) {
                       isdigit((unsigned char) digits[2]);
         char *end;
 
-        *ret = binary && digits == token ? (double) strtoull(digits + 2, &end, 2) : strtod(token, &end);
+        if (binary && digits == token)
+                *ret = (double) strtoull(digits + 2, &end, 2);
+        else
+                *ret = strtod(token, &end);
         if (end == token || !strpbrk(token, DIGITS))
                 return "is not a number";
         if (*end == ',')
@@ -125,12 +131,19 @@ static const char *number_problem(const char *token, double *ret) {
         return isfinite(*ret) ? NULL : "is too large";
 }
 
+/* Mistakes such as a unit or a decimal comma count as part of the number, so that they can be named. */
+static bool continues_number(const char *at, bool in_group) {
+        if (*at == ',')
+                return in_group && isdigit((unsigned char) at[1]);
+        if (*at == '-' || *at == '+')
+                return tolower((unsigned char) at[-1]) == 'e';
+        return isalnum((unsigned char) *at) || *at == '.' || *at == '%';
+}
+
 static size_t number_length(const char *start, bool in_group) {
         const char *end = start + 1;
 
-        while (isalnum((unsigned char) *end) || *end == '.' || *end == '%' ||
-               (in_group && *end == ',' && isdigit((unsigned char) end[1])) ||
-               ((*end == '-' || *end == '+') && tolower((unsigned char) end[-1]) == 'e'))
+        while (continues_number(end, in_group))
                 end++;
         return (size_t) (end - start);
 }
@@ -159,8 +172,12 @@ static int scan_number(struct scanner *scanner) {
 static int excerpt_length(const char *text) {
         int length = 0;
 
-        while (text[length] && text[length] != '\n' && (length < 12 || (text[length] & 0xC0) == 0x80))
-                length++;
+        for (; text[length] && text[length] != '\n'; length++) {
+                bool starts_character = (text[length] & 0xC0) != 0x80;
+
+                if (length >= 12 && starts_character)
+                        break;
+        }
         return length;
 }
 
@@ -178,10 +195,11 @@ static int scan_punctuation(struct scanner *scanner, char c) {
                 if (++scanner->settings[scanner->depth] > MAX_SETTINGS_IN_GROUP)
                         return refuse(scanner, "a group has more than %d settings", MAX_SETTINGS_IN_GROUP);
         } else if (c != ';') {
+                bool may_be_a_quote = c == '\'' || (unsigned char) c >= 0x80;
+
                 return refuse(scanner, "unexpected character at \"%.*s\"%s",
                               excerpt_length(scanner->file->at), scanner->file->at,
-                              c == '\'' || (unsigned char) c >= 0x80 ? "; text goes in straight double quotes"
-                                                                     : "");
+                              may_be_a_quote ? "; text goes in straight double quotes" : "");
         }
         copy(scanner, 1);
         return 0;
@@ -244,7 +262,9 @@ int source_load(struct source *source, const char *path, struct complaints *comp
         scanner.out = open_memstream(&source->text, &source->size);
         scanner.places = open_memstream(&places, &places_size);
 
-        int r = scanner.out && scanner.places ? enter_file(&scanner, strdup(path)) : -ENOMEM;
+        int r = -ENOMEM;
+        if (scanner.out && scanner.places)
+                r = enter_file(&scanner, strdup(path));
         while (scanner.file) {
                 if (r == 0 && *scanner.file->at)
                         r = scan_next(&scanner);

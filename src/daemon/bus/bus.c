@@ -10,7 +10,7 @@
 #define PATIENCE_US (2 * US_PER_S)
 #define RETRY_US (2 * US_PER_S)
 #define ANNOUNCE_GAP_US (100 * US_PER_MS)
-#define LONGEST_START_MS 10000
+#define MAX_START_MS 10000
 #define MAX_QUEUED 256
 
 static bool caller_is_privileged(sd_bus_message *call) {
@@ -198,7 +198,7 @@ void bus_update(struct manager *manager) {
 
         /* A client that waits for the name then finds readings, and switches that have settled. */
         bus->wants_name = bus->wants_name || !manager->view.starting ||
-                          manager->view.scan_count * manager->config.scan_interval_ms > LONGEST_START_MS;
+                          manager->view.scan_count * manager->config.scan_interval_ms > MAX_START_MS;
         if (bus->wants_name && !bus->usable)
                 bus->name_settled = true;
         if (bus->wants_name && bus->usable && !bus->name_requested) {
