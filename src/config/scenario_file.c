@@ -46,6 +46,7 @@ static const struct step_entry blank_step = { .current_a = NAN,
 
 // clang-format off
 NAMES(part_errors_name, "typical", "none", "worst")
+NAMES(host_model_name, "ideal", "raspberry-pi-4", "raspberry-pi-5", "beaglebone")
 NAMES(follows_name, "both", "voltage", "current")
 
 static const struct setting cell_state[] = {
@@ -62,6 +63,10 @@ static const struct setting cell_state[] = {
 static const struct setting cell[] = { WHOLE("cell", struct cell_entry, number, 1, MAX_CELLS, REQUIRED), END };
 
 static const struct setting board[] = {
+        CHOICE("host_model", struct scenario_board, host_model, host_model_name, 0),
+        WHOLE("i2c_hz", struct scenario_board, i2c_hz, 1000, 1000000, 0),
+        REAL("adc_supply_v", struct scenario_board, adc_supply_v, 2, 5.5, 0),
+        REAL("second_reference_v", struct scenario_board, second_reference_v, 2.5, 3.5, 0),
         CHOICE("part_errors", struct scenario_board, part_errors, part_errors_name, 0),
         REAL("parasitic_pf", struct scenario_board, parasitic_pf, 0, 1000, 0),
         REAL("tap_mohm", struct scenario_board, tap_mohm, 0, 10000, 0),

@@ -106,6 +106,8 @@ struct pwm {
 struct pwm_ops {
         /* A square wave of 50 % duty; 0 stops it. Asking for what it does already costs nothing. */
         int (*set)(struct pwm *pwm, uint32_t period_ns);
+        /* Stops it, and makes its driver forget it. The next start may fail with -EACCES for a moment. */
+        int (*unexport)(struct pwm *pwm);
         void (*close)(struct pwm *pwm);
 };
 

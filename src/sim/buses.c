@@ -22,6 +22,12 @@ static void flip(uint8_t *bytes, size_t length, size_t bit) {
                 bytes[bit / 8] ^= (uint8_t) (1U << bit % 8);
 }
 
+/* One clock edge too many makes every bit a place late. */
+static void slip(uint8_t *bytes, size_t length) {
+        for (size_t i = length; i-- > 0;)
+                bytes[i] = (uint8_t) (bytes[i] >> 1 | (i > 0 ? bytes[i - 1] << 7 : 0));
+}
+
 static void spi_frame(struct sim_spi *bus, const struct spi_frame *frame) {
         struct plant *plant = &bus->simulator->plant;
         size_t length = frame->length, bit = bit_to_corrupt(plant, DEFECT_SPI_CORRUPT, 2 * length);
@@ -36,8 +42,14 @@ static void spi_frame(struct sim_spi *bus, const struct spi_frame *frame) {
                 memset(frame->rx, plant_has(plant, DEFECT_SPI_DEAD) ? 0xFF : 0, length);
                 return;
         }
+
+        bool slips = host_takes_spi_frame(bus);
+        if (slips)
+                slip(mosi, length);
         flip(mosi, length, bit);
         bus->target->frame(bus->target, mosi, frame->rx, length);
+        if (slips)
+                slip(frame->rx, length);
         flip(frame->rx, length, bit - 8 * length);
 }
 
@@ -110,7 +122,9 @@ static int i2c_transfer(struct i2c *i2c, const uint8_t *tx, size_t tx_length, ui
                 return -EREMOTEIO;
         flip(rx, rx_length, bit - 8 * tx_length);
         simulator_update_switches(simulator);
-        simulator_advance(simulator, (int64_t) rx_length * byte_us);
+        /* The address is sent again after the repeated start. */
+        if (rx_length > 0)
+                simulator_advance(simulator, (int64_t) (1 + rx_length) * byte_us);
         return 0;
 }
 
@@ -160,15 +174,25 @@ static int open_iio(struct io *io, const char *device, struct iio **ret) {
 }
 
 static int pwm_set(struct pwm *pwm, uint32_t period_ns) {
-        const struct sim_pwm *channel = (struct sim_pwm *) pwm;
+        struct sim_pwm *channel = (struct sim_pwm *) pwm;
         struct balancer_emulator *balancer = &channel->simulator->balancer;
 
         if (period_ns == balancer->period_ns[channel->inverted])
                 return 0;
         if (plant_has(&channel->simulator->plant, DEFECT_PWM_DEAD))
                 return -EIO;
+        if (period_ns > 0 && !host_takes_pwm_period(channel, period_ns))
+                return -EINVAL;
         balancer_emulator_set_clock(balancer, channel->inverted, period_ns);
         return 0;
+}
+
+static int pwm_unexport(struct pwm *pwm) {
+        int r = pwm_set(pwm, 0);
+
+        if (r == 0)
+                ((struct sim_pwm *) pwm)->held_period_ns = 0;
+        return r;
 }
 
 /* A released channel keeps running. */
@@ -176,12 +200,14 @@ static void pwm_release(struct pwm *pwm) {
 }
 
 static int open_pwm(struct io *io, const struct pwm_settings *settings, bool inverted, struct pwm **ret) {
-        static const struct pwm_ops ops = { .set = pwm_set, .close = pwm_release };
+        static const struct pwm_ops ops = { .set = pwm_set, .unexport = pwm_unexport, .close = pwm_release };
         struct simulator *simulator = (struct simulator *) io;
 
         if (!simulator->balancer.plant)
                 return -ENODEV;
-        simulator->pwm[inverted] = (struct sim_pwm){ { &ops }, simulator, inverted };
+        simulator->pwm[inverted].pwm.ops = &ops;
+        simulator->pwm[inverted].simulator = simulator;
+        simulator->pwm[inverted].inverted = inverted;
         *ret = &simulator->pwm[inverted].pwm;
         return 0;
 }
@@ -208,13 +234,18 @@ static int gpio_read(struct gpio *gpio) {
 
         if (plant_has(plant, DEFECT_GPIO_DEAD))
                 return -ENODEV;
+        if (host_holds_active(line))
+                return 1;
         if (line->pin == LINE_CHARGE_FEEDBACK || line->pin == LINE_DISCHARGE_FEEDBACK)
                 return plant_switch_is_closed(plant, line->pin - LINE_CHARGE_FEEDBACK);
         return line->pin == LINE_INTERLOCK ? !plant_has(plant, DEFECT_INTERLOCK_OPEN) : line->active;
 }
 
-/* As on a Raspberry Pi, a released output keeps its level. */
 static void gpio_release(struct gpio *gpio) {
+        struct sim_gpio *line = (struct sim_gpio *) gpio;
+
+        if (line->is_output)
+                gpio_write(gpio, host_leaves_active(line));
 }
 
 static int open_gpio(struct io *io, const struct gpio_settings *settings, enum gpio_use use,
@@ -226,7 +257,8 @@ static int open_gpio(struct io *io, const struct gpio_settings *settings, enum g
                 if (!gpio_same_line(line->settings, settings))
                         continue;
                 line->gpio.ops = &ops;
-                if (use == GPIO_OUTPUT)
+                line->is_output = use == GPIO_OUTPUT;
+                if (line->is_output)
                         gpio_write(&line->gpio, false);
                 *ret = &line->gpio;
                 return 0;
@@ -254,6 +286,8 @@ static bool wait_for_edge(struct io *io, int64_t deadline_us, struct gpio *edge)
         struct simulator *simulator = (struct simulator *) io;
         bool listening = edge && !plant_has(&simulator->plant, DEFECT_GPIO_DEAD);
 
+        if (listening && host_holds_active((struct sim_gpio *) edge))
+                listening = false;
         while (now_us(io) < deadline_us && !(listening && simulator->alert_edge))
                 simulator_advance(simulator, (simulator->next_tick_us < deadline_us ? simulator->next_tick_us
                                                                                     : deadline_us) -

@@ -2,6 +2,7 @@ libbmsd_a_SOURCES += \
 	%D%/buses.c \
 	%D%/defect.c \
 	%D%/defect.h \
+	%D%/host.c \
 	%D%/plant.c \
 	%D%/plant.h \
 	%D%/port.c \

@@ -76,7 +76,19 @@ enum part_errors {
         ERRORS_WORST
 };
 
+/* Whose SPI, PWM and GPIO controllers the board is wired to. */
+enum host_model {
+        HOST_MODEL_IDEAL,
+        HOST_MODEL_PI_4,
+        HOST_MODEL_PI_5,
+        HOST_MODEL_BEAGLEBONE,
+};
+
 struct scenario_board {
+        unsigned host_model;
+        unsigned i2c_hz;           /* 0 for the fastest that each chip takes */
+        double adc_supply_v;       /* of an ADS1115; 0 for as configured */
+        double second_reference_v; /* of an LTC681x; 0 for exact */
         unsigned part_errors;
         double parasitic_pf; /* from each hold capacitor to ground */
         double bleed_ohm, tap_mohm;

@@ -21,6 +21,7 @@ struct sim_spi {
         const char *device;
         struct spi_target *target;
         unsigned mode, speed_hz;
+        bool clock_rests_high; /* as the last frame on its bus left it */
         bool claimed;
 };
 
@@ -43,6 +44,7 @@ struct sim_pwm {
         struct pwm pwm;
         struct simulator *simulator;
         bool inverted;
+        uint32_t held_period_ns; /* the last that it ran at, until it is unexported */
 };
 
 struct sim_gpio {
@@ -51,7 +53,7 @@ struct sim_gpio {
         const struct gpio_settings *settings;
         const struct chip_socket *socket; /* of the chip whose input it is, or NULL */
         unsigned pin;
-        bool active;
+        bool is_output, active;
         int64_t changed_at_us;
 };
 
@@ -107,3 +109,14 @@ void simulator_wire(struct simulator *simulator, const struct pack_settings *pac
 size_t simulator_chip_bytes(const struct board_settings *board);
 extern const struct io_ops simulator_io_ops;
 void simulator_update_switches(struct simulator *simulator);
+
+/* host.c: what the scenario's host_model does to the buses and lines. */
+
+/* Returns whether the frame gets a clock edge too many. */
+bool host_takes_spi_frame(struct sim_spi *bus);
+/* Returns false if it refuses the period. */
+bool host_takes_pwm_period(struct sim_pwm *channel, uint32_t period_ns);
+/* Of an output that is released. */
+bool host_leaves_active(const struct sim_gpio *line);
+/* Whether an input reads active whatever is wired to it does. */
+bool host_holds_active(const struct sim_gpio *line);

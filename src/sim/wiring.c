@@ -35,11 +35,15 @@ static void attach_spi(struct simulator *simulator, const char *device, struct s
 
 static void attach_i2c(struct simulator *simulator, const char *device, unsigned address,
                        struct i2c_target *target) {
+        unsigned speed_hz = simulator->plant.board.i2c_hz;
+
+        if (speed_hz == 0)
+                speed_hz = target->max_speed_hz;
         simulator->i2c[simulator->i2c_count++] = (struct sim_i2c){ .simulator = simulator,
                                                                    .device = device,
                                                                    .address = address,
                                                                    .target = target,
-                                                                   .speed_hz = target->max_speed_hz };
+                                                                   .speed_hz = speed_hz };
 }
 
 static struct adc_emulator *adc_for(struct simulator *simulator, const struct adc_settings *input) {

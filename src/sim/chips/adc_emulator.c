@@ -1,8 +1,11 @@
 #include "sim/chips/adc_emulator.h"
 
+#include <math.h>
+
 #include "sim/random.h"
 
 #define DRIFTED_GAIN 0.97
+#define DIODE_V 0.3
 
 bool adc_emulator_has(const struct adc_emulator *chip, enum defect defect) {
         return chip->serves_frontend && plant_has(chip->plant, defect);
@@ -17,12 +20,19 @@ uint32_t adc_emulator_convert(struct adc_emulator *chip, unsigned channel, doubl
         /* A coarse converter has about a third of a step of noise of its own. */
         double noise_v = chip->plant->board.noise_uv * (codes < 32768 ? full_scale_v / codes / 150 : 1e-6);
 
-        volts = volts * chip->gain + chip->offset_v + random_noise(&chip->plant->random) * noise_v;
+        volts = fmin(volts, chip->max_input_v) * chip->gain + chip->offset_v +
+                random_noise(&chip->plant->random) * noise_v;
         if (adc_emulator_has(chip, DEFECT_ADC_DRIFT))
                 volts *= DRIFTED_GAIN;
         if (!adc_emulator_has(chip, DEFECT_ADC_STUCK))
                 chip->code = (uint32_t) clamp(volts / full_scale_v * codes + 0.5, 0, codes - 1);
         return chip->code;
+}
+
+static double supply_v(const struct plant *plant, const struct adc_settings *settings) {
+        if (plant->board.adc_supply_v > 0)
+                return plant->board.adc_supply_v;
+        return settings->supply_v > 0 ? settings->supply_v : 5;
 }
 
 void adc_emulator_init(struct adc_emulator *chip, const struct adc_model *model, struct plant *plant,
@@ -32,7 +42,10 @@ void adc_emulator_init(struct adc_emulator *chip, const struct adc_model *model,
                                        .plant = plant,
                                        .settings = settings,
                                        .gain = 1 + plant_part_error(plant, model->gain),
-                                       .offset_v = plant_part_error(plant, model->offset_v) };
+                                       .offset_v = plant_part_error(plant, model->offset_v),
+                                       .max_input_v = model->clips_at_supply
+                                                              ? supply_v(plant, settings) + DIODE_V
+                                                              : INFINITY };
 }
 
 unsigned adc_emulator_conversion_us(const struct adc_model *model, const struct adc_settings *settings) {

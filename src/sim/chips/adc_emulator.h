@@ -13,6 +13,7 @@ struct adc_model {
         struct part_error gain, offset_v;
         struct spi_target spi;
         struct i2c_target i2c;
+        bool clips_at_supply; /* its ranges reach beyond that */
         /* NULL for a converter that holds one instant. */
         unsigned (*conversion_us)(const struct adc_settings *settings);
 };
@@ -25,6 +26,7 @@ struct adc_emulator {
         struct adc_pin pins[IIO_MAX_CHANNELS];
         bool serves_frontend;
         double gain, offset_v;
+        double max_input_v;
 
         uint32_t code;
         uint16_t config;

@@ -60,5 +60,6 @@ const struct adc_model ads1115_emulator = {
         .gain = { 0.0001, 0.0015 },
         .offset_v = { 0.0002, 0.0005 },
         .i2c = { .max_speed_hz = 400000, .transfer = ads1115_transfer },
+        .clips_at_supply = true,
         .conversion_us = conversion_us,
 };

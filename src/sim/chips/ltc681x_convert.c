@@ -66,7 +66,9 @@ static void convert_auxiliary(struct ltc681x_emulator *chain, struct ltc_module 
                 module->auxiliary[gpio + (gpio >= WORD_REF)] =
                         has_input(pulled_down, gpio) ? 0 : code_of(volts);
         }
-        module->auxiliary[WORD_REF] = code_of(3);
+
+        double reference_v = chain->plant->board.second_reference_v;
+        module->auxiliary[WORD_REF] = code_of(reference_v > 0 ? reference_v : 3);
 }
 
 static void convert_status(struct ltc681x_emulator *chain, struct ltc_module *module) {
