@@ -14,6 +14,7 @@
 #define CALIBRATION_US 8100
 #define READY_POLL_US 2000
 #define READY_POLLS 25
+#define SPARE_HOLDS 3
 #define SHORTING_US_PER_UF 40000
 #define PARASITIC_GAIN 128
 #define THERMISTOR_AGREEMENT_V 0.005
@@ -95,7 +96,7 @@ static int sample(struct max1492x *chip) {
 static int sample_every_cell(struct max1492x *chip) {
         for (unsigned i = 0; i < chip->context.cells; i++)
                 chip->cell_v[i] = NAN;
-        chip->spare_holds = planned_holds(chip->context.settings, chip->context.cells) + 2;
+        chip->spare_holds = SPARE_HOLDS;
         return sample(chip);
 }
 
@@ -192,9 +193,10 @@ static int read_sample(struct max1492x *chip, struct measurement *measurement) {
         if (cells.complete)
                 return chip->phase == PHASE_SHORTED ? finish_parasitic_calibration(chip)
                                                     : finish_scan(chip, &cells, measurement);
-        if (--chip->spare_holds == 0)
-                return chip_fail(chip->context.health, -ETIME, chip->context.settings->device,
-                                 "the cells droop before they are read: raise speed_hz or max_droop_v");
+        if (r == 0 && --chip->spare_holds == 0)
+                return chip_fail(
+                        chip->context.health, -ETIME, chip->context.settings->device,
+                        "the cells droop before they are read: speed the buses up, or raise max_droop_v");
         return sample(chip);
 }
 

@@ -34,8 +34,8 @@ struct max1492x {
         int64_t calibrate_at_us, test_wires_at_us;
         uint32_t status;
 
-        uint32_t flags; /* the cells that every status of this hold has flagged */
-        unsigned spare_holds;
+        uint32_t flags;       /* the cells that every status of this hold has flagged */
+        unsigned spare_holds; /* that may yet gain no cell */
         bool resampled;
         double cell_v[MAX1492X_INPUTS], parasitic_v[MAX1492X_INPUTS];
         double stack_ratio;
@@ -48,7 +48,7 @@ int64_t max1492x_reading_us(const struct frontend_settings *settings);
 int max1492x_exchange(struct max1492x *chip, uint32_t word);
 int max1492x_exchange_with_retries(struct max1492x *chip, uint32_t word);
 
-/* Holds, and fills in as many of the cell_v that are NaN as droop allows. */
+/* Holds, and fills in as many of the cell_v that are NaN as droop allows. Returns how many. */
 int max1492x_read_cells(struct max1492x *chip);
 
 /* An input that is not held. */

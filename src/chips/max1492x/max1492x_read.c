@@ -180,32 +180,57 @@ static int take_confirmed(struct max1492x *chip, unsigned cell, struct channel *
         return 0;
 }
 
-int max1492x_read_cells(struct max1492x *chip) {
-        const struct frontend_settings *settings = chip->context.settings;
-        int64_t too_late_us = io_now_us(chip->context.io) + max1492x_max_hold_us(settings),
-                reading_us = max1492x_reading_us(settings);
-        struct channel channels[MAX1492X_INPUTS];
-        unsigned cells[MAX1492X_INPUTS], count = 0;
-        int r = hold(chip);
+/* Takes a first reading of each cell that lacks one, for as long as the hold lasts. The bus may be slower
+ * than its settings say, so the quickest reading so far tells whether another fits. Returns how many it
+ * began. */
+static int begin_cells(struct max1492x *chip, int64_t too_late_us, unsigned *cells,
+                       struct channel *channels) {
+        int64_t now_us = io_now_us(chip->context.io), quickest_us = INT64_MAX;
+        int count = 0;
 
         /* Top cell first: its hold capacitor leaks fastest. */
-        for (unsigned number = chip->context.cells; r == 0 && number > 0; number--) {
+        for (unsigned number = chip->context.cells; number > 0; number--) {
+                int64_t began_us = now_us;
+
                 if (!isnan(chip->cell_v[number - 1]))
                         continue;
-                if (count > 0 && io_now_us(chip->context.io) + reading_us > too_late_us)
+                if (count > 0 && now_us + quickest_us > too_late_us)
                         break;
                 cells[count] = number - 1;
-                channels[count] = (struct channel){ .word = MAX1492X_CELL(number) | MAX1492X_HOLD,
-                                                    .settle_us = MAX1492X_SETTLE_US,
-                                                    .agreement_v = AGREEMENT_V,
-                                                    .droop_v_per_us = droop_v_per_us(settings) };
+                channels[count] =
+                        (struct channel){ .word = MAX1492X_CELL(number) | MAX1492X_HOLD,
+                                          .settle_us = MAX1492X_SETTLE_US,
+                                          .agreement_v = AGREEMENT_V,
+                                          .droop_v_per_us = droop_v_per_us(chip->context.settings) };
                 if (take_reading(chip, &channels[count++]) == -ETIMEDOUT)
-                        r = -ETIMEDOUT;
+                        return -ETIMEDOUT;
+                now_us = io_now_us(chip->context.io);
+                if (now_us - began_us < quickest_us)
+                        quickest_us = now_us - began_us;
         }
+        return count;
+}
+
+int max1492x_read_cells(struct max1492x *chip) {
+        int64_t too_late_us = io_now_us(chip->context.io) + max1492x_max_hold_us(chip->context.settings);
+        struct channel channels[MAX1492X_INPUTS];
+        unsigned cells[MAX1492X_INPUTS];
+        int r = hold(chip), gained = 0;
+
+        if (r < 0)
+                return r;
+
+        int count = begin_cells(chip, too_late_us, cells, channels);
+        if (count < 0)
+                return count;
         /* Confirming comes second, so that it adds no droop to the readings that count. */
-        for (unsigned i = 0; r == 0 && i < count; i++)
+        for (int i = 0; i < count; i++) {
                 r = take_confirmed(chip, cells[i], &channels[i], too_late_us);
-        return r;
+                if (r < 0)
+                        return r;
+                gained += !isnan(chip->cell_v[cells[i]]);
+        }
+        return gained;
 }
 
 int max1492x_read_live(struct max1492x *chip, uint32_t word, int64_t settle_us, double agreement_v,
