@@ -1,4 +1,5 @@
-/* LTC6811-1 and LTC6813-1 daisy chains. A scan is a list of stages, each a command, a wait and a read. */
+/* LTC6804-1, LTC6811-1 and LTC6813-1 daisy chains. A scan is a list of stages, each a command, a wait and a
+ * read. */
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -12,7 +13,7 @@
 #define STATUS_US 1660
 #define DIAGNOSIS_US 500
 
-/* The scales and the window are those of table 56. */
+/* Table 56, whose window is 2.988 to 3.012 V in the first edition and 2.990 to 3.014 V in later ones. */
 static const struct ltc_part ltc6813 = {
         .inputs = 18,
         .gpios = 9,
@@ -22,7 +23,7 @@ static const struct ltc_part ltc6813 = {
         .codes_per_k = 76,
         .zero_c_in_k = 276,
         .min_reference_v = 2.988,
-        .max_reference_v = 3.012,
+        .max_reference_v = 3.014,
 };
 
 static const struct ltc_part ltc6811 = {
@@ -32,8 +33,20 @@ static const struct ltc_part ltc6811 = {
         .sum_gain = 20,
         .codes_per_k = 75,
         .zero_c_in_k = 273,
-        .min_reference_v = 2.988,
-        .max_reference_v = 3.012,
+        .min_reference_v = 2.990,
+        .max_reference_v = 3.010,
+};
+
+/* It takes the LTC6811's commands, and has a looser reference. */
+static const struct ltc_part ltc6804 = {
+        .inputs = 12,
+        .gpios = 5,
+        .auxiliary_groups = 2,
+        .sum_gain = 20,
+        .codes_per_k = 75,
+        .zero_c_in_k = 273,
+        .min_reference_v = 2.985,
+        .max_reference_v = 3.015,
 };
 
 enum occasion {
@@ -51,7 +64,11 @@ struct stage {
 };
 
 static const struct ltc_part *part_of(const struct frontend_settings *settings) {
-        return frontend_driver_at(settings->driver) == &ltc6811_driver ? &ltc6811 : &ltc6813;
+        const struct frontend_driver *driver = frontend_driver_at(settings->driver);
+
+        if (driver == &ltc6804_driver)
+                return &ltc6804;
+        return driver == &ltc6811_driver ? &ltc6811 : &ltc6813;
 }
 
 /* The tests come last, since they disturb the inputs and overwrite the results. */
@@ -233,5 +250,6 @@ static int open_frontend(const struct frontend_context *context, struct frontend
                 .stop = stop, .close = close_frontend,                                                       \
         }
 
+const struct frontend_driver ltc6804_driver = LTC681X_DRIVER("ltc6804");
 const struct frontend_driver ltc6811_driver = LTC681X_DRIVER("ltc6811");
 const struct frontend_driver ltc6813_driver = LTC681X_DRIVER("ltc6813");

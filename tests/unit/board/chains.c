@@ -305,3 +305,34 @@ TEST(every_driver_has_an_emulator_and_no_other_name_gets_one) {
                 ck_assert_ptr_nonnull(emulator_named(adc_driver_at(i)->name)->adc);
         ck_assert_ptr_null(emulator_named("max14922"));
 }
+
+static const struct {
+        const char *board, *driver;
+        double min_v, max_v;
+} reference_windows[] = {
+        { EXAMPLE("ltc6811-chain"), "ltc6804", .min_v = 2.985, .max_v = 3.015 },
+        { EXAMPLE("ltc6811-chain"), "ltc6811", .min_v = 2.990, .max_v = 3.010 },
+        { EXAMPLE("ltc6813-chain"), "ltc6813", .min_v = 2.988, .max_v = 3.014 },
+};
+
+static const char *problem_with_reference(struct rig *rig, double reference_v) {
+        rig->plant->board.second_reference_v = reference_v;
+        rig_scan(rig);
+        return board_health(rig->scanner.board, PART_FRONTEND).problem.cause;
+}
+
+TEST_EACH(each_ltc_part_is_held_to_its_own_reference_window, reference_windows) {
+        struct rig *rig = load_rig(row->board);
+        unsigned *driver = &rig->config.board.frontend.driver;
+
+        for (*driver = 0; strcmp(frontend_driver_at(*driver)->name, row->driver) != 0;)
+                ++*driver;
+        start_rig(rig);
+        ck_assert_ptr_null(problem_with_reference(rig, row->min_v));
+        ck_assert_ptr_null(problem_with_reference(rig, row->max_v));
+
+        const char *below = problem_with_reference(rig, row->min_v - 0.0005);
+        const char *above = problem_with_reference(rig, row->max_v + 0.0005);
+        assert_contains(below, "references disagree");
+        assert_contains(above, "references disagree");
+}
