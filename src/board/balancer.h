@@ -13,9 +13,11 @@ struct balancer_settings {
 struct balancer {
         const struct balancer_settings *settings;
         struct chip_health *health;
+        struct io *io;
         struct pwm *pwm[2];
         struct gpio *enable;
         uint32_t period_ns;
+        int64_t access_due_us; /* to a channel that was exported again */
 };
 
 /* Stops a clock that a dead process left running. settings and health must outlive it. */
@@ -23,7 +25,8 @@ int balancer_open(struct balancer *balancer, struct io *io, const struct balance
                   struct chip_health *health);
 void balancer_close(struct balancer *balancer);
 
-/* 0 Hz stops it. If it cannot be started, it is stopped by every means that works. */
+/* 0 Hz stops it. If it cannot be started, it is stopped by every means that works. -EAGAIN while
+ * a channel is not yet accessible again after a change of frequency. */
 int balancer_run(struct balancer *balancer, double frequency_hz);
 
 /* Until the next balancer_run(). With an enable line the clock goes on. */

@@ -67,6 +67,12 @@ static int attach(struct pwmdev *pwmdev) {
         return r < 0 ? r : 0;
 }
 
+static void detach(struct pwmdev *pwmdev) {
+        if (pwmdev->channel >= 0)
+                close(pwmdev->channel);
+        pwmdev->channel = -1;
+}
+
 /* What a disabled pin does is up to its driver, so the duty goes to zero first. The kernel refuses
  * both writes on a channel that has never had a period. */
 static int stop(int channel) {
@@ -103,21 +109,35 @@ static int set(struct pwm *pwm, uint32_t period_ns) {
         if (r == 0 && period_ns != 0)
                 r = start(pwmdev->channel, period_ns, pwmdev->inverted);
         pwmdev->period_ns = r == 0 ? period_ns : UNKNOWN;
-        if (r < 0 && pwmdev->channel >= 0) {
-                close(pwmdev->channel);
-                pwmdev->channel = -1;
-        }
+        if (r < 0)
+                detach(pwmdev);
         return r;
 }
 
+static int unexport(struct pwm *pwm) {
+        struct pwmdev *pwmdev = (struct pwmdev *) pwm;
+        int r = set(pwm, 0);
+
+        if (r < 0)
+                return r;
+
+        int chip = sysfs_find(CHIPS, pwmdev->settings.device, belongs_to);
+        if (chip < 0)
+                return chip;
+        detach(pwmdev);
+        r = sysfs_write_number(chip, "unexport", pwmdev->settings.channel);
+        close(chip);
+        /* It was not exported. */
+        return r == -ENODEV ? 0 : r;
+}
+
 static void close_pwmdev(struct pwm *pwm) {
-        if (((struct pwmdev *) pwm)->channel >= 0)
-                close(((struct pwmdev *) pwm)->channel);
+        detach((struct pwmdev *) pwm);
         free(pwm);
 }
 
 int pwmdev_open(struct io *io, const struct pwm_settings *settings, bool inverted, struct pwm **ret) {
-        static const struct pwm_ops ops = { .set = set, .close = close_pwmdev };
+        static const struct pwm_ops ops = { .set = set, .unexport = unexport, .close = close_pwmdev };
         struct pwmdev *pwmdev = malloc(sizeof(*pwmdev));
 
         if (!pwmdev)
