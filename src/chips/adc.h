@@ -23,6 +23,7 @@ struct adc_capabilities {
         bool noisy;           /* so fine that its last bit never rests */
         int64_t read_us;
         const char *problem; /* why the settings cannot work, or NULL */
+        const char *warning; /* how they may mislead, or NULL */
 };
 
 struct adc {

@@ -279,4 +279,5 @@ void config_check_risks(struct reader *reader, const struct config *config) {
         if (config->board.balancer.pwm.present && config->pack.active.enabled)
                 check_active_balancer(reader, &config->pack);
         check_frontend(reader, &config->board.frontend);
+        config_check_host(reader, &config->board);
 }

@@ -120,7 +120,7 @@ static void check_chip_lines(struct reader *reader, struct named_lines *lines, c
 }
 
 /* The file may have a single contactor under the charge path's keys. */
-static const char *line_path(const struct reader *reader, enum board_line line) {
+const char *config_line_path(const struct reader *reader, enum board_line line) {
         if (reader_has(reader, line_paths[line]))
                 return line_paths[line];
         if (line == LINE_DISCHARGE_COIL)
@@ -132,7 +132,7 @@ static void check_lines(struct reader *reader, const struct board_settings *boar
         struct named_lines lines = { 0 };
 
         for (enum board_line line = 0; line < LINE_COUNT; line++)
-                check_line(reader, &lines, line_path(reader, line), &board->lines[line]);
+                check_line(reader, &lines, config_line_path(reader, line), &board->lines[line]);
         check_chip_lines(reader, &lines, "frontend", frontend_lines(&board->frontend));
         check_line(reader, &lines, "active_balancer.enable_gpio", &board->balancer.enable_gpio);
         check_line(reader, &lines, "protector.alert_gpio", &board->protector.alert_gpio);

@@ -9,6 +9,7 @@ libbmsd_a_SOURCES += \
 	%D%/cell_file.c \
 	%D%/cell_file.h \
 	%D%/check_board.c \
+	%D%/check_host.c \
 	%D%/check_pack.c \
 	%D%/check_risks.c \
 	%D%/check_wiring.c \

@@ -41,3 +41,7 @@ void history_set_defaults(struct history_settings *history);
 /* check_wiring.c */
 extern const char *const adc_paths[ADC_USES];
 void config_check_wiring(struct reader *reader, const struct config *config);
+const char *config_line_path(const struct reader *reader, enum board_line line);
+
+/* check_host.c; only for a config with no error. */
+void config_check_host(struct reader *reader, const struct board_settings *board);

@@ -20,6 +20,8 @@ static const char *absent_hint(const char *device) {
                        "reboot";
         if (device[0] == '/')
                 return "check the path";
+        if (strncmp(device, "P8_", 3) == 0 || strncmp(device, "P9_", 3) == 0)
+                return "give the line's whole name, as gpioinfo lists it: many have a suffix, as P9_15A has";
         return "check the name: gpioinfo lists GPIO lines, and /sys/bus/iio/devices and /sys/class/pwm the "
                "others";
 }
@@ -36,6 +38,11 @@ const char *io_hint(const char *device, int error) {
                 return "another bmsd is using it; stop that one first";
         case EBUSY:
                 return "a kernel driver or another program holds it, or the bus is held low";
+        case EINVAL:
+                if (!strstr(device, "spidev"))
+                        return NULL;
+                return "the controller refuses this mode; SPI1 of a Raspberry Pi 0 to 4 has only modes 0 and "
+                       "2";
         case ENOTTY:
                 return "that file is not a device of this kind";
         case ENOTUNIQ:

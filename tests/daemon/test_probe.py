@@ -58,7 +58,7 @@ def test_a_defect_is_named_with_its_cure(site, defect, subject, advice):
 @pytest.mark.parametrize(
     "example, subject, message",
     [
-        ("active-full-bridge", "pwm:1", "PWM channel, stopped"),
+        ("active-full-bridge", "20c000.pwm:0", "PWM channel, stopped"),
         ("max14920-beaglebone-iio", "TI-am335x-adc", "IIO device, readable"),
         ("max14921-ads1115", "frontend", "the max14921 answers, through the ads1115"),
         ("ltc6813-chain", "frontend", "the ltc6813 answers, in a chain of 16"),
@@ -75,7 +75,7 @@ def probe_with_pwm_chip(site, chip):
     site.config.write_text(
         (TOP / "conf/examples/active-half-bridge.conf")
         .read_text()
-        .replace('"pwm"', f'"{chip}"')
+        .replace('"20c000.pwm"', f'"{chip}"')
         .replace("/dev/", f"{site.directory}/")
     )
     return json.loads(probe(site, "--json").stdout)

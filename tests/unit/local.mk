@@ -12,6 +12,7 @@ tests_unit_unit_SOURCES = \
 	%D%/base/queues.c \
 	%D%/board/actuation.c \
 	%D%/board/chains.c \
+	%D%/board/hosts.c \
 	%D%/board/measuring.c \
 	%D%/can/frames.c \
 	%D%/chips/adc_wire.c \

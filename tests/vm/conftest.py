@@ -29,11 +29,10 @@ def slow_max1492x(section):
 
 def adapt(config):
     """Fits an example to the virtual board, and to a processor that is emulated and shared."""
-    for name in dict.fromkeys(re.findall(r'"P[89]_\d+"', config)):
+    for name in dict.fromkeys(re.findall(r'"P[89]_\w+"', config)):
         config = config.replace(
             name, next(f'"GPIO{n}"' for n in range(27, 0, -1) if f'"GPIO{n}"' not in config)
         )
-    config = config.replace('device = "pwm";', 'device = "virtual-board";')
     config = re.sub(
         r'(driver = "max1492[01]";)(.*?^};)', slow_max1492x, config, flags=re.MULTILINE | re.DOTALL
     )

@@ -7,6 +7,8 @@ from machine import eventually
 ONE_CELL_AHEAD = "pack: { soc_pct = 98; }; cells = ({ cell = 5; soc_pct = 99.9; });\n"
 CONTACTORS = "examples/max14921-bq76952-contactors.conf"
 FULL_BRIDGE = "examples/active-full-bridge.conf"
+SECOND_CLOCK = ("enable_gpio:", 'inverted_pwm: { device = "20c000.pwm"; channel = 1; }; enable_gpio:')
+UNEVEN_CELLS = "pack: { soc_pct = 60; }; cells = ({ cell = 2; soc_pct = 85; });\n"
 BALANCER_LINE, DISCHARGE_COIL_LINE, HEARTBEAT_LINE = 16, 24, 26
 # These emulators have the error of an uncalibrated part.
 TOLERANCE_V = {
@@ -159,7 +161,7 @@ def test_the_active_balancer_runs_on_pwm_and_is_off_after_sigkill(guest):
         guest.run(f"kill -STOP {pid}; until grep -q stopped /proc/{pid}/status; do :; done")
         return guest.board()["balancer_running"]
 
-    guest.wire(FULL_BRIDGE, scenario="pack: { soc_pct = 60; }; cells = ({ cell = 2; soc_pct = 85; });\n")
+    guest.wire(FULL_BRIDGE, scenario=UNEVEN_CELLS, edits=[SECOND_CLOCK])
     drop_in(guest, "RestartSec=1h")
     guest.start()
     pid = guest.unit("MainPID")
@@ -175,10 +177,28 @@ def test_the_active_balancer_runs_on_pwm_and_is_off_after_sigkill(guest):
     assert not board["lines"][BALANCER_LINE]["high"] and "balancer_lost" not in guest.journal()
 
 
+def test_two_channels_that_share_a_period_change_frequency(guest):
+    def periods_ns():
+        return [channel["period_ns"] * channel["enabled"] for channel in guest.board()["pwm"]]
+
+    guest.wire(FULL_BRIDGE, UNEVEN_CELLS + 'board: { host_model = "beaglebone"; };\n', [SECOND_CLOCK])
+    guest.start()
+    eventually(lambda: all(periods_ns()), "both clocks")
+    guest.edit("max_frequency_hz = 32000", "max_frequency_hz = 2000")
+    guest.run("systemctl reload bmsd")
+    eventually(lambda: periods_ns() == [500000, 500000], "both clocks at the new frequency")
+
+
+def test_a_name_that_fits_every_pwm_device_takes_the_wrong_one_and_draws_a_warning(guest):
+    guest.wire(FULL_BRIDGE, edits=[('"20c000.pwm"', '"pwm"')])
+    assert "fits every PWM device" in guest.run("bmsctl probe")
+    guest.run("test -d /sys/devices/platform/fe20c800.pwm/pwm/pwmchip*/pwm0")
+
+
 def test_probe_names_a_missing_pwm_channel_or_iio_device(guest):
-    guest.wire(FULL_BRIDGE)
+    guest.wire(FULL_BRIDGE, edits=[SECOND_CLOCK])
     guest.edit("channel = 1;", "channel = 2;")
-    assert list(guest.probe()["failures"]) == ["virtual-board:2"]
+    assert list(guest.probe()["failures"]) == ["20c000.pwm:2"]
     guest.edit("channel = 2;", "channel = 1;")
     guest.edit(
         'driver = "max11163"; device = "/dev/spidev0.1";', 'driver = "iio"; name = "absent-adc"; bits = 16;'

@@ -1,5 +1,6 @@
 /* ADS1115: four channels over I2C, single-ended and one shot at a time. */
 #include <errno.h>
+#include <math.h>
 
 #include "chips/adc.h"
 
@@ -22,7 +23,9 @@ enum ads_register {
 /* 9.5.4: the result is signed, so this many codes span the positive range. */
 #define CODES 32768.0
 #define WAKE_US 50
-#define TRANSFERS_US 400 /* at 400 kHz */
+#define HOST_LOGIC_V 3.3
+#define HIGH_LEVEL_SHARE 0.7 /* 7.5: of the supply */
+#define TRANSFERS_US 400     /* at 400 kHz */
 
 /* In the order of their codes in PGA and DR. */
 static const double ranges_v[] = { 6.144, 4.096, 2.048, 1.024, 0.512, 0.256 };
@@ -41,10 +44,23 @@ static int64_t conversion_us(const struct adc_settings *input) {
         return 11 * US_PER_S / 10 / input->rate_hz + WAKE_US;
 }
 
+/* 7.3: whatever the range, an input reads true only up to the supply. */
+static double max_reading_v(const struct adc_settings *input) {
+        double range_v = INT16_MAX * (input->full_scale_v / CODES);
+
+        return input->supply_v > 0 ? fmin(range_v, input->supply_v) : range_v;
+}
+
+static bool needs_level_shifter(const struct adc_settings *input) {
+        double supply_v = input->supply_v > 0 ? input->supply_v : 5;
+
+        return HIGH_LEVEL_SHARE * supply_v > HOST_LOGIC_V;
+}
+
 static struct adc_capabilities capabilities(const struct adc_settings *input) {
         struct adc_capabilities result = {
                 .channels = 4,
-                .full_scale_v = INT16_MAX * (input->full_scale_v / CODES),
+                .full_scale_v = max_reading_v(input),
                 .step_v = input->full_scale_v / CODES,
                 .max_error_pct = 0.5,
                 .read_us = conversion_us(input) + TRANSFERS_US,
@@ -55,6 +71,10 @@ static struct adc_capabilities capabilities(const struct adc_settings *input) {
                         "an ADS1115 has a full_scale_v of 6.144, 4.096, 2.048, 1.024, 0.512 or 0.256";
         if (index_of(rates_hz, COUNT_OF(rates_hz), input->rate_hz) == COUNT_OF(rates_hz))
                 result.problem = "an ADS1115 has a rate_hz of 8, 16, 32, 64, 128, 250, 475 or 860";
+        if (input->supply_v == 0 && input->full_scale_v > HOST_LOGIC_V)
+                result.warning =
+                        "give supply_v: an ADS1115 reads nothing above its supply, so at 3.3 V it can miss "
+                        "a limit, and at 5 V it needs a level shifter on SDA and SCL";
         return result;
 }
 
@@ -84,7 +104,12 @@ static int read_adc(struct adc *adc, const struct adc_settings *input, double *r
         const uint8_t start[] = { REG_CONFIG, (uint8_t) (config >> 8), (uint8_t) config };
         uint16_t echo = 0, code = 0;
         int r = adc->i2c->ops->transfer(adc->i2c, start, sizeof(start), NULL, 0);
+        bool is_silent = r == -EREMOTEIO || r == -ENXIO;
 
+        if (is_silent && needs_level_shifter(input))
+                *ret_cause =
+                        "nothing acknowledged: check SDA, SCL, ground and the address; at 5 V an ADS1115 "
+                        "needs a level shifter to hear the host";
         if (r < 0)
                 return r;
         io_delay_us(adc->io, conversion_us(input));
@@ -97,14 +122,14 @@ static int read_adc(struct adc *adc, const struct adc_settings *input, double *r
                 return -EPROTO;
         }
         r = read_register(adc, REG_CONVERSION, &code);
-        *ret_v = code > INT16_MAX ? 0 : code * (input->full_scale_v / CODES);
+        *ret_v = code > INT16_MAX ? 0 : fmin(code * (input->full_scale_v / CODES), max_reading_v(input));
         return r;
 }
 
 const struct adc_driver ads1115_driver = {
         .name = "ads1115",
         .bus = BUS_I2C,
-        .keys = { "device full_scale_v", "address channel rate_hz divider" },
+        .keys = { "device full_scale_v", "address channel rate_hz supply_v divider" },
         .capabilities = capabilities,
         .open = open_adc,
         .read = read_adc,

@@ -91,7 +91,7 @@ static const struct { const char *board, *old, *new, *complaint; } mistakes[] = 
         { EXAMPLE("active-half-bridge"), "max_current_a = 2;", "", "the model of a star network needs it" },
         { EXAMPLE("active-half-bridge"), "bridge = ", "network = \"other\"; bridge = ", "means nothing to a network with no model" },
         { EXAMPLE("active-half-bridge"), "bridge = ", "first_cell = 2; cells = 4; bridge = ", "must span two or more" },
-        { EXAMPLE("active-full-bridge"), "channel = 1", "channel = 0", "must be another channel" },
+        { EXAMPLE("active-full-bridge"), "enable_gpio:", "inverted_pwm: { device = \"20c000.pwm\"; channel = 0; }; enable_gpio:", "must be another channel" },
 };
 // clang-format on
 

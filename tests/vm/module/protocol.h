@@ -16,7 +16,8 @@ enum board_operation {
         BOARD_I2C_TRANSFER,
         BOARD_LINE_SET,
         BOARD_LINE_GET,
-        BOARD_PWM_APPLY
+        BOARD_PWM_APPLY,
+        BOARD_PWM_FREE
 };
 
 struct board_pwm {

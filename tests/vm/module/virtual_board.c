@@ -331,8 +331,29 @@ static int pwm_forward(struct pwm_chip *chip, struct pwm_device *pwm, const stru
         return ask(&request);
 }
 
-static const struct pwm_ops pwm_ops = { .apply = pwm_forward, .owner = THIS_MODULE };
-static struct pwm_chip pwm_chip = { .ops = &pwm_ops, .npwm = BOARD_PWM_CHANNELS };
+static void pwm_forget(struct pwm_chip *chip, struct pwm_device *pwm) {
+        struct board_request request = { .operation = BOARD_PWM_FREE, .unit = pwm->hwpwm };
+
+        ask(&request);
+}
+
+static int pwm_ignore(struct pwm_chip *chip, struct pwm_device *pwm, const struct pwm_state *state) {
+        return 0;
+}
+
+static const struct pwm_ops header_ops = { .apply = pwm_forward, .free = pwm_forget, .owner = THIS_MODULE };
+static const struct pwm_ops unwired_ops = { .apply = pwm_ignore, .owner = THIS_MODULE };
+static struct pwm_chip header_pwm = { .ops = &header_ops, .npwm = BOARD_PWM_CHANNELS };
+static struct pwm_chip unwired_pwm = { .ops = &unwired_ops, .npwm = BOARD_PWM_CHANNELS };
+
+static int add_pwm(struct pwm_chip *chip, const char *name) {
+        struct platform_device *device = platform_device_register_simple(name, PLATFORM_DEVID_NONE, NULL, 0);
+
+        if (IS_ERR(device))
+                return PTR_ERR(device);
+        chip->dev = &device->dev;
+        return pwmchip_add(chip);
+}
 
 static const struct file_operations server_operations = {
         .owner = THIS_MODULE,
@@ -356,13 +377,16 @@ static int __init board_init(void) {
         for (bus = 0; r == 0 && bus < BOARD_SPI_BUSES; bus++)
                 r = add_spi(&board->dev, bus);
         if (r == 0) {
-                i2c_adapter.dev.parent = pwm_chip.dev = &board->dev;
+                i2c_adapter.dev.parent = &board->dev;
                 r = i2c_add_numbered_adapter(&i2c_adapter);
         }
         if (r == 0)
                 r = add_gpio(&board->dev);
+        /* As on a Raspberry Pi 5, the first PWM chip need not be the header's. */
         if (r == 0)
-                r = pwmchip_add(&pwm_chip);
+                r = add_pwm(&unwired_pwm, "fe20c800.pwm");
+        if (r == 0)
+                r = add_pwm(&header_pwm, "fe20c000.pwm");
         if (r == 0)
                 r = misc_register(&server_device);
         /* Nothing is unwound, and a guest without its board is of no use. */

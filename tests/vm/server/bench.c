@@ -193,11 +193,19 @@ static int pwm_apply(struct bench *bench, struct board_request *request) {
         return r;
 }
 
+static int pwm_free(struct bench *bench, struct board_request *request) {
+        const struct balancer_settings *balancer = &bench->config.board.balancer;
+        bool inverted = balancer->inverted_pwm.present && balancer->inverted_pwm.channel == request->unit;
+        struct pwm *pwm = &bench->simulator->pwm[inverted].pwm;
+
+        return pwm->ops ? pwm->ops->unexport(pwm) : 0;
+}
+
 void bench_serve(struct bench *bench, struct board_request *request) {
         static int (*const operations[])(struct bench *, struct board_request *) = {
                 [BOARD_SPI_FRAME] = spi_frame, [BOARD_I2C_TRANSFER] = i2c_transfer,
                 [BOARD_LINE_SET] = line_set,   [BOARD_LINE_GET] = line_get,
-                [BOARD_PWM_APPLY] = pwm_apply,
+                [BOARD_PWM_APPLY] = pwm_apply, [BOARD_PWM_FREE] = pwm_free,
         };
 
         request->result = operations[request->operation](bench, request);

@@ -234,9 +234,11 @@ TEST_EACH(readings_are_true_and_the_moved_charge_is_counted, bridges) {
 }
 
 static struct rig *clocked_rig(void) {
-        struct rig *rig = start_rig(unbalanced_rig(FULL));
+        struct rig *rig = unbalanced_rig(FULL);
 
-        ck_assert(rig->plant->balancer_running);
+        rig->config.board.balancer.inverted_pwm = (struct pwm_settings){ .present = true, .channel = 1 };
+        start_rig(rig);
+        ck_assert(rig->plant->balancer_running && rig->simulator->balancer.period_ns[1] > 0);
         return rig;
 }
 
