@@ -7,10 +7,19 @@ libbmsd_a_SOURCES += \
 	%D%/io.h \
 	%D%/kernel.c \
 	%D%/kernel.h \
+	%D%/operation.c \
+	%D%/operation.h \
 	%D%/pwm.c \
+	%D%/recording.h \
+	%D%/recording_read.c \
+	%D%/recording_write.c \
+	%D%/replay.c \
+	%D%/replay.h \
 	%D%/spidev.c \
 	%D%/sysfs.c \
-	%D%/sysfs.h
+	%D%/sysfs.h \
+	%D%/tap.c \
+	%D%/tap.h
 
 if GPIOD_V2
 libbmsd_a_SOURCES += %D%/gpiod_v2.c
