@@ -1,5 +1,7 @@
 libbmsd_a_SOURCES += \
 	%D%/buses.c \
+	%D%/comparison.c \
+	%D%/comparison.h \
 	%D%/defect.c \
 	%D%/defect.h \
 	%D%/host.c \

@@ -26,4 +26,6 @@ libbmsd_a_SOURCES += \
 	%D%/multiplexer_emulator.h \
 	%D%/registry.c \
 	%D%/registry.def \
-	%D%/registry.h
+	%D%/registry.h \
+	%D%/reply_form.c \
+	%D%/reply_form.h

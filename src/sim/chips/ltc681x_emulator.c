@@ -26,7 +26,7 @@ static uint16_t pec_of(const uint8_t *bytes, size_t length) {
         return (uint16_t) (2 * remainder);
 }
 
-static bool is_sealed(const uint8_t *bytes, size_t length) {
+bool ltc681x_emulator_is_sealed(const uint8_t *bytes, size_t length) {
         return pec_of(bytes, length) == 256 * bytes[length] + bytes[length + 1];
 }
 
@@ -143,7 +143,7 @@ static bool answer(struct ltc681x_emulator *chain, struct ltc_module *module, un
 
 static void write_config(struct ltc681x_emulator *chain, struct ltc_module *module, unsigned group,
                          const uint8_t *block) {
-        if (!is_sealed(block, 6)) {
+        if (!ltc681x_emulator_is_sealed(block, 6)) {
                 plant_violation(chain->plant, "LTC681x: written data has a wrong PEC");
                 return;
         }
@@ -190,7 +190,7 @@ static void frame(struct spi_target *target, const uint8_t *mosi, uint8_t *miso,
         memset(miso, 0xFF, length);
         if (length == 1)
                 return;
-        if (length % 8 != 4 || !is_sealed(mosi, 2)) {
+        if (length % 8 != 4 || !ltc681x_emulator_is_sealed(mosi, 2)) {
                 plant_violation(chain->plant, "LTC681x: a command has a wrong length or PEC");
                 return;
         }

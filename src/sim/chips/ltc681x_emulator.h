@@ -30,3 +30,6 @@ void ltc681x_emulator_tick(struct ltc681x_emulator *chain);
 
 /* Shared with ltc681x_convert.c. False if the code is not a conversion. */
 bool ltc681x_emulator_convert(struct ltc681x_emulator *chain, struct ltc_module *module, unsigned code);
+
+/* Whether the bytes are followed by their PEC. */
+bool ltc681x_emulator_is_sealed(const uint8_t *bytes, size_t length);
