@@ -3,6 +3,7 @@ dist_man_MANS = \
 	%D%/bmsd-budget.5 \
 	%D%/bmsd-cell.5 \
 	%D%/bmsd-low-battery.service.8 \
+	%D%/bmsd-recording.5 \
 	%D%/bmsd-scenario.5 \
 	%D%/bmsd.8 \
 	%D%/bmsd.conf.5 \

@@ -65,6 +65,7 @@ struct protector {
 struct protector_driver {
         const char *name;
         enum chip_bus bus;
+        unsigned max_speed_hz; /* of its bus, at which scan_us holds */
         struct chip_keys keys; /* beyond those that every protector takes */
         struct protector_capabilities (*capabilities)(const struct protector_settings *settings,
                                                       unsigned cells);

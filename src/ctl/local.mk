@@ -11,6 +11,7 @@ bmsctl_SOURCES = \
 	%D%/events.c \
 	%D%/fit.c \
 	%D%/main.c \
+	%D%/probe.c \
 	%D%/replay.c \
 	%D%/request.c \
 	%D%/status.c \

@@ -122,3 +122,27 @@ def test_a_bad_config_or_option_is_refused(site):
     site.edit("trip_v", "trip_mv")
     done = probe(site, "--simulate")
     assert done.returncode == 78 and "trip_mv" in done.stderr and done.stdout == ""
+
+
+@pytest.mark.parametrize("i2c_hz", [100000, 40000])
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
+def test_at_a_pis_i2c_speeds_a_board_keeps_its_pace_or_the_probe_names_the_line(site, example, i2c_hz):
+    site.config = example
+    report = report_of(site, f"board: {{ i2c_hz = {i2c_hz}; }};\n")
+    assert report["passed"]
+    if example.name == "max14921-ads1115.conf":
+        assert "dtparam=i2c_arm_baudrate=400000" in findings(report, "warning")["scan"]
+    else:
+        assert findings(report, "warning") == {}
+    for check in report["checks"]:
+        if check["message"].startswith("/dev/i2c-1 carries"):
+            assert int(check["message"].split()[2]) == pytest.approx(i2c_hz / 1000, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    "example, i2c_hz, line",
+    [("max14921-ads1115", 10000, "baudrate=400000"), ("bq76920-only", 400000, "baudrate=100000")],
+)
+def test_a_bus_that_is_too_slow_or_too_fast_for_its_chip_is_named(site, example, i2c_hz, line):
+    site.config = TOP / f"conf/examples/{example}.conf"
+    assert line in findings(report_of(site, f"board: {{ i2c_hz = {i2c_hz}; }};\n"), "warning")["bus speed"]

@@ -387,12 +387,12 @@ static int open_protector(struct io *io, const struct protector_settings *settin
 
 #define BQ769X0_DRIVER(part)                                                                                 \
         {                                                                                                    \
-                .name = (part), .bus = BUS_I2C, .keys = { "", "boot_gpio thermistor_beta_k" },               \
-                .capabilities = capabilities, .change_interrupts = change_interrupts,                        \
-                .open = open_protector, .settings_changed = settings_changed,                                \
-                .applied_limits = applied_limits, .measure = measure, .inspect = inspect,                    \
-                .read_trips = read_trips, .drive = drive, .release_latch = release_latch, .bleed = bleed,    \
-                .stop = stop, .close = close_protector,                                                      \
+                .name = (part), .bus = BUS_I2C, .max_speed_hz = 100000,                                      \
+                .keys = { "", "boot_gpio thermistor_beta_k" }, .capabilities = capabilities,                 \
+                .change_interrupts = change_interrupts, .open = open_protector,                              \
+                .settings_changed = settings_changed, .applied_limits = applied_limits, .measure = measure,  \
+                .inspect = inspect, .read_trips = read_trips, .drive = drive,                                \
+                .release_latch = release_latch, .bleed = bleed, .stop = stop, .close = close_protector,      \
         }
 
 const struct protector_driver bq76920_driver = BQ769X0_DRIVER("bq76920");

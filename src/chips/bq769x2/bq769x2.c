@@ -224,7 +224,7 @@ static int open_protector(struct io *io, const struct protector_settings *settin
 
 #define BQ769X2_DRIVER(part)                                                                                 \
         {                                                                                                    \
-                .name = (part), .bus = BUS_I2C,                                                              \
+                .name = (part), .bus = BUS_I2C, .max_speed_hz = 400000,                                      \
                 .keys = { "", "cell_inputs host_watchdog_s allow_interruption" },                            \
                 .capabilities = capabilities, .applied_limits = applied_limits,                              \
                 .change_interrupts = change_interrupts, .open = open_protector,                              \

@@ -9,6 +9,7 @@
 #include "ctl/probe/probe.h"
 #include "daemon/describe.h"
 
+#define MAX_ERRNO 4095
 #define UDEV_TRIES 50
 #define UDEV_PAUSE_US (100 * US_PER_MS)
 
@@ -37,17 +38,34 @@ static void note_device(struct probe *probe, const char *device, int error, cons
                 probe_note(probe, FINDING_FAILED, device, "%s", strerror(-error));
 }
 
-static int note_node(struct probe *probe, const char *device, int opened) {
+static int node_error(const char *device) {
         struct stat status;
-        int r = opened;
 
-        if (r == 0 && !probe->simulated) {
-                if (stat(device, &status) < 0 || access(device, R_OK | W_OK) < 0)
-                        r = -errno;
-                else if (!S_ISCHR(status.st_mode))
-                        r = -ENOTTY;
+        if (stat(device, &status) < 0 || access(device, R_OK | W_OK) < 0)
+                return -errno;
+        return S_ISCHR(status.st_mode) ? 0 : -ENOTTY;
+}
+
+/* An absent node can be opened, so a recording notes what was wrong with it. */
+static int check_node(struct probe *probe, const char *device) {
+        char note[32];
+
+        if (probe->replay) {
+                const char *noted = replay_take_note(probe->replay, "node");
+
+                return noted ? (int) clamp((double) strtol(noted, NULL, 10), -MAX_ERRNO, 0) : 0;
         }
-        note_device(probe, device, r, "present and accessible");
+
+        int r = probe->simulator ? 0 : node_error(device);
+        if (r < 0) {
+                snprintf(note, sizeof(note), "node %d", r);
+                tap_note(&probe->tap, note);
+        }
+        return r;
+}
+
+static int note_node(struct probe *probe, const char *device, int opened) {
+        note_device(probe, device, opened < 0 ? opened : check_node(probe, device), "present and accessible");
         return opened;
 }
 
@@ -153,7 +171,8 @@ static int open_pwm(struct io *io, const struct pwm_settings *settings, bool inv
         return r;
 }
 
-struct board *probe_open(struct probe *probe, struct io *io) {
+struct board *probe_open(struct probe *probe) {
+        struct io *io = probe->io;
         struct listener listener = { .ops = *io->ops, .real = io->ops, .probe = probe };
         unsigned earlier_failures = probe->failures;
         struct chip_problem problem;

@@ -125,12 +125,29 @@ static void check_contactors(struct probe *probe) {
                                    "feedback lines, and that it has not welded");
 }
 
-/* Returns whether the protector holds its settings. */
-static bool take_scan(struct probe *probe, struct io *io, struct board *board) {
-        board_begin(board, &probe->measurement);
-        for (int64_t pause_us; (pause_us = board_sample(board, &probe->measurement)) > 0;)
-                io_delay_us(io, pause_us);
-        return board_inspect(board, &probe->measurement);
+/* Returns how long all but the protector took. */
+static int64_t sample(struct probe *probe, struct board *board, struct measurement *measurement) {
+        int64_t began_us = io_now_us(probe->io);
+
+        board_begin(board, measurement);
+        for (int64_t pause_us; (pause_us = board_sample(board, measurement)) > 0;)
+                io_delay_us(probe->io, pause_us);
+        return io_now_us(probe->io) - began_us;
+}
+
+static void take_scan(struct probe *probe, struct board *board) {
+        sample(probe, board, &probe->measurement);
+        probe->protector_was_programmed = board_inspect(board, &probe->measurement);
+}
+
+/* The first scan woke and calibrated the chips, so a second is timed. */
+static void check_pace(struct probe *probe, struct board *board) {
+        struct measurement measurement;
+
+        if (probe->failures == 0)
+                probe_check_pace(probe, sample(probe, board, &measurement));
+        else if (board_health(board, PART_FRONTEND).problem.error == -ETIME)
+                probe_check_frontend_bus(probe);
 }
 
 /* A BQ769x0 is silent from power-up until TS1 is pulsed. On a chip that is awake, the pulse would spoil a
@@ -149,16 +166,16 @@ static bool wake_protector(struct probe *probe, struct io *io, const struct boar
         return true;
 }
 
-void probe_scan(struct probe *probe, struct io *io, struct board *board) {
-        bool programmed = take_scan(probe, io, board);
-
-        probe->woke_protector = wake_protector(probe, io, board);
+void probe_scan(struct probe *probe, struct board *board) {
+        take_scan(probe, board);
+        probe->woke_protector = wake_protector(probe, probe->io, board);
         if (probe->woke_protector)
-                programmed = take_scan(probe, io, board);
-        check_chips(probe, board, programmed);
+                take_scan(probe, board);
+        check_chips(probe, board, probe->protector_was_programmed);
         check_readings(probe);
         if (probe->config.board.switch_driver == SWITCHES_CONTACTORS)
                 check_contactors(probe);
+        check_pace(probe, board);
         /* Puts the front end back to sleep. FETs that carry the host must stay as they were found. */
         board_stop(board, STOP_HOLD);
 }
