@@ -14,6 +14,8 @@ libbmsd_a_SOURCES += \
 	%D%/log.h \
 	%D%/mailbox.c \
 	%D%/mailbox.h \
+	%D%/median.c \
+	%D%/median.h \
 	%D%/properties.c \
 	%D%/properties.def \
 	%D%/properties.h \

@@ -16,7 +16,6 @@ estimate_sources = \
 	%D%/health.h \
 	%D%/measurement_model.c \
 	%D%/measurement_model.h \
-	%D%/outlier.c \
 	%D%/outlier.h \
 	%D%/resistance.c \
 	%D%/resistance.h \

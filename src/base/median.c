@@ -1,4 +1,4 @@
-#include "core/estimate/outlier.h"
+#include "base/median.h"
 
 #include <math.h>
 
