@@ -1,10 +1,17 @@
 #include "chips/adc.h"
 
 #include <errno.h>
+#include <math.h>
 #include <string.h>
+
+#include "base/median.h"
 
 /* Two resistors of 1 %. */
 #define DIVIDER_ERROR_PCT 2.0
+#define AGREEMENT_STEPS 8
+#define QUICK_READ_US 100
+#define FEW_READINGS 3
+#define MANY_READINGS 7
 
 struct adc_capabilities adc_capabilities(const struct adc_settings *input) {
         struct adc_capabilities capabilities = adc_driver_at(input->driver)->capabilities(input);
@@ -48,11 +55,9 @@ int adc_read(struct adc *adc, const struct adc_settings *input, struct chip_heal
         return 0;
 }
 
-int adc_read_median(struct adc *adc, const struct adc_settings *input, struct chip_health *health,
-                    double *ret_v) {
-        double samples_v[3];
-
-        for (unsigned i = 0, failures = 0; i < COUNT_OF(samples_v);) {
+static int read_several(struct adc *adc, const struct adc_settings *input, struct chip_health *health,
+                        double *samples_v, unsigned count) {
+        for (unsigned i = 0, failures = 0; i < count;) {
                 int r = adc_read(adc, input, health, &samples_v[i]);
 
                 if (r == 0) {
@@ -63,6 +68,29 @@ int adc_read_median(struct adc *adc, const struct adc_settings *input, struct ch
                         return r;
                 health->retries++;
         }
-        *ret_v = median_of_three(samples_v[0], samples_v[1], samples_v[2]);
         return 0;
+}
+
+/* On a slow ADC the input itself moves between the readings. */
+static bool needs_more_readings(const struct adc_settings *input, const double *samples_v) {
+        struct adc_capabilities adc = adc_capabilities(input);
+        struct extremes samples = extremes_of(samples_v, FEW_READINGS);
+
+        return adc.read_us <= QUICK_READ_US &&
+               samples.highest - samples.lowest > AGREEMENT_STEPS * adc.step_v;
+}
+
+int adc_read_median(struct adc *adc, const struct adc_settings *input, struct chip_health *health,
+                    double *ret_v) {
+        double samples_v[MANY_READINGS];
+        unsigned count = FEW_READINGS;
+        int r = read_several(adc, input, health, samples_v, count);
+
+        if (r == 0 && needs_more_readings(input, samples_v)) {
+                r = read_several(adc, input, health, samples_v + count, MANY_READINGS - count);
+                count = MANY_READINGS;
+        }
+        if (r == 0)
+                *ret_v = median_of(samples_v, count);
+        return r;
 }

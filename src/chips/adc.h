@@ -61,6 +61,7 @@ void adc_close(struct adc *adc);
 /* input must outlive health's problem. */
 int adc_read(struct adc *adc, const struct adc_settings *input, struct chip_health *health, double *ret_v);
 
-/* No ADC here has a checksum, so the median of three readings outvotes a corrupt one. */
+/* No ADC here has a checksum, so the median of three readings outvotes a corrupt one. If they disagree,
+ * two may be corrupt, and a quick ADC is read four times more. */
 int adc_read_median(struct adc *adc, const struct adc_settings *input, struct chip_health *health,
                     double *ret_v);
