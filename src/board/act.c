@@ -12,8 +12,10 @@ void board_switch(struct board *board, const struct commands *commands) {
         if (commands->balancer_hz == 0)
                 board_note(board, PART_BALANCER, balancer_run(&board->balancer, 0));
         /* FETs in series with the contactors have to pass the precharge current. */
-        if (commands->precharge)
+        if (commands->precharge && board->settings->switch_driver == SWITCHES_CONTACTORS)
                 fets[PATH_DISCHARGE] = SWITCH_CLOSE;
+        for (enum path path = 0; path < PATH_COUNT; path++)
+                board->bypassed[path] = fets[path] == SWITCH_BYPASS;
         if (board->protector)
                 board_note(board, PART_PROTECTOR, board->protector->driver->drive(board->protector, fets));
 }
@@ -41,6 +43,16 @@ void board_act(struct board *board, const struct commands *commands) {
         board->acted_at_us = io_now_us(board->io);
 }
 
+/* Nothing would turn such a FET off again when the current turns. */
+static void end_bypass(struct board *board) {
+        enum switch_command fets[PATH_COUNT];
+
+        for (enum path path = 0; path < PATH_COUNT; path++)
+                fets[path] = board->bypassed[path] ? SWITCH_OPEN : SWITCH_LEAVE;
+        if (board->bypassed[PATH_CHARGE] || board->bypassed[PATH_DISCHARGE])
+                board_note(board, PART_PROTECTOR, board->protector->driver->drive(board->protector, fets));
+}
+
 int board_stop(struct board *board, enum stop_policy policy) {
         const struct commands open = { .switches = { SWITCH_OPEN, SWITCH_OPEN } };
 
@@ -49,6 +61,7 @@ int board_stop(struct board *board, enum stop_policy policy) {
         board_note(board, PART_BALANCER, balancer_run(&board->balancer, 0));
         if (board->capabilities.bleeds)
                 board_note(board, PART_FRONTEND, board->frontend->driver->stop(board->frontend));
+        end_bypass(board);
         if (board->protector)
                 board_note(board, PART_PROTECTOR,
                            board->protector->driver->stop(board->protector, policy == STOP_OPEN));

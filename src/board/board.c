@@ -56,6 +56,10 @@ int board_open(struct io *io, struct board_settings *settings, unsigned cells, s
         board->role = (struct protector_role){ .first_sensor = board->capabilities.sensors,
                                                .measures_current = !settings->current_sensor.present };
 
+        board->interval_us = US_PER_S;
+        board->frontend_us = board->capabilities.scan_us;
+        if (settings->current_sensor.present)
+                board->current.read_us = 3 * adc_capabilities(&settings->current_sensor.adc).read_us;
         board->bleed_duty = 1;
         if (board_bleeder(settings, cells) == PART_PROTECTOR)
                 board->bleed_duty = board_protector_capabilities(settings, cells).bleed_duty;
@@ -87,10 +91,15 @@ void board_close(struct board *board) {
         free(board);
 }
 
+void board_set_interval(struct board *board, int64_t interval_us) {
+        board->interval_us = interval_us;
+}
+
 void board_update(struct board *board, const struct board_settings *settings) {
         struct protector_settings *protector = &board->settings->protector;
 
         memcpy(protector->limits, settings->protector.limits, sizeof(protector->limits));
+        protector->fets = settings->protector.fets;
         protector->host_watchdog_s = settings->protector.host_watchdog_s;
         if (board->protector)
                 board->protector->driver->settings_changed(board->protector);
@@ -108,6 +117,6 @@ struct chip_health board_health(const struct board *board, enum board_part part)
         struct chip_health health = board->health[part];
 
         if (!board->failed[part])
-                health.problem = (struct chip_problem){ 0 };
+                health.problem = health.notice;
         return health;
 }

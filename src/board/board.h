@@ -74,6 +74,8 @@ double board_sensor_range_a(const struct board_settings *settings);
 /* What it may read with no current, by its ADC's error alone; 0 without one. */
 double board_current_zero_error_a(const struct board_settings *settings);
 
+bool board_measures_load(const struct board_settings *settings, unsigned cells);
+
 /* How long the balancer must have been paused before the cells read true. */
 int64_t board_settle_us(const struct board_settings *settings, unsigned cells);
 
@@ -82,6 +84,9 @@ int64_t board_settle_us(const struct board_settings *settings, unsigned cells);
 int board_open(struct io *io, struct board_settings *settings, unsigned cells, struct board **ret,
                struct chip_problem *ret_problem);
 void board_close(struct board *board);
+
+/* Until this is called, a scan takes all the time that it can use. */
+void board_set_interval(struct board *board, int64_t interval_us);
 
 /* Only what the config marks as reloadable may differ from the settings in force. */
 void board_update(struct board *board, const struct board_settings *settings);
@@ -111,5 +116,5 @@ void board_act(struct board *board, const struct commands *commands);
 /* Ends all balancing and applies the stop policy. */
 int board_stop(struct board *board, enum stop_policy policy);
 
-/* Its problem is set only if the part failed in the last scan or stop. */
+/* Its problem is why the part failed in the last scan or stop, or else its notice. */
 struct chip_health board_health(const struct board *board, enum board_part part);

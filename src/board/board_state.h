@@ -5,6 +5,7 @@
 #include <errno.h>
 
 #include "board/board.h"
+#include "board/ripple_filter.h"
 
 struct board {
         struct board_settings *settings;
@@ -22,6 +23,14 @@ struct board {
         double idle_s; /* from then until this scan began */
         bool balancing, balancer_failed;
         double bleed_duty;
+
+        int64_t interval_us;
+        int64_t began_us, frontend_due_us; /* in this scan; the second is INT64_MAX once it has finished */
+        int64_t frontend_us;               /* how long it took in the last */
+        int64_t first_sample_us; /* of the current, if that is due before the front end has finished */
+        bool samples_early;
+        struct ripple_filter current;
+        bool bypassed[PATH_COUNT];
 
         struct chip_health health[PART_COUNT];
         bool failed[PART_COUNT];

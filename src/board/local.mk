@@ -10,4 +10,6 @@ libbmsd_a_SOURCES += \
 	%D%/lines.c \
 	%D%/lines.h \
 	%D%/measure.c \
+	%D%/ripple_filter.c \
+	%D%/ripple_filter.h \
 	%D%/settings.c

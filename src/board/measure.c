@@ -6,13 +6,24 @@
 
 /* Noise moves the last bit of a live 16-bit reading. */
 #define STUCK_SCANS 10
+/* The other sensors and the commands get a tenth of the interval. */
+#define RESERVE_FOR_THE_REST 10
+#define PAIR_SPAN_US (5 * US_PER_MS)
 #define FRONTEND_FAILURES (FAULT_BIT(FAULT_FRONTEND_LOST) | FAULT_BIT(FAULT_MEASUREMENT_STUCK))
 
 void board_begin(struct board *board, struct measurement *measurement) {
         measurement_reset(measurement, board->cells, board->sensors);
         board->balancer_failed = board->failed[PART_BALANCER];
         memset(board->failed, 0, sizeof(board->failed));
-        board->idle_s = seconds_from_us(io_now_us(board->io) - board->acted_at_us);
+        board->began_us = io_now_us(board->io);
+        board->idle_s = seconds_from_us(board->began_us - board->acted_at_us);
+        board->frontend_due_us = board->began_us;
+        board->first_sample_us = INT64_MAX;
+
+        int64_t spare_us =
+                board->interval_us - board->interval_us / RESERVE_FOR_THE_REST - board->frontend_us;
+        board->samples_early =
+                ripple_filter_plan(&board->current, spare_us, board->interval_us) && board->adc[ADC_CURRENT];
 }
 
 static bool all_at_one_end(const struct measurement *measurement) {
@@ -67,7 +78,8 @@ static void discard_readings(struct board *board, struct measurement *measuremen
         measurement->observed = FAULT_BIT(fault);
 }
 
-int64_t board_sample(struct board *board, struct measurement *measurement) {
+/* Returns the microseconds to wait before the next step, or 0 after the last. */
+static int64_t step_frontend(struct board *board, struct measurement *measurement) {
         if (board->balancing) {
                 board->balancing = false;
                 board_note(board, PART_BALANCER, balancer_pause(&board->balancer));
@@ -88,6 +100,49 @@ int64_t board_sample(struct board *board, struct measurement *measurement) {
         return 0;
 }
 
+static void sample_current(struct board *board) {
+        board->first_sample_us = INT64_MAX;
+        ripple_filter_sample(&board->current, &board->settings->current_sensor, board->adc[ADC_CURRENT],
+                             &board->health[PART_SENSORS]);
+}
+
+static int64_t current_due_us(const struct board *board) {
+        return board->current.taken == 0 ? board->first_sample_us : ripple_filter_due_us(&board->current);
+}
+
+/* The current is read after the cells, so that it shows any short that they have seen. */
+static void advance_frontend(struct board *board, struct measurement *measurement) {
+        int64_t wait_us = step_frontend(board, measurement), now_us = io_now_us(board->io);
+
+        if (wait_us == 0) {
+                board->frontend_us = now_us - board->began_us;
+                board->frontend_due_us = INT64_MAX;
+                if (board->adc[ADC_CURRENT])
+                        board->first_sample_us = now_us;
+                return;
+        }
+        board->frontend_due_us = now_us + wait_us;
+        /* The second of a pair must not fall in the time when the front end is being read. */
+        if (board->samples_early)
+                board->first_sample_us = wait_us >= PAIR_SPAN_US ? now_us : board->frontend_due_us;
+}
+
+int64_t board_sample(struct board *board, struct measurement *measurement) {
+        for (;;) {
+                int64_t now_us = io_now_us(board->io), current_us = current_due_us(board);
+                int64_t next_us = current_us < board->frontend_due_us ? current_us : board->frontend_due_us;
+
+                if (next_us == INT64_MAX)
+                        return 0;
+                if (next_us > now_us)
+                        return next_us - now_us;
+                if (next_us == current_us)
+                        sample_current(board);
+                else
+                        advance_frontend(board, measurement);
+        }
+}
+
 static int read_analog(struct board *board, const struct analog_sensor_settings *sensor, enum adc_use use,
                        double *ret) {
         return board_note(board, PART_SENSORS,
@@ -96,7 +151,8 @@ static int read_analog(struct board *board, const struct analog_sensor_settings 
 
 static int read_current(struct board *board, struct measurement *measurement) {
         double current_a = NAN;
-        int r = read_analog(board, &board->settings->current_sensor, ADC_CURRENT, &current_a);
+        int r = board_note(board, PART_SENSORS,
+                           ripple_filter_result(&board->current, board->interval_us, &current_a));
 
         measurement->current_a = r == 0 ? current_a : NAN;
         measurement->current_bound_a = r == -ERANGE ? current_a : NAN;
@@ -150,7 +206,8 @@ static bool bus_is_shown_alive(struct board *board, struct measurement *measurem
             measurement->wiring[first_own_sensor(board)] != WIRING_GOOD)
                 return false;
         /* Read again, in case the bus came back just before the thermistor was read. */
-        return read_current(board, measurement) == -ERANGE;
+        double current_a;
+        return read_analog(board, &board->settings->current_sensor, ADC_CURRENT, &current_a) == -ERANGE;
 }
 
 /* Reading ALERT is how a line that was absent at start gets requested once it appears. */

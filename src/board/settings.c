@@ -61,3 +61,9 @@ double board_current_zero_error_a(const struct board_settings *settings) {
                 return 0;
         return fabs(analog_sensor_value(sensor, 0)) * adc_capabilities(&sensor->adc).max_error_pct / 100;
 }
+
+bool board_measures_load(const struct board_settings *settings, unsigned cells) {
+        if (settings->load_voltage_sensor.present)
+                return true;
+        return settings->protector.present && board_protector_capabilities(settings, cells).measures_load;
+}

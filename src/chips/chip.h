@@ -26,11 +26,19 @@ enum chip_bus {
 struct chip_advice {
         unsigned cells;
         double min_cell_v, max_cell_v; /* the trip levels */
-        bool bleeds;                   /* balancing is enabled, and this chip does it */
+        int64_t scan_interval_us;
+        double bleed_ohm;
+        bool bleeds; /* balancing is enabled, and this chip does it */
         void (*warn)(struct chip_advice *advice, const char *setting, const char *message);
 };
 
 void chip_warn(struct chip_advice *advice, const char *setting, const char *format, ...) PRINTF_LIKE(3);
+
+/* Warns if the pack, at its trip level, gives that many cells less than the chip needs. */
+void chip_advise_on_supply(struct chip_advice *advice, unsigned cells, double min_supply_v,
+                           const char *consequence);
+/* Warns if more than that would flow through the chip's own bleed switches. */
+void chip_advise_on_bleeding(struct chip_advice *advice, double max_current_a);
 
 /* The settings of its group that a driver takes, as names between spaces. */
 struct chip_keys {
@@ -41,6 +49,7 @@ struct chip_health {
         uint64_t errors; /* transfers that failed or came back corrupt */
         uint64_t retries;
         struct chip_problem problem; /* the latest one; it matters only if the driver's call then fails */
+        struct chip_problem notice;  /* what the owner should know although the chip works */
 };
 
 static inline int chip_fail(struct chip_health *health, int error, const char *device, const char *cause) {

@@ -3,6 +3,7 @@
  *     CHIP_DRIVER(name)                                  name_driver is one of its drivers
  *     CHIP_SETTING(REAL or WHOLE, key, min, max, default)
  *     CHIP_SETTING(BOOL, key, default)
+ *     CHIP_SETTING(CHOICE, key, names...)                the index of one of them, 0 by default
  *     CHIP_SETTING(INPUTS, key, lowest, highest)         a set of inputs, empty by default
  *     CHIP_SETTING(LINE, key)                            a GPIO line
  *     CHIP_SETTING(LINES, key, count)                    a list of them
@@ -19,6 +20,7 @@
 #define CHIP_MEMBER_LIVE_WHOLE(key, ...) unsigned key;
 #define CHIP_MEMBER_BOOL(key, ...) bool key;
 #define CHIP_MEMBER_LIVE_BOOL(key, ...) bool key;
+#define CHIP_MEMBER_CHOICE(key, ...) unsigned key;
 #define CHIP_MEMBER_INPUTS(key, ...) unsigned key;
 #define CHIP_MEMBER_LINE(key) struct gpio_settings key;
 #define CHIP_MEMBER_LINES(key, count) struct gpio_settings key[count];

@@ -21,13 +21,22 @@ enum hard_limit {
         HARD_LIMIT_COUNT,
 };
 
+/* What a protector needs to know of the switches. config_load() works it out. */
+struct fet_wiring {
+        bool in_parallel;
+        unsigned predischarge_ms;     /* 0 unless the chip is to precharge the load */
+        double predischarge_within_v; /* of the pack's voltage */
+};
+
 struct protector_settings {
         bool present;
         unsigned driver; /* for protector_driver_at() */
         char device[DEVICE_PATH_MAX];
         unsigned address;
         bool crc;
-        struct gpio_settings alert_gpio;
+        struct gpio_settings alert_gpio, boot_gpio;
+        bool external_bleed_switches;
+        struct fet_wiring fets;
         unsigned thermistors; /* set of inputs */
         double shunt_mohm;
         double current_range_a;
@@ -43,13 +52,17 @@ struct protector_capabilities {
         unsigned required_inputs; /* these must carry cells */
         double max_current_a;
         double max_error_pct; /* of an uncalibrated cell reading */
-        bool neighbours_may_bleed, measures_die;
+        bool measures_die, measures_load, measures_fets;
+        unsigned max_predischarge_ms; /* 0 if it cannot precharge by itself */
+        double cell_error_v;          /* at worst, over its whole range of temperature */
+        const char *problem;          /* why the settings cannot work, or NULL */
         int64_t scan_us;
         int64_t refresh_us; /* the age of its cell readings, at most */
         double bleed_duty;  /* it pauses its own bleeding to measure */
         /* The nearest values on the safe side that the chip can hold; failing that, the nearest at all.
          * NaN for a limit that it does not watch. */
         double limits[HARD_LIMIT_COUNT];
+        double tolerances[HARD_LIMIT_COUNT]; /* by which it may trip sooner than that */
 };
 
 /* Where a protector's readings go in the measurement. Its cell voltages are the secondary ones. */

@@ -51,6 +51,7 @@ static void add_lines(struct chip_lines *lines, const char *key, const struct gp
 #define ADD_LIVE_WHOLE(...)
 #define ADD_BOOL(...)
 #define ADD_LIVE_BOOL(...)
+#define ADD_CHOICE(...)
 #define ADD_INPUTS(...)
 
 struct chip_lines frontend_lines(const struct frontend_settings *settings) {
@@ -64,6 +65,7 @@ struct chip_lines frontend_lines(const struct frontend_settings *settings) {
 struct chip_lines protector_lines(const struct protector_settings *settings) {
         struct chip_lines lines = { 0 };
 
+        ADD_LINE(boot_gpio)
 #define CHIP_SETTING ADD
 #include "chips/protectors.def"
         return lines;

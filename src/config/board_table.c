@@ -27,6 +27,7 @@ const struct setting gpio_table[] = {
 #define ROW_BOOL(key, initial) BOOL(#key, OWNER, key, NEEDS_RESTART)
 #define ROW_LIVE_BOOL(key, initial) BOOL(#key, OWNER, key, 0)
 #define ROW_INPUTS(key, lowest, highest) INPUTS(#key, OWNER, key, lowest, highest, NEEDS_RESTART)
+#define ROW_CHOICE(key, ...) CHOICE(#key, OWNER, key, key##_name, NEEDS_RESTART)
 #define ROW_LINE(key) GROUP(#key, OWNER, key, gpio_table, PART)
 #define ROW_LINES(key, count) ARRAY(#key, OWNER, key, gpio_table)
 
@@ -37,9 +38,28 @@ const struct setting gpio_table[] = {
 #define INITIAL_LIVE_WHOLE INITIAL_REAL
 #define INITIAL_BOOL(key, initial) .key = (initial),
 #define INITIAL_LIVE_BOOL INITIAL_BOOL
+#define INITIAL_CHOICE(...)
 #define INITIAL_INPUTS(...)
 #define INITIAL_LINE(...)
 #define INITIAL_LINES(...)
+
+/* The names of each choice. */
+#define NAMING(kind, ...) NAMING_##kind(__VA_ARGS__)
+#define NAMING_CHOICE(key, ...) NAMES(key##_name, __VA_ARGS__)
+#define NAMING_REAL(...)
+#define NAMING_WHOLE(...)
+#define NAMING_LIVE_WHOLE(...)
+#define NAMING_BOOL(...)
+#define NAMING_LIVE_BOOL(...)
+#define NAMING_INPUTS(...)
+#define NAMING_LINE(...)
+#define NAMING_LINES(...)
+#define CHIP_SETTING NAMING
+#include "chips/adcs.def"
+#define CHIP_SETTING NAMING
+#include "chips/frontends.def"
+#define CHIP_SETTING NAMING
+#include "chips/protectors.def"
 
 /* In these tables driver comes first, and the driver's keys say which of the rest it needs or takes. */
 const struct setting adc_table[] = {
@@ -112,6 +132,8 @@ const struct setting protector_table[] = {
         WHOLE("address", struct protector_settings, address, 0x08, 0x77, NEEDS_RESTART),
         BOOL("crc", struct protector_settings, crc, REQUIRED | NEEDS_RESTART),
         GROUP("alert_gpio", struct protector_settings, alert_gpio, gpio_table, PART),
+        GROUP("boot_gpio", struct protector_settings, boot_gpio, gpio_table, PART),
+        BOOL("external_bleed_switches", struct protector_settings, external_bleed_switches, 0),
         INPUTS("thermistors", struct protector_settings, thermistors, 1, 3, NEEDS_RESTART),
         REAL("shunt_mohm", struct protector_settings, shunt_mohm, 0.02, 100, REQUIRED | NEEDS_RESTART),
         REAL("current_range_a", struct protector_settings, current_range_a, 0.1, 3276, REQUIRED | NEEDS_RESTART),
@@ -152,6 +174,7 @@ static const struct setting precharge[] = {
 const struct setting switches_table[] = {
         CHOICE("driver", struct config, board.switch_driver, switch_driver_name, REQUIRED | NEEDS_RESTART),
         CHOICE("on_stop", struct config, board.on_stop, stop_policy_name, 0),
+        BOOL("parallel_fets", struct config, pack.switches.parallel_fets, NEEDS_RESTART),
         CHOICE("host_supply", struct config, board.host_supply, host_supply_name, 0),
         WHOLE("stop_timeout_ms", struct config, pack.switches.stop_timeout_ms, 0, 10000, 0),
         GROUP("charge_gpio", struct config, board.lines[LINE_CHARGE_COIL], gpio_table, PART),

@@ -3,8 +3,11 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "board/ripple_filter.h"
 #include "config/reader/reader.h"
 #include "config/tables.h"
+
+#define MIN_LONE_SCAN_MS 20
 
 /* Refuses each trip level of those faults that lies outside what a sensor can report. */
 static void check_visible(struct reader *reader, const struct config *config, fault_set faults, double low,
@@ -65,6 +68,8 @@ static struct adviser adviser_for(struct reader *reader, const struct config *co
                 .min_cell_v = pack->protection.faults[FAULT_CELL_UNDERVOLTAGE].trip,
                 .max_cell_v = pack->protection.faults[FAULT_CELL_OVERVOLTAGE].trip,
                 .bleeds = pack->balancing.enabled && board_bleeder(&config->board, pack->cells) == part,
+                .scan_interval_us = config->scan_interval_ms * US_PER_MS,
+                .bleed_ohm = pack->balancing.bleed_ohm,
                 .warn = pass_on_warning,
         };
 
@@ -143,6 +148,41 @@ static void check_hard_limits(struct reader *reader, const struct config *config
         }
 }
 
+static void check_tolerances(struct reader *reader, const struct config *config,
+                             const struct protector_capabilities *capabilities) {
+        char path[SETTING_PATH_MAX];
+
+        for (enum hard_limit limit = 0; limit < HARD_LIMIT_COUNT; limit++) {
+                double earliest = capabilities->limits[limit] - capabilities->tolerances[limit];
+
+                if (capabilities->tolerances[limit] == 0)
+                        continue;
+
+                enum fault fault = config_hard_limit_fault(limit);
+                double trip = config->pack.protection.faults[fault].trip;
+                snprintf(path, sizeof(path), "protector.limits.%s", config_hard_limit_name(limit));
+                if (earliest < trip && capabilities->limits[limit] >= trip)
+                        reader_warning(reader, path,
+                                       "within its tolerance, the protector may trip on %s at %.3g A, which "
+                                       "is less than the %g A of %s; raise it, or use a larger shunt",
+                                       path, earliest, trip, fault_rules[fault].name);
+        }
+}
+
+static void check_predischarge(struct reader *reader, const struct protector_settings *protector,
+                               unsigned max_ms) {
+        if (protector->fets.predischarge_ms <= max_ms)
+                return;
+        if (max_ms == 0)
+                reader_error(reader, "switches.precharge",
+                             "this protector cannot precharge by itself; add switches.precharge_gpio");
+        else
+                reader_error(reader, "switches.precharge.timeout_ms",
+                             "switches.precharge.timeout_ms = %u is more than the %u for which the protector "
+                             "can precharge by itself; shorten it, or add switches.precharge_gpio",
+                             protector->fets.predischarge_ms, max_ms);
+}
+
 static int64_t check_protector(struct reader *reader, const struct config *config) {
         const struct protector_settings *protector = &config->board.protector;
         const struct protector_driver *driver = protector_driver_at(protector->driver);
@@ -174,7 +214,11 @@ static int64_t check_protector(struct reader *reader, const struct config *confi
                              protector->host_watchdog_s);
         check_thermistor_inputs(reader, "protector.thermistors", protector->thermistors,
                                 capabilities.thermistor_inputs, driver->name);
+        if (capabilities.problem)
+                reader_error(reader, "protector", "protector: %s", capabilities.problem);
         check_hard_limits(reader, config, capabilities.limits);
+        check_tolerances(reader, config, &capabilities);
+        check_predischarge(reader, protector, capabilities.max_predischarge_ms);
         if (driver->advise)
                 driver->advise(protector, &adviser.advice);
         return capabilities.scan_us;
@@ -256,6 +300,19 @@ static int64_t check_sensors(struct reader *reader, const struct config *config)
         return scan_us;
 }
 
+/* A quicker scan averages over its neighbours instead. */
+static void check_ripple(struct reader *reader, const struct config *config, int64_t scan_us) {
+        int64_t span_us =
+                ripple_filter_span_us(3 * adc_capabilities(&config->board.current_sensor.adc).read_us);
+        double needed_ms = ceil((double) (scan_us + span_us) / US_PER_MS);
+
+        if (config->scan_interval_ms >= MIN_LONE_SCAN_MS && config->scan_interval_ms < needed_ms)
+                reader_warning(reader, "scan.interval_ms",
+                               "scan.interval_ms = %u leaves no time to average an inverter's ripple out of "
+                               "the current, which can then trip a limit; use %.0f or more",
+                               config->scan_interval_ms, needed_ms);
+}
+
 void config_check_board(struct reader *reader, const struct config *config) {
         const struct board_settings *board = &config->board;
         /* A hard limit that follows a wrong trip level is NaN. */
@@ -282,4 +339,6 @@ void config_check_board(struct reader *reader, const struct config *config) {
                 reader_error(reader, "scan.interval_ms",
                              "scan.interval_ms = %u cannot be met: a scan of this board takes %.1f ms",
                              config->scan_interval_ms, (double) scan_us / 1000);
+        else if (board->current_sensor.present && reader_is_sound(reader, "current_sensor"))
+                check_ripple(reader, config, scan_us);
 }

@@ -187,6 +187,8 @@ static void check_switches(struct reader *reader, const struct config *config) {
                                config->pack.switches.stop_timeout_ms);
         if (board->on_stop != STOP_HOLD || !board->protector.present)
                 return;
+        if (board->protector.charge_enable_gpio.present)
+                reader_warning(reader, "switches.on_stop", "with low-side FETs, on_stop = \"hold\" cannot keep them on: each start switches them off until the first scan");
 
         struct protector_capabilities capabilities = board_protector_capabilities(board, config->pack.cells);
         const double *hard = capabilities.limits;

@@ -6,7 +6,9 @@
 #include "config/tables.h"
 
 #define MAX_NAMED_LINES (LINE_COUNT + 2 + 2 * MAX_CHIP_LINES)
-#define EVERY_PROTECTOR_TAKES "device address crc alert_gpio thermistors shunt_mohm current_range_a limits"
+#define EVERY_PROTECTOR_TAKES                                                                                \
+        "device address crc alert_gpio boot_gpio thermistors shunt_mohm current_range_a "                    \
+        "external_bleed_switches limits"
 
 const char *const adc_paths[ADC_USES] = { "frontend.adc", "current_sensor.adc", "load_voltage_sensor.adc",
                                           "temperature_sensors.adc" };
@@ -185,6 +187,28 @@ static void check_devices(struct reader *reader, const struct board_settings *bo
         }
 }
 
+static bool serves_any_switch(enum board_line line) {
+        return line == LINE_HEARTBEAT || line == LINE_INTERLOCK || line == LINE_PRECHARGE_COIL;
+}
+
+static void check_precharge(struct reader *reader, const struct config *config) {
+        const struct board_settings *board = &config->board;
+        bool wanted = config->pack.switches.precharge.present,
+             has_line = board->lines[LINE_PRECHARGE_COIL].present;
+
+        /* check_board.c asks the protector whether it can. */
+        if (board->protector.fets.predischarge_ms > 0)
+                return;
+        if (wanted != has_line)
+                reader_error(
+                        reader, "switches.precharge",
+                        "switches.precharge and switches.precharge_gpio go together; give both or neither");
+        else if (wanted && !board->protector.present && !board->load_voltage_sensor.present)
+                reader_error(reader, "switches.precharge",
+                             "the precharge cannot be checked; add a load_voltage_sensor group, or a "
+                             "protector with its PACK pin on the load");
+}
+
 static void check_switches(struct reader *reader, const struct config *config) {
         const struct board_settings *board = &config->board;
         bool contactors = board->switch_driver == SWITCHES_CONTACTORS;
@@ -207,19 +231,14 @@ static void check_switches(struct reader *reader, const struct config *config) {
         for (enum board_line line = 0; line < LINE_COUNT; line++) {
                 bool present = board->lines[line].present;
 
-                if (!contactors && present && line != LINE_HEARTBEAT && line != LINE_INTERLOCK)
+                if (!contactors && present && !serves_any_switch(line))
                         reader_error(reader, line_paths[line], "%s needs switches.driver = \"contactors\"",
                                      line_paths[line]);
         }
-        if (config->pack.switches.precharge.present != board->lines[LINE_PRECHARGE_COIL].present)
-                reader_error(
-                        reader, "switches.precharge",
-                        "switches.precharge and switches.precharge_gpio go together; give both or neither");
-        else if (config->pack.switches.precharge.present && !board->protector.present &&
-                 !board->load_voltage_sensor.present)
-                reader_error(reader, "switches.precharge",
-                             "the precharge cannot be checked; add a load_voltage_sensor group, or a "
-                             "protector with its PACK pin on the load");
+        if (contactors && config->pack.switches.parallel_fets)
+                reader_error(reader, "switches.parallel_fets",
+                             "switches.parallel_fets needs switches.driver = \"protector\"");
+        check_precharge(reader, config);
 }
 
 void config_check_wiring(struct reader *reader, const struct config *config) {

@@ -65,6 +65,8 @@ static void derive_defaults(const struct reader *reader, struct config *config) 
         default_to(&faults[FAULT_CHARGE_LIMIT_IGNORED].trip, leak_a);
         default_to(&faults[FAULT_CHARGE_SWITCH_STUCK].trip, leak_a);
         default_to(&faults[FAULT_DISCHARGE_SWITCH_STUCK].trip, leak_a);
+        /* About 2 W, but not less than the guard can see. */
+        default_to(&faults[FAULT_BODY_DIODE].trip, fmax(3, 1.5 * leak_a));
         default_to(&faults[FAULT_RECOVERY_OVERCURRENT].trip,
                    RECOVERY_CRATE * pack->capacity_ah + faults[FAULT_CHARGE_LIMIT_IGNORED].trip);
         /* A tolerance whose trip level alone was changed keeps its default proportion. */
@@ -94,6 +96,19 @@ static void merge_contactors(struct board_settings *board) {
         merge_line(&lines[LINE_CHARGE_COIL], &lines[LINE_DISCHARGE_COIL]);
         if (!lines[LINE_CHARGE_COIL].present)
                 merge_line(&lines[LINE_CHARGE_FEEDBACK], &lines[LINE_DISCHARGE_FEEDBACK]);
+}
+
+static void derive_fet_wiring(struct config *config) {
+        const struct switch_settings *switches = &config->pack.switches;
+        struct board_settings *board = &config->board;
+        double pack_v = config->pack.cells * config->pack.limits.float_v;
+
+        board->protector.fets.in_parallel = switches->parallel_fets;
+        if (!switches->precharge.present || board->lines[LINE_PRECHARGE_COIL].present ||
+            board->switch_driver == SWITCHES_CONTACTORS)
+                return;
+        board->protector.fets.predischarge_ms = switches->precharge.timeout_ms;
+        board->protector.fets.predischarge_within_v = pack_v * (1 - switches->precharge.target_pct / 100);
 }
 
 /* A file is found beside the main config file. The model stays valid whatever goes wrong. */
@@ -141,6 +156,7 @@ int config_load(const char *path, const struct config *running, struct config *c
                 return -EINVAL;
         derive_defaults(&reader, config);
         merge_contactors(&config->board);
+        derive_fet_wiring(config);
         load_cell_model(&reader, path, &config->pack);
         config_settle_abuse_levels(&reader, &config->pack);
         config_check_pack(&reader, config);

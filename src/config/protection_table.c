@@ -24,6 +24,7 @@ static const struct setting current_limit[] = {
         REAL("i2t_a2s", struct fault_settings, i2t_a2s, 0.0001, 1e12, 0), LEVELS("a", 0.01, 5000, REQUIRED, 0),
 };
 static const struct setting temperature_limit[] = { LEVELS("c", -40, 100, REQUIRED, REQUIRED) };
+static const struct setting fet_limit[] = { LEVELS("c", 30, 120, 0, 0) };
 static const struct setting die_limit[] = { LEVELS("c", 30, 80, 0, 0) };
 static const struct setting voltage_tolerance[] = { LEVELS("v", 0.001, 2, 0, 0) };
 static const struct setting percent_tolerance[] = { LEVELS("pct", 0.1, 50, 0, 0) };
@@ -47,6 +48,7 @@ static const struct setting condition[] = { DELAY(0), END };
 #define VOLTAGE_LIMIT     .members = voltage_limit, .flags = REQUIRED
 #define CURRENT_LIMIT     .members = current_limit, .flags = REQUIRED
 #define TEMPERATURE_LIMIT .members = temperature_limit, .flags = REQUIRED
+#define FET_LIMIT         .members = fet_limit
 #define DIE_LIMIT         .members = die_limit
 #define VOLTAGE_TOLERANCE .members = voltage_tolerance
 #define PERCENT_TOLERANCE .members = percent_tolerance

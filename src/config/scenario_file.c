@@ -82,6 +82,7 @@ static const struct setting board[] = {
         CHOICE("host_supply", struct scenario_board, host_supply, host_supply_name, 0),
         REAL("current_offset_a", struct scenario_board, current_offset_a, -1000, 1000, 0),
         REAL("current_gain_pct", struct scenario_board, current_gain_pct, -50, 50, 0),
+        BOOL("host_overrules_diode_guard", struct scenario_board, host_overrules_diode_guard, 0),
         REAL("module_min_v", struct scenario_board, module_min_v, 0, 100, 0),
         REAL("die_rise_c", struct scenario_board, die_rise_c, 0, 100, 0),
         REAL("resistance_doubling_c", struct scenario_board, resistance_doubling_c, 5, 1000, 0),

@@ -7,6 +7,7 @@ enum switch_command {
         SWITCH_LEAVE, /* as it was found: nothing is known yet that speaks for or against it */
         SWITCH_OPEN,
         SWITCH_CLOSE,
+        SWITCH_BYPASS, /* a FET that is to be open, but on for now, to spare its body diode */
 };
 
 struct commands {

@@ -14,9 +14,12 @@ void measurement_reset(struct measurement *measurement, unsigned cells, unsigned
         measurement->cell_floor_v = -INFINITY;
         measurement->cell_full_scale_v = INFINITY;
         measurement->open_wire = 0;
-        measurement->stack_v = measurement->load_v = measurement->die_c = NAN;
+        measurement->stack_v = measurement->load_v = measurement->die_c = measurement->fet_c = NAN;
+        measurement->secondary_error_v = measurement->stack_error_v = 0;
+        measurement->fet_wiring = WIRING_GOOD;
         measurement->current_a = measurement->current_bound_a = measurement->charge_moved_ah = NAN;
         measurement->contact[PATH_CHARGE] = measurement->contact[PATH_DISCHARGE] = CONTACT_UNKNOWN;
+        measurement->gate[PATH_CHARGE] = measurement->gate[PATH_DISCHARGE] = CONTACT_UNKNOWN;
         measurement->interlock = CONTACT_UNKNOWN;
         measurement->trips = (struct chip_trips){ 0 };
         measurement->observed = 0;

@@ -32,8 +32,9 @@ struct measurement {
         double cell_v[MAX_CELLS];
         double secondary_cell_v[MAX_CELLS];     /* a second chip's view of the same cells */
         double cell_floor_v, cell_full_scale_v; /* a cell that reads either is at or beyond it */
-        unsigned open_wire; /* a cell whose upper wire has failed a chip's own test; 0 for none */
-        double stack_v;
+        unsigned open_wire;       /* a cell whose upper wire has failed a chip's own test; 0 for none */
+        double secondary_error_v; /* by which it may be wrong and still be sound */
+        double stack_v, stack_error_v;
         double load_v;
         double current_a;
         double current_bound_a; /* the sensor is at this end of its range: it is dead, or the current is
@@ -43,7 +44,10 @@ struct measurement {
         double temperature_c[MAX_SENSORS];
         enum sensor_wiring wiring[MAX_SENSORS];
         double die_c;
+        double fet_c;                  /* the hotter of the FETs and the shunt */
+        enum sensor_wiring fet_wiring; /* of their thermistors; good if there are none */
         enum contact contact[PATH_COUNT];
+        enum contact gate[PATH_COUNT]; /* of a FET: closed also while it is on only to spare its body diode */
         enum contact interlock;
         bool current_in_doubt;     /* what measures it shows signs of having frozen */
         bool switches_unreachable; /* the last commands may not have arrived */

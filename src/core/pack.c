@@ -15,6 +15,7 @@ struct step {
         struct findings findings;
         struct balancers_context balancers;
         struct switch_check_context switches;
+        struct diode_context diodes;
 };
 
 static double moved_ah(const struct measurement *measurement, double elapsed_s) {
@@ -64,7 +65,17 @@ static struct step begin_step(struct pack *pack, const struct measurement *measu
                                                        .readings = &pack->readings,
                                                        .capacity_ah = settings->capacity_ah,
                                                        .shorted = step.findings.short_circuit,
+                                                       .precharging_us = pack->switching.precharging_us,
                                                        .elapsed_us = pack->elapsed_us };
+        for (enum path path = 0; path < PATH_COUNT; path++)
+                step.switches.bypassed[path] = diode_guard_shows(&pack->diode_guard, path);
+        step.diodes = (struct diode_context){ .switching = &pack->switching,
+                                              .protection = &pack->protection,
+                                              .settings = &settings->protection,
+                                              .readings = &pack->readings,
+                                              .in_series = !settings->switches.contactors &&
+                                                           !settings->switches.parallel_fets,
+                                              .elapsed_us = pack->elapsed_us };
         return step;
 }
 
@@ -88,6 +99,7 @@ static void find_symptoms(struct pack *pack, struct step *step) {
         reversal_step(&pack->reversal, &reversal, symptoms);
 
         switch_check_step(&pack->switch_check, &pack->switching, &step->switches, symptoms);
+        symptoms[FAULT_BODY_DIODE] = diode_guard_symptom(&step->diodes);
         charger_check_step(&pack->charger, &charger, &pack->protection, symptoms);
         balancers_count(&pack->balancers, &step->balancers, symptoms);
         advisories_diagnose(&pack->soc, &settings->protection, &pack->readings, settings->soc.rest_current_a,
@@ -101,6 +113,7 @@ static void command_switches(struct pack *pack, const struct step *step) {
         for (enum path path = 0; path < PATH_COUNT; path++)
                 inputs.path[path].unwanted = pack->forbidden[path] || pack->stopping;
         switching_step(&pack->switching, &pack->settings.switches, &pack->protection, &inputs);
+        diode_guard_step(&pack->diode_guard, &step->diodes);
 }
 
 static void estimate(struct pack *pack, const struct step *step) {
@@ -136,6 +149,10 @@ static void set_limits(struct pack *pack, const struct step *step) {
                 input.ceiling_a[PATH_CHARGE] = charger_allowance_a(pack->symptoms, settings->capacity_ah);
         if (offered[PATH_DISCHARGE])
                 input.ceiling_a[PATH_DISCHARGE] = INFINITY;
+        for (enum path path = 0; path < PATH_COUNT; path++)
+                input.ceiling_a[path] =
+                        fmin(input.ceiling_a[path],
+                             diode_guard_ceiling_a(&pack->diode_guard, &settings->protection, path));
         limits_step(&pack->limits, &input);
 }
 
@@ -210,15 +227,20 @@ void pack_interrupt(struct pack *pack, struct chip_trips trips, struct fault_eve
         if (events->count == 0)
                 return;
         switching_interrupt(&pack->switching, &pack->settings.switches, &pack->protection);
+        pack->diode_guard.bypass[PATH_CHARGE] = pack->diode_guard.bypass[PATH_DISCHARGE] = false;
         pack->balancers.active.frequency_hz = 0;
+}
+
+static enum switch_command command_of(const struct pack *pack, enum path path) {
+        return pack->diode_guard.bypass[path] ? SWITCH_BYPASS : pack->switching.command[path];
 }
 
 struct commands pack_commands(const struct pack *pack) {
         const struct switching *switching = &pack->switching;
 
         return (struct commands){
-                .switches = { [PATH_CHARGE] = switching->command[PATH_CHARGE],
-                              [PATH_DISCHARGE] = switching->command[PATH_DISCHARGE] },
+                .switches = { [PATH_CHARGE] = command_of(pack, PATH_CHARGE),
+                              [PATH_DISCHARGE] = command_of(pack, PATH_DISCHARGE) },
                 .precharge = switching->precharge,
                 .balancer_hz = pack->balancers.active.frequency_hz,
                 .bleeding = pack->balancers.passive.bleeding,
@@ -234,10 +256,13 @@ void pack_report(const struct pack *pack, struct measurement *shown) {
         for (unsigned i = 0; i < shown->cells; i++)
                 if (measurement_is_range_end(shown, shown->cell_v[i]))
                         shown->cell_v[i] = NAN;
-        /* A single contactor may be closed for the other direction alone. */
-        for (enum path path = 0; path < PATH_COUNT; path++)
-                if (switching->blocked[path] && switching->command[path] == SWITCH_CLOSE)
+        /* A single contactor or a FET may be closed for the other direction alone. */
+        for (enum path path = 0; path < PATH_COUNT; path++) {
+                bool bypassed = diode_guard_shows(&pack->diode_guard, path);
+
+                if (switching->blocked[path] && (switching->command[path] == SWITCH_CLOSE || bypassed))
                         shown->contact[path] = CONTACT_OPEN;
+        }
 }
 
 bool pack_is_winding_down(const struct pack *pack) {

@@ -6,6 +6,7 @@
 #include "core/charge/limits.h"
 #include "core/estimate/soc.h"
 #include "core/protect/credibility.h"
+#include "core/protect/diode_guard.h"
 #include "core/protect/overload.h"
 #include "core/protect/reversal.h"
 #include "core/protect/screening.h"
@@ -56,6 +57,7 @@ struct pack {
         struct switch_check switch_check;
         struct protection protection;
         struct switching switching;
+        struct diode_guard diode_guard;
         struct limits limits;
         struct balancers balancers;
         struct soc soc; /* last, since pack_init() clears what comes before it */

@@ -15,17 +15,15 @@ static void note_protector_limits(struct scanner *scanner) {
 
 /* The pack's settings, with what only the board can know. */
 static struct pack_settings pack_settings_for(const struct config *config) {
-        const struct protector_settings *protector = &config->board.protector;
         struct pack_settings settings = config->pack;
 
-        settings.balancing.avoid_neighbours =
-                board_bleeder(&config->board, settings.cells) == PART_PROTECTOR &&
-                !protector_driver_at(protector->driver)
-                         ->capabilities(protector, settings.cells)
-                         .neighbours_may_bleed;
+        /* Neighbours share their input resistors, and would pass more than a protector may carry. */
+        settings.balancing.avoid_neighbours = board_bleeder(&config->board, settings.cells) == PART_PROTECTOR;
         settings.balancing.has_bleeders = board_bleeder(&config->board, settings.cells) != PART_COUNT;
         settings.switches.contactors = config->board.switch_driver == SWITCHES_CONTACTORS;
         settings.switches.single_contactor = board_has_single_contactor(&config->board);
+        settings.switches.precharge.present = config->board.lines[LINE_PRECHARGE_COIL].present;
+        settings.switches.precharge.by_time = !board_measures_load(&config->board, settings.cells);
         settings.sensor_range_a = board_sensor_range_a(&config->board);
         settings.active.present = config->board.balancer.pwm.present;
         return settings;
@@ -40,6 +38,7 @@ int scanner_open(struct scanner *scanner, struct io *io, const struct config *co
         int r = board_open(io, &scanner->config.board, config->pack.cells, &scanner->board, ret_problem);
         if (r < 0)
                 return r;
+        board_set_interval(scanner->board, config->scan_interval_ms * US_PER_MS);
         scanner->due_us = io_now_us(io);
         scanner->config.pack = pack_settings_for(config);
         pack_init(&scanner->pack, &scanner->config.pack, memory, downtime_s, scanner->due_us);

@@ -14,6 +14,7 @@ enum part {
         HAS_CHAIN,
         HAS_BALANCER,
         HAS_PROTECTOR_DIE,
+        HAS_FET_THERMISTOR,
         HAS_FRONTEND,
         HAS_PROTECTOR,
         HAS_CURRENT_SENSOR,
@@ -65,6 +66,7 @@ static const struct {
         [DEFECT_PWM_DEAD]                 = { "pwm-dead",                 HAS_BALANCER,       TARGET_NONE },
         [DEFECT_BALANCER_OPEN]            = { "balancer-open",            HAS_BALANCER,       TARGET_NONE },
         [DEFECT_BLEEDER_SHORT]            = { "bleeder-short",            HAS_BLEEDERS,       TARGET_CELL },
+        [DEFECT_FET_OVERHEAT]             = { "fet-overheat",             HAS_FET_THERMISTOR, TARGET_NONE },
 };
 // clang-format on
 
@@ -85,11 +87,12 @@ static bool uses_bus(const struct board_settings *board, enum chip_bus bus) {
         return board->protector.present && protector_driver_at(board->protector.driver)->bus == bus;
 }
 
-static bool protector_measures_die(const struct board_settings *board) {
-        return board->protector.present && board_protector_capabilities(board, MIN_CELLS).measures_die;
-}
-
 bool defect_applies(enum defect defect, const struct board_settings *board) {
+        struct protector_capabilities protector = { 0 };
+
+        if (board->protector.present)
+                protector = board_protector_capabilities(board, MIN_CELLS);
+
         const bool has[] = {
                 [ANY_BOARD] = true,
                 [HAS_SPI] = uses_bus(board, BUS_SPI),
@@ -99,7 +102,8 @@ bool defect_applies(enum defect defect, const struct board_settings *board) {
                 [HAS_BLEEDERS] = board_bleeder(board, MIN_CELLS) != PART_COUNT,
                 [HAS_BALANCER] = board->balancer.pwm.present,
                 [HAS_CHAIN] = board->frontend.modules > 0,
-                [HAS_PROTECTOR_DIE] = protector_measures_die(board),
+                [HAS_PROTECTOR_DIE] = protector.measures_die,
+                [HAS_FET_THERMISTOR] = protector.measures_fets,
                 [HAS_FRONTEND] = board->frontend.present,
                 [HAS_PROTECTOR] = board->protector.present,
                 [HAS_CURRENT_SENSOR] = board->current_sensor.present,

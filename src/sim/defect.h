@@ -42,6 +42,7 @@ enum defect {
         DEFECT_PWM_DEAD,
         DEFECT_BALANCER_OPEN,
         DEFECT_BLEEDER_SHORT,
+        DEFECT_FET_OVERHEAT,
         DEFECT_COUNT,
 };
 

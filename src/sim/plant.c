@@ -57,7 +57,7 @@ void plant_init(struct plant *plant, const struct scenario *scenario, const stru
                 .ambient_c = scenario->ambient_c,
         };
         if (plant->board.ports == 0)
-                plant->board.ports = plant->has_fets ? 1 : 2;
+                plant->board.ports = plant->has_fets && !pack->switches.parallel_fets ? 1 : 2;
         for (unsigned i = 0; i < plant->cells; i++)
                 init_cell(plant, i, &scenario->cells[i]);
         for (unsigned i = 0; i < plant->sensors; i++) {
@@ -104,10 +104,24 @@ void plant_settle(struct plant *plant) {
         }
 }
 
-static double bleed_current_a(const struct plant *plant, const struct plant_cell *cell) {
-        if (cell->bleeder_shorted)
-                return cell->voltage_v / plant->board.bleed_ohm;
-        return cell->bleeding ? plant->bleed_duty * cell->voltage_v / plant->board.bleed_ohm : 0;
+static void add_bled_time(const struct plant *plant, struct plant_cell *cell) {
+        if (cell->bleeding)
+                cell->bled_us += plant->now_us - cell->switched_at_us;
+        cell->switched_at_us = plant->now_us;
+}
+
+void plant_set_bleeding(struct plant *plant, unsigned index, bool bleeding) {
+        add_bled_time(plant, &plant->cell[index]);
+        plant->cell[index].bleeding = bleeding;
+}
+
+/* The mean over the tick that is ending. */
+static double bleed_current_a(const struct plant *plant, struct plant_cell *cell) {
+        add_bled_time(plant, cell);
+
+        double share = cell->bleeder_shorted ? 1 : plant->bleed_duty * (double) cell->bled_us / PLANT_TICK_US;
+        cell->bled_us = 0;
+        return share == 0 ? 0 : share * cell->voltage_v / plant->board.bleed_ohm;
 }
 
 static void tick_cell(struct plant *plant, struct plant_cell *cell) {

@@ -16,8 +16,9 @@ struct plant_cell {
         double forced_v;
         double emf_v; /* behind the resistance */
         double voltage_v;
-        double floating_v; /* how far the tap above it has sunk, while that wire is open */
-        bool bleeding;     /* as the chip commands it */
+        double floating_v;               /* how far the tap above it has sunk, while that wire is open */
+        bool bleeding;                   /* as the chip commands it */
+        int64_t switched_at_us, bled_us; /* in this tick, up to then */
         bool bleeder_shorted;
         double bled_ah;
         double transfer_a; /* into it, from the active balancer */
@@ -108,6 +109,8 @@ static inline bool plant_consume(struct plant *plant, enum defect defect) {
         return had;
 }
 
+void plant_set_bleeding(struct plant *plant, unsigned index, bool bleeding);
+
 static inline bool plant_cell_bleeds(const struct plant_cell *cell) {
         return cell->bleeding || cell->bleeder_shorted;
 }
@@ -144,6 +147,7 @@ double plant_sensed_mean_a(const struct plant *plant);
 double plant_sustained_a(const struct plant *plant, double delay_us);
 
 double plant_sensor_c(const struct plant *plant, unsigned sensor);
+double plant_fet_c(const struct plant *plant);
 double plant_die_c(const struct plant *plant, bool bleeds);
 
 /* Across that sensor's thermistor. */

@@ -101,8 +101,9 @@ struct scenario_board {
         unsigned ports;  /* 1 or 2; 0 for what is usual with the board's switches */
         unsigned host_supply;
         double current_offset_a, current_gain_pct;
-        double module_min_v;          /* below it, a module of a chain has no supply */
-        double die_rise_c;            /* for each cell that the chip bleeds */
+        bool host_overrules_diode_guard; /* of a BQ769x2; TI's documents allow either reading */
+        double module_min_v;             /* below it, a module of a chain has no supply */
+        double die_rise_c;               /* for each cell that the chip bleeds */
         double resistance_doubling_c; /* the cells' resistance doubles with each such step below 25 °C; 0 for
                                          never */
 };

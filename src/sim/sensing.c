@@ -87,6 +87,12 @@ double plant_sensor_c(const struct plant *plant, unsigned sensor) {
         return plant->cell[(2 * sensor + 1) * plant->cells / (2 * plant->sensors)].temperature_c;
 }
 
+double plant_fet_c(const struct plant *plant) {
+        return plant_has(plant, DEFECT_FET_OVERHEAT)
+                       ? 95
+                       : fmin(plant->ambient_c + DIE_ABOVE_AMBIENT_C, HOTTEST_IDLE_DIE_C);
+}
+
 double plant_die_c(const struct plant *plant, bool bleeds) {
         double idle_c = fmin(plant->ambient_c + DIE_ABOVE_AMBIENT_C, HOTTEST_IDLE_DIE_C);
 

@@ -57,6 +57,8 @@ void simulator_update_switches(struct simulator *simulator) {
                 plant->diode_bypassed[path] = outputs.diode_bypassed[path];
         }
         plant->precharge_on = simulator->gpio[LINE_PRECHARGE_COIL].active && coils_have_power(simulator);
+        if (outputs.predischarging)
+                plant->precharge_on = true;
         if (outputs.alert && !alert->active)
                 simulator->alert_edge = true;
         alert->active = outputs.alert;

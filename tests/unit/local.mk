@@ -12,8 +12,10 @@ tests_unit_unit_SOURCES = \
 	%D%/base/queues.c \
 	%D%/board/actuation.c \
 	%D%/board/chains.c \
+	%D%/board/circuits.c \
 	%D%/board/hosts.c \
 	%D%/board/measuring.c \
+	%D%/board/protectors.c \
 	%D%/can/frames.c \
 	%D%/chips/adc_wire.c \
 	%D%/chips/bq769x0_wire.c \
@@ -51,6 +53,7 @@ tests_unit_unit_SOURCES = \
 	%D%/core/protect/switching.c \
 	%D%/emulated.h \
 	%D%/every_limit.h \
+	%D%/sim/ladder.c \
 	%D%/sim/plant.c \
 	%D%/store/database.c \
 	%D%/store/history.c \

@@ -10,6 +10,11 @@
 #include "chips/thermistor.h"
 
 #define MAX_GROUPS 3
+/* Sections 7.1, 7.3 and 7.5 of the datasheet. */
+#define MAX_BQ76920_BLEED_A 0.07
+#define MAX_STACKED_BLEED_A 0.005
+#define MIN_GROUP_SUPPLY_V 6.0
+#define CELL_ERROR_V 0.04
 #define THERMISTOR_CODE_V 382e-6
 #define SHUNT_CODE_MV 0.00844
 #define SHUNT_RANGE_MV 200.0
@@ -18,7 +23,6 @@
 #define FAULT_REST_US (3 * US_PER_S)
 #define LATE_US US_PER_S
 #define STUCK_US (2 * US_PER_S)
-#define BOOT_PULSE_US 3000
 
 static const struct {
         uint8_t bit;
@@ -42,7 +46,6 @@ static const struct {
 struct bq769x0 {
         struct protector protector;
         struct bq_link link;
-        struct gpio *boot;
         unsigned inputs, groups;
         struct bq769x0_trim trim;
         struct bq769x0_limits limits;
@@ -70,7 +73,8 @@ static struct protector_capabilities capabilities(const struct protector_setting
                 .thermistor_inputs = groups,
                 .max_current_a = SHUNT_RANGE_MV / settings->shunt_mohm,
                 .max_error_pct = 2,
-                .neighbours_may_bleed = false,
+                .cell_error_v = CELL_ERROR_V,
+
                 .refresh_us = 260 * US_PER_MS,
                 .bleed_duty = 0.7,
                 .scan_us = 10 * US_PER_MS,
@@ -80,6 +84,20 @@ static struct protector_capabilities capabilities(const struct protector_setting
         bq769x0_plan_limits(settings, (struct bq769x0_trim){ 380e-6, 0 }, &limits);
         memcpy(result.limits, limits.applied, sizeof(result.limits));
         return result;
+}
+
+/* Each group of five inputs runs from its own cells. */
+static void advise(const struct protector_settings *settings, struct chip_advice *advice) {
+        unsigned groups = part_groups(settings);
+
+        chip_advise_on_supply(advice, advice->cells / groups, MIN_GROUP_SUPPLY_V,
+                              "an empty pack cannot be measured or charged");
+        if (!settings->external_bleed_switches)
+                chip_advise_on_bleeding(advice, groups == 1 ? MAX_BQ76920_BLEED_A : MAX_STACKED_BLEED_A);
+        if (settings->alert_gpio.active_low || settings->alert_gpio.bias == BIAS_PULL_UP)
+                chip_warn(advice, "protector.alert_gpio",
+                          "ALERT of a BQ769x0 is active high, and a pull-up on it opens both FETs; remove "
+                          "active_low and the pull-up");
 }
 
 static bool change_interrupts(const struct protector_settings *from, const struct protector_settings *to,
@@ -218,6 +236,7 @@ static int read_values(struct bq769x0 *chip, const struct protector_role *role,
         if (r < 0)
                 return r;
         thermistor.beta_k = settings->thermistor_beta_k;
+        measurement->secondary_error_v = CELL_ERROR_V;
         for (size_t input = 0, cell = 0; chip->inputs >> input; input++)
                 if (chip->inputs >> input & 1)
                         measurement->secondary_cell_v[cell++] =
@@ -240,18 +259,12 @@ static int greet(struct bq769x0 *chip, struct measurement *measurement) {
         int r = read_state(chip);
         if (r == 0 && !chip->trimmed)
                 r = read_trim(chip);
-        for (enum path path = 0; r == 0 && path < PATH_COUNT; path++)
-                measurement->contact[path] =
+        for (enum path path = 0; r == 0 && path < PATH_COUNT; path++) {
+                measurement->gate[path] =
                         chip->state[REG_CONTROL2] & fets[path].on_bit ? CONTACT_CLOSED : CONTACT_OPEN;
+                measurement->contact[path] = measurement->gate[path];
+        }
         return r;
-}
-
-/* After power-up the chip answers nothing until TS1 has been pulsed. */
-static void boot(struct bq769x0 *chip) {
-        if (!chip->boot || gpio_set(chip->boot, true) < 0)
-                return;
-        io_delay_us(chip->link.io, BOOT_PULSE_US);
-        gpio_set(chip->boot, false);
 }
 
 static int measure(struct protector *protector, const struct protector_role *role,
@@ -259,8 +272,8 @@ static int measure(struct protector *protector, const struct protector_role *rol
         struct bq769x0 *chip = (struct bq769x0 *) protector;
         int r = greet(chip, measurement);
 
-        if (r == -EREMOTEIO || r == -ENXIO)
-                boot(chip);
+        if (r < 0)
+                r = bq_wake(&chip->link, r, measurement);
         if (r == 0 && !holds_settings(chip))
                 r = program(chip, measurement);
         if (r < 0)
@@ -295,10 +308,12 @@ static int inspect(struct protector *protector, const struct protector_role *rol
 static unsigned wanted_fets(const struct bq769x0 *chip, const enum switch_command command[PATH_COUNT]) {
         unsigned on = 0;
 
-        for (enum path path = 0; path < PATH_COUNT; path++)
-                if (!(chip->state[REG_STATUS] & fets[path].blocked_by) && command[path] != SWITCH_OPEN)
-                        on |= fets[path].on_bit &
-                              (command[path] == SWITCH_CLOSE ? 0xFF : chip->state[REG_CONTROL2]);
+        for (enum path path = 0; path < PATH_COUNT; path++) {
+                if ((chip->state[REG_STATUS] & fets[path].blocked_by) || command[path] == SWITCH_OPEN)
+                        continue;
+                if (command[path] != SWITCH_LEAVE || (chip->state[REG_CONTROL2] & fets[path].on_bit))
+                        on |= fets[path].on_bit;
+        }
         return on;
 }
 
@@ -359,8 +374,7 @@ static int stop(struct protector *protector, bool open_fets) {
 }
 
 static void close_protector(struct protector *protector) {
-        gpio_close(((struct bq769x0 *) protector)->boot);
-        i2c_close(((struct bq769x0 *) protector)->link.i2c);
+        bq_link_close(&((struct bq769x0 *) protector)->link);
         free(protector);
 }
 
@@ -380,15 +394,13 @@ static int open_protector(struct io *io, const struct protector_settings *settin
                 .faulty_since_us = now_us,
         };
         *ret = &chip->protector;
-
-        int r = bq_link_open(&chip->link, io, settings, health, BQ769X0);
-        return r < 0 ? r : gpio_open(io, &settings->boot_gpio, GPIO_OUTPUT, &chip->boot);
+        return bq_link_open(&chip->link, io, settings, health, BQ769X0);
 }
 
 #define BQ769X0_DRIVER(part)                                                                                 \
         {                                                                                                    \
-                .name = (part), .bus = BUS_I2C, .max_speed_hz = 100000,                                      \
-                .keys = { "", "boot_gpio thermistor_beta_k" }, .capabilities = capabilities,                 \
+                .name = (part), .bus = BUS_I2C, .max_speed_hz = 100000, .advise = advise,                    \
+                .keys = { "", "thermistor_beta_k" }, .capabilities = capabilities,                           \
                 .change_interrupts = change_interrupts, .open = open_protector,                              \
                 .settings_changed = settings_changed, .applied_limits = applied_limits, .measure = measure,  \
                 .inspect = inspect, .read_trips = read_trips, .drive = drive,                                \

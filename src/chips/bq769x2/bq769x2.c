@@ -10,38 +10,16 @@
 #define AUDIT_US (10 * US_PER_S)
 #define BLEED_REFRESH_US (BQ_BALANCE_TIMEOUT_S * US_PER_S / 4)
 
-static unsigned part_inputs(const struct protector_settings *settings) {
+unsigned bq769x2_inputs(const struct protector_settings *settings) {
         return protector_driver_at(settings->driver) == &bq76942_driver ? 10 : 16;
-}
-
-static struct protector_capabilities capabilities(const struct protector_settings *settings, unsigned cells) {
-        struct protector_capabilities result = {
-                .min_cells = MIN_CELLS,
-                .max_cells = part_inputs(settings),
-                .thermistor_inputs = THERMISTOR_INPUTS,
-                .max_error_pct = 0.5,
-                .neighbours_may_bleed = true,
-                .measures_die = true,
-                .refresh_us = 70 * US_PER_MS,
-                .bleed_duty = 1,
-                .required_inputs = 0x3 | 1U << (part_inputs(settings) - 1),
-                .scan_us = 5 * US_PER_MS, /* at 400 kHz */
-        };
-        struct bq_image image;
-
-        bq_image_build(&image, settings, cells, result.max_cells);
-        result.max_current_a = fmin(SHUNT_RANGE_MV / settings->shunt_mohm, image.current_unit_a * INT16_MAX);
-        for (unsigned i = 0; i < HARD_LIMIT_COUNT; i++)
-                result.limits[i] = image.limits[i];
-        return result;
 }
 
 static bool change_interrupts(const struct protector_settings *from, const struct protector_settings *to,
                               unsigned cells) {
         struct bq_image before, after;
 
-        bq_image_build(&before, from, cells, part_inputs(from));
-        bq_image_build(&after, to, cells, part_inputs(to));
+        bq_image_build(&before, from, cells, bq769x2_inputs(from));
+        bq_image_build(&after, to, cells, bq769x2_inputs(to));
         return !bq_image_equal(&before, &after);
 }
 
@@ -49,7 +27,7 @@ static void settings_changed(struct protector *protector) {
         struct bq769x2 *chip = (struct bq769x2 *) protector;
         struct bq_image before = chip->image;
 
-        bq_image_build(&chip->image, chip->link.settings, chip->cells, part_inputs(chip->link.settings));
+        bq_image_build(&chip->image, chip->link.settings, chip->cells, bq769x2_inputs(chip->link.settings));
         if (!bq_image_equal(&before, &chip->image))
                 chip->programmed = chip->ever_programmed = false;
         chip->audit_next = 0;
@@ -60,13 +38,30 @@ static const double *applied_limits(struct protector *protector) {
 }
 
 static int identify(struct bq769x2 *chip) {
-        return bq_identify(&chip->link, part_inputs(chip->link.settings) == 10 ? BQ76942_DEVICE_NUMBER
-                                                                               : BQ76952_DEVICE_NUMBER);
+        return bq_identify(&chip->link, bq769x2_inputs(chip->link.settings) == 10 ? BQ76942_DEVICE_NUMBER
+                                                                                  : BQ76952_DEVICE_NUMBER);
+}
+
+/* A board may have come with protections in OTP that this config does not know of. */
+static int note_lost_protections(struct bq769x2 *chip) {
+        const struct chip_problem notice = { .error = -ECANCELED,
+                                             .device = chip->link.settings->device,
+                                             .cause = chip->notice };
+
+        if (chip->notice[0])
+                return 0;
+
+        int r = bq_find_lost_protections(&chip->link, &chip->image, chip->notice, sizeof(chip->notice));
+        if (chip->notice[0])
+                chip->link.health->notice = notice;
+        return r;
 }
 
 static int program(struct bq769x2 *chip, struct measurement *measurement) {
         int r = identify(chip);
 
+        if (r == 0 && !chip->ever_measured)
+                r = note_lost_protections(chip);
         if (r == 0)
                 r = bq_program(&chip->link, &chip->image);
         if (r < 0)
@@ -110,7 +105,7 @@ static int measure(struct protector *protector, const struct protector_role *rol
                    struct measurement *measurement) {
         struct bq769x2 *chip = (struct bq769x2 *) protector;
         uint8_t registers[BQ_REGISTER_BYTES] = { 0 };
-        double moved_ah = 0;
+        double moved_ah = 0, current_a = 0;
 
         chip->link.stalled = false;
         chip->contact[PATH_CHARGE] = chip->contact[PATH_DISCHARGE] = CONTACT_UNKNOWN;
@@ -118,16 +113,17 @@ static int measure(struct protector *protector, const struct protector_role *rol
         if (r == 0)
                 r = bq769x2_read_registers(chip, registers);
         if (r == 0)
+                r = bq769x2_read_current(chip, &current_a);
+        if (r == 0)
                 r = bq769x2_read_counter(chip, &moved_ah);
         chip->answering = r == 0;
         measurement->warming_up = r == -EAGAIN && !chip->ever_measured;
         if (r < 0)
-                return r;
+                return bq_wake(&chip->link, r, measurement);
         chip->ever_measured = true;
 
         int64_t standstill_us =
                 chip->counter.known ? chip->counter.read_at_us - chip->counter.advanced_at_us : 0;
-        double current_a = bq_i16(registers + BQ_REG_CC2_CURRENT) * chip->image.current_unit_a;
         bq769x2_decode_fets(chip, registers[BQ_REG_FET_STATUS], current_a, measurement);
         measurement->current_in_doubt = standstill_us > COUNTER_LATE_US;
         if (standstill_us > COUNTER_STUCK_US) {
@@ -162,8 +158,8 @@ static int inspect(struct protector *protector, const struct protector_role *rol
                 return 0;
         bq769x2_decode_temperatures(chip, registers, role->first_sensor, measurement);
         if (role->measures_current)
-                measurement->current_a = bq_i16(registers + BQ_REG_CC2_CURRENT) * chip->image.current_unit_a;
-        return 1;
+                r = bq769x2_read_current(chip, &measurement->current_a);
+        return r < 0 ? r : 1;
 }
 
 static int release_latch(struct protector *protector, fault_set faults) {
@@ -199,7 +195,11 @@ static int stop(struct protector *protector, bool open_fets) {
 }
 
 static void close_protector(struct protector *protector) {
-        i2c_close(((struct bq769x2 *) protector)->link.i2c);
+        struct bq769x2 *chip = (struct bq769x2 *) protector;
+
+        gpio_close(chip->enable[PATH_CHARGE]);
+        gpio_close(chip->enable[PATH_DISCHARGE]);
+        bq_link_close(&chip->link);
         free(protector);
 }
 
@@ -219,18 +219,25 @@ static int open_protector(struct io *io, const struct protector_settings *settin
 
         int r = bq_link_open(&chip->link, io, settings, health, BQ769X2);
         settings_changed(&chip->protector);
+        if (r == 0)
+                r = gpio_open(io, &settings->charge_enable_gpio, GPIO_OUTPUT, &chip->enable[PATH_CHARGE]);
+        if (r == 0)
+                r = gpio_open(io, &settings->discharge_enable_gpio, GPIO_OUTPUT,
+                              &chip->enable[PATH_DISCHARGE]);
         return r;
 }
 
 #define BQ769X2_DRIVER(part)                                                                                 \
         {                                                                                                    \
                 .name = (part), .bus = BUS_I2C, .max_speed_hz = 400000,                                      \
-                .keys = { "", "cell_inputs host_watchdog_s allow_interruption" },                            \
-                .capabilities = capabilities, .applied_limits = applied_limits,                              \
-                .change_interrupts = change_interrupts, .open = open_protector,                              \
-                .settings_changed = settings_changed, .measure = measure, .inspect = inspect,                \
-                .read_trips = bq769x2_read_trips, .drive = bq769x2_drive, .release_latch = release_latch,    \
-                .bleed = bleed, .stop = stop, .close = close_protector,                                      \
+                .keys = { "",                                                                                \
+                          "cell_inputs host_watchdog_s allow_interruption fet_thermistor shunt_thermistor "  \
+                          "fet_overtemperature_c reg1 charge_enable_gpio discharge_enable_gpio" },           \
+                .capabilities = bq769x2_capabilities, .advise = bq769x2_advise,                              \
+                .applied_limits = applied_limits, .change_interrupts = change_interrupts,                    \
+                .open = open_protector, .settings_changed = settings_changed, .measure = measure,            \
+                .inspect = inspect, .read_trips = bq769x2_read_trips, .drive = bq769x2_drive,                \
+                .release_latch = release_latch, .bleed = bleed, .stop = stop, .close = close_protector,      \
         }
 
 const struct protector_driver bq76942_driver = BQ769X2_DRIVER("bq76942");

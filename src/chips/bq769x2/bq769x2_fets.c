@@ -27,6 +27,8 @@ void bq769x2_decode_fets(struct bq769x2 *chip, uint8_t status, double current_a,
                  * unreported. */
                 bool may_guard = chip->held_off[path] && through_a <= DIODE_GUARD_A;
 
+                chip->gate[path] = is_on ? CONTACT_CLOSED : CONTACT_OPEN;
+                measurement->gate[path] = chip->gate[path];
                 chip->contact[path] = is_on && !surely_guards ? CONTACT_CLOSED : CONTACT_OPEN;
                 measurement->contact[path] = is_on && !may_guard ? CONTACT_CLOSED : CONTACT_OPEN;
         }
@@ -41,8 +43,38 @@ static int hold_off(struct bq769x2 *chip, enum path path) {
         return r;
 }
 
-int bq769x2_drive(struct protector *protector, const enum switch_command command[PATH_COUNT]) {
-        struct bq769x2 *chip = (struct bq769x2 *) protector;
+/* The subcommands for one FET are forbidden while DCHG and DDSG drive the gates. */
+static int drive_low_side(struct bq769x2 *chip, const enum switch_command command[PATH_COUNT]) {
+        const struct gpio_settings *lines[PATH_COUNT] = {
+                [PATH_CHARGE] = &chip->link.settings->charge_enable_gpio,
+                [PATH_DISCHARGE] = &chip->link.settings->discharge_enable_gpio
+        };
+        int64_t now_us = io_now_us(chip->link.io);
+        bool is_late = false;
+
+        for (enum path path = 0; path < PATH_COUNT; path++) {
+                if (command[path] == SWITCH_LEAVE)
+                        continue;
+
+                bool on = command[path] != SWITCH_OPEN;
+                int r = gpio_set(chip->enable[path], on);
+
+                if (r < 0) {
+                        bq_command(&chip->link, BQ_ALL_FETS_OFF);
+                        return chip_bus_error(chip->link.health, r, gpio_label(lines[path]), NULL);
+                }
+                chip->held_off[path] = !on;
+                if (on && chip->gate[path] == CONTACT_OPEN)
+                        is_late = true;
+        }
+        /* The chip starts with both held off, and a stop leaves them so. */
+        if (!is_late || !chip->answering || now_us < chip->release_again_at_us)
+                return 0;
+        chip->release_again_at_us = now_us + FET_TURN_ON_US;
+        return bq_command(&chip->link, BQ_ALL_FETS_ON);
+}
+
+static int drive_high_side(struct bq769x2 *chip, const enum switch_command command[PATH_COUNT]) {
         int64_t now_us = io_now_us(chip->link.io);
         bool release = false, keep_off[PATH_COUNT];
         int r = 0;
@@ -50,7 +82,11 @@ int bq769x2_drive(struct protector *protector, const enum switch_command command
         for (enum path path = 0; path < PATH_COUNT; path++) {
                 keep_off[path] = command[path] == SWITCH_OPEN ||
                                  (command[path] == SWITCH_LEAVE && chip->contact[path] != CONTACT_CLOSED);
-                if (command[path] == SWITCH_CLOSE && chip->contact[path] == CONTACT_OPEN)
+                /* If the chip spares the diode by itself, the FET can stay held off, and follows the current
+                 * sooner. */
+                bool must_bypass =
+                        command[path] == SWITCH_BYPASS && chip->gate[path] == CONTACT_OPEN && chip->answering;
+                if (must_bypass || (command[path] == SWITCH_CLOSE && chip->contact[path] == CONTACT_OPEN))
                         release = release || chip->held_off[path] || now_us >= chip->release_again_at_us;
         }
         /* The one documented way to release a FET releases both, so the other is latched off again at once.
@@ -71,7 +107,17 @@ int bq769x2_drive(struct protector *protector, const enum switch_command command
         return r;
 }
 
+int bq769x2_drive(struct protector *protector, const enum switch_command command[PATH_COUNT]) {
+        struct bq769x2 *chip = (struct bq769x2 *) protector;
+
+        return bq_is_low_side(chip->link.settings) ? drive_low_side(chip, command)
+                                                   : drive_high_side(chip, command);
+}
+
 int bq769x2_open_and_verify(struct bq769x2 *chip) {
+        /* A line that fails is covered by the subcommand. */
+        gpio_set(chip->enable[PATH_CHARGE], false);
+        gpio_set(chip->enable[PATH_DISCHARGE], false);
         for (unsigned tries = 0; tries < BUS_TRIES; tries++) {
                 uint8_t status = 0;
                 int r = bq_command(&chip->link, BQ_ALL_FETS_OFF);

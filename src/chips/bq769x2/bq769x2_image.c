@@ -8,6 +8,8 @@
 #define SHUNT_STEP_MV 2.0
 #define SHORT_DELAY_STEP_US 15.0
 #define TEMPERATURE_HYSTERESIS_C 5
+#define PREDISCHARGE_STEP_MS 10.0
+#define PREDISCHARGE_STEP_V 0.01
 #define RECOVERY_S 3
 #define SHORT_RECOVERY_S 5
 #define DIE_TRIP_C 80 /* five under the chip's automatic shutdown */
@@ -44,19 +46,41 @@ static int delay_steps(struct bq_image *image, const double *wanted, enum hard_l
         return steps;
 }
 
+static unsigned pin_of_choice(unsigned choice) {
+        static const enum bq_pin pins[] = { BQ_CFETOFF, BQ_DFETOFF, BQ_TS1,  BQ_TS2,
+                                            BQ_TS3,     BQ_HDQ,     BQ_DCHG, BQ_DDSG };
+
+        return choice == 0 ? 0 : 1U << pins[choice - 1];
+}
+
+unsigned bq_hot_spot_pins(const struct protector_settings *settings) {
+        return pin_of_choice(settings->fet_thermistor) | pin_of_choice(settings->shunt_thermistor);
+}
+
+static void put_regulator(struct bq_image *image, unsigned choice) {
+        /* For 1.8, 2.5, 3.0, 3.3 and 5 V. */
+        static const int codes[] = { 0, 4, 5, 6, 7 };
+
+        if (choice == 0)
+                return;
+        put(image, BQ_REG12_CONFIG, 1, BQ_REG1_ENABLED | codes[choice - 1] << 1);
+        put(image, BQ_REG0_CONFIG, 1, BQ_REG0_ENABLED);
+}
+
 static void put_enables(struct bq_image *image, const struct protector_settings *settings) {
         const int on_cells = BQ_B_OTC | BQ_B_OTD | BQ_B_UTC | BQ_B_UTD;
+        const int on_board = BQ_B_OTINT | (bq_hot_spot_pins(settings) ? BQ_B_OTF : 0);
 
         put(image, BQ_ENABLED_PROTECTIONS_A, 1, BQ_A_SCD | BQ_A_OCD1 | BQ_A_OCC | BQ_A_COV | BQ_A_CUV);
-        put(image, BQ_ENABLED_PROTECTIONS_B, 1, BQ_B_OTINT | (settings->thermistors ? on_cells : 0));
+        put(image, BQ_ENABLED_PROTECTIONS_B, 1, on_board | (settings->thermistors ? on_cells : 0));
         put(image, BQ_ENABLED_PROTECTIONS_C, 1, BQ_C_SCDL | (settings->host_watchdog_s ? BQ_C_HWDF : 0));
         /* Each fault opens only the FET that makes it worse. Any other values for group A would delay the FET
          * by 250 ms. */
         put(image, BQ_CHG_FET_PROTECTIONS_A, 1, BQ_A_OCC | BQ_A_COV);
-        put(image, BQ_CHG_FET_PROTECTIONS_B, 1, BQ_B_OTINT | BQ_B_OTC | BQ_B_UTC);
+        put(image, BQ_CHG_FET_PROTECTIONS_B, 1, on_board | BQ_B_OTC | BQ_B_UTC);
         put(image, BQ_CHG_FET_PROTECTIONS_C, 1, BQ_C_HWDF);
         put(image, BQ_DSG_FET_PROTECTIONS_A, 1, BQ_A_SCD | BQ_A_OCD2 | BQ_A_OCD1 | BQ_A_CUV);
-        put(image, BQ_DSG_FET_PROTECTIONS_B, 1, BQ_B_OTINT | BQ_B_OTD | BQ_B_UTD);
+        put(image, BQ_DSG_FET_PROTECTIONS_B, 1, on_board | BQ_B_OTD | BQ_B_UTD);
         put(image, BQ_DSG_FET_PROTECTIONS_C, 1, BQ_C_SCDL | BQ_C_HWDF);
         put(image, BQ_DEFAULT_ALARM_MASK, 2, BQ_ALARM_MASK);
 }
@@ -136,6 +160,9 @@ static void put_temperature_limits(struct bq_image *image, const struct protecto
                 put_temperature(image, BQ_OTD_THRESHOLD, discharge_hot_c, delay_s,
                                 discharge_hot_c - TEMPERATURE_HYSTERESIS_C);
         }
+        if (bq_hot_spot_pins(settings))
+                put_temperature(image, BQ_OTF_THRESHOLD, (int) settings->fet_overtemperature_c, 2,
+                                (int) settings->fet_overtemperature_c - TEMPERATURE_HYSTERESIS_C);
         put_temperature(image, BQ_OTINT_THRESHOLD, DIE_TRIP_C, 2, DIE_TRIP_C - TEMPERATURE_HYSTERESIS_C);
         if (!settings->thermistors)
                 return;
@@ -150,21 +177,53 @@ static void put_temperature_limits(struct bq_image *image, const struct protecto
         image->limits[HARD_TEMPERATURE_DELAY_MS] = delay_s * 1000;
 }
 
+/* Negative for a pin that is left as it is. */
+static int pin_config(const struct protector_settings *settings, enum bq_pin pin) {
+        const int driven = BQ_PIN_OWN_FUNCTION | BQ_PIN_DRIVES_HIGH | BQ_PIN_FROM_REG1;
+
+        if (has_input(bq_hot_spot_pins(settings), pin))
+                return BQ_PIN_THERMISTOR | BQ_THERMISTOR_ON_FET;
+        if (pin >= BQ_TS1 && pin <= BQ_TS3)
+                return has_input(settings->thermistors, pin - BQ_TS1)
+                               ? BQ_PIN_THERMISTOR | BQ_THERMISTOR_ON_CELL
+                               : 0;
+        if (pin == BQ_ALERT && settings->alert_gpio.present)
+                return settings->alert_gpio.active_low ? BQ_PIN_OWN_FUNCTION | BQ_PIN_ACTIVE_LOW : driven;
+        if (!bq_is_low_side(settings))
+                return -1;
+        /* All four are active while their FET is off, so low means off. */
+        if (pin == BQ_CFETOFF || pin == BQ_DFETOFF)
+                return BQ_PIN_OWN_FUNCTION | BQ_PIN_ACTIVE_LOW;
+        return pin == BQ_DCHG || pin == BQ_DDSG ? driven | BQ_PIN_ACTIVE_LOW : -1;
+}
+
+static void put_fet_options(struct bq_image *image, const struct fet_wiring *fets) {
+        int options = BQ_FETS_HOST_MAY_CONTROL | BQ_FETS_CHIP_MAY_CONTROL | BQ_FETS_START_OFF;
+
+        if (!fets->in_parallel)
+                options |= BQ_FETS_IN_SERIES;
+        if (fets->predischarge_ms > 0)
+                options |= BQ_FETS_PREDISCHARGE;
+        put(image, BQ_FET_OPTIONS, 1, options);
+        if (fets->predischarge_ms == 0)
+                return;
+        /* Neither may be 0, which would mean no timeout, or no watching of the voltage. */
+        put(image, BQ_PREDISCHARGE_TIMEOUT, 1,
+            steps_down(fets->predischarge_ms / PREDISCHARGE_STEP_MS, 1, 255));
+        put(image, BQ_PREDISCHARGE_STOP_DELTA, 1,
+            steps_down(fets->predischarge_within_v / PREDISCHARGE_STEP_V, 1, 255));
+}
+
 static void put_pins_and_units(struct bq_image *image, const struct protector_settings *settings) {
         static const double units_a[] = { 0.0001, 0.001, 0.01, 0.1 };
-        const struct gpio_settings *alert = &settings->alert_gpio;
         int unit = 1;
 
         while (unit < 3 && units_a[unit] * INT16_MAX < settings->current_range_a)
                 unit++;
         image->current_unit_a = units_a[unit];
-        if (alert->present)
-                put(image, BQ_ALERT_PIN_CONFIG, 1,
-                    BQ_PIN_ALERT |
-                            (alert->active_low ? BQ_PIN_ACTIVE_LOW : BQ_PIN_DRIVES_HIGH | BQ_PIN_FROM_REG1));
-        for (unsigned i = 0; i < 3; i++)
-                put(image, (uint16_t) (BQ_TS1_CONFIG + i), 1,
-                    has_input(settings->thermistors, i) ? BQ_PIN_THERMISTOR | BQ_THERMISTOR_ON_CELL : 0);
+        for (enum bq_pin pin = 0; pin < BQ_PIN_COUNT; pin++)
+                if (pin_config(settings, pin) >= 0)
+                        put(image, (uint16_t) (BQ_CFETOFF_PIN_CONFIG + pin), 1, pin_config(settings, pin));
         put(image, BQ_DA_CONFIGURATION, 1, BQ_DA_CENTIVOLTS | unit);
         put(image, BQ_VCELL_MODE, 2, (int) image->cell_inputs);
 }
@@ -183,6 +242,7 @@ void bq_image_build(struct bq_image *image, const struct protector_settings *set
         put_float(image, BQ_CC_GAIN, (float) gain);
         put_float(image, BQ_CAPACITY_GAIN, (float) (gain * CAPACITY_GAIN_FACTOR));
         put(image, BQ_POWER_CONFIG, 2, BQ_POWER_FACTORY & ~BQ_POWER_SLEEP); /* it would drop the charge FET */
+        put_regulator(image, settings->reg1);
         put_enables(image, settings);
         put_voltage_limits(image, settings->limits);
         put_current_limits(image, settings);
@@ -191,8 +251,7 @@ void bq_image_build(struct bq_image *image, const struct protector_settings *set
         if (settings->host_watchdog_s)
                 put(image, BQ_HWD_DELAY, 2, (int) settings->host_watchdog_s);
         put_pins_and_units(image, settings);
-        put(image, BQ_FET_OPTIONS, 1,
-            BQ_FETS_IN_SERIES | BQ_FETS_HOST_MAY_CONTROL | BQ_FETS_CHIP_MAY_CONTROL | BQ_FETS_START_OFF);
+        put_fet_options(image, &settings->fets);
         put(image, BQ_BALANCING_CONFIGURATION, 1, 0); /* only the host balances */
         put(image, BQ_CELL_BALANCE_INTERVAL, 1, BQ_BALANCE_TIMEOUT_S);
         put(image, BQ_MANUFACTURING_STATUS_INIT, 2, BQ_MANUFACTURING_FET_EN | BQ_MANUFACTURING_PF_EN);

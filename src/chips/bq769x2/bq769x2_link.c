@@ -99,3 +99,15 @@ int bq_fetch(struct bq_link *link, uint16_t address, uint8_t data[BQ_BLOCK_BYTES
         while (r == -EPROTO && bq_should_retry(link, r, &tries));
         return r;
 }
+
+int bq_peek(struct bq_link *link, enum bq_subcommand subcommand, uint8_t offset, uint16_t *ret) {
+        unsigned tries = 0;
+        int r;
+
+        do {
+                r = send_address(link, (uint16_t) subcommand);
+                if (r == 0)
+                        r = await_echo(link, (uint16_t) subcommand);
+        } while (r == -EPROTO && bq_should_retry(link, r, &tries));
+        return r < 0 ? r : bq_read_word(link, BQ_REG_BUFFER + offset, ret);
+}

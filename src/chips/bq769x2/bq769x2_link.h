@@ -13,6 +13,9 @@ int bq_store(struct bq_link *link, uint16_t address, uint32_t value, size_t leng
 /* Reads a subcommand's reply or a block of data memory; it must have at least min_length bytes. */
 int bq_fetch(struct bq_link *link, uint16_t address, uint8_t data[BQ_BLOCK_BYTES], size_t min_length);
 
+/* Reads one word of a reply, without the rest that its checksum covers. */
+int bq_peek(struct bq_link *link, enum bq_subcommand subcommand, uint8_t offset, uint16_t *ret);
+
 static inline uint16_t bq_u16(const uint8_t *bytes) {
         return (uint16_t) (bytes[0] | bytes[1] << 8);
 }

@@ -1,6 +1,8 @@
 #include "chips/bq769x2/bq769x2_program.h"
 
 #include <errno.h>
+#include <stdio.h>
+#include <string.h>
 
 #define MODE_CHANGE_US 2000
 #define MODE_POLLS 5
@@ -67,6 +69,54 @@ int bq_audit(struct bq_link *link, const struct bq_image *image, unsigned *next)
 
         *next %= image->count;
         return r < 0 ? r : r > 0;
+}
+
+// clang-format off
+static const struct protection {
+        uint16_t address;
+        uint8_t bit;
+        const char *name;
+} protections[] = {
+        { BQ_ENABLED_PROTECTIONS_A, BQ_A_OCD2,            "OCD2" },
+        { BQ_ENABLED_PROTECTIONS_B, BQ_B_OTF,             "OTF (set protector.fet_thermistor)" },
+        { BQ_ENABLED_PROTECTIONS_B, BQ_B_OTC | BQ_B_OTD | BQ_B_UTC | BQ_B_UTD, "cell temperature (set protector.thermistors)" },
+        { BQ_ENABLED_PROTECTIONS_B, BQ_B_UTINT,           "UTINT" },
+        { BQ_ENABLED_PROTECTIONS_C, BQ_C_OCD3,            "OCD3" },
+        { BQ_ENABLED_PROTECTIONS_C, BQ_C_OCDL,            "OCDL" },
+        { BQ_ENABLED_PROTECTIONS_C, BQ_C_COVL,            "COVL" },
+        { BQ_ENABLED_PROTECTIONS_C, BQ_C_PTO,             "PTO" },
+        { BQ_ENABLED_PROTECTIONS_C, BQ_C_HWDF,            "the host watchdog (set protector.host_watchdog_s)" },
+        { BQ_FET_OPTIONS,           BQ_FETS_PREDISCHARGE, "predischarge (set switches.precharge)" },
+};
+// clang-format on
+
+static uint32_t value_in(const struct bq_image *image, uint16_t address) {
+        for (unsigned i = 0; i < image->count; i++)
+                if (image->settings[i].address == address)
+                        return image->settings[i].value;
+        return 0;
+}
+
+int bq_find_lost_protections(struct bq_link *link, const struct bq_image *image, char *text, size_t size) {
+        uint8_t enabled[BQ_BLOCK_BYTES], options[BQ_BLOCK_BYTES];
+        int r = bq_fetch(link, BQ_ENABLED_PROTECTIONS_A, enabled, BQ_BLOCK_BYTES);
+
+        text[0] = '\0';
+        if (r == 0)
+                r = bq_fetch(link, BQ_FET_OPTIONS, options, BQ_BLOCK_BYTES);
+        for (const struct protection *row = protections; r == 0 && row < protections + COUNT_OF(protections);
+             row++) {
+                unsigned found = row->address == BQ_FET_OPTIONS
+                                         ? options[0]
+                                         : enabled[row->address - BQ_ENABLED_PROTECTIONS_A];
+                size_t used = strlen(text);
+
+                if (found & row->bit & ~value_in(image, row->address))
+                        snprintf(text + used, size - used, "%s%s",
+                                 used ? ", " : "this config switches off protections that the chip had: ",
+                                 row->name);
+        }
+        return r;
 }
 
 static int set_config_update(struct bq_link *link, bool wanted) {

@@ -9,6 +9,9 @@ int bq_identify(struct bq_link *link, uint16_t device_number);
 /* Returns how many settings differ. */
 int bq_compare(struct bq_link *link, const struct bq_image *image);
 
+/* Says in text which protections the chip has that the image would switch off, or makes it empty. */
+int bq_find_lost_protections(struct bq_link *link, const struct bq_image *image, char *text, size_t size);
+
 /* Returns 1 if the chip had to be stopped and rewritten, which opens its FETs; 0 if not. */
 int bq_program(struct bq_link *link, const struct bq_image *image);
 

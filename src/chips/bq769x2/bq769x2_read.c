@@ -26,6 +26,7 @@ static const struct {
         { 1, BQ_B_OTC, FAULT_CHARGE_OVERTEMPERATURE },
         { 1, BQ_B_OTD, FAULT_DISCHARGE_OVERTEMPERATURE },
         { 1, BQ_B_OTINT, FAULT_DIE_OVERTEMPERATURE },
+        { 1, BQ_B_OTF, FAULT_FET_OVERTEMPERATURE },
         { 2, BQ_C_HWDF, FAULT_PROTECTOR_WATCHDOG },
 };
 // clang-format on
@@ -114,27 +115,46 @@ int bq769x2_read_counter(struct bq769x2 *chip, double *ret_moved_ah) {
         return 0;
 }
 
+/* The current register holds one sample of 3 ms, in which an inverter's ripple would alias. */
+int bq769x2_read_current(struct bq769x2 *chip, double *ret_a) {
+        uint16_t word = 0;
+        int r = bq_peek(&chip->link, BQ_DASTATUS5, BQ_DASTATUS5_CC1, &word);
+
+        *ret_a = (int16_t) word * chip->image.current_unit_a;
+        return r;
+}
+
 static double celsius(const uint8_t *bytes) {
         return bq_i16(bytes) / 10.0 - ZERO_C_IN_K;
 }
 
+static enum sensor_wiring wiring_at(double temperature_c) {
+        if (temperature_c < OPEN_THERMISTOR_C)
+                return WIRING_OPEN;
+        return temperature_c > SHORTED_THERMISTOR_C ? WIRING_SHORTED : WIRING_GOOD;
+}
+
 void bq769x2_decode_temperatures(const struct bq769x2 *chip, const uint8_t *registers, unsigned sensor,
                                  struct measurement *measurement) {
-        measurement->die_c = fmax(measurement->die_c, celsius(registers + BQ_REG_DIE));
-        for (size_t i = 0; i < THERMISTOR_INPUTS; i++) {
-                double temperature_c = celsius(registers + BQ_REG_TS1 + 2 * i);
+        unsigned on_cells = chip->link.settings->thermistors << BQ_TS1,
+                 hot_spots = bq_hot_spot_pins(chip->link.settings);
 
-                if (!has_input(chip->link.settings->thermistors, (unsigned) i))
-                        continue;
-                if (temperature_c < OPEN_THERMISTOR_C) {
-                        measurement->wiring[sensor] = WIRING_OPEN;
-                } else if (temperature_c > SHORTED_THERMISTOR_C) {
-                        measurement->wiring[sensor] = WIRING_SHORTED;
-                } else {
-                        measurement->wiring[sensor] = WIRING_GOOD;
-                        measurement->temperature_c[sensor] = temperature_c;
+        measurement->die_c = fmax(measurement->die_c, celsius(registers + BQ_REG_DIE));
+        for (size_t pin = 0; pin < BQ_PIN_COUNT; pin++) {
+                double temperature_c = celsius(registers + BQ_REG_PIN_TEMPERATURES + 2 * pin);
+                enum sensor_wiring wiring = wiring_at(temperature_c);
+
+                if (wiring != WIRING_GOOD)
+                        temperature_c = NAN;
+                if (has_input(on_cells, (unsigned) pin)) {
+                        measurement->wiring[sensor] = wiring;
+                        measurement->temperature_c[sensor++] = temperature_c;
                 }
-                sensor++;
+                if (!has_input(hot_spots, (unsigned) pin))
+                        continue;
+                measurement->fet_c = fmax(measurement->fet_c, temperature_c);
+                if (wiring != WIRING_GOOD)
+                        measurement->fet_wiring = wiring;
         }
 }
 
@@ -150,16 +170,24 @@ void bq769x2_decode_cells(const struct bq769x2 *chip, const uint8_t *registers,
                         measurement->secondary_cell_v[cell++] =
                                 (cell_mv < -6000 ? -cell_mv : cell_mv) / 1000.0;
         }
-        if (isnan(measurement->stack_v))
+        measurement->secondary_error_v = CELL_ERROR_V;
+        if (isnan(measurement->stack_v)) {
                 measurement->stack_v = bq_i16(registers + BQ_REG_STACK) * STACK_UNIT_V;
+                measurement->stack_error_v = STACK_ERROR_V;
+        }
         measurement->load_v = bq_i16(registers + BQ_REG_PACK_PIN) * STACK_UNIT_V;
 }
 
 int bq769x2_read_registers(struct bq769x2 *chip, uint8_t *registers) {
-        static const uint8_t spans[][2] = { { BQ_REG_CELLS, 32 },
-                                            { BQ_REG_STACK, 8 },
-                                            { BQ_REG_FET_STATUS, 1 },
-                                            { BQ_REG_ALARM_STATUS, BQ_REG_TS1 + 6 - BQ_REG_ALARM_STATUS } };
+        unsigned pins = chip->link.settings->thermistors << BQ_TS1 | bq_hot_spot_pins(chip->link.settings);
+        uint8_t temperature_bytes = pins ? (uint8_t) (2 * (32 - __builtin_clz(pins))) : 0;
+        const uint8_t spans[][2] = {
+                { BQ_REG_CELLS, 32 },
+                { BQ_REG_STACK, 4 },
+                { BQ_REG_FET_STATUS, 1 },
+                { BQ_REG_ALARM_STATUS,
+                  (uint8_t) (BQ_REG_PIN_TEMPERATURES - BQ_REG_ALARM_STATUS + temperature_bytes) },
+        };
         int r = 0;
 
         for (size_t i = 0; r == 0 && i < COUNT_OF(spans); i++)

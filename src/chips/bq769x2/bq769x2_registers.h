@@ -9,7 +9,6 @@ enum bq_register {
         BQ_REG_CELLS = 0x14,
         BQ_REG_STACK = 0x34,
         BQ_REG_PACK_PIN = 0x36,
-        BQ_REG_CC2_CURRENT = 0x3A,
         BQ_REG_SUBCOMMAND = 0x3E,
         BQ_REG_BUFFER = 0x40,
         BQ_REG_CHECKSUM = 0x60,
@@ -17,9 +16,23 @@ enum bq_register {
         BQ_REG_ALARM_STATUS = 0x62,
         BQ_REG_ALARM_ENABLE = 0x66,
         BQ_REG_DIE = 0x68,
-        BQ_REG_TS1 = 0x70,
+        BQ_REG_PIN_TEMPERATURES = 0x6A, /* one for each of enum bq_pin */
         BQ_REG_FET_STATUS = 0x7F,
         BQ_REGISTER_BYTES,
+};
+
+/* The pins with several uses, in the order of their registers and their settings. */
+enum bq_pin {
+        BQ_CFETOFF,
+        BQ_DFETOFF,
+        BQ_ALERT,
+        BQ_TS1,
+        BQ_TS2,
+        BQ_TS3,
+        BQ_HDQ,
+        BQ_DCHG,
+        BQ_DDSG,
+        BQ_PIN_COUNT,
 };
 
 /* 12.2.3, 12.2.5 and 12.2.7: Safety Status. The settings that enable a protection use the same bits. */
@@ -76,6 +89,7 @@ enum bq_subcommand {
         BQ_DEVICE_NUMBER = 0x0001,
         BQ_TOGGLE_FET_ENABLE = 0x0022,
         BQ_MANUFACTURING_STATUS = 0x0057,
+        BQ_DASTATUS5 = 0x0075,
         BQ_ACCUMULATED_CHARGE = 0x0076,
         BQ_RESET_ACCUMULATED_CHARGE = 0x0082,
         BQ_BALANCED_CELLS = 0x0083,
@@ -88,6 +102,9 @@ enum bq_subcommand {
         BQ_SLEEP_DISABLE = 0x009A,
         BQ_RECOVER_SHORT_CIRCUIT = 0x009C,
 };
+
+/* 4.6: the place in DASTATUS5 of CC1, which is the mean current of 250 ms. */
+#define BQ_DASTATUS5_CC1 22
 
 enum {
         BQ76942_DEVICE_NUMBER = 0x7694,
@@ -106,6 +123,8 @@ enum bq_address {
         BQ_CC_GAIN                   = 0x91A8, /* 13.2.2.1 */
         BQ_CAPACITY_GAIN             = 0x91AC, /* 13.2.2.2 */
         BQ_POWER_CONFIG              = 0x9234, /* 13.3.2.1 */
+        BQ_REG12_CONFIG              = 0x9236, /* 13.3.2.2 */
+        BQ_REG0_CONFIG               = 0x9237, /* 13.3.2.3 */
         BQ_ENABLED_PROTECTIONS_A     = 0x9261, /* 13.3.3.2 */
         BQ_ENABLED_PROTECTIONS_B     = 0x9262, /* 13.3.3.3 */
         BQ_ENABLED_PROTECTIONS_C     = 0x9263, /* 13.3.3.4 */
@@ -134,16 +153,18 @@ enum bq_address {
         BQ_SCDL_LATCH_LIMIT          = 0x9295, /* 13.6.11.1 */
         BQ_OTC_THRESHOLD             = 0x929A, /* 13.6.12 */
         BQ_OTD_THRESHOLD             = 0x929D, /* 13.6.13 */
+        BQ_OTF_THRESHOLD             = 0x92A0, /* 13.6.14 */
         BQ_OTINT_THRESHOLD           = 0x92A3, /* 13.6.15 */
         BQ_UTC_THRESHOLD             = 0x92A6, /* 13.6.16 */
         BQ_UTD_THRESHOLD             = 0x92A9, /* 13.6.17 */
         BQ_RECOVERY_TIME             = 0x92AF, /* 13.6.19.1 */
         BQ_HWD_DELAY                 = 0x92B2, /* 13.6.20.1 */
-        BQ_ALERT_PIN_CONFIG          = 0x92FC, /* 13.3.2.11 */
-        BQ_TS1_CONFIG                = 0x92FD, /* 13.3.2.12; TS2 and TS3 follow */
+        BQ_CFETOFF_PIN_CONFIG        = 0x92FA, /* 13.3.2.9; one for each of enum bq_pin */
         BQ_DA_CONFIGURATION          = 0x9303, /* 13.3.2.18 */
         BQ_VCELL_MODE                = 0x9304, /* 13.3.2.19 */
         BQ_FET_OPTIONS               = 0x9308, /* 13.3.6.1 */
+        BQ_PREDISCHARGE_TIMEOUT      = 0x930E, /* 13.3.6.5 */
+        BQ_PREDISCHARGE_STOP_DELTA   = 0x930F, /* 13.3.6.6 */
         BQ_BALANCING_CONFIGURATION   = 0x9335, /* 13.3.11.1 */
         BQ_CELL_BALANCE_INTERVAL     = 0x9339, /* 13.3.11.5 */
         BQ_MANUFACTURING_STATUS_INIT = 0x9343, /* 13.3.10.1 */
@@ -156,15 +177,22 @@ enum {
         BQ_POWER_SLEEP = 0x0100,
 };
 
-/* 13.3.2.11 and 13.3.2.12: the function of a pin, and its options. */
+/* 13.3.2.2 and 13.3.2.3: the regulators. Bits 1 to 3 of the first choose REG1's voltage. */
 enum {
-        BQ_PIN_ALERT = 0x02,
+        BQ_REG1_ENABLED = 0x01,
+        BQ_REG0_ENABLED = 0x01,
+};
+
+/* 13.3.2.9 to 13.3.2.17: the function of a pin, and its options. */
+enum {
+        BQ_PIN_OWN_FUNCTION = 0x02, /* the one that it is named for */
         BQ_PIN_DRIVES_HIGH = 0x08,
         BQ_PIN_FROM_REG1 = 0x20,
         BQ_PIN_ACTIVE_LOW = 0x80,
 
         BQ_PIN_THERMISTOR = 0x03,
         BQ_THERMISTOR_ON_CELL = 0x04,
+        BQ_THERMISTOR_ON_FET = 0x0C,
 };
 
 /* 13.3.2.18: DA Configuration. Its two lowest bits choose the unit of current. */
@@ -177,5 +205,6 @@ enum {
         BQ_FETS_IN_SERIES = 0x01,
         BQ_FETS_HOST_MAY_CONTROL = 0x04,
         BQ_FETS_CHIP_MAY_CONTROL = 0x08,
+        BQ_FETS_PREDISCHARGE = 0x10,
         BQ_FETS_START_OFF = 0x20,
 };

@@ -1,6 +1,7 @@
 libbmsd_a_SOURCES += \
 	%D%/bq769x2.c \
 	%D%/bq769x2.h \
+	%D%/bq769x2_advice.c \
 	%D%/bq769x2_fets.c \
 	%D%/bq769x2_image.c \
 	%D%/bq769x2_image.h \

@@ -6,6 +6,7 @@
 #include "chips/bq_link/crc8.h"
 
 #define WRITE_GAP_US 250
+#define BOOT_PULSE_US 3000
 /* Twice what the longest transfer takes on a bus slowed to 10 kHz. */
 #define STALL_US (150 * US_PER_MS)
 
@@ -14,10 +15,41 @@ int bq_link_open(struct bq_link *link, struct io *io, const struct protector_set
         *link = (struct bq_link){ .io = io, .settings = settings, .health = health, .family = family };
 
         int r = io->ops->open_i2c(io, settings->device, settings->address, &link->i2c);
-        return r < 0 ? bq_fail(link, r, NULL) : 0;
+        if (r < 0)
+                return bq_fail(link, r, NULL);
+        return gpio_open(io, &settings->boot_gpio, GPIO_OUTPUT, &link->boot);
+}
+
+void bq_link_close(struct bq_link *link) {
+        gpio_close(link->boot);
+        i2c_close(link->i2c);
+}
+
+static bool is_nack(int error) {
+        return error == -EREMOTEIO || error == -ENXIO;
+}
+
+static bool may_be_asleep(const struct bq_link *link) {
+        return link->boot && !link->has_answered && !link->was_woken;
+}
+
+int bq_wake(struct bq_link *link, int error, struct measurement *measurement) {
+        bool expected = may_be_asleep(link);
+
+        if (!is_nack(error) || !link->boot || gpio_set(link->boot, true) < 0)
+                return error;
+        io_delay_us(link->io, BOOT_PULSE_US);
+        gpio_set(link->boot, false);
+        link->was_woken = true;
+        if (!expected)
+                return error;
+        measurement->warming_up = true;
+        return -EAGAIN;
 }
 
 bool bq_should_retry(struct bq_link *link, int result, unsigned *tries) {
+        if (is_nack(result) && may_be_asleep(link))
+                return false;
         if (result >= 0 || link->stalled || ++*tries >= BUS_TRIES)
                 return false;
         link->health->retries++;
@@ -32,7 +64,12 @@ static int transfer(struct bq_link *link, const uint8_t *tx, size_t tx_length, u
         int64_t start_us = io_now_us(link->io);
         int r = link->i2c->ops->transfer(link->i2c, tx, tx_length, rx, rx_length);
         link->stalled = r == -ETIMEDOUT || io_now_us(link->io) - start_us > STALL_US;
-        return r < 0 ? bq_bus_error(link, r, NULL) : 0;
+        if (is_nack(r) && may_be_asleep(link))
+                return bq_fail(link, r, NULL);
+        if (r < 0)
+                return bq_bus_error(link, r, NULL);
+        link->has_answered = true;
+        return 0;
 }
 
 static int read_with_crc(struct bq_link *link, uint8_t reg, uint8_t *data, size_t length) {

@@ -13,6 +13,8 @@ enum bq_family {
 struct bq_link {
         struct io *io;
         struct i2c *i2c;
+        struct gpio *boot;
+        bool has_answered, was_woken;
         const struct protector_settings *settings;
         struct chip_health *health;
         enum bq_family family;
@@ -22,6 +24,12 @@ struct bq_link {
 
 int bq_link_open(struct bq_link *link, struct io *io, const struct protector_settings *settings,
                  struct chip_health *health, enum bq_family family);
+
+void bq_link_close(struct bq_link *link);
+
+/* After a scan has failed with that error: pulses the boot line if the chip may be asleep. A chip that has
+ * not been woken yet is no failure, and gives -EAGAIN. */
+int bq_wake(struct bq_link *link, int error, struct measurement *measurement);
 
 /* At most BQ_BLOCK_BYTES; words must start at even offsets. */
 int bq_read(struct bq_link *link, uint8_t reg, uint8_t *data, size_t length);

@@ -241,9 +241,18 @@ static int open_frontend(const struct frontend_context *context, struct frontend
         return frontend_open_spi(context, settings->spi_mode, &chip->link.spi);
 }
 
+/* Each module runs from its own cells. */
+static void advise(const struct frontend_settings *settings, struct chip_advice *advice) {
+        bool is_ltc6813 = frontend_driver_at(settings->driver) == &ltc6813_driver;
+
+        if (settings->modules > 0)
+                chip_advise_on_supply(advice, advice->cells / settings->modules, is_ltc6813 ? 16 : 11,
+                                      "its readings of an empty pack are not specified");
+}
+
 #define LTC681X_DRIVER(part)                                                                                 \
         {                                                                                                    \
-                .name = (part), .bus = BUS_SPI,                                                              \
+                .name = (part), .bus = BUS_SPI, .advise = advise,                                            \
                 .keys = { "device spi_mode modules", "speed_hz cell_inputs thermistors thermistor "          \
                                                      "settle_us filter_nf open_wire_test_s self_test_s" },   \
                 .capabilities = capabilities, .open = open_frontend, .measure = measure, .bleed = bleed,     \

@@ -4,11 +4,18 @@
 #include <errno.h>
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "core/budget.h"
 
 /* What may be left of a step after sampling. The evaluation kit leaves 0.0013. */
 #define MAX_RESIDUE 0.002
+/* The balance driver draws 6.5 mA at 4.5 V. */
+#define MAX_CELL_V 4.5
+#define DRIVER_OHM 692.0
+#define MAX_SWITCH_OHM 150.0
+#define RECOVERED_V 0.0005
+#define MIN_SUPPLY_V 6.0
 #define THERMISTOR_INPUTS 3
 #define OWN_ERROR_PCT 0.3
 #define CALIBRATION_US 8100
@@ -21,6 +28,9 @@
 /* The stack is not held, so it carries the load's ripple. */
 #define STACK_AGREEMENT_V 0.05
 #define STACK_RATIO_SHIFT_V 0.01
+#define PARTING_V 0.003
+/* More than a step of the load parts them. */
+#define DRIVER_PARTING_V 0.2
 
 /* A slow ADC cannot read every cell before they droop too far, and needs several holds. */
 static unsigned planned_holds(const struct frontend_settings *settings, unsigned cells) {
@@ -58,6 +68,15 @@ static struct frontend_capabilities capabilities(const struct frontend_settings 
         return result;
 }
 
+/* A balance driver empties its cell's capacitor and lifts both neighbours'. They share their tap resistors,
+ * so the slowest mode of that ladder has four of them in its time constant. */
+static int64_t recovery_us(const struct frontend_settings *settings) {
+        double time_constant_us = (4 * settings->filter_ohm + 2 * MAX_SWITCH_OHM) * settings->capacitance_uf;
+        double upset_v = MAX_CELL_V * 2 * settings->filter_ohm / (2 * settings->filter_ohm + DRIVER_OHM);
+
+        return upset_v > RECOVERED_V ? llround(time_constant_us * log(upset_v / RECOVERED_V)) : 0;
+}
+
 static void advise(const struct frontend_settings *settings, struct chip_advice *advice) {
         double residue =
                 sampling_residue(settings->filter_ohm, settings->capacitance_uf, settings->sampling_ms);
@@ -69,6 +88,17 @@ static void advise(const struct frontend_settings *settings, struct chip_advice 
                           "reading shows only %.1f %% of a change; use %.0f or more",
                           settings->sampling_ms, settings->filter_ohm, settings->capacitance_uf,
                           100 * (1 - residue), ceil(log(MAX_RESIDUE) / log(residue_a_us) / 1000));
+        int64_t scan_us = capabilities(settings, advice->cells).scan_us + recovery_us(settings) -
+                          settings->sampling_ms * US_PER_MS;
+        if (advice->bleeds && scan_us > advice->scan_interval_us)
+                chip_warn(advice, "scan.interval_ms",
+                          "after bleeding, the cells take %.0f ms to read true with this filter_ohm and "
+                          "capacitance_uf, so scans are late while it balances; use a scan.interval_ms of "
+                          "%.0f or more",
+                          (double) recovery_us(settings) / US_PER_MS,
+                          ceil(1.25 * (double) scan_us / US_PER_MS));
+        chip_advise_on_supply(advice, advice->cells, MIN_SUPPLY_V,
+                              "an empty pack cannot be measured or charged");
         if (advice->bleeds && !settings->enable_gpio.present)
                 chip_warn(advice, "balancing.enabled",
                           "without frontend.enable_gpio, nothing can stop the bleeding if SPI fails");
@@ -88,9 +118,16 @@ static int sample(struct max1492x *chip) {
         if (r == 0)
                 r = set_sample(chip);
         chip->phase = shorted ? PHASE_SHORTED : PHASE_SAMPLING;
-        return r < 0 ? r
-                     : (int) fmax(settings->sampling_ms * 1000.0,
-                                  shorted ? SHORTING_US_PER_UF * settings->capacitance_uf : 0);
+        if (r < 0)
+                return r;
+
+        double wait_us = settings->sampling_ms * 1000.0;
+        if (shorted)
+                return (int) fmax(wait_us, SHORTING_US_PER_UF * settings->capacitance_uf);
+        if (chip->has_bled)
+                wait_us = fmax(wait_us, (double) recovery_us(settings));
+        chip->has_bled = false;
+        return (int) wait_us;
 }
 
 static int sample_every_cell(struct max1492x *chip) {
@@ -100,16 +137,29 @@ static int sample_every_cell(struct max1492x *chip) {
         return sample(chip);
 }
 
+/* A flipped bit in the bleeding word turns a balance driver on, which moves its cell against the others. */
+static double parting_v(const struct max1492x *chip) {
+        double moved_v[MAX1492X_INPUTS];
+
+        for (unsigned i = 0; i < chip->context.cells; i++)
+                moved_v[i] = chip->cell_v[i] - chip->previous_v[i];
+
+        struct extremes moved = extremes_of(moved_v, chip->context.cells);
+        return chip->stack_ratio > 0 ? moved.highest - moved.lowest : 0;
+}
+
 /* A flipped bit in the sampling word spoils every cell alike, and both readings of each. It shows
  * as a jump of their sum against the stack, which is not sampled. So does a load step. */
 static bool sample_is_suspect(struct max1492x *chip, double sum_v, double stack_v) {
         const struct frontend_settings *settings = chip->context.settings;
         bool jumped = fabs(sum_v - chip->stack_ratio * stack_v) >
                       fmax(STACK_RATIO_SHIFT_V, 6 * chip->adc.step_v * chip->capabilities.max_cells);
+        bool may_resample =
+                settings->verify && !chip->resampled && planned_holds(settings, chip->context.cells) == 1;
 
-        if (jumped && settings->verify && !chip->resampled &&
-            planned_holds(settings, chip->context.cells) == 1)
+        if (may_resample && (jumped || parting_v(chip) > fmax(PARTING_V, 6 * chip->adc.step_v)))
                 return true;
+        memcpy(chip->previous_v, chip->cell_v, sizeof(chip->previous_v));
         chip->stack_ratio = sum_v / stack_v;
         return false;
 }
@@ -149,6 +199,7 @@ static int finish_scan(struct max1492x *chip, const struct extremes *cells, stru
                                        &divided_v);
         if (r == 0 && sample_is_suspect(chip, cells->sum, divided_v * chip->capabilities.max_cells)) {
                 chip->resampled = true;
+                chip->has_bled = parting_v(chip) > DRIVER_PARTING_V;
                 context->health->retries++;
                 return sample_every_cell(chip);
         }
@@ -282,6 +333,8 @@ static int bleed(struct frontend *frontend, const bool *cells) {
                 return 0;
         for (unsigned i = 0; i < chip->context.cells; i++)
                 word |= (uint32_t) cells[i] << i;
+        if (word != MAX1492X_STACK)
+                chip->has_bled = true;
         /* Between scans DIAG drains a tap that has come loose, and the next scan shows it. */
         if (every_us > 0 && now_us >= chip->test_wires_at_us) {
                 word |= MAX1492X_DIAG;
@@ -325,6 +378,8 @@ static int open_frontend(const struct frontend_context *context, struct frontend
                 .capabilities = capabilities(settings, context->cells),
                 .adc = adc_capabilities(&settings->adc),
                 .stack_ratio = NAN,
+                /* An earlier run may have. */
+                .has_bled = true,
         };
         *ret = &chip->frontend;
 

@@ -30,6 +30,7 @@ struct max1492x {
 
         enum max1492x_phase phase;
         bool awake, parasitics_known;
+        bool has_bled; /* since the last sample */
         unsigned polls;
         int64_t calibrate_at_us, test_wires_at_us;
         uint32_t status;
@@ -37,7 +38,7 @@ struct max1492x {
         uint32_t flags;       /* the cells that every status of this hold has flagged */
         unsigned spare_holds; /* that may yet gain no cell */
         bool resampled;
-        double cell_v[MAX1492X_INPUTS], parasitic_v[MAX1492X_INPUTS];
+        double cell_v[MAX1492X_INPUTS], previous_v[MAX1492X_INPUTS], parasitic_v[MAX1492X_INPUTS];
         double stack_ratio;
 };
 

@@ -17,7 +17,8 @@ struct reading comparison_step(struct comparison *before, const struct measureme
                 /* The chip that sampled first may still show what the other did a scan ago. */
                 double lagging_v =
                         fmin(fabs(cell_v - before->secondary_v[i]), fabs(secondary_v - before->cell_v[i]));
-                double error_v = fmin(fabs(cell_v - secondary_v), lagging_v);
+                double error_v =
+                        fmax(fmin(fabs(cell_v - secondary_v), lagging_v) - readings->secondary_error_v, 0);
                 if (worst.number == 0 || error_v > worst.value) {
                         worst.value = error_v;
                         worst.number = i + 1;

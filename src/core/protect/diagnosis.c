@@ -32,7 +32,9 @@ static struct reading stack_error(const struct measurement *readings, const stru
         if (measurement_is_range_end(readings, cells->highest) ||
             measurement_is_range_end(readings, cells->lowest))
                 return single(NAN);
-        return single(100 * fabs(readings->stack_v - cells->sum) / cells->sum);
+
+        double error_v = fabs(readings->stack_v - cells->sum) - readings->stack_error_v;
+        return single(error_v < 0 ? 0 : 100 * error_v / cells->sum);
 }
 
 static struct reading path_current(const struct measurement *readings, enum path path) {
@@ -54,6 +56,12 @@ static struct reading die_temperature(const struct measurement *readings, const 
                                  .complete = !isnan(readings->die_c) || chips_answer };
 }
 
+/* A board may have no such thermistor, or have lost it since the fault was raised. */
+static struct reading fet_temperature(const struct measurement *readings) {
+        return (struct reading){ .value = readings->fet_c,
+                                 .complete = readings->trips.known && readings->fet_wiring == WIRING_GOOD };
+}
+
 static void derive(const struct measurement *readings, double capacity_ah,
                    struct reading derived[QUANTITY_COUNT]) {
         struct extremes cells = extremes_of(readings->cell_v, readings->cells);
@@ -71,6 +79,7 @@ static void derive(const struct measurement *readings, double capacity_ah,
         derived[HIGHEST_CHARGING_C] = while_charging(highest_of(&sensors), derived[CHARGE_A], capacity_ah);
         derived[LOWEST_CHARGING_C] = while_charging(lowest_of(&sensors), derived[CHARGE_A], capacity_ah);
         derived[DIE_C] = die_temperature(readings, &cells);
+        derived[FET_C] = fet_temperature(readings);
         derived[STACK_ERROR_PCT] = stack_error(readings, &cells);
 }
 
@@ -104,6 +113,8 @@ static struct symptom wiring_symptom(const struct measurement *readings, enum se
                 if (readings->wiring[i] == WIRING_UNKNOWN)
                         complete = false;
         }
+        if (readings->fet_wiring == bad)
+                return symptom_if(true, 0, NAN);
         return complete ? symptom_if(false, 0, NAN) : symptom_unknown();
 }
 

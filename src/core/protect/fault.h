@@ -56,6 +56,7 @@ enum quantity {
         HIGHEST_CHARGING_C, /* the same two, but only while a charge flows */
         LOWEST_CHARGING_C,
         DIE_C,
+        FET_C,
         STACK_ERROR_PCT,
         DISAGREEMENT_V,
         QUANTITY_COUNT,

@@ -7,6 +7,8 @@ libbmsd_a_SOURCES += \
 	%D%/debounce.h \
 	%D%/diagnosis.c \
 	%D%/diagnosis.h \
+	%D%/diode_guard.c \
+	%D%/diode_guard.h \
 	%D%/fault.c \
 	%D%/fault.h \
 	%D%/fault_state.c \

@@ -153,7 +153,7 @@ static void note_references(struct screening *screening, const struct measuremen
 
         screening->sight.blind_scans++;
         screening->reference.blind_scans++;
-        if (!cells.complete || shorted)
+        if (!cells.complete || cells.lowest >= readings->cell_full_scale_v || shorted)
                 return;
         screening->sight = (struct last_sight){ .mean_v = cells.sum / readings->cells };
         if (isnan(readings->current_a))

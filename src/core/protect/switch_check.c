@@ -38,9 +38,17 @@ static double beyond_trip_v(const struct switch_check_context *context, enum pat
         return path == PATH_CHARGE ? cells.highest - trip_v : trip_v - cells.lowest;
 }
 
+static bool precharge_is_due(const struct switch_check_context *context) {
+        return context->precharging_us + context->elapsed_us >=
+               context->settings->precharge.timeout_ms * US_PER_MS;
+}
+
 static bool is_precharged(const struct switch_check_context *context) {
         double pack_v = extremes_of(context->readings->cell_v, context->readings->cells).sum;
 
+        if (context->settings->precharge.by_time)
+                return precharge_is_due(context) &&
+                       through_a(context, PATH_DISCHARGE) <= leak_a(context, PATH_DISCHARGE);
         return context->readings->load_v >= pack_v * context->settings->precharge.target_pct / 100;
 }
 
@@ -81,7 +89,7 @@ static struct symptom not_applicable(enum verdict verdict) {
 
 static struct symptom leak_symptom(const struct switching *switching,
                                    const struct switch_check_context *context, enum path path) {
-        bool bypassed = path == PATH_DISCHARGE && switching->precharge;
+        bool bypassed = context->bypassed[path] || (path == PATH_DISCHARGE && switching->precharge);
         double current_a = through_a(context, path);
 
         if (switching->command[path] != SWITCH_OPEN || bypassed)
@@ -98,7 +106,8 @@ static struct symptom stuck_symptom(struct creep *creep, const struct switching 
         enum contact contact = context->readings->contact[path];
         struct symptom leak = leak_symptom(switching, context, path);
 
-        if (switching->command[path] != SWITCH_OPEN || context->readings->switches_unreachable) {
+        if (switching->command[path] != SWITCH_OPEN || context->bypassed[path] ||
+            context->readings->switches_unreachable) {
                 *creep = (struct creep){ 0 };
                 return leak;
         }
@@ -147,18 +156,17 @@ static struct symptom precharge_symptom(struct switch_check *check, const struct
                                         const struct switch_check_context *context) {
         const struct measurement *readings = context->readings;
         double pack_v = extremes_of(readings->cell_v, readings->cells).sum;
-        int64_t precharging_us = switching->precharging_us + context->elapsed_us;
+        double load = context->settings->precharge.by_time ? readings->current_a : readings->load_v;
 
         if (!switching->precharge) {
                 check->precharge_disturbed = false;
                 return symptom_if(false, 0, readings->load_v);
         }
-        if (isnan(readings->load_v) || isnan(pack_v) || readings->switches_unreachable ||
-            context->cells_in_doubt)
+        if (isnan(load) || isnan(pack_v) || readings->switches_unreachable || context->cells_in_doubt)
                 check->precharge_disturbed = true;
 
-        bool overdue = precharging_us >= context->settings->precharge.timeout_ms * US_PER_MS;
-        struct symptom symptom = symptom_if(overdue && !is_precharged(context), 0, readings->load_v);
+        struct symptom symptom =
+                symptom_if(precharge_is_due(context) && !is_precharged(context), 0, readings->load_v);
         symptom.suspect = check->precharge_disturbed;
         return symptom;
 }

@@ -22,6 +22,8 @@ struct switch_check_context {
         const struct measurement *readings;
         double capacity_ah;
         bool cells_in_doubt, shorted;
+        bool bypassed[PATH_COUNT]; /* now, or so lately that the readings may still show it */
+        int64_t precharging_us;    /* up to the step before */
         int64_t elapsed_us;
 };
 

@@ -62,7 +62,7 @@ static void open_discharge(struct switching *switching) {
         switching->command[PATH_DISCHARGE] == SWITCH_OPEN && !switching->precharge;
     ensures proof_doubt: closes{Pre, Post}(switching, PATH_DISCHARGE) ==> !doubtful;
     ensures proof_doubt: settings->precharge.present && closes{Pre, Post}(switching, PATH_DISCHARGE) ==>
-        \old(switching->precharge) && inputs->precharged;
+        (\old(switching->precharge) && inputs->precharged) || \old(is_found_closed(switching, inputs));
 */
 static void step_discharge(struct switching *switching, const struct switch_settings *settings,
                            const struct switch_inputs *inputs, bool blocked, bool doubtful) {
@@ -77,7 +77,11 @@ static void step_discharge(struct switching *switching, const struct switch_sett
                 switching->precharge = false;
         if (doubtful)
                 return;
-        if (settings->precharge.present)
+
+        /* A FET that an earlier run left on has its load charged already. */
+        bool found_closed = switching->command[PATH_DISCHARGE] == SWITCH_LEAVE &&
+                            inputs->path[PATH_DISCHARGE].seen_closed;
+        if (settings->precharge.present && !found_closed)
                 close_through_precharge(switching, inputs->precharged);
         else
                 switching->command[PATH_DISCHARGE] = SWITCH_CLOSE;

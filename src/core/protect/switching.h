@@ -7,12 +7,14 @@
 
 struct precharge_settings {
         bool present;
+        bool by_time; /* set from the board: nothing measures the load's voltage */
         unsigned timeout_ms;
         double target_pct; /* of the pack's voltage */
 };
 
 struct switch_settings {
         bool contactors, single_contactor; /* set from the board */
+        bool parallel_fets;
         unsigned stop_timeout_ms;
         struct precharge_settings precharge;
 };
@@ -60,6 +62,9 @@ void switching_init(struct switching *switching, const struct switch_settings *s
         struct protection *p, struct switch_inputs *in, integer path) =
         is_faulted{Before}(p, path) || is_stopped{After}(s, settings, in, path);
 
+    predicate is_found_closed(struct switching *s, struct switch_inputs *in) =
+        s->command[PATH_DISCHARGE] == SWITCH_LEAVE && in->path[PATH_DISCHARGE].seen_closed;
+
     predicate is_open(struct switching *s, integer path) = s->command[path] == SWITCH_OPEN;
 */
 
@@ -87,7 +92,7 @@ void switching_init(struct switching *switching, const struct switch_settings *s
     ensures proof_doubt: closes{Pre, Post}(switching, PATH_DISCHARGE) ==>
         !\old(is_in_doubt(protection, PATH_DISCHARGE));
     ensures proof_doubt: settings->precharge.present && closes{Pre, Post}(switching, PATH_DISCHARGE) ==>
-        \old(switching->precharge) && inputs->precharged;
+        (\old(switching->precharge) && inputs->precharged) || \old(is_found_closed(switching, inputs));
     ensures proof_doubt: settings->single_contactor ==>
         switching->command[PATH_CHARGE] == switching->command[PATH_DISCHARGE];
 */

@@ -43,7 +43,8 @@ static void update_balancing(struct bq769x0_emulator *chip) {
                         continue;
                 if (bleeding && below && input % 5 != 0)
                         plant_violation(chip->plant, "BQ769x0: two neighbouring cells are bled");
-                chip->plant->cell[cell++].bleeding = below = bleeding;
+                plant_set_bleeding(chip->plant, cell++, bleeding);
+                below = bleeding;
         }
 }
 
@@ -128,8 +129,10 @@ static void guard_current(struct bq769x0_emulator *chip) {
 void bq769x0_emulator_tick(struct bq769x0_emulator *chip) {
         double shunt_mv = plant_sensed_a(chip->plant, PLANT_TICK_US) * chip->settings->shunt_mohm;
 
-        if (plant_consume(chip->plant, DEFECT_PROTECTOR_RESET))
+        if (plant_consume(chip->plant, DEFECT_PROTECTOR_RESET)) {
                 reset(chip);
+                return;
+        }
         if (plant_consume(chip->plant, DEFECT_PROTECTOR_BIT_FLIP))
                 chip->registers[0x09] ^= 0x40;
         if (chip->shipped)

@@ -6,6 +6,8 @@
 #define WRITE_GAP_US 200
 #define SUBCOMMAND_US 660
 #define MAX_TRANSFER 80
+#define WAKE_US 1000
+#define OTHER_SLOTS 4
 
 // clang-format off
 static const struct { uint16_t address; uint8_t bytes[20]; size_t length; } factory_memory[] = {
@@ -18,7 +20,7 @@ static const struct { uint16_t address; uint8_t bytes[20]; size_t length; } fact
         { 0x929A, { 55, 2, 50, 60, 2, 55, 80, 2, 65, 85, 2, 80, 0, 2, 5, 0, 2, 5 }, 18 },
         { 0x92AC, { 0xEC, 2, 0xF1, 3, 200, 0, 60, 0 }, 8 },
         { 0x92FD, { 0x07, 0, 0, 0, 0, 0, 0x05 }, 7 },
-        { 0x9308, { 0x0D, 0x01 }, 2 },
+        { 0x9308, { 0x0D, 0x01, 0, 0, 0, 0, 5, 50 }, 8 },
         { 0x9336, { 0xEC, 60, 70, 20, 1 }, 5 },
         { 0x9343, { 0x40, 0x00 }, 2 },
 };
@@ -26,11 +28,12 @@ static const struct { uint16_t address; uint8_t bytes[20]; size_t length; } fact
 static const struct { uint16_t address; uint8_t min, max; } byte_ranges[] = {
         { 0x9275, 20, 80 }, { 0x9278, 20, 110 }, { 0x927B, 2, 20 }, { 0x927C, 2, 20 }, { 0x9280, 2, 62 },
         { 0x9281, 1, 127 }, { 0x9282, 2, 100 }, { 0x9283, 1, 127 }, { 0x9286, 0, 15 }, { 0x9287, 1, 31 },
+        { 0x930E, 1, 255 }, /* with no timeout, a short would burn the predischarge resistor */
 };
 
 /* Bits that lead to OTP or fuse writes, sealing, or the loss of the bus or the logic supply. */
 static const struct { uint16_t first, last; uint8_t bits; } forbidden_memory[] = {
-        { 0x9236, 0x923A, 0xFF }, { 0x9256, 0x925E, 0xFF }, { 0x925F, 0x925F, 0x30 }, { 0x9343, 0x9343, 0x80 },
+        { 0x9236, 0x9236, 0xF0 }, { 0x9238, 0x923A, 0xFF }, { 0x9256, 0x925E, 0xFF }, { 0x925F, 0x925F, 0x30 }, { 0x9343, 0x9343, 0x80 },
 };
 // clang-format on
 
@@ -56,7 +59,7 @@ void bq769x2_emulator_reset(struct bq769x2_emulator *chip) {
         chip->config_update = false;
         chip->power_on_reset = true;
         chip->subcommand = 0;
-        chip->charge_user_ah = chip->counted_s = 0;
+        chip->charge_user_ah = chip->counted_s = chip->cc1 = chip->cc1_sum = 0;
         reload_from_memory(chip);
 }
 
@@ -94,6 +97,13 @@ static void reply_charge(struct bq769x2_emulator *chip) {
         reply(chip, data, sizeof(data));
 }
 
+static void reply_status5(struct bq769x2_emulator *chip) {
+        uint8_t data[32] = { 0 };
+
+        bq_put_word(data + 22, (uint16_t) (int16_t) lrint(clamp(chip->cc1, INT16_MIN, INT16_MAX)));
+        reply(chip, data, sizeof(data));
+}
+
 static bool is_memory(unsigned address) {
         return address >= BQ_MEMORY_START && address + 32 <= BQ_MEMORY_START + BQ_MEMORY_SIZE;
 }
@@ -105,6 +115,8 @@ static bool answer_query(struct bq769x2_emulator *chip, unsigned code) {
                 reply_word(chip, chip->inputs == 10 ? 0x7694 : 0x7695);
         else if (code == 0x0057)
                 reply_word(chip, chip->fet_control ? 0x50 : 0x40);
+        else if (code == 0x0075)
+                reply_status5(chip);
         else if (code == 0x0076)
                 reply_charge(chip);
         else if (code == 0x0083)
@@ -140,9 +152,13 @@ static void act(struct bq769x2_emulator *chip, unsigned code) {
                 set_config_update(chip, code == 0x0090);
                 break;
         case 0x0093:
+                if (bq_memory_u8(chip, 0x9302) % 4 == 2)
+                        violation(chip, "BQ769x2: DSG_PDSG_OFF was sent while DDSG drives a FET");
                 holds_off[PATH_DISCHARGE] = true;
                 break;
         case 0x0094:
+                if (bq_memory_u8(chip, 0x9301) % 4 == 2)
+                        violation(chip, "BQ769x2: CHG_PCHG_OFF was sent while DCHG drives a FET");
                 holds_off[PATH_CHARGE] = true;
                 break;
         case 0x0095:
@@ -285,6 +301,8 @@ static bool transfer(struct i2c_target *target, const uint8_t *tx, size_t tx_len
                      size_t rx_length) {
         struct bq769x2_emulator *chip = (struct bq769x2_emulator *) target;
 
+        if (chip->shut_down)
+                return false;
         if (tx_length == 0 || tx_length > MAX_TRANSFER || (rx_length > 0 && tx_length != 1)) {
                 violation(chip, "BQ769x2: a transfer of impossible shape");
                 return false;
@@ -310,10 +328,31 @@ void bq769x2_emulator_init(struct bq769x2_emulator *chip, struct plant *plant,
                 .wired_inputs = settings->cell_inputs,
                 .first_sensor = first_sensor,
                 .written_at_us = -US_PER_S,
+                .undersupplied_since_us = NEVER,
+                .boot_rose_at_us = NEVER,
+                .shut_down = settings->boot_gpio.present,
         };
         for (unsigned i = 0; !settings->cell_inputs && i < plant->cells; i++)
                 chip->wired_inputs |= 1U << (i + 1 < plant->cells ? i : inputs - 1);
         bq769x2_emulator_reset(chip);
+}
+
+/* The boot line pulls TS2 low. */
+static void set_line(void *context, const struct gpio_settings *line, bool active) {
+        struct bq769x2_emulator *chip = context;
+
+        if (line != &chip->settings->boot_gpio) {
+                chip->enable_pins[line == &chip->settings->charge_enable_gpio ? PATH_CHARGE
+                                                                              : PATH_DISCHARGE] = active;
+                bq769x2_emulator_update_outputs(chip, false);
+                return;
+        }
+        if (!active && chip->shut_down && chip->boot_rose_at_us != NEVER &&
+            chip->plant->now_us - chip->boot_rose_at_us >= WAKE_US) {
+                chip->shut_down = false;
+                bq769x2_emulator_reset(chip);
+        }
+        chip->boot_rose_at_us = active ? chip->plant->now_us : NEVER;
 }
 
 static void tick(void *chip) {
@@ -322,7 +361,8 @@ static void tick(void *chip) {
 
 static struct protector_outputs outputs(const void *context) {
         const struct bq769x2_emulator *chip = context;
-        struct protector_outputs pins = { .alert = bq769x2_emulator_alert(chip) };
+        struct protector_outputs pins = { .alert = bq769x2_emulator_alert(chip),
+                                          .predischarging = chip->predischarging_since_us != NEVER };
 
         memcpy(pins.fet_on, chip->fet_on, sizeof(pins.fet_on));
         memcpy(pins.diode_bypassed, chip->diode_guard, sizeof(pins.diode_bypassed));
@@ -335,7 +375,11 @@ static void plug(struct chip_socket *socket) {
         bq769x2_emulator_init(chip, socket->plant, &socket->board->protector, socket->variant,
                               socket->first_sensor);
         chip->has_bleeders = socket->has_bleeders;
+        /* A cell pauses in its own slot of the measuring loop, and in both neighbours'. */
+        if (chip->has_bleeders)
+                socket->plant->bleed_duty = 1 - 3.0 / (socket->variant + OTHER_SLOTS);
         socket->i2c = &chip->target;
+        socket->set_line = set_line;
         socket->tick = tick;
         socket->outputs = outputs;
 }

@@ -25,10 +25,14 @@ struct bq769x2_emulator {
         bool host_holds_off[PATH_COUNT];
         bool fet_on[PATH_COUNT];
         bool diode_guard[PATH_COUNT];
+        bool enable_pins[PATH_COUNT]; /* the levels at CFETOFF and DFETOFF */
+        int64_t predischarging_since_us, undersupplied_since_us, boot_rose_at_us;
+        bool shut_down;
         int64_t beyond_since_us[BQ_GUARDS], back_since_us[BQ_GUARDS];
         int64_t unlatch_at_us;
         unsigned ticks;
         double charge_user_ah, counted_s;
+        double cc1_sum, cc1; /* in the unit of current; the first since the second was last set */
         bool has_bleeders, was_balancing;
         uint16_t balanced_inputs;
         int64_t balance_ends_at_us;

@@ -6,6 +6,8 @@
 
 #define VOLTAGE_LOOP_TICKS 6
 #define SLOW_LOOP_TICKS 25
+#define PINS 9
+#define SHUTDOWN_V 6.0
 #define FIRST_SCAN_US 70000
 #define CC2_CONVERSION_US 3000
 #define FETS_READY_US 280000
@@ -20,6 +22,9 @@
 #define SCD 0x80
 #define SCDL 0x40
 #define HWDF 0x02
+
+/* The worst is the datasheet's. */
+static const struct part_error stack_error_v = { 0.1, 0.5 };
 
 struct guard {
         unsigned status_register;
@@ -77,10 +82,22 @@ static double die_c(const struct bq769x2_emulator *chip) {
                        : plant_die_c(chip->plant, chip->has_bleeders);
 }
 
-static double pin_c(const struct bq769x2_emulator *chip, unsigned pin) {
-        unsigned sensor = chip->first_sensor + input_count(chip->settings->thermistors & ((1U << pin) - 1));
+/* The pins count from CFETOFF, and TS1 is the fourth. The config's names for them leave out the third, ALERT.
+ */
+static bool is_hot_spot(const struct bq769x2_emulator *chip, unsigned pin) {
+        unsigned choice = pin < 2 ? pin + 1 : pin;
 
-        if (!has_input(chip->settings->thermistors, pin) || chip->plant->wiring[sensor] == WIRING_OPEN)
+        return pin != 2 &&
+               (chip->settings->fet_thermistor == choice || chip->settings->shunt_thermistor == choice);
+}
+
+static double pin_c(const struct bq769x2_emulator *chip, unsigned pin) {
+        unsigned on_cells = chip->settings->thermistors << 3;
+        unsigned sensor = chip->first_sensor + input_count(on_cells & ((1U << pin) - 1));
+
+        if (is_hot_spot(chip, pin))
+                return plant_fet_c(chip->plant);
+        if (!has_input(on_cells, pin) || chip->plant->wiring[sensor] == WIRING_OPEN)
                 return -80;
         return chip->plant->wiring[sensor] == WIRING_SHORTED ? 200 : plant_sensor_c(chip->plant, sensor);
 }
@@ -96,16 +113,18 @@ static void measure_voltages(struct bq769x2_emulator *chip) {
                 put_reading(chip, 0x14 + 2 * input,
                             cell_mv > 6060 ? -6060 : cell_mv + CELL_NOISE_MV * noise(chip));
         }
-        put_reading(chip, 0x34, chip->plant->pack_v / user_v);
+        put_reading(chip, 0x34,
+                    (chip->plant->pack_v + plant_part_error(chip->plant, stack_error_v)) / user_v);
         put_reading(chip, 0x36, chip->plant->load_v / user_v);
 }
 
 static void measure_temperatures(struct bq769x2_emulator *chip) {
         put_reading(chip, 0x68, 10 * (die_c(chip) + 273.15));
-        for (unsigned pin = 0; pin < 3; pin++)
-                put_reading(chip, 0x70 + 2 * pin,
-                            (bq_memory_u8(chip, 0x92FD + pin) & 3) == 3 ? 10 * (pin_c(chip, pin) + 273.15)
-                                                                        : 0);
+        for (unsigned pin = 0; pin < PINS; pin++) {
+                bool measured = (bq_memory_u8(chip, 0x92FA + pin) & 3) == 3;
+
+                put_reading(chip, 0x6A + 2 * pin, measured ? 10 * (pin_c(chip, pin) + 273.15) : 0);
+        }
 }
 
 static void measure_current(struct bq769x2_emulator *chip) {
@@ -117,6 +136,14 @@ static void measure_current(struct bq769x2_emulator *chip) {
         chip->charge_user_ah =
                 clamp(chip->charge_user_ah + user_a * seconds_from_us(PLANT_TICK_US) / 3600, -2e9, 2e9);
         chip->counted_s += seconds_from_us(PLANT_TICK_US);
+        chip->cc1_sum +=
+                believed_ma(chip, plant_sensed_a(chip->plant, PLANT_TICK_US) * chip->settings->shunt_mohm +
+                                          noise_mv) /
+                user_ma(chip);
+        if (chip->ticks % SLOW_LOOP_TICKS != 0)
+                return;
+        chip->cc1 = chip->cc1_sum / SLOW_LOOP_TICKS;
+        chip->cc1_sum = 0;
 }
 
 static void run_guard(struct bq769x2_emulator *chip, unsigned index, struct guard guard) {
@@ -195,13 +222,18 @@ static void guard_current(struct bq769x2_emulator *chip, double recovery_s) {
 }
 
 static void guard_temperatures(struct bq769x2_emulator *chip, double recovery_s) {
-        double cold_c = INFINITY, hot_c = -INFINITY;
+        double cold_c = INFINITY, hot_c = -INFINITY, fet_c = -INFINITY;
 
-        for (unsigned pin = 0; pin < 3; pin++)
-                if ((bq_memory_u8(chip, 0x92FD + pin) & 0x0F) == 0x07) {
-                        cold_c = fmin(cold_c, pin_c(chip, pin));
-                        hot_c = fmax(hot_c, pin_c(chip, pin));
-                }
+        for (unsigned pin = 0; pin < PINS; pin++) {
+                unsigned use = bq_memory_u8(chip, 0x92FA + pin) & 0x0F;
+
+                if (use == 0x0F)
+                        fet_c = fmax(fet_c, pin_c(chip, pin));
+                if (use != 0x07)
+                        continue;
+                cold_c = fmin(cold_c, pin_c(chip, pin));
+                hot_c = fmax(hot_c, pin_c(chip, pin));
+        }
 
         const struct {
                 uint8_t bit;
@@ -209,7 +241,7 @@ static void guard_temperatures(struct bq769x2_emulator *chip, double recovery_s)
                 double sign, value_c;
         } limits[] = {
                 { 0x10, 0x929A, 1, hot_c },   { 0x20, 0x929D, 1, hot_c },   { 0x40, 0x92A3, 1, die_c(chip) },
-                { 0x01, 0x92A6, -1, cold_c }, { 0x02, 0x92A9, -1, cold_c },
+                { 0x01, 0x92A6, -1, cold_c }, { 0x02, 0x92A9, -1, cold_c }, { 0x80, 0x92A0, 1, fet_c },
         };
         for (unsigned i = 0; i < COUNT_OF(limits); i++) {
                 double past_trip_c =
@@ -227,7 +259,7 @@ static void guard_host(struct bq769x2_emulator *chip) {
         bool silent = bq_memory_u16(chip, 0x92B2) > 0 &&
                       chip->plant->now_us - chip->heard_at_us > bq_memory_u16(chip, 0x92B2) * US_PER_S;
 
-        run_guard(chip, 10, (struct guard){ STATUS_C, HWDF, silent, !silent, 0, 0 });
+        run_guard(chip, 11, (struct guard){ STATUS_C, HWDF, silent, !silent, 0, 0 });
 }
 
 static void latch_alarms(struct bq769x2_emulator *chip, bool slow_loop) {
@@ -248,6 +280,23 @@ static bool fault_blocks(const struct bq769x2_emulator *chip, enum path path) {
                (chip->registers[STATUS_C] & bq_memory_u8(chip, masks + 2));
 }
 
+/* Neighbours in series share two input resistors between them, and four pass more than the absolute maximum.
+ */
+static void switch_bleeders(struct bq769x2_emulator *chip) {
+        bool below = false;
+
+        for (unsigned input = 0, cell = 0; input < chip->inputs; input++) {
+                bool bleeding = has_input(chip->balanced_inputs, input);
+
+                if (!has_input(chip->wired_inputs, input))
+                        continue;
+                if (bleeding && below)
+                        plant_violation(chip->plant, "BQ769x2: two neighbouring cells are bled");
+                plant_set_bleeding(chip->plant, cell++, bleeding);
+                below = bleeding;
+        }
+}
+
 static void update_balancing(struct bq769x2_emulator *chip) {
         uint16_t before = chip->balanced_inputs;
 
@@ -255,30 +304,60 @@ static void update_balancing(struct bq769x2_emulator *chip) {
             (chip->registers[STATUS_A] & ~0x08))
                 chip->balanced_inputs = 0;
         /* With a front end on the board, the bleed resistors are that chip's. */
-        for (unsigned input = 0, cell = 0;
-             chip->has_bleeders && (before || chip->was_balancing) && input < chip->inputs; input++)
-                if (has_input(chip->wired_inputs, input))
-                        chip->plant->cell[cell++].bleeding = has_input(chip->balanced_inputs, input);
+        if (chip->has_bleeders && (before || chip->was_balancing))
+                switch_bleeders(chip);
         chip->was_balancing = chip->balanced_inputs != 0;
+}
+
+static bool pin_holds_off(const struct bq769x2_emulator *chip, enum path path) {
+        unsigned config = bq_memory_u8(chip, path == PATH_CHARGE ? 0x92FA : 0x92FB);
+
+        return config % 4 == 2 && chip->enable_pins[path] != (config >= 0x80);
+}
+
+/* Returns whether the discharge FET may follow. The voltage is looked at only in the slow loop. */
+static bool predischarge(struct bq769x2_emulator *chip, bool slow_loop) {
+        const struct plant *plant = chip->plant;
+
+        if (chip->predischarging_since_us == NEVER) {
+                if (slow_loop)
+                        chip->predischarging_since_us = plant->now_us;
+                return false;
+        }
+        if (plant->now_us - chip->predischarging_since_us >= bq_memory_u8(chip, 0x930E) * 10 * US_PER_MS)
+                return true;
+        return slow_loop && plant->pack_v - plant->load_v < 0.01 * bq_memory_u8(chip, 0x930F);
+}
+
+static void update_fet(struct bq769x2_emulator *chip, enum path path, bool allowed, bool may_turn_on) {
+        if (path == PATH_DISCHARGE && allowed && !chip->fet_on[path] && (bq_memory_u8(chip, 0x9308) & 0x10))
+                may_turn_on = predischarge(chip, may_turn_on);
+        chip->fet_on[path] = allowed && (chip->fet_on[path] || may_turn_on);
+        if (path == PATH_DISCHARGE && (!allowed || chip->fet_on[path]))
+                chip->predischarging_since_us = NEVER;
 }
 
 void bq769x2_emulator_update_outputs(struct bq769x2_emulator *chip, bool may_turn_on) {
         const struct plant *plant = chip->plant;
-        bool running = chip->fet_control && !chip->config_update &&
+        bool running = chip->fet_control && !chip->shut_down && !chip->config_update &&
                        plant->now_us - chip->running_from_us >= FETS_READY_US &&
                        !plant_has(plant, DEFECT_PROTECTOR_FAILED);
 
         for (enum path path = 0; path < PATH_COUNT; path++) {
-                bool allowed = running && !chip->host_holds_off[path] && !fault_blocks(chip, path) &&
+                bool allowed = running && !chip->host_holds_off[path] && !pin_holds_off(chip, path) &&
+                               !fault_blocks(chip, path) &&
                                !plant_has(plant, DEFECT_CHARGE_SWITCH_DEAD + path);
 
-                chip->fet_on[path] = allowed && (chip->fet_on[path] || may_turn_on);
+                update_fet(chip, path, allowed, may_turn_on);
         }
         for (enum path path = 0; path < PATH_COUNT; path++) {
                 double through_diode_ma = (path == PATH_CHARGE ? -1 : 1) * believed_ma(chip, shunt_mv(chip));
 
                 chip->diode_guard[path] = (bq_memory_u8(chip, 0x9308) & 1) && chip->fet_on[1 - path] &&
                                           through_diode_ma > memory_i16(chip, 0x9273);
+                if ((chip->host_holds_off[path] || pin_holds_off(chip, path)) &&
+                    plant->board.host_overrules_diode_guard)
+                        chip->diode_guard[path] = false;
         }
         chip->registers[0x7F] =
                 (uint8_t) ((chip->fet_on[PATH_CHARGE] || chip->diode_guard[PATH_CHARGE] ? 0x01 : 0) |
@@ -296,6 +375,24 @@ void bq769x2_emulator_restart_guards(struct bq769x2_emulator *chip) {
         bq769x2_emulator_update_outputs(chip, false);
 }
 
+/* It shuts down after a second below 6 V, and a charger on its LD pin wakes it. */
+static void watch_supply(struct bq769x2_emulator *chip) {
+        const struct plant *plant = chip->plant;
+
+        if (plant->pack_v >= SHUTDOWN_V)
+                chip->undersupplied_since_us = NEVER;
+        else if (chip->undersupplied_since_us == NEVER)
+                chip->undersupplied_since_us = plant->now_us;
+        if (chip->undersupplied_since_us != NEVER &&
+            plant->now_us - chip->undersupplied_since_us >= US_PER_S) {
+                chip->shut_down = true;
+                bq769x2_emulator_reset(chip);
+        } else if (chip->shut_down && plant->load.demand_a > 0) {
+                chip->shut_down = false;
+                bq769x2_emulator_reset(chip);
+        }
+}
+
 void bq769x2_emulator_tick(struct bq769x2_emulator *chip) {
         bool slow_loop = ++chip->ticks % SLOW_LOOP_TICKS == 0;
         double recovery_s = bq_memory_u8(chip, 0x92AF);
@@ -304,7 +401,9 @@ void bq769x2_emulator_tick(struct bq769x2_emulator *chip) {
                 bq769x2_emulator_reset(chip);
         if (plant_consume(chip->plant, DEFECT_PROTECTOR_BIT_FLIP))
                 chip->memory[0x9278 - BQ_MEMORY_START] |= 0x20;
-        if (chip->config_update || chip->plant->now_us - chip->running_from_us < FIRST_SCAN_US)
+        watch_supply(chip);
+        if (chip->shut_down || chip->config_update ||
+            chip->plant->now_us - chip->running_from_us < FIRST_SCAN_US)
                 return;
 
         if (!plant_has(chip->plant, DEFECT_PROTECTOR_FROZEN)) {
@@ -326,7 +425,10 @@ void bq769x2_emulator_tick(struct bq769x2_emulator *chip) {
 
 bool bq769x2_emulator_alert(const struct bq769x2_emulator *chip) {
         unsigned pin = bq_memory_u8(chip, 0x92FC);
+        bool has_reg1 = bq_memory_u8(chip, 0x9236) & bq_memory_u8(chip, 0x9237) & 1;
 
+        if ((pin & 0x20) && !has_reg1)
+                return false;
         /* With the wrong polarity in its memory, the host never sees the pin become active. */
         return (pin & 3) == 2 && (pin >= 0x80) == chip->settings->alert_gpio.active_low &&
                (chip->registers[0x62] || chip->registers[0x63]);

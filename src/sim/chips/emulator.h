@@ -30,7 +30,7 @@ struct analog_source {
 struct protector_outputs {
         bool fet_on[PATH_COUNT];
         bool diode_bypassed[PATH_COUNT]; /* it has turned that FET on for the other direction */
-        bool alert;
+        bool predischarging, alert;
 };
 
 /* Where an emulated front end or protector meets the rest of the board. */

@@ -37,7 +37,7 @@ static void apply_discharge(struct ltc681x_emulator *chain, const struct ltc_mod
 
         for (unsigned input = 0, cell = module->first_cell; input < chain->inputs; input++)
                 if (has_input(module->wired_inputs, input))
-                        chain->plant->cell[cell++].bleeding = has_input(switches, input);
+                        plant_set_bleeding(chain->plant, cell++, has_input(switches, input));
 }
 
 static void fall_asleep(struct ltc681x_emulator *chain, struct ltc_module *module) {

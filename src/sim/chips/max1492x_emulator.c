@@ -12,8 +12,6 @@
 #define DIAG 0x02
 #define LOPW 0x01
 
-#define SWITCH_OHM 150.0
-#define BALANCE_DRIVER_A 0.0065
 #define STACK_DIVIDER_GAIN 1.008
 #define UNCALIBRATED_OFFSET_V 0.002
 static const struct part_error calibrated_offset_v = { 0.00005, 0.0003 };
@@ -35,18 +33,17 @@ static bool bleed_bit(const struct max1492x_emulator *chip, unsigned cell) {
         return chip->control[cell / 8] & (0x80 >> cell % 8);
 }
 
-static double input_v(const struct max1492x_emulator *chip, unsigned cell) {
-        double drop_v = BALANCE_DRIVER_A * chip->plant->board.filter_ohm, volts;
-
+static void find_settled_v(const struct max1492x_emulator *chip, double *settled_v) {
         /* Selector 0 shorts the capacitors, for the parasitic calibration. */
-        if (cell >= chip->plant->cells || !(chip->control[2] & (ECS | SELECTOR)))
-                return 0;
-        volts = plant_sensed_v(chip->plant, cell);
-        if (bleed_bit(chip, cell))
-                volts -= drop_v;
-        if (cell > 0 && bleed_bit(chip, cell - 1))
-                volts += drop_v;
-        return clamp(volts, 0, 6);
+        bool shorted = !(chip->control[2] & (ECS | SELECTOR));
+        bool driver_on[LADDER_MAX_CELLS];
+
+        for (unsigned i = 0; i < chip->ladder.cells; i++) {
+                settled_v[i] = shorted ? 0 : clamp(plant_sensed_v(chip->plant, i), 0, 6);
+                driver_on[i] = bleed_bit(chip, i);
+        }
+        if (chip->control[0] || chip->control[1])
+                ladder_load(&chip->ladder, driver_on, settled_v);
 }
 
 void max1492x_emulator_catch_up(struct max1492x_emulator *chip) {
@@ -56,16 +53,13 @@ void max1492x_emulator_catch_up(struct max1492x_emulator *chip) {
 
         chip->updated_at_us = chip->plant->now_us;
         for (unsigned i = 0; i < chip->plant->cells; i++)
-                chip->plant->cell[i].bleeding = bleed_bit(chip, i) && !dark;
+                plant_set_bleeding(chip->plant, i, bleed_bit(chip, i) && !dark);
         if (is_holding(chip) || elapsed_us == 0)
                 return;
 
-        double remaining = exp((double) -elapsed_us / chip->time_constant_us);
-        for (unsigned i = 0; i < chip->inputs; i++) {
-                double target_v = input_v(chip, i), gap_v = (chip->capacitor_v[i] - target_v) * remaining;
-
-                chip->capacitor_v[i] = fabs(gap_v) < 1e-9 ? target_v : target_v + gap_v;
-        }
+        double settled_v[LADDER_MAX_CELLS];
+        find_settled_v(chip, settled_v);
+        ladder_relax(&chip->ladder, chip->capacitor_v, settled_v, elapsed_us);
 }
 
 static double held_v(const struct max1492x_emulator *chip, unsigned cell) {
@@ -229,9 +223,9 @@ void max1492x_emulator_init(struct max1492x_emulator *chip, struct plant *plant,
                 .plant = plant,
                 .settings = settings,
                 .inputs = inputs,
-                .time_constant_us = 2 * (plant->board.filter_ohm + SWITCH_OHM) * settings->capacitance_uf,
                 .sample_pin = !settings->sample_gpio.present,
         };
+        ladder_init(&chip->ladder, plant->cells, plant->board.filter_ohm, settings->capacitance_uf);
         max1492x_emulator_set_enable(chip, !settings->enable_gpio.present);
 }
 

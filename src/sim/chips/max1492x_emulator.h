@@ -1,13 +1,14 @@
 #pragma once
 
 #include "sim/chips/emulator.h"
+#include "sim/chips/ladder.h"
 
 struct max1492x_emulator {
         struct spi_target target;
         struct plant *plant;
         const struct frontend_settings *settings;
         unsigned inputs;
-        double time_constant_us;
+        struct ladder ladder;
 
         bool enabled, sample_pin, sampled_a_short, is_revision_0;
         uint8_t control[3]; /* as on the wire */

@@ -46,7 +46,7 @@ TEST(hundreds_of_amperes_are_measured) {
         struct rig *rig = running_rig(CONTACTOR_BOARD);
 
         rig_set_current(rig, -450);
-        rig_scan(rig);
+        rig_run(rig, 0.75);
         assert_near(rig->scanner.latest.current_a, -450, 0.11);
 }
 
@@ -56,7 +56,9 @@ TEST(too_short_a_sampling_time_lags_a_step) {
         rig->config.board.frontend.sampling_ms = 4;
         rig->config.board.frontend.verify = false;
         rig->scenario.board.filter_ohm = 3000;
-        rig_start(rig, 0);
+        start_rig(rig);
+        scanner_wait(&rig->scanner);
+        rig_force_cell(rig, 8, 3.6);
         rig_scan(rig);
         ck_assert_double_gt(worst_cell_error_v(rig), 0.1);
 }

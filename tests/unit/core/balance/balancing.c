@@ -111,7 +111,7 @@ TEST(a_surplus_learned_at_the_top_is_bled_on_the_plateau_under_load_and_across_a
         rig_stop(rig);
         start_rig(rig);
         ck_assert(rig->plant->cell[4].bleeding && rig_bleeding_count(rig) == 1);
-        assert_near(rig->pack->balancers.passive.surplus_ah[4], surplus_ah - 0.037, 0.005);
+        assert_near(rig->pack->balancers.passive.surplus_ah[4], surplus_ah - 0.027, 0.005);
 }
 
 TEST(a_moments_wrong_reading_teaches_next_to_nothing) {

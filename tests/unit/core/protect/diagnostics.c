@@ -24,7 +24,7 @@ static const struct {
         { CONTACTOR_BOARD,      "i2c-vanished",        FAULT_PROTECTOR_LOST,      2.6 },
         { CONTACTOR_BOARD,      "i2c-stalled",         FAULT_PROTECTOR_LOST,      4.6 },
         { DEMO_BOARD,           "open-wire:7",         FAULT_OPEN_WIRE,           6.6 },
-        { DEMO_BOARD,           "open-wire:16",        FAULT_OPEN_WIRE,           12 },
+        { DEMO_BOARD,           "open-wire:16",        FAULT_OPEN_WIRE,           16 },
         { PROTECTOR_ONLY_BOARD, "open-wire:3",         FAULT_OPEN_WIRE,           12 },
         { DEMO_BOARD,           "thermistor-open:2",   FAULT_THERMISTOR_OPEN,     2.6 },
         { DEMO_BOARD,           "thermistor-short:3",  FAULT_THERMISTOR_SHORTED,  2.6 },

@@ -4,7 +4,9 @@
 static const enum fault stuck[PATH_COUNT] = { FAULT_CHARGE_SWITCH_STUCK, FAULT_DISCHARGE_SWITCH_STUCK };
 static const enum fault failed[PATH_COUNT] = { FAULT_CHARGE_SWITCH_FAILED, FAULT_DISCHARGE_SWITCH_FAILED };
 
-static struct switch_settings settings = { .contactors = true, .precharge = { true, 3000, 90 } };
+static struct switch_settings settings = {
+        .contactors = true, .precharge = { .present = true, .timeout_ms = 3000, .target_pct = 90 }
+};
 static struct measurement readings;
 static struct switch_check_context context = {
         .settings = &settings, .readings = &readings, .capacity_ah = CAPACITY_AH, .elapsed_us = US_PER_S
@@ -177,7 +179,7 @@ TEST(doubt_or_a_closed_switch_begins_the_count_of_a_creep_again) {
 
 static struct symptom precharge_after(double elapsed_s, double load_v) {
         readings.load_v = load_v;
-        switching.precharging_us = llround((elapsed_s - 1) * 1e6);
+        context.precharging_us = llround((elapsed_s - 1) * 1e6);
         check();
         return symptoms[FAULT_PRECHARGE_FAILED];
 }

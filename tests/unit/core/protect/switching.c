@@ -107,7 +107,7 @@ TEST(the_precharge_runs_until_the_main_contact_is_seen_closed) {
         settings.precharge.present = true;
         settings.contactors = false;
         switching_init(&switching, &settings);
-        inputs.precharged = inputs.path[PATH_DISCHARGE].seen_closed = true;
+        inputs.precharged = true;
         ck_assert_uint_eq(step(), OPENS_CHARGE);
         ck_assert(switching.precharge && switching.command[PATH_DISCHARGE] == SWITCH_OPEN);
         inputs.precharged = false;
@@ -120,6 +120,19 @@ TEST(the_precharge_runs_until_the_main_contact_is_seen_closed) {
         ck_assert(switching.precharge);
         inputs.path[PATH_DISCHARGE].seen_closed = true;
         ck_assert_uint_eq(scans_until_change(3), 0);
+        ck_assert(!switching.precharge);
+}
+
+TEST(a_fet_that_is_found_on_needs_no_precharge_but_a_welded_contactor_does) {
+        settings.precharge.present = true;
+        inputs.path[PATH_DISCHARGE].seen_closed = true;
+        switching_init(&switching, &settings);
+        ck_assert_uint_eq(step(), OPENS_CHARGE);
+        ck_assert_uint_eq(step(), OPENS_CHARGE);
+        ck_assert(switching.precharge);
+        settings.contactors = false;
+        switching_init(&switching, &settings);
+        ck_assert_uint_eq(step(), OPENS_BOTH);
         ck_assert(!switching.precharge);
 }
 
