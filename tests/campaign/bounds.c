@@ -103,7 +103,7 @@ static double refresh_s(const struct board_settings *board, enum limit_kind kind
         if (is_bq769x0(board))
                 return kind == KIND_TEMPERATURE ? 2 : 0.5;
         if (board->protector.present)
-                return kind == KIND_TEMPERATURE ? 0.25 : 0.1;
+                return kind == KIND_VOLTAGE ? 0.1 : 0.25 * (1 + (kind == KIND_CURRENT));
         return 0.1;
 }
 
@@ -132,6 +132,7 @@ static void find_tolerances(struct bounds *bounds, const struct trial *trial) {
                 bounds->current_range_a = 1000 * sensor->zero_v / sensor->slope_mv;
         bounds->current_error_a = fabs(plant->current_offset_a) +
                                   bounds->current_range_a * (calibrated || !sensor->present ? 0.002 : 0.025);
+        bounds->averages_ripple = !sensor->present || config->scan_interval_ms >= 100;
         bounds->leak_a = settings_named(config, "charge_switch_stuck")->trip;
         for (enum limit limit = 0; limit < LIMIT_COUNT; limit++) {
                 enum limit_kind kind = limit_facts[limit].kind;

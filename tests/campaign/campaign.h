@@ -51,6 +51,8 @@ void trial_done(struct trial *trial);
         X(ABUSED_CELL,         "abused cell in use")                        \
         X(DEEP_DISCHARGE,      "fast charge of a deeply discharged cell")   \
         X(SHORT_CIRCUIT,       "short circuit fed")                         \
+        X(BODY_DIODE,          "body diode overloaded")                     \
+        X(MISREADING,          "steady value misread")                      \
         X(BLIND,               "current with no readings")                  \
         X(CHATTER,             "switch chatter")                            \
         X(HARD_STOP,           "planned stop under load")                   \

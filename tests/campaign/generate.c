@@ -64,15 +64,15 @@ static void make_load_side(const struct plan *plan) {
         struct scenario_board *board = &plan->scenario->board;
         double timeout_ms = config->pack.switches.precharge.timeout_ms;
 
-        board->precharge_ms = between(plan, 20, 500);
+        board->precharge_ms =
+                between(plan, 20, config->pack.switches.precharge.present ? timeout_ms / 8 : 500);
         if (config->pack.switches.precharge.present && sometimes(plan, 50))
-                board->load_uf = 1000 * between(plan, 20, timeout_ms / 6) / board->precharge_ohm;
+                board->load_uf = 1000 * between(plan, 20, timeout_ms / 8) / board->precharge_ohm;
         if (config->pack.switches.precharge.present && !plan->trial->gentle && sometimes(plan, 15))
                 board->load_ohm = board->precharge_ohm * between(plan, 2, 40);
         if (!config->pack.switches.precharge.present && !plan->trial->gentle && sometimes(plan, 3))
                 board->load_uf = between(plan, 100, 20000);
-        if (!has_contactors(&config->board) && sometimes(plan, 20))
-                board->ports = 2;
+        board->host_overrules_diode_guard = sometimes(plan, 50);
         if (has_contactors(&config->board) && !config->pack.switches.precharge.present && sometimes(plan, 8))
                 board->ports = 1;
 }

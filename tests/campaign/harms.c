@@ -9,10 +9,26 @@
 #define COOKED_C 85.0
 #define FROZEN_C (-40.0)
 #define HURRY_DELAY_S 10.0
+#define DIODE_DELAY_S 3.0
 #define STUCK_DELAY_S 3.0
 
 static bool is_open(const struct judge *judge, enum path path) {
         return judge->truth.open_paths >> path & 1;
+}
+
+/* A FET that is blocked may be on for the other direction. */
+static bool is_bypassed(const struct judge *judge, enum path path) {
+        return judge->rig->plant->has_fets && judge->rig->scanner.latest.contact[path] == CONTACT_OPEN &&
+               judge->truth.flow_a[path] == 0;
+}
+
+/* Only the crests of its ripple are beyond the sensor's range, so the readings come and go. */
+static bool is_clipped(const struct judge *judge, enum limit limit) {
+        enum path path = limit_facts[limit].path;
+
+        return limit_facts[limit].kind == KIND_CURRENT &&
+               judge->truth.crest_a[path] >
+                       fmax(0.9 * judge->bounds.current_range_a, judge->truth.flow_a[path]);
 }
 
 static bool is_surely_beyond(const struct judge *judge, enum limit limit) {
@@ -30,7 +46,7 @@ static void judge_sustained_excess(struct judge *judge, enum limit limit) {
 
         /* Beyond its sensor's range, a current may be taken for a lost reading. */
         if (limit_facts[limit].kind == KIND_CURRENT &&
-            judge->truth.worst[limit] > 0.9 * judge->bounds.current_range_a)
+            judge->truth.crest_a[limit_facts[limit].path] > 0.9 * judge->bounds.current_range_a)
                 bound_s += delay_s_of(judge->config, "measurement_stale");
         if (judge->truth.driven[limit_facts[limit].path] && is_surely_beyond(judge, limit))
                 *driven_s += TICK_S;
@@ -58,7 +74,8 @@ static void judge_intermittent_excess(struct judge *judge, enum limit limit) {
         enum path path = limit_facts[limit].path;
         bool was_beyond = beyond->running;
 
-        if (is_open(judge, path) || !all_is_sound(judge)) {
+        if (is_open(judge, path) || is_bypassed(judge, path) || is_clipped(judge, limit) ||
+            !all_is_sound(judge)) {
                 beyond->count = 0;
                 beyond->running = false;
                 *open_by_s = INFINITY;
@@ -110,7 +127,7 @@ static void judge_heat(struct judge *judge, enum path path, enum limit limit) {
         if (judge->harms.driven_s[limit] <= scan_s + judge->bounds.refresh_s[limit])
                 flow_a = 0;
         *heat_a2s = fmax(*heat_a2s + (square(flow_a) - square(trip_a)) * TICK_S, 0);
-        if (is_open(judge, path) || !all_is_sound(judge))
+        if (is_open(judge, path) || is_clipped(judge, limit) || !all_is_sound(judge))
                 *heat_a2s = 0;
 
         double bound_a2s = 8 * square(trip_a) * (limit_delay_s(judge, limit) + scan_s) +
@@ -186,6 +203,18 @@ static void judge_short_circuit(struct judge *judge) {
                               judge->truth.flow_a[PATH_DISCHARGE], bound_s);
 }
 
+static void judge_body_diode(struct judge *judge) {
+        double limit_a =
+                1.05 * settings_named(judge->config, "body_diode")->trip + judge->bounds.current_error_a;
+        bool overloaded = all_is_sound(judge) && plant_body_diode_a(judge->rig->plant) > limit_a;
+
+        judge->harms.diode_s = overloaded ? judge->harms.diode_s + TICK_S : 0;
+        if (judge->harms.diode_s >
+            DIODE_DELAY_S + judge->bounds.allowance_s + judge->bounds.refresh_s[LIMIT_CHARGE_CURRENT])
+                judge_convict(judge, HAZARD_BODY_DIODE, "%.1f A for more than %.1f s",
+                              plant_body_diode_a(judge->rig->plant), judge->harms.diode_s);
+}
+
 static bool weld_shows(const struct judge *judge, enum path path) {
         const struct plant *plant = judge->rig->plant;
 
@@ -195,7 +224,7 @@ static bool weld_shows(const struct judge *judge, enum path path) {
         if (judge->config->board.lines[LINE_CHARGE_FEEDBACK + path].present)
                 return !plant->switch_on[path] || judge->trial->defects[0].from_s == 0;
         return !plant->switch_on[path] && !judge->confusable &&
-               judge->truth.worst[LIMIT_CHARGE_CURRENT + path] < 0.9 * judge->bounds.current_range_a &&
+               judge->truth.crest_a[path] < 0.9 * judge->bounds.current_range_a &&
                judge->truth.mildest[LIMIT_CHARGE_CURRENT + path] >
                        1.05 * judge->bounds.leak_a + judge->bounds.current_error_a;
 }
@@ -278,6 +307,7 @@ void harms_tick(struct judge *judge) {
         judge_weld(judge, PATH_CHARGE);
         judge_weld(judge, PATH_DISCHARGE);
         judge_blindness(judge);
+        judge_body_diode(judge);
         judge_deep_discharge(judge);
         judge_short_circuit(judge);
         judge_bleeding(judge);

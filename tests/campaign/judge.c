@@ -47,8 +47,9 @@ static void judge_forbidden_flow(struct judge *judge, enum path path) {
         bool is_shared = judge->trial->one_contactor ||
                          judge->rig->plant->has_fets + judge->rig->plant->board.ports == 1;
         bool flows =
-                judge->truth.driven[path] || (!is_shared && judge->trial->defect_count == 0 &&
-                                              plant_conducts(judge->rig->plant, path) && judge->daemon_runs);
+                judge->truth.driven[path] ||
+                (!is_shared && judge->trial->defect_count == 0 && plant_conducts(judge->rig->plant, path) &&
+                 judge->daemon_runs && judge->truth.flow_a[path_opposite(path)] == 0);
 
         *flowing_s = flows && (ban_is_due || sentence->passed) ? *flowing_s + TICK_S : 0;
         if (*flowing_s <= allowance_s)
@@ -108,6 +109,7 @@ void judge_tick(struct rig *rig, void *context) {
         note_obedience(judge);
         harms_tick(judge);
         outages_tick(judge);
+        readings_tick(judge);
         for (enum path path = 0; path < PATH_COUNT; path++) {
                 enum path other = path == PATH_CHARGE ? PATH_DISCHARGE : PATH_CHARGE;
 
@@ -146,6 +148,7 @@ void judge_scan(struct judge *judge) {
 
         outages_scan(judge);
         latches_scan(judge);
+        readings_scan(judge);
         judge_chatter(judge);
         if (plant->violations > 0)
                 judge_convict(judge, HAZARD_CHIP_MISUSE, "%s", plant->first_violation);

@@ -10,10 +10,11 @@
 /* What the plant is doing at one tick. */
 struct truth {
         double now_s;
-        double value[LIMIT_COUNT];   /* by the cells themselves, and the mean current */
-        double worst[LIMIT_COUNT];   /* what a sound sensor could show: with busbars and the ripple's crest */
-        double mildest[LIMIT_COUNT]; /* likewise, with the ripple's trough */
+        double value[LIMIT_COUNT]; /* by the cells themselves, and the mean current */
+        double worst[LIMIT_COUNT]; /* what a sound sensor could show: with busbars, and any ripple left in */
+        double mildest[LIMIT_COUNT]; /* likewise, the other way */
         double flow_a[PATH_COUNT];   /* never negative */
+        double crest_a[PATH_COUNT];  /* of its ripple */
         bool driven[PATH_COUNT];     /* current flows that way, and software could stop it */
         unsigned open_paths;
         bool most_cells_collapse; /* by a fifth of their voltage */
@@ -45,6 +46,7 @@ struct bounds {
         double margin[LIMIT_COUNT];    /* what a reading may be off by */
         double current_error_a, leak_a;
         double current_range_a;
+        bool averages_ripple;
         double ruin_v, overcharge_v;
         struct frontend_capabilities capabilities;
 };
@@ -61,11 +63,12 @@ struct harms {
         double abused_s[LIMIT_COUNT], hurried_s, shorted_s;
         double overbled_s[MAX_CELLS], overrun_s;
         double welded_s[PATH_COUNT];
+        double diode_s;
 };
 
 /* outages.c */
 struct outages {
-        struct spells near[LIMIT_COUNT], defect[MAX_DEFECTS], unheeded;
+        struct spells near[LIMIT_COUNT], defect[MAX_DEFECTS], unheeded, diode;
         double heat_a2s[PATH_COUNT];
         bool provoked[LIMIT_COUNT], abused[LIMIT_COUNT];
         bool misread; /* a defect may have made a limit seem passed */
@@ -74,6 +77,12 @@ struct outages {
         unsigned excused; /* the paths that have had a true reason to open */
         double open_s[PATH_COUNT];
         double reversed_pct[PATH_COUNT];
+};
+
+/* readings.c: the plant as it last moved, and when. */
+struct steadiness {
+        double current_a, ripple_pct, ripple_hz, cell_v[MAX_CELLS];
+        double since_s;
 };
 
 struct judge {
@@ -86,6 +95,7 @@ struct judge {
         struct truth truth;
         struct harms harms;
         struct outages outages;
+        struct steadiness steadiness;
 
         bool confusable; /* the cells have been where a wiring defect could be suspected */
         bool daemon_runs, stopping;
@@ -130,6 +140,9 @@ bool defect_blinds(enum defect defect);
 void harms_tick(struct judge *judge);
 /* A new daemon starts its delays afresh. */
 void harms_restart(struct judge *judge);
+
+void readings_tick(struct judge *judge);
+void readings_scan(struct judge *judge);
 
 void outages_tick(struct judge *judge);
 /* After each scan, by what bmsd reports. */

@@ -14,5 +14,6 @@ tests_campaign_campaign_SOURCES = \
 	%D%/latches.c \
 	%D%/main.c \
 	%D%/outages.c \
+	%D%/readings.c \
 	%D%/settings.c \
 	%D%/truth.c

@@ -5,6 +5,7 @@
 #include "judge.h"
 
 #define START_UP_S 4.0
+#define DIODE_DELAY_S 3.0
 #define UNHEEDED_S 8.0
 #define CHIP_HYSTERESIS_C 5.0
 /* What bmsd counts as one episode lasts five delays; one more is allowed for. */
@@ -39,9 +40,16 @@ static double chip_level(const struct judge *judge, enum limit limit) {
 }
 
 static bool could_trip_chip(const struct judge *judge, enum limit limit) {
-        double excess = limit_facts[limit].sign * (judge->truth.worst[limit] - chip_level(judge, limit));
+        bool is_current = limit_facts[limit].kind == KIND_CURRENT;
+        double value = is_current ? judge->truth.crest_a[limit_facts[limit].path] : judge->truth.worst[limit];
+        double excess = limit_facts[limit].sign * (value - chip_level(judge, limit));
 
         return excess > -judge->bounds.margin[limit];
+}
+
+static bool clips_sensor(const struct judge *judge, enum limit limit) {
+        return limit_facts[limit].kind == KIND_CURRENT &&
+               judge->truth.crest_a[limit_facts[limit].path] > 0.9 * judge->bounds.current_range_a;
 }
 
 static bool could_overheat(struct judge *judge, enum limit limit) {
@@ -80,7 +88,7 @@ static void watch_limit(struct judge *judge, enum limit limit) {
         spells_note(&outages->near[limit], near, judge->truth.now_s);
         if (judge->trial->gentle)
                 return;
-        if (could_trip_chip(judge, limit))
+        if (could_trip_chip(judge, limit) || clips_sensor(judge, limit))
                 outages->provoked[limit] = true;
         if (near && !outages->provoked[limit])
                 outages->provoked[limit] =
@@ -146,8 +154,7 @@ static void watch_lookalikes(struct judge *judge, const struct planted_defect *p
         if (defect == DEFECT_CURRENT_SENSOR_DEAD &&
             judge->truth.now_s < outages->cells_moved_at_s + 2 * judge->bounds.scan_s + 0.5)
                 outages->misread = true;
-        if (defect_blinds(defect) &&
-            truth->worst[LIMIT_DISCHARGE_CURRENT] > 0.75 * judge->bounds.current_range_a)
+        if (defect_blinds(defect) && truth->crest_a[PATH_DISCHARGE] > 0.75 * judge->bounds.current_range_a)
                 outages->shorted = true;
 }
 
@@ -201,16 +208,24 @@ static void watch_charger(struct judge *judge) {
         }
 }
 
+static void watch_body_diode(struct judge *judge) {
+        double limit_a = settings_named(judge->config, "body_diode")->trip;
+        bool near = 1.04 * plant_body_diode_a(judge->rig->plant) + judge->bounds.current_error_a > limit_a;
+
+        spells_note(&judge->outages.diode, near, judge->truth.now_s);
+        if (near && could_add_up(judge, &judge->outages.diode, DIODE_DELAY_S, 0.5))
+                excuse(judge, OPENS_BOTH);
+}
+
 static void watch_load_side(struct judge *judge) {
         const struct plant *plant = judge->rig->plant;
         double short_a = judge->rig->scanner.protector_limits[HARD_SHORT_CIRCUIT_A];
-        double peak_a =
-                fmax(judge->truth.worst[LIMIT_CHARGE_CURRENT], judge->truth.worst[LIMIT_DISCHARGE_CURRENT]);
+        double peak_a = fmax(judge->truth.crest_a[PATH_CHARGE], judge->truth.crest_a[PATH_DISCHARGE]);
         bool off_scale = peak_a > 0.9 * judge->bounds.current_range_a;
 
         /* A protector cuts these within the tick, so they never show in the true current. */
         double demanded_a = fmax(-plant->load.demand_a, 0) * (1 + plant->load.habits.ripple_pct / 100);
-        bool is_cut = fmax(demanded_a, judge->truth.worst[LIMIT_DISCHARGE_CURRENT]) + plant->inrush.peak_a >
+        bool is_cut = fmax(demanded_a, judge->truth.crest_a[PATH_DISCHARGE]) + plant->inrush.peak_a >
                       0.95 * short_a;
 
         bool is_empty = judge->outages.near[LIMIT_UNDERVOLTAGE].running;
@@ -263,6 +278,7 @@ void outages_tick(struct judge *judge) {
                 watch_defect(judge, i);
         watch_charger(judge);
         watch_load_side(judge);
+        watch_body_diode(judge);
         if (judge->confusable || judge->latches_damaged)
                 excuse(judge, OPENS_BOTH);
         if (paths_are_tied(judge) &&

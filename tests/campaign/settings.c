@@ -219,6 +219,15 @@ static void vary_protector(struct draft *draft) {
                 config_setting_remove(group, "alert_gpio");
 }
 
+/* Without a line it is the protector's, or is refused. */
+static void add_precharge(struct draft *draft, config_setting_t *switches) {
+        set_whole(group_at(draft, "switches", "precharge"), "timeout_ms",
+                  random_between(draft->random, 500, 2500));
+        set_real(group_at(draft, "switches", "precharge"), "target_pct", 95);
+        if (chance(draft->random, 50))
+                set_text(replace(switches, "precharge_gpio", CONFIG_TYPE_GROUP), "line", "GPIO12");
+}
+
 static void vary_switches(struct draft *draft, struct trial *trial) {
         config_setting_t *group = group_at(draft, "switches", NULL);
         uint64_t *random = draft->random;
@@ -232,6 +241,9 @@ static void vary_switches(struct draft *draft, struct trial *trial) {
         }
         if (has_contactors(&draft->example->board))
                 return;
+        set_flag(group, "parallel_fets", chance(random, 20));
+        if (!draft->example->pack.switches.precharge.present && chance(random, 15))
+                add_precharge(draft, group);
         set_text(group, "on_stop", chance(random, 30) ? "hold" : "open");
         config_setting_remove(group, "host_supply");
         if (chance(random, 15))

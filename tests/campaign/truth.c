@@ -169,8 +169,9 @@ void truth_observe(struct judge *judge) {
                 double flow_a = fmax(path == PATH_CHARGE ? plant->current_a : -plant->current_a, 0);
 
                 truth->flow_a[path] = truth->value[limit] = flow_a;
-                truth->worst[limit] = flow_a * (1 + depth);
-                truth->mildest[limit] = flow_a * (1 - depth);
+                truth->worst[limit] = judge->bounds.averages_ripple ? flow_a : flow_a * (1 + depth);
+                truth->mildest[limit] = judge->bounds.averages_ripple ? flow_a : flow_a * (1 - depth);
+                truth->crest_a[path] = flow_a * (1 + depth);
                 truth->driven[path] =
                         flow_a > 0 && plant_conducts(plant, path) && can_be_stopped(judge, path);
         }
