@@ -81,6 +81,7 @@ struct outages {
 
 /* readings.c: the plant as it last moved, and when. */
 struct steadiness {
+        fault_set faults;
         double current_a, ripple_pct, ripple_hz, cell_v[MAX_CELLS];
         double since_s;
 };

@@ -23,8 +23,12 @@ void readings_tick(struct judge *judge) {
         struct steadiness *steadiness = &judge->steadiness;
         const struct plant *plant = judge->rig->plant;
 
-        if (judge->trial->defect_count > 0 || !has_moved(steadiness, plant))
+        /* A chip can cut a current within one tick, and its mean still shows it. */
+        bool has_tripped = judge->rig->pack->protection.raised != steadiness->faults;
+
+        if (judge->trial->defect_count > 0 || (!has_tripped && !has_moved(steadiness, plant)))
                 return;
+        steadiness->faults = judge->rig->pack->protection.raised;
         steadiness->since_s = judge->truth.now_s;
         steadiness->current_a = plant->current_a;
         steadiness->ripple_pct = plant->load.habits.ripple_pct;
