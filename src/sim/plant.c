@@ -124,16 +124,35 @@ static double bleed_current_a(const struct plant *plant, struct plant_cell *cell
         return share == 0 ? 0 : share * cell->voltage_v / plant->board.bleed_ohm;
 }
 
+static void add_transferred_charge(const struct plant *plant, struct plant_cell *cell) {
+        cell->transferred_as += cell->transfer_a * seconds_from_us(plant->now_us - cell->transfer_set_at_us);
+        cell->transfer_set_at_us = plant->now_us;
+}
+
+void plant_set_transfer(struct plant *plant, unsigned index, double current_a) {
+        add_transferred_charge(plant, &plant->cell[index]);
+        plant->cell[index].transfer_a = current_a;
+}
+
+/* The mean over the tick that is ending. */
+static double transfer_current_a(const struct plant *plant, struct plant_cell *cell) {
+        add_transferred_charge(plant, cell);
+
+        double mean_a = cell->transferred_as / PLANT_TICK_S;
+        cell->transferred_as = 0;
+        return mean_a;
+}
+
 static void tick_cell(struct plant *plant, struct plant_cell *cell) {
-        double bleed_a = bleed_current_a(plant, cell);
-        double current_a = plant->current_a - bleed_a + cell->transfer_a;
+        double bleed_a = bleed_current_a(plant, cell), transfer_a = transfer_current_a(plant, cell);
+        double current_a = plant->current_a - bleed_a + transfer_a;
         double drop_v = current_a * cell->resistance_ohm * plant->cold_factor;
         double moved_pct =
                 (current_a - cell->self_discharge_a) * (100 * PLANT_TICK_S / S_PER_H) / cell->capacity_ah;
 
         cell->bled_ah += bleed_a * (PLANT_TICK_S / S_PER_H);
         plant->bleed_loss_j += bleed_a * cell->voltage_v * PLANT_TICK_S;
-        plant->balancer_loss_j -= cell->transfer_a * cell->emf_v * PLANT_TICK_S;
+        plant->balancer_loss_j -= transfer_a * cell->emf_v * PLANT_TICK_S;
         cell->soc_pct += moved_pct;
         cell->hysteresis = clamp(cell->hysteresis + moved_pct * (2 / HYSTERESIS_SWING_PCT), -1, 1);
         cell->polarisation_v +=

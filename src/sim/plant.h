@@ -19,6 +19,8 @@ struct plant_cell {
         double floating_v;               /* how far the tap above it has sunk, while that wire is open */
         bool bleeding;                   /* as the chip commands it */
         int64_t switched_at_us, bled_us; /* in this tick, up to then */
+        int64_t transfer_set_at_us;
+        double transferred_as; /* in this tick, up to then */
         bool bleeder_shorted;
         double bled_ah;
         double transfer_a; /* into it, from the active balancer */
@@ -110,6 +112,7 @@ static inline bool plant_consume(struct plant *plant, enum defect defect) {
 }
 
 void plant_set_bleeding(struct plant *plant, unsigned index, bool bleeding);
+void plant_set_transfer(struct plant *plant, unsigned index, double current_a);
 
 static inline bool plant_cell_bleeds(const struct plant_cell *cell) {
         return cell->bleeding || cell->bleeder_shorted;

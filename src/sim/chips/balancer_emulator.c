@@ -28,8 +28,9 @@ void balancer_emulator_update(struct balancer_emulator *chip) {
         for (unsigned i = 0; i < count; i++)
                 mean_v += cells[i].emf_v / count;
         for (unsigned i = 0; i < count; i++)
-                cells[i].transfer_a =
-                        plant->balancer_running ? siemens * (mean_v - cells[i].emf_v) - BIAS_A : 0;
+                plant_set_transfer(plant, chip->circuit.first_cell - 1 + i,
+                                   plant->balancer_running ? siemens * (mean_v - cells[i].emf_v) - BIAS_A
+                                                           : 0);
 }
 
 void balancer_emulator_set_clock(struct balancer_emulator *chip, bool inverted, uint32_t period_ns) {
