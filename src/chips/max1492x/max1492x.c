@@ -16,7 +16,6 @@
 #define MAX_SWITCH_OHM 150.0
 #define RECOVERED_V 0.0005
 #define MIN_SUPPLY_V 6.0
-#define THERMISTOR_INPUTS 3
 #define OWN_ERROR_PCT 0.3
 #define CALIBRATION_US 8100
 #define READY_POLL_US 2000
@@ -28,6 +27,7 @@
 /* The stack is not held, so it carries the load's ripple. */
 #define STACK_AGREEMENT_V 0.05
 #define STACK_RATIO_SHIFT_V 0.01
+#define MAX_RESAMPLES 2
 #define PARTING_V 0.003
 /* More than a step of the load parts them. */
 #define DRIVER_PARTING_V 0.2
@@ -48,7 +48,7 @@ static struct frontend_capabilities capabilities(const struct frontend_settings 
                               (settings->sampling_ms * US_PER_MS + MAX1492X_LEVEL_SHIFT_US);
         struct frontend_capabilities result = {
                 .max_cells = frontend_driver_at(settings->driver) == &max14920_driver ? 12 : 16,
-                .thermistor_inputs = THERMISTOR_INPUTS,
+                .thermistor_inputs = MAX1492X_THERMISTORS,
                 .sensors = sensors,
                 .highest_cell_v = ceiling_v,
                 .max_error_pct = OWN_ERROR_PCT + adc.max_error_pct,
@@ -138,30 +138,46 @@ static int sample_every_cell(struct max1492x *chip) {
 }
 
 /* A flipped bit in the bleeding word turns a balance driver on, which moves its cell against the others. */
-static double parting_v(const struct max1492x *chip) {
+static double parting_v(const struct max1492x *chip, const double *earlier_v) {
         double moved_v[MAX1492X_INPUTS];
 
         for (unsigned i = 0; i < chip->context.cells; i++)
-                moved_v[i] = chip->cell_v[i] - chip->previous_v[i];
+                moved_v[i] = chip->cell_v[i] - earlier_v[i];
 
         struct extremes moved = extremes_of(moved_v, chip->context.cells);
-        return chip->stack_ratio > 0 ? moved.highest - moved.lowest : 0;
+        return moved.complete ? moved.highest - moved.lowest : 0;
 }
 
 /* A flipped bit in the sampling word spoils every cell alike, and both readings of each. It shows
  * as a jump of their sum against the stack, which is not sampled. So does a load step. */
-static bool sample_is_suspect(struct max1492x *chip, double sum_v, double stack_v) {
-        const struct frontend_settings *settings = chip->context.settings;
-        bool jumped = fabs(sum_v - chip->stack_ratio * stack_v) >
-                      fmax(STACK_RATIO_SHIFT_V, 6 * chip->adc.step_v * chip->capabilities.max_cells);
-        bool may_resample =
-                settings->verify && !chip->resampled && planned_holds(settings, chip->context.cells) == 1;
+static bool first_sample_is_suspect(const struct max1492x *chip, double sum_v, double stack_v) {
+        double jump_v = fabs(sum_v - chip->stack_ratio * stack_v);
 
-        if (may_resample && (jumped || parting_v(chip) > fmax(PARTING_V, 6 * chip->adc.step_v)))
+        if (jump_v > fmax(STACK_RATIO_SHIFT_V, 6 * chip->adc.step_v * chip->capabilities.max_cells))
                 return true;
-        memcpy(chip->previous_v, chip->cell_v, sizeof(chip->previous_v));
-        chip->stack_ratio = sum_v / stack_v;
-        return false;
+        return parting_v(chip, chip->previous_v) > fmax(PARTING_V, 6 * chip->adc.step_v);
+}
+
+static bool sample_is_suspect(const struct max1492x *chip, double sum_v, double stack_v) {
+        const struct frontend_settings *settings = chip->context.settings;
+
+        if (!settings->verify || planned_holds(settings, chip->context.cells) > 1)
+                return false;
+        if (chip->resamples == 0)
+                return first_sample_is_suspect(chip, sum_v, stack_v);
+        if (chip->resamples == MAX_RESAMPLES)
+                return false;
+        /* A second sample may be spoilt too, and is then far from both the first and the last scan. */
+        return fmin(parting_v(chip, chip->previous_v), parting_v(chip, chip->doubted_v)) > DRIVER_PARTING_V;
+}
+
+static int resample(struct max1492x *chip) {
+        chip->resamples++;
+        chip->divided_stack_v = NAN;
+        chip->has_bled = parting_v(chip, chip->previous_v) > DRIVER_PARTING_V;
+        memcpy(chip->doubted_v, chip->cell_v, sizeof(chip->doubted_v));
+        chip->context.health->retries++;
+        return sample_every_cell(chip);
 }
 
 /* Clears *all_alike if one differs from the stack's reading. */
@@ -169,8 +185,8 @@ static int read_thermistors(struct max1492x *chip, struct measurement *measureme
                             bool *all_alike) {
         const struct frontend_settings *settings = chip->context.settings;
 
-        for (unsigned i = 0, sensor = 0; i < THERMISTOR_INPUTS; i++) {
-                double volts = NAN;
+        for (unsigned i = 0, sensor = 0; i < MAX1492X_THERMISTORS; i++) {
+                double volts = chip->thermistor_v[i];
 
                 if (!has_input(settings->thermistors, i))
                         continue;
@@ -182,6 +198,7 @@ static int read_thermistors(struct max1492x *chip, struct measurement *measureme
                                                THERMISTOR_AGREEMENT_V, &volts);
                 if (r < 0)
                         return r;
+                chip->thermistor_v[i] = volts;
                 *all_alike = *all_alike && volts == divided_v;
                 thermistor_record(&settings->thermistor, chip->capabilities.thermistor, volts, measurement,
                                   sensor++);
@@ -191,24 +208,26 @@ static int read_thermistors(struct max1492x *chip, struct measurement *measureme
 
 static int finish_scan(struct max1492x *chip, const struct extremes *cells, struct measurement *measurement) {
         const struct frontend_context *context = &chip->context;
-        double divided_v = NAN;
+        double divided_v = chip->divided_stack_v;
         int r = set_sample(chip);
 
         if (r == 0)
                 r = max1492x_read_live(chip, MAX1492X_STACK, MAX1492X_STACK_SETTLE_US, STACK_AGREEMENT_V,
                                        &divided_v);
-        if (r == 0 && sample_is_suspect(chip, cells->sum, divided_v * chip->capabilities.max_cells)) {
-                chip->resampled = true;
-                chip->has_bled = parting_v(chip) > DRIVER_PARTING_V;
-                context->health->retries++;
-                return sample_every_cell(chip);
-        }
+        if (r < 0)
+                return r;
+
+        double stack_v = divided_v * chip->capabilities.max_cells;
+        if (sample_is_suspect(chip, cells->sum, stack_v))
+                return resample(chip);
+        memcpy(chip->previous_v, chip->cell_v, sizeof(chip->previous_v));
+        chip->divided_stack_v = divided_v;
+        chip->stack_ratio = cells->sum / stack_v;
 
         /* To a coarse ADC, balanced cells and their mean may really be one code. */
         bool all_alike = cells->lowest == divided_v && cells->highest == divided_v &&
                          (chip->adc.noisy || context->settings->thermistors);
-        if (r == 0)
-                r = read_thermistors(chip, measurement, divided_v, &all_alike);
+        r = read_thermistors(chip, measurement, divided_v, &all_alike);
         if (r < 0)
                 return r;
         if (all_alike)
@@ -218,9 +237,7 @@ static int finish_scan(struct max1492x *chip, const struct extremes *cells, stru
                 measurement->cell_v[i] =
                         chip->cell_v[i] -
                         (chip->cell_v[i] < chip->capabilities.highest_cell_v ? chip->parasitic_v[i] : 0);
-        measurement->stack_v = divided_v < chip->capabilities.highest_cell_v
-                                       ? divided_v * chip->capabilities.max_cells
-                                       : NAN;
+        measurement->stack_v = divided_v < chip->capabilities.highest_cell_v ? stack_v : NAN;
         chip->phase = PHASE_IDLE;
         return 0;
 }
@@ -273,7 +290,7 @@ static int poll_ready(struct max1492x *chip) {
 }
 
 static int begin_scan(struct max1492x *chip) {
-        chip->resampled = false;
+        chip->resamples = 0;
         if (chip->awake)
                 return io_now_us(chip->context.io) >= chip->calibrate_at_us ? calibrate(chip)
                                                                             : sample_every_cell(chip);
@@ -299,6 +316,14 @@ static int step(struct max1492x *chip, struct measurement *measurement) {
         default:
                 return read_sample(chip, measurement);
         }
+}
+
+static void forget_readings(struct max1492x *chip) {
+        for (unsigned i = 0; i < MAX1492X_INPUTS; i++)
+                chip->previous_v[i] = NAN;
+        for (unsigned i = 0; i < MAX1492X_THERMISTORS; i++)
+                chip->thermistor_v[i] = NAN;
+        chip->divided_stack_v = NAN;
 }
 
 /* EN low clears the control word, and is the one way to stop bleeding when SPI has failed. */
@@ -381,6 +406,7 @@ static int open_frontend(const struct frontend_context *context, struct frontend
                 /* An earlier run may have. */
                 .has_bled = true,
         };
+        forget_readings(chip);
         *ret = &chip->frontend;
 
         int r = frontend_open_spi(context, 0, &chip->spi);

@@ -5,6 +5,7 @@
 #include "chips/max1492x/max1492x_wire.h"
 
 #define MAX1492X_INPUTS 16
+#define MAX1492X_THERMISTORS 3
 #define MAX1492X_LEVEL_SHIFT_US 50
 #define MAX1492X_SETTLE_US 10
 #define MAX1492X_STACK_SETTLE_US 60
@@ -37,9 +38,12 @@ struct max1492x {
 
         uint32_t flags;       /* the cells that every status of this hold has flagged */
         unsigned spare_holds; /* that may yet gain no cell */
-        bool resampled;
-        double cell_v[MAX1492X_INPUTS], previous_v[MAX1492X_INPUTS], parasitic_v[MAX1492X_INPUTS];
+        unsigned resamples;
+        double cell_v[MAX1492X_INPUTS], parasitic_v[MAX1492X_INPUTS];
+        double previous_v[MAX1492X_INPUTS]; /* of the last scan */
+        double doubted_v[MAX1492X_INPUTS];  /* of the last sample in this one */
         double stack_ratio;
+        double divided_stack_v, thermistor_v[MAX1492X_THERMISTORS]; /* as last read */
 };
 
 int64_t max1492x_max_hold_us(const struct frontend_settings *settings);
@@ -52,6 +56,6 @@ int max1492x_exchange_with_retries(struct max1492x *chip, uint32_t word);
 /* Holds, and fills in as many of the cell_v that are NaN as droop allows. Returns how many. */
 int max1492x_read_cells(struct max1492x *chip);
 
-/* An input that is not held. */
+/* An input that is not held. *volts holds its last reading, or NaN. */
 int max1492x_read_live(struct max1492x *chip, uint32_t word, int64_t settle_us, double agreement_v,
-                       double *ret_v);
+                       double *volts);

@@ -1,7 +1,9 @@
-/* Neither the chip nor its ADC has a checksum, so a reading counts once another bears it out. */
+/* Neither the chip nor its ADC has a checksum, so a reading counts once another bears it out: the last
+ * scan's, or failing that a second one. */
 #include <errno.h>
 #include <math.h>
 
+#include "base/median.h"
 #include "chips/max1492x/max1492x.h"
 
 #define WORST_LEAKAGE_UA 1.0
@@ -9,11 +11,13 @@
 #define MAX_READINGS 5
 #define AGREEMENT_V 0.001
 #define AGREEMENT_STEPS 6
+#define MIN_COMMON_MOVES 5
 
 struct channel {
         uint32_t word;
         int64_t settle_us;
         double agreement_v, droop_v_per_us;
+        double expected_v; /* from the last scan, or NaN */
         unsigned count;
         double volts[MAX_READINGS];
         int64_t at_us[MAX_READINGS];
@@ -114,6 +118,8 @@ static int confirmed_reading(const struct max1492x *chip, const struct channel *
                 return -1;
         if (!chip->context.settings->verify)
                 return 0;
+        if (fabs(channel->volts[0] - channel->expected_v) <= agreement_v)
+                return 0;
 
         unsigned last = channel->count - 1;
         for (unsigned i = 0; i < last; i++) {
@@ -180,6 +186,22 @@ static int take_confirmed(struct max1492x *chip, unsigned cell, struct channel *
         return 0;
 }
 
+/* A change of load moves the cells together. A flag must be seen twice, like a reading that surprises. */
+static void expect_cells(const struct max1492x *chip, const unsigned *cells, struct channel *channels,
+                         unsigned count) {
+        double moves_v[MAX1492X_INPUTS];
+        unsigned moves = 0;
+
+        for (unsigned i = 0; i < count; i++)
+                if (channels[i].count > 0 && !isnan(chip->previous_v[cells[i]]))
+                        moves_v[moves++] = channels[i].volts[0] - chip->previous_v[cells[i]];
+
+        double common_move_v = moves >= MIN_COMMON_MOVES ? median_of(moves_v, moves) : 0;
+        for (unsigned i = 0; i < count; i++)
+                channels[i].expected_v =
+                        has_input(chip->flags, cells[i]) ? NAN : chip->previous_v[cells[i]] + common_move_v;
+}
+
 /* Takes a first reading of each cell that lacks one, for as long as the hold lasts. The bus may be slower
  * than its settings say, so the quickest reading so far tells whether another fits. Returns how many it
  * began. */
@@ -223,6 +245,7 @@ int max1492x_read_cells(struct max1492x *chip) {
         int count = begin_cells(chip, too_late_us, cells, channels);
         if (count < 0)
                 return count;
+        expect_cells(chip, cells, channels, (unsigned) count);
         /* Confirming comes second, so that it adds no droop to the readings that count. */
         for (int i = 0; i < count; i++) {
                 r = take_confirmed(chip, cells[i], &channels[i], too_late_us);
@@ -234,8 +257,10 @@ int max1492x_read_cells(struct max1492x *chip) {
 }
 
 int max1492x_read_live(struct max1492x *chip, uint32_t word, int64_t settle_us, double agreement_v,
-                       double *ret_v) {
-        struct channel channel = { .word = word, .settle_us = settle_us, .agreement_v = agreement_v };
+                       double *volts) {
+        struct channel channel = {
+                .word = word, .settle_us = settle_us, .agreement_v = agreement_v, .expected_v = *volts
+        };
 
         if (take_reading(chip, &channel) == -ETIMEDOUT)
                 return -ETIMEDOUT;
@@ -243,6 +268,6 @@ int max1492x_read_live(struct max1492x *chip, uint32_t word, int64_t settle_us, 
         int found = confirm(chip, &channel);
         if (found < 0)
                 return found;
-        *ret_v = channel.volts[found];
+        *volts = channel.volts[found];
         return 0;
 }
