@@ -219,9 +219,10 @@ static bool wait_for_edge(struct io *io, int64_t deadline_us, struct gpio *edge)
         if (scanner->scan_count != counter.scan)
                 end_scan(scanner);
 
+        bool sets_timer = edge && deadline_us > io_now_us(io) + SHORTEST_PAUSE_US;
         struct span span = span_begin();
         bool alerted = bench_wait_unpaced(counter.original, io, deadline_us, edge);
-        counter.totals.sleep_calls += edge ? CALLS_PER_EDGE_WAIT : 1;
+        counter.totals.sleep_calls += sets_timer ? CALLS_PER_EDGE_WAIT : 1;
         span_end(span, false);
 
         int64_t pace_began_ns = bench_now_ns();

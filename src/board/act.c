@@ -16,6 +16,8 @@ void board_switch(struct board *board, const struct commands *commands) {
                 fets[PATH_DISCHARGE] = SWITCH_CLOSE;
         for (enum path path = 0; path < PATH_COUNT; path++)
                 board->bypassed[path] = fets[path] == SWITCH_BYPASS;
+        board->paths_closed = commands->switches[PATH_CHARGE] == SWITCH_CLOSE &&
+                              commands->switches[PATH_DISCHARGE] == SWITCH_CLOSE;
         if (board->protector)
                 board_note(board, PART_PROTECTOR, board->protector->driver->drive(board->protector, fets));
 }

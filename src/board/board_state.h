@@ -6,6 +6,13 @@
 
 #include "board/board.h"
 #include "board/ripple_filter.h"
+#include "board/secondary.h"
+
+enum scan_stage {
+        STAGE_SAMPLING,
+        STAGE_REFRESHING,
+        STAGE_FINISHING
+};
 
 struct board {
         struct board_settings *settings;
@@ -30,7 +37,9 @@ struct board {
         int64_t first_sample_us; /* of the current, if that is due before the front end has finished */
         bool samples_early;
         struct ripple_filter current;
-        bool bypassed[PATH_COUNT];
+        struct secondary_schedule secondary;
+        enum scan_stage stage;
+        bool bypassed[PATH_COUNT], paths_closed;
 
         struct chip_health health[PART_COUNT];
         bool failed[PART_COUNT];

@@ -12,4 +12,6 @@ libbmsd_a_SOURCES += \
 	%D%/measure.c \
 	%D%/ripple_filter.c \
 	%D%/ripple_filter.h \
+	%D%/secondary.c \
+	%D%/secondary.h \
 	%D%/settings.c

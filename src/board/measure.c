@@ -19,6 +19,7 @@ void board_begin(struct board *board, struct measurement *measurement) {
         board->idle_s = seconds_from_us(board->began_us - board->acted_at_us);
         board->frontend_due_us = board->began_us;
         board->first_sample_us = INT64_MAX;
+        board->stage = STAGE_SAMPLING;
 
         int64_t spare_us =
                 board->interval_us - board->interval_us / RESERVE_FOR_THE_REST - board->frontend_us;
@@ -127,7 +128,7 @@ static void advance_frontend(struct board *board, struct measurement *measuremen
                 board->first_sample_us = wait_us >= PAIR_SPAN_US ? now_us : board->frontend_due_us;
 }
 
-int64_t board_sample(struct board *board, struct measurement *measurement) {
+static int64_t sample(struct board *board, struct measurement *measurement) {
         for (;;) {
                 int64_t now_us = io_now_us(board->io), current_us = current_due_us(board);
                 int64_t next_us = current_us < board->frontend_due_us ? current_us : board->frontend_due_us;
@@ -141,6 +142,34 @@ int64_t board_sample(struct board *board, struct measurement *measurement) {
                 else
                         advance_frontend(board, measurement);
         }
+}
+
+static bool refresh_protector(struct board *board, const struct measurement *measurement) {
+        if (!board->protector || !board->protector->driver->refresh)
+                return false;
+        if (!secondary_is_due(&board->secondary, measurement, board->paths_closed, io_now_us(board->io)))
+                return false;
+        board->protector->driver->refresh(board->protector);
+        return true;
+}
+
+/* The shortest pause lets an ALERT be heard between two stretches on the buses. */
+int64_t board_sample(struct board *board, struct measurement *measurement) {
+        if (board->stage == STAGE_SAMPLING) {
+                int64_t pause_us = sample(board, measurement);
+
+                if (pause_us > 0)
+                        return pause_us;
+                board->stage = STAGE_REFRESHING;
+                if (board->alert && board->frontend)
+                        return SHORTEST_PAUSE_US;
+        }
+        if (board->stage == STAGE_REFRESHING) {
+                board->stage = STAGE_FINISHING;
+                if (refresh_protector(board, measurement) && board->alert)
+                        return SHORTEST_PAUSE_US;
+        }
+        return 0;
 }
 
 static int read_analog(struct board *board, const struct analog_sensor_settings *sensor, enum adc_use use,

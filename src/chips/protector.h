@@ -95,6 +95,9 @@ struct protector_driver {
         void (*settings_changed)(struct protector *protector);
         /* As in its capabilities, but exact for this chip once it has been measured. */
         const double *(*applied_limits)(struct protector *protector);
+        /* Reads the cells and temperatures, which measure() then repeats until the next call. A failure shows
+         * in measure(). NULL if that always reads them itself. */
+        void (*refresh)(struct protector *protector);
         /* First programs the chip, if it does not hold the settings. -EAGAIN while it restarts after that. */
         int (*measure)(struct protector *protector, const struct protector_role *role,
                        struct measurement *measurement);

@@ -21,6 +21,8 @@ struct spi_frame {
 
 /* The shortest time that chip select is released between the frames of one transfer. */
 #define SPI_FRAME_GAP_US 10
+/* A wait this short only looks for an edge. */
+#define SHORTEST_PAUSE_US 1
 
 struct spi {
         const struct spi_ops *ops;

@@ -74,6 +74,8 @@ static bool wait_for_edge(struct io *io, int64_t deadline_us, struct gpio *edge)
                 { .fd = kernel->timer_fd, .events = POLLIN },
         };
 
+        if (fds[0].fd >= 0 && deadline_us <= kernel_now_us() + SHORTEST_PAUSE_US)
+                return poll(fds, 1, 0) > 0 && gpiodev_consume_edges(edge);
         if (fds[0].fd >= 0 && timerfd_settime(kernel->timer_fd, TFD_TIMER_ABSTIME, &timer, NULL) == 0) {
                 while (poll(fds, COUNT_OF(fds), -1) < 0 && errno == EINTR)
                         continue;

@@ -10,6 +10,12 @@
 #define AUDIT_US (10 * US_PER_S)
 #define BLEED_REFRESH_US (BQ_BALANCE_TIMEOUT_S * US_PER_S / 4)
 
+/* What is read on every scan. */
+struct live_readings {
+        uint8_t fet_status;
+        double current_a, moved_ah;
+};
+
 unsigned bq769x2_inputs(const struct protector_settings *settings) {
         return protector_driver_at(settings->driver) == &bq76942_driver ? 10 : 16;
 }
@@ -77,6 +83,7 @@ static int program(struct bq769x2 *chip, struct measurement *measurement) {
                 chip->held_off[PATH_CHARGE] = chip->held_off[PATH_DISCHARGE] = false;
         }
         chip->programmed = chip->ever_programmed = true;
+        chip->age = REGISTERS_UNKNOWN;
         chip->audit_at_us = now_us + AUDIT_US;
         return 0;
 }
@@ -101,22 +108,42 @@ static int prepare(struct bq769x2 *chip, struct measurement *measurement) {
         return r == 0 && io_now_us(chip->link.io) < chip->ready_at_us ? -EAGAIN : r;
 }
 
+static void refresh(struct protector *protector) {
+        struct bq769x2 *chip = (struct bq769x2 *) protector;
+
+        chip->age = REGISTERS_UNKNOWN;
+        if (!chip->programmed || !chip->answering)
+                return;
+        chip->link.stalled = false;
+        chip->refresh_error = bq769x2_read_registers(chip);
+}
+
+static int read_all(struct bq769x2 *chip, struct measurement *measurement, struct live_readings *live) {
+        int r = chip->refresh_error;
+
+        chip->refresh_error = 0;
+        if (r < 0)
+                return r;
+        chip->link.stalled = false;
+        r = prepare(chip, measurement);
+        if (r == 0 && chip->age == REGISTERS_UNKNOWN)
+                r = bq769x2_read_registers(chip);
+        if (r == 0)
+                r = bq769x2_read_fets(chip, &live->fet_status);
+        if (r == 0)
+                r = bq769x2_read_current(chip, &live->current_a);
+        return r < 0 ? r : bq769x2_read_counter(chip, &live->moved_ah);
+}
+
 static int measure(struct protector *protector, const struct protector_role *role,
                    struct measurement *measurement) {
         struct bq769x2 *chip = (struct bq769x2 *) protector;
-        uint8_t registers[BQ_REGISTER_BYTES] = { 0 };
-        double moved_ah = 0, current_a = 0;
+        struct live_readings live = { 0 };
 
-        chip->link.stalled = false;
         chip->contact[PATH_CHARGE] = chip->contact[PATH_DISCHARGE] = CONTACT_UNKNOWN;
-        int r = prepare(chip, measurement);
-        if (r == 0)
-                r = bq769x2_read_registers(chip, registers);
-        if (r == 0)
-                r = bq769x2_read_current(chip, &current_a);
-        if (r == 0)
-                r = bq769x2_read_counter(chip, &moved_ah);
+        int r = read_all(chip, measurement, &live);
         chip->answering = r == 0;
+        chip->age = r == 0 ? REGISTERS_KEPT : REGISTERS_UNKNOWN;
         measurement->warming_up = r == -EAGAIN && !chip->ever_measured;
         if (r < 0)
                 return bq_wake(&chip->link, r, measurement);
@@ -124,17 +151,17 @@ static int measure(struct protector *protector, const struct protector_role *rol
 
         int64_t standstill_us =
                 chip->counter.known ? chip->counter.read_at_us - chip->counter.advanced_at_us : 0;
-        bq769x2_decode_fets(chip, registers[BQ_REG_FET_STATUS], current_a, measurement);
+        bq769x2_decode_fets(chip, live.fet_status, live.current_a, measurement);
         measurement->current_in_doubt = standstill_us > COUNTER_LATE_US;
         if (standstill_us > COUNTER_STUCK_US) {
                 measurement->observed |= FAULT_BIT(FAULT_MEASUREMENT_STUCK);
                 return 0;
         }
-        bq769x2_decode_cells(chip, registers, measurement);
-        bq769x2_decode_temperatures(chip, registers, role->first_sensor, measurement);
+        bq769x2_decode_cells(chip, measurement);
+        bq769x2_decode_temperatures(chip, role->first_sensor, measurement);
         if (role->measures_current) {
-                measurement->current_a = current_a;
-                measurement->charge_moved_ah = moved_ah;
+                measurement->current_a = live.current_a;
+                measurement->charge_moved_ah = live.moved_ah;
         }
         return 0;
 }
@@ -142,21 +169,23 @@ static int measure(struct protector *protector, const struct protector_role *rol
 static int inspect(struct protector *protector, const struct protector_role *role,
                    struct measurement *measurement) {
         struct bq769x2 *chip = (struct bq769x2 *) protector;
-        uint8_t registers[BQ_REGISTER_BYTES] = { 0 };
+        uint8_t fet_status = 0;
         int r = identify(chip), differs = r == 0 ? bq_compare(&chip->link, &chip->image) : r;
 
         if (differs < 0)
                 return differs;
         /* A chip that has only just woken answers, but reads 0 V until its first scan. */
         io_delay_us(chip->link.io, RESTART_US);
-        r = bq769x2_read_registers(chip, registers);
+        r = bq769x2_read_registers(chip);
+        if (r == 0)
+                r = bq769x2_read_fets(chip, &fet_status);
         if (r < 0)
                 return r;
-        bq769x2_decode_cells(chip, registers, measurement);
-        bq769x2_decode_fets(chip, registers[BQ_REG_FET_STATUS], 0, measurement);
+        bq769x2_decode_cells(chip, measurement);
+        bq769x2_decode_fets(chip, fet_status, 0, measurement);
         if (differs > 0)
                 return 0;
-        bq769x2_decode_temperatures(chip, registers, role->first_sensor, measurement);
+        bq769x2_decode_temperatures(chip, role->first_sensor, measurement);
         if (role->measures_current)
                 r = bq769x2_read_current(chip, &measurement->current_a);
         return r < 0 ? r : 1;
@@ -235,9 +264,10 @@ static int open_protector(struct io *io, const struct protector_settings *settin
                           "fet_overtemperature_c reg1 charge_enable_gpio discharge_enable_gpio" },           \
                 .capabilities = bq769x2_capabilities, .advise = bq769x2_advise,                              \
                 .applied_limits = applied_limits, .change_interrupts = change_interrupts,                    \
-                .open = open_protector, .settings_changed = settings_changed, .measure = measure,            \
-                .inspect = inspect, .read_trips = bq769x2_read_trips, .drive = bq769x2_drive,                \
-                .release_latch = release_latch, .bleed = bleed, .stop = stop, .close = close_protector,      \
+                .open = open_protector, .settings_changed = settings_changed, .refresh = refresh,            \
+                .measure = measure, .inspect = inspect, .read_trips = bq769x2_read_trips,                    \
+                .drive = bq769x2_drive, .release_latch = release_latch, .bleed = bleed, .stop = stop,        \
+                .close = close_protector,                                                                    \
         }
 
 const struct protector_driver bq76942_driver = BQ769X2_DRIVER("bq76942");

@@ -19,6 +19,13 @@ struct charge_counter {
         int64_t read_at_us, advanced_at_us;
 };
 
+/* Of the cells and temperatures in bq769x2.registers. */
+enum register_age {
+        REGISTERS_UNKNOWN,
+        REGISTERS_FRESH,
+        REGISTERS_KEPT
+};
+
 struct bq769x2 {
         struct protector protector;
         struct bq_link link;
@@ -32,6 +39,9 @@ struct bq769x2 {
         int64_t ready_at_us, audit_at_us;
         unsigned audit_next;
         struct charge_counter counter;
+        uint8_t registers[BQ_REGISTER_BYTES];
+        enum register_age age;
+        int refresh_error;
 
         enum contact contact[PATH_COUNT], gate[PATH_COUNT];
         bool held_off[PATH_COUNT];
@@ -49,10 +59,10 @@ int bq769x2_read_status(struct bq769x2 *chip, struct chip_trips *trips);
 int bq769x2_read_trips(struct protector *protector, struct chip_trips *trips);
 int bq769x2_read_current(struct bq769x2 *chip, double *ret_a);
 int bq769x2_read_counter(struct bq769x2 *chip, double *ret_moved_ah);
-int bq769x2_read_registers(struct bq769x2 *chip, uint8_t *registers);
-void bq769x2_decode_cells(const struct bq769x2 *chip, const uint8_t *registers,
-                          struct measurement *measurement);
-void bq769x2_decode_temperatures(const struct bq769x2 *chip, const uint8_t *registers, unsigned sensor,
+int bq769x2_read_registers(struct bq769x2 *chip);
+int bq769x2_read_fets(struct bq769x2 *chip, uint8_t *ret_status);
+void bq769x2_decode_cells(const struct bq769x2 *chip, struct measurement *measurement);
+void bq769x2_decode_temperatures(const struct bq769x2 *chip, unsigned sensor,
                                  struct measurement *measurement);
 
 void bq769x2_decode_fets(struct bq769x2 *chip, uint8_t status, double current_a,

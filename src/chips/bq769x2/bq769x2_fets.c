@@ -123,7 +123,7 @@ int bq769x2_open_and_verify(struct bq769x2 *chip) {
                 int r = bq_command(&chip->link, BQ_ALL_FETS_OFF);
 
                 if (r == 0)
-                        r = bq_read(&chip->link, BQ_REG_FET_STATUS, &status, 1);
+                        r = bq769x2_read_fets(chip, &status);
                 if (r < 0 || !(status & (fets[PATH_CHARGE].status_bit | fets[PATH_DISCHARGE].status_bit)))
                         return r;
                 io_delay_us(chip->link.io, RESTART_US);

@@ -40,14 +40,21 @@ static void decode_trips(const uint8_t *safety, struct chip_trips *trips) {
         trips->known = true;
 }
 
+static int read_safety(struct bq769x2 *chip, struct chip_trips *trips) {
+        uint8_t safety[SAFETY_BYTES] = { 0 };
+        int r = bq_read(&chip->link, BQ_REG_SAFETY, safety, sizeof(safety));
+
+        if (r == 0)
+                decode_trips(safety, trips);
+        return r;
+}
+
 int bq769x2_read_status(struct bq769x2 *chip, struct chip_trips *trips) {
-        uint8_t block[BQ_REG_CELLS - BQ_REG_SAFETY] = { 0 };
-        int r = bq_read(&chip->link, BQ_REG_SAFETY, block, sizeof(block));
+        uint16_t status = 0;
+        int r = bq_read_word(&chip->link, BQ_REG_BATTERY_STATUS, &status);
 
         if (r < 0)
                 return r;
-
-        uint16_t status = bq_u16(block + (BQ_REG_BATTERY_STATUS - BQ_REG_SAFETY));
         if ((status & BQ_STATUS_NEVER_SET) || !(status & BQ_STATUS_SECURITY))
                 return bq_bus_error(&chip->link, -EBADMSG,
                                     "the chip's status is impossible: SDA may be stuck");
@@ -60,7 +67,14 @@ int bq769x2_read_status(struct bq769x2 *chip, struct chip_trips *trips) {
                 chip->programmed = false;
                 return bq_fail(&chip->link, -ESTALE, "the chip has reset");
         }
-        decode_trips(block, trips);
+        /* One bit sums the faults up. They are read along with the cells all the same. */
+        if ((status & BQ_STATUS_SAFETY_FAULT) && chip->age == REGISTERS_KEPT)
+                chip->age = REGISTERS_UNKNOWN;
+        if (chip->age != REGISTERS_KEPT)
+                r = read_safety(chip, trips);
+        if (r < 0)
+                return r;
+        trips->known = true;
         if (status & BQ_STATUS_PERMANENT_FAIL)
                 trips->live |= FAULT_BIT(FAULT_PROTECTOR_FAILED);
         return 0;
@@ -68,16 +82,14 @@ int bq769x2_read_status(struct bq769x2 *chip, struct chip_trips *trips) {
 
 int bq769x2_read_trips(struct protector *protector, struct chip_trips *trips) {
         struct bq769x2 *chip = (struct bq769x2 *) protector;
-        uint8_t safety[SAFETY_BYTES] = { 0 };
 
         if (!chip->programmed)
                 return -EAGAIN;
-        /* A third of the time on the wire. Without the CRC, only the whole block can expose a stuck bus. */
-        if (chip->link.settings->crc && bq_read(&chip->link, BQ_REG_SAFETY, safety, sizeof(safety)) == 0) {
-                decode_trips(safety, trips);
-                if (trips->live | trips->latched)
-                        return 0;
-        }
+        /* So that the next scan clears the alarm. */
+        chip->age = REGISTERS_UNKNOWN;
+        /* Without the CRC, only the status can expose a stuck bus. */
+        if (chip->link.settings->crc && read_safety(chip, trips) == 0 && (trips->live | trips->latched))
+                return 0;
         return bq769x2_read_status(chip, trips);
 }
 
@@ -134,8 +146,9 @@ static enum sensor_wiring wiring_at(double temperature_c) {
         return temperature_c > SHORTED_THERMISTOR_C ? WIRING_SHORTED : WIRING_GOOD;
 }
 
-void bq769x2_decode_temperatures(const struct bq769x2 *chip, const uint8_t *registers, unsigned sensor,
+void bq769x2_decode_temperatures(const struct bq769x2 *chip, unsigned sensor,
                                  struct measurement *measurement) {
+        const uint8_t *registers = chip->registers;
         unsigned on_cells = chip->link.settings->thermistors << BQ_TS1,
                  hot_spots = bq_hot_spot_pins(chip->link.settings);
 
@@ -158,8 +171,8 @@ void bq769x2_decode_temperatures(const struct bq769x2 *chip, const uint8_t *regi
         }
 }
 
-void bq769x2_decode_cells(const struct bq769x2 *chip, const uint8_t *registers,
-                          struct measurement *measurement) {
+void bq769x2_decode_cells(const struct bq769x2 *chip, struct measurement *measurement) {
+        const uint8_t *registers = chip->registers;
         unsigned cell = 0;
 
         for (size_t i = 0; i < MAX_INPUTS; i++) {
@@ -178,13 +191,17 @@ void bq769x2_decode_cells(const struct bq769x2 *chip, const uint8_t *registers,
         measurement->load_v = bq_i16(registers + BQ_REG_PACK_PIN) * STACK_UNIT_V;
 }
 
-int bq769x2_read_registers(struct bq769x2 *chip, uint8_t *registers) {
+int bq769x2_read_fets(struct bq769x2 *chip, uint8_t *ret_status) {
+        return bq_read(&chip->link, BQ_REG_FET_STATUS, ret_status, 1);
+}
+
+int bq769x2_read_registers(struct bq769x2 *chip) {
+        uint8_t *registers = chip->registers;
         unsigned pins = chip->link.settings->thermistors << BQ_TS1 | bq_hot_spot_pins(chip->link.settings);
         uint8_t temperature_bytes = pins ? (uint8_t) (2 * (32 - __builtin_clz(pins))) : 0;
         const uint8_t spans[][2] = {
                 { BQ_REG_CELLS, 32 },
                 { BQ_REG_STACK, 4 },
-                { BQ_REG_FET_STATUS, 1 },
                 { BQ_REG_ALARM_STATUS,
                   (uint8_t) (BQ_REG_PIN_TEMPERATURES - BQ_REG_ALARM_STATUS + temperature_bytes) },
         };
@@ -195,5 +212,6 @@ int bq769x2_read_registers(struct bq769x2 *chip, uint8_t *registers) {
         /* Clearing the alarms lets ALERT fall, so that the next trip makes an edge. */
         if (r == 0 && bq_u16(registers + BQ_REG_ALARM_STATUS))
                 r = bq_write(&chip->link, BQ_REG_ALARM_STATUS, registers + BQ_REG_ALARM_STATUS, 2);
+        chip->age = r == 0 ? REGISTERS_FRESH : REGISTERS_UNKNOWN;
         return r;
 }

@@ -269,6 +269,8 @@ static void refresh_status(struct bq769x2_emulator *chip) {
 
         status |= (chip->config_update != switching ? 0x01U : 0) | (chip->sleep_allowed ? 0x04U : 0) |
                   (chip->power_on_reset ? 0x08U : 0);
+        if (chip->registers[0x03] | chip->registers[0x05] | chip->registers[0x07])
+                status |= 0x0800;
         bq_put_word(&chip->registers[0x12],
                     status | (plant_has(chip->plant, DEFECT_PROTECTOR_FAILED) ? 0x1000U : 0));
 }
