@@ -1,6 +1,7 @@
 """bmsctl probe on emulated chips. tests/vm has it on a kernel's devices."""
 
 import json
+import re
 
 import pytest
 from conftest import BUILD, TOP
@@ -30,7 +31,7 @@ def test_a_sound_board_passes_and_shows_its_cells(site, example):
     report = report_of(site)
     assert findings(report, "failed") == findings(report, "warning") == {}
     assert len(report["cell_voltages"]) >= 3
-    if example.name in ("bq76920-only.conf", "bq76940-contactors.conf"):
+    if re.search(r'driver = "bq769.0"', example.read_text()):
         assert "measures nothing" in findings(report, "ok")["protector"] and not any(report["cell_voltages"])
     else:
         assert all(2 < volts < 4 for volts in report["cell_voltages"])
