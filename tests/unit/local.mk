@@ -14,8 +14,10 @@ tests_unit_unit_SOURCES = \
 	%D%/board/chains.c \
 	%D%/board/circuits.c \
 	%D%/board/hosts.c \
+	%D%/board/lines.c \
 	%D%/board/measuring.c \
 	%D%/board/protectors.c \
+	%D%/board/secondary.c \
 	%D%/can/frames.c \
 	%D%/chips/adc_wire.c \
 	%D%/chips/bq769x0_wire.c \
@@ -41,6 +43,7 @@ tests_unit_unit_SOURCES = \
 	%D%/core/protect/contactors.c \
 	%D%/core/protect/diagnosis.c \
 	%D%/core/protect/diagnostics.c \
+	%D%/core/protect/diode_guard.c \
 	%D%/core/protect/fault_state.c \
 	%D%/core/protect/faults.c \
 	%D%/core/protect/intermittent.c \

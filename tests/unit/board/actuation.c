@@ -103,4 +103,7 @@ TEST_ROWS(the_highest_ranks_above_the_floor_bleed, COUNT_OF(selections)) {
         for (unsigned i = 0; i < 5; i++)
                 ck_assert_int_eq(bleeding[i], row->chosen >> i & 1);
         ck_assert(bleeding[5]);
+        bleeding[5] = false;
+        bleed_select(bleeding, &request, &sound);
+        ck_assert(!bleeding[5]);
 }

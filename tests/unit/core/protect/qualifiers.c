@@ -93,13 +93,20 @@ TEST_ROWS(heat_adds_up_over_pulses_and_a_rest_takes_it_away, COUNT_OF(overcurren
         ck_assert_uint_eq(overload_for(fault, 100, 100), 0);
 }
 
+TEST(any_configured_i2t_replaces_the_default) {
+        demo_settings()->faults[FAULT_CHARGE_OVERCURRENT].i2t_a2s = 0.5;
+        ck_assert_uint_eq(overload_for(FAULT_CHARGE_OVERCURRENT, 101, 100), 2);
+}
+
+static double step_s = 60;
 static const enum fault voltage_limits[PATH_COUNT] = { FAULT_CELL_OVERVOLTAGE, FAULT_CELL_UNDERVOLTAGE };
 
-/* A step of a minute, with the latched end's cell that far on the safe side of its voltage at 75 %. */
+/* One step, with the latched end's cell that far on the safe side of its voltage at 75 %. */
 static enum lift reverse(enum path path, double away_pct, double away_v) {
         static struct reversal reversal;
         const struct cell_model *model = cell_model_named("nmc");
-        const struct reversal_context context = { &protection, model, -path_current_a(path, away_pct), 60 };
+        const struct reversal_context context = { &protection, model, -path_current_a(path, away_pct),
+                                                  step_s };
         struct symptom *symptom = &symptoms[voltage_limits[path]];
 
         *symptom = symptom_if(false, 1, cell_model_ocv_v(model, 75) - path_current_a(path, away_v));
@@ -132,6 +139,10 @@ TEST_EACH_PATH(half_an_hour_away_from_that_end_or_the_other_limit_earns_one_more
         *latch = LATCH_REPEATED;
         ck_assert_uint_eq(minutes_until_lifted(path, 0.001, 29) + minutes_until_lifted(path, -0.001, 100), 0);
         ck_assert_uint_eq(minutes_until_lifted(path, 0.001, 100), 30);
+        ck_assert_uint_eq(minutes_until_lifted(path, 0, 100), 0);
+        step_s = 1799.5;
+        ck_assert_int_eq(reverse(path, 0, 0.001), LIFT_NONE);
+        step_s = 60;
         *latch = LATCH_NONE;
         reverse(path, 0, 0.001);
         *latch = LATCH_REPEATED;

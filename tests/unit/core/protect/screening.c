@@ -27,7 +27,7 @@ static const struct wire_row {
         { { 3.66, 2.99, 3.3,  3.3 },  1, 0x3 }, /* past the limit, and its neighbour has lost as much */
         { { 3.3,  3.3,  2.99, 3.66 }, 3, 0xC },
         { { 3.66, 3.01, 3.3,  3.3 },  0, 0x0 },
-        { { 3.64, 2.99, 3.3,  3.3 },  0, 0x0 },
+        { { 3.65, 2.99, 3.3,  3.3 },  0, 0x0 },
         { { 3.69, 3.0,  3.4,  3.4 },  0, 0x0 }, /* too near the others */
         { { 3.0,  3.0,  3.61, 2.39 }, 3, 0xC }, /* within the limit, but 1.2 V apart */
         { { 3.0,  3.0,  3.59, 2.41 }, 0, 0x0 },
@@ -169,6 +169,16 @@ TEST_ROWS(a_sensor_at_the_end_of_its_range_is_believed_if_every_cell_moved, COUN
         ck_assert_int_eq(readings.current_bound_a == row->bound_a, row->believed);
 }
 
+TEST(the_smallest_step_to_the_end_of_the_range_has_a_direction) {
+        struct measurement measurement = railed(NAN, 3.2, 3.3);
+
+        measurement.current_a = 399.5;
+        screened(&measurement);
+        measurement = railed(400, 3.201, 3.301);
+        screened(&measurement);
+        ck_assert_double_eq(readings.current_bound_a, 400);
+}
+
 TEST(a_cell_at_the_end_of_the_window_counts_as_having_moved) {
         struct measurement down = railed(-400, 3.19, 3.269), up = railed(400, 3.251, 3.31);
 
@@ -182,6 +192,7 @@ TEST(a_cell_at_the_end_of_the_window_counts_as_having_moved) {
 }
 
 /* The reference's mean is 3.25 V, of which 85 % is 2.7625 V. */
+#define SAGGED_V ((1 - 0.15) * 3.25)
 // clang-format off
 static const struct short_row {
         double current_a; /* NaN at the end of the range */
@@ -191,6 +202,7 @@ static const struct short_row {
 } shorts[] = {
         { NAN,  { 2.76, 2.76, 2.76, 3.0 },  .shorted = true },
         { NAN,  { 2.77, 2.76, 2.76, 3.0 },  .shorted = false },
+        { NAN,  { SAGGED_V, 2.76, 2.76, 3.0 }, .shorted = false },
         { -320, { 2.76, 2.76, 2.76, 2.76 }, .shorted = true },
         { -319, { 2.76, 2.76, 2.76, 2.76 }, .shorted = false },
         { -188, { 2.76, 2.76, 2.76, 2.76 }, .shorted = true, .range_a = 200 },

@@ -184,6 +184,19 @@ static struct symptom precharge_after(double elapsed_s, double load_v) {
         return symptoms[FAULT_PRECHARGE_FAILED];
 }
 
+TEST(a_precharge_by_time_fails_at_its_timeout_if_more_than_a_leak_still_flows) {
+        readings = sound_readings();
+        switching.precharge = settings.precharge.by_time = true;
+        readings.current_a = -2;
+        ck_assert_int_eq(precharge_after(3, NAN).trip, VERDICT_CLEAR);
+        readings.current_a = -2.1;
+        ck_assert_int_eq(precharge_after(2.999, NAN).trip, VERDICT_CLEAR);
+        ck_assert_int_eq(precharge_after(3, NAN).trip, VERDICT_TRIP);
+        ck_assert(!symptoms[FAULT_PRECHARGE_FAILED].suspect);
+        readings.current_a = NAN;
+        ck_assert(precharge_after(3, NAN).suspect);
+}
+
 TEST(a_precharge_fails_at_its_timeout_unless_the_load_has_90_pct) {
         readings = sound_readings();
         ck_assert_int_eq(precharge_after(5, 0).trip, VERDICT_CLEAR);

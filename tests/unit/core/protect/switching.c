@@ -120,7 +120,7 @@ TEST(the_precharge_runs_until_the_main_contact_is_seen_closed) {
         ck_assert(switching.precharge);
         inputs.path[PATH_DISCHARGE].seen_closed = true;
         ck_assert_uint_eq(scans_until_change(3), 0);
-        ck_assert(!switching.precharge);
+        ck_assert(!switching.precharge && switching.precharging_us == 6 * US_PER_S);
 }
 
 TEST(a_fet_that_is_found_on_needs_no_precharge_but_a_welded_contactor_does) {
@@ -210,6 +210,15 @@ TEST_EACH_PATH(past_the_trip_level_it_stays_closed_only_while_help_flows) {
         ck_assert_uint_eq(scans_until_change(1000), 60);
         ck_assert_uint_eq(scans_until_change(1000), 31);
         ck_assert_uint_eq(scans_until_change(1000), 60);
+}
+
+TEST_EACH_PATH(help_earns_it_a_whole_minute_again) {
+        start_one_way(path);
+        inputs.path[path].past_trip = inputs.path[path_opposite(path)].flows = true;
+        step();
+        inputs.path[path_opposite(path)].flows = false;
+        inputs.elapsed_us = 60 * US_PER_S - 1;
+        ck_assert_uint_eq(scans_until_change(2), 2);
 }
 
 static const enum fault firm[][2] = {
