@@ -228,6 +228,13 @@ static int gpio_write(struct gpio *gpio, bool active) {
         return 0;
 }
 
+static bool feedback_is_active(const struct plant *plant, enum path path) {
+        if (path == PATH_DISCHARGE && plant_has(plant, DEFECT_FEEDBACK_OPEN))
+                return false;
+        return plant_switch_is_closed(plant,
+                                      plant_has(plant, DEFECT_FEEDBACK_SWAPPED) ? path_opposite(path) : path);
+}
+
 static int gpio_read(struct gpio *gpio) {
         const struct sim_gpio *line = (struct sim_gpio *) gpio;
         const struct plant *plant = &line->simulator->plant;
@@ -237,7 +244,7 @@ static int gpio_read(struct gpio *gpio) {
         if (host_holds_active(line))
                 return 1;
         if (line->pin == LINE_CHARGE_FEEDBACK || line->pin == LINE_DISCHARGE_FEEDBACK)
-                return plant_switch_is_closed(plant, line->pin - LINE_CHARGE_FEEDBACK);
+                return feedback_is_active(plant, line->pin - LINE_CHARGE_FEEDBACK);
         return line->pin == LINE_INTERLOCK ? !plant_has(plant, DEFECT_INTERLOCK_OPEN) : line->active;
 }
 

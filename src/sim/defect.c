@@ -6,6 +6,12 @@
 
 enum part {
         ANY_BOARD,
+        HAS_ALERT,
+        HAS_TWO_COILS,
+        HAS_FEEDBACK,
+        HAS_TWO_FEEDBACKS,
+        HAS_HEARTBEAT,
+        HAS_I2C_ADC,
         HAS_SPI,
         HAS_I2C,
         HAS_FRONTEND_ADC,
@@ -28,6 +34,18 @@ static const struct {
         enum part needs;
         enum defect_target target;
 } defects[DEFECT_COUNT] = {
+        [DEFECT_BLEEDERS_SWAPPED]         = { "bleeders-swapped",         HAS_BLEEDERS,       TARGET_CELL },
+        [DEFECT_BLEEDER_OPEN]             = { "bleeder-open",             HAS_BLEEDERS,       TARGET_CELL },
+        [DEFECT_SHUNT_REVERSED]           = { "shunt-reversed",           ANY_BOARD,          TARGET_NONE },
+        [DEFECT_SHUNT_BYPASSED]           = { "shunt-bypassed",           ANY_BOARD,          TARGET_NONE },
+        [DEFECT_ALERT_DEAD]               = { "alert-dead",               HAS_ALERT,          TARGET_NONE },
+        [DEFECT_ALERT_INVERTED]           = { "alert-inverted",           HAS_ALERT,          TARGET_NONE },
+        [DEFECT_COILS_SWAPPED]            = { "coils-swapped",            HAS_TWO_COILS,      TARGET_NONE },
+        [DEFECT_FEEDBACK_SWAPPED]         = { "feedback-swapped",         HAS_TWO_FEEDBACKS,  TARGET_NONE },
+        [DEFECT_FEEDBACK_OPEN]            = { "feedback-open",            HAS_FEEDBACK,       TARGET_NONE },
+        [DEFECT_WATCHDOG_BYPASSED]        = { "watchdog-bypassed",        HAS_HEARTBEAT,      TARGET_NONE },
+        [DEFECT_LEVEL_SHIFTER_MISSING]    = { "level-shifter-missing",    HAS_I2C_ADC,        TARGET_NONE },
+
         [DEFECT_SPI_DEAD]                 = { "spi-dead",                 HAS_SPI,            TARGET_NONE },
         [DEFECT_SPI_ZEROS]                = { "spi-zeros",                HAS_SPI,            TARGET_NONE },
         [DEFECT_SPI_VANISHED]             = { "spi-vanished",             HAS_SPI,            TARGET_NONE },
@@ -78,10 +96,16 @@ enum defect_target defect_target(enum defect defect) {
         return defects[defect].target;
 }
 
-static bool uses_bus(const struct board_settings *board, enum chip_bus bus) {
+static bool has_adc_on(const struct board_settings *board, enum chip_bus bus) {
         for (enum adc_use use = 0; use < ADC_USES; use++)
                 if (board_adc(board, use) && adc_driver_at(board_adc(board, use)->driver)->bus == bus)
                         return true;
+        return false;
+}
+
+static bool uses_bus(const struct board_settings *board, enum chip_bus bus) {
+        if (has_adc_on(board, bus))
+                return true;
         if (board->frontend.present && frontend_driver_at(board->frontend.driver)->bus == bus)
                 return true;
         return board->protector.present && protector_driver_at(board->protector.driver)->bus == bus;
@@ -109,6 +133,13 @@ bool defect_applies(enum defect defect, const struct board_settings *board) {
                 [HAS_CURRENT_SENSOR] = board->current_sensor.present,
                 [HAS_PRECHARGE] = board->lines[LINE_PRECHARGE_COIL].present,
                 [HAS_INTERLOCK] = board->lines[LINE_INTERLOCK].present,
+                [HAS_ALERT] = board->protector.alert_gpio.present,
+                [HAS_TWO_COILS] = board->lines[LINE_CHARGE_COIL].present,
+                [HAS_FEEDBACK] = board->lines[LINE_DISCHARGE_FEEDBACK].present,
+                [HAS_TWO_FEEDBACKS] = board->lines[LINE_CHARGE_FEEDBACK].present &&
+                                      board->lines[LINE_DISCHARGE_FEEDBACK].present,
+                [HAS_HEARTBEAT] = board->lines[LINE_HEARTBEAT].present,
+                [HAS_I2C_ADC] = has_adc_on(board, BUS_I2C),
         };
 
         return has[defects[defect].needs];

@@ -43,6 +43,20 @@ enum defect {
         DEFECT_BALANCER_OPEN,
         DEFECT_BLEEDER_SHORT,
         DEFECT_FET_OVERHEAT,
+        DEFECT_FAILURE_COUNT,
+
+        /* Mistakes of assembly. bmsctl selftest finds them; the daemon is not meant to. */
+        DEFECT_BLEEDERS_SWAPPED = DEFECT_FAILURE_COUNT,
+        DEFECT_BLEEDER_OPEN,
+        DEFECT_SHUNT_REVERSED,
+        DEFECT_SHUNT_BYPASSED,
+        DEFECT_ALERT_DEAD,
+        DEFECT_ALERT_INVERTED,
+        DEFECT_COILS_SWAPPED,
+        DEFECT_FEEDBACK_SWAPPED,
+        DEFECT_FEEDBACK_OPEN,
+        DEFECT_WATCHDOG_BYPASSED,
+        DEFECT_LEVEL_SHIFTER_MISSING,
         DEFECT_COUNT,
 };
 

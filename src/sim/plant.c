@@ -210,6 +210,10 @@ static void set_defect(struct plant *plant, enum defect defect, unsigned number,
                         plant->cell[number - 1].floating_v = 0;
         } else if (defect == DEFECT_BLEEDER_SHORT) {
                 plant->cell[number - 1].bleeder_shorted = broken;
+        } else if (defect == DEFECT_BLEEDER_OPEN) {
+                plant->bleeder_open[number - 1] = broken;
+        } else if (defect == DEFECT_BLEEDERS_SWAPPED) {
+                plant->swapped_bleeder = broken ? number : 0;
         } else if (defect == DEFECT_CHAIN_BROKEN) {
                 plant->broken_link = broken ? number : 0;
         } else if (defect_target(defect) == TARGET_SENSOR) {

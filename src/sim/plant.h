@@ -71,6 +71,8 @@ struct plant {
         uint64_t defects;
         bool wire_open[MAX_CELLS];
         enum sensor_wiring wiring[MAX_SENSORS];
+        unsigned swapped_bleeder; /* the lower of two neighbours, from 1; 0 for none */
+        bool bleeder_open[MAX_CELLS];
         unsigned broken_link; /* the first module of a chain that is cut off; 0 for none */
 
         unsigned violations;
@@ -116,6 +118,18 @@ void plant_set_transfer(struct plant *plant, unsigned index, double current_a);
 
 static inline bool plant_cell_bleeds(const struct plant_cell *cell) {
         return cell->bleeding || cell->bleeder_shorted;
+}
+
+/* Whether that cell's bleed resistor draws at a chip's command, which may have been meant for another cell.
+ */
+static inline bool plant_bleeder_obeys(const struct plant *plant, unsigned index) {
+        unsigned commanded = index;
+
+        if (index + 1 == plant->swapped_bleeder)
+                commanded++;
+        else if (index > 0 && index == plant->swapped_bleeder)
+                commanded--;
+        return plant->cell[commanded].bleeding && !plant->bleeder_open[index];
 }
 
 /* port.c: the switches, and what is beyond them. */

@@ -12,7 +12,7 @@ static double drawn_a(const struct plant *plant, unsigned index, bool with_bleed
                 return 0;
 
         const struct plant_cell *cell = &plant->cell[index];
-        bool bleeds = cell->bleeder_shorted || (with_bleeding && cell->bleeding);
+        bool bleeds = cell->bleeder_shorted || (with_bleeding && plant_bleeder_obeys(plant, index));
         return (bleeds ? cell->voltage_v / plant->board.bleed_ohm : 0) - cell->transfer_a;
 }
 
@@ -39,8 +39,15 @@ double plant_sensed_unbled_v(const struct plant *plant, unsigned cell) {
         return sensed_v(plant, cell, false);
 }
 
+static double through_shunt_a(const struct plant *plant, double current_a) {
+        if (plant_has(plant, DEFECT_SHUNT_BYPASSED))
+                return 0;
+        return plant_has(plant, DEFECT_SHUNT_REVERSED) ? -current_a : current_a;
+}
+
 static double with_sensor_errors(const struct plant *plant, double current_a) {
-        return current_a * (1 + plant->board.current_gain_pct / 100) + plant->board.current_offset_a;
+        return through_shunt_a(plant, current_a) * (1 + plant->board.current_gain_pct / 100) +
+               plant->board.current_offset_a;
 }
 
 /* The ripple's amplitude, as a share of the current. A short circuit has none. */
@@ -75,7 +82,7 @@ double plant_sustained_a(const struct plant *plant, double delay_us) {
                 current_a *= 1 + depth * cos(M_PI * fmin(1e-6 * delay_us * plant->load.habits.ripple_hz, 1));
         if (plant->inrush.peak_a > 0)
                 current_a -= plant->inrush.peak_a * exp(-delay_us / plant->inrush.time_constant_us);
-        return current_a;
+        return through_shunt_a(plant, current_a);
 }
 
 double plant_sensor_c(const struct plant *plant, unsigned sensor) {

@@ -14,11 +14,16 @@
 static bool coils_have_power(const struct simulator *simulator) {
         const struct sim_gpio *heartbeat = &simulator->gpio[LINE_HEARTBEAT];
 
+        if (plant_has(&simulator->plant, DEFECT_WATCHDOG_BYPASSED))
+                return true;
         return !heartbeat->settings->present ||
                simulator->plant.now_us - heartbeat->changed_at_us < WATCHDOG_RELAY_US;
 }
 
 static const struct sim_gpio *coil_of(const struct simulator *simulator, enum path path) {
+        if (plant_has(&simulator->plant, DEFECT_COILS_SWAPPED))
+                path = path_opposite(path);
+
         bool has_own = path == PATH_CHARGE && !simulator->plant.single_contactor;
 
         return &simulator->gpio[has_own ? LINE_CHARGE_COIL : LINE_DISCHARGE_COIL];
@@ -31,8 +36,9 @@ static bool contactor_position(struct simulator *simulator, enum path path) {
         bool closed = coils_have_power(simulator) && (travelling ? plant->switch_on[path] : coil->active);
         bool precharged = plant->load_v >= INRUSH_BELOW * plant->pack_v ||
                           !simulator->board.lines[LINE_PRECHARGE_COIL].present;
+        bool closes_on_purpose = closed && !plant->switch_on[path] && !plant_has(plant, DEFECT_COILS_SWAPPED);
 
-        if (path == PATH_DISCHARGE && closed && !plant->switch_on[path] && !precharged)
+        if (path == PATH_DISCHARGE && closes_on_purpose && !precharged)
                 plant_violation(plant, "the discharge contactor closed onto a load that was not precharged");
         return closed;
 }
@@ -43,10 +49,20 @@ static struct protector_outputs protector_outputs(const struct simulator *simula
         return simulator->protector.outputs(simulator->protector.chip);
 }
 
+static void drive_alert(struct simulator *simulator, bool raised) {
+        struct sim_gpio *alert = &simulator->gpio[PIN_ALERT];
+        bool active = raised != plant_has(&simulator->plant, DEFECT_ALERT_INVERTED);
+
+        if (plant_has(&simulator->plant, DEFECT_ALERT_DEAD))
+                active = false;
+        if (active && !alert->active)
+                simulator->alert_edge = true;
+        alert->active = active;
+}
+
 void simulator_update_switches(struct simulator *simulator) {
         const struct protector_outputs outputs = protector_outputs(simulator);
         struct plant *plant = &simulator->plant;
-        struct sim_gpio *alert = &simulator->gpio[PIN_ALERT];
         bool moved = false;
 
         for (enum path path = 0; path < PATH_COUNT; path++) {
@@ -59,9 +75,7 @@ void simulator_update_switches(struct simulator *simulator) {
         plant->precharge_on = simulator->gpio[LINE_PRECHARGE_COIL].active && coils_have_power(simulator);
         if (outputs.predischarging)
                 plant->precharge_on = true;
-        if (outputs.alert && !alert->active)
-                simulator->alert_edge = true;
-        alert->active = outputs.alert;
+        drive_alert(simulator, outputs.alert);
         if (moved)
                 plant_settle(plant);
 }

@@ -203,8 +203,8 @@ static struct sim_action any_defect(const struct plan *plan) {
         struct sim_action action = { .kind = SIM_INJECT };
 
         for (;;) {
-                action.defect =
-                        sometimes(plan, 4) ? DEFECT_SHORT_CIRCUIT : random_below(plan->random, DEFECT_COUNT);
+                action.defect = sometimes(plan, 4) ? DEFECT_SHORT_CIRCUIT
+                                                   : random_below(plan->random, DEFECT_FAILURE_COUNT);
                 action.number = 1 + random_below(plan->random, defect_target(action.defect) == TARGET_MODULE
                                                                        ? 3
                                                                        : config->pack.cells);

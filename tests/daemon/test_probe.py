@@ -147,3 +147,9 @@ def test_at_a_pis_i2c_speeds_a_board_keeps_its_pace_or_the_probe_names_the_line(
 def test_a_bus_that_is_too_slow_or_too_fast_for_its_chip_is_named(site, example, i2c_hz, line):
     site.config = TOP / f"conf/examples/{example}.conf"
     assert line in findings(report_of(site, f"board: {{ i2c_hz = {i2c_hz}; }};\n"), "warning")["bus speed"]
+
+
+def test_an_ads1115_that_cannot_hear_the_host_is_named(site):
+    site.config = TOP / "conf/examples/max14921-ads1115.conf"
+    report = report_of(site, 'steps = ({ at_s = 0; inject = "level-shifter-missing"; });\n')
+    assert "needs a level shifter" in findings(report, "failed")["frontend"]

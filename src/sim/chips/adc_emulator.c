@@ -43,6 +43,7 @@ void adc_emulator_init(struct adc_emulator *chip, const struct adc_model *model,
                                        .settings = settings,
                                        .gain = 1 + plant_part_error(plant, model->gain),
                                        .offset_v = plant_part_error(plant, model->offset_v),
+                                       .supply_v = supply_v(plant, settings),
                                        .max_input_v = model->clips_at_supply
                                                               ? supply_v(plant, settings) + DIODE_V
                                                               : INFINITY };

@@ -26,7 +26,7 @@ struct adc_emulator {
         struct adc_pin pins[IIO_MAX_CHANNELS];
         bool serves_frontend;
         double gain, offset_v;
-        double max_input_v;
+        double supply_v, max_input_v;
 
         uint32_t code;
         uint16_t config;

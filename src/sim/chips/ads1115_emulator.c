@@ -37,6 +37,9 @@ static bool ads1115_transfer(struct i2c_target *target, const uint8_t *tx, size_
 
         if (adc_emulator_has(chip, DEFECT_ADC_DEAD))
                 return false;
+        /* It takes 70 % of its supply for a high level, and the host gives 3.3 V. */
+        if (plant_has(chip->plant, DEFECT_LEVEL_SHIFTER_MISSING) && 0.7 * chip->supply_v > 3.3)
+                return false;
         if (writes_word && tx[0] == POINTER_CONFIG) {
                 ads1115_start(chip, 256U * tx[1] + tx[2]);
         } else if (reads_word && tx[0] <= POINTER_CONFIG) {
