@@ -4,6 +4,8 @@ libbmsd_a_SOURCES += \
 	%D%/analog_sensor.h \
 	%D%/balancer.c \
 	%D%/balancer.h \
+	%D%/bleed_test.c \
+	%D%/bleed_test.h \
 	%D%/board.c \
 	%D%/board.h \
 	%D%/board_state.h \

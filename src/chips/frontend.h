@@ -64,6 +64,11 @@ struct frontend_driver {
         int (*bleed)(struct frontend *frontend, const bool *cells);
         /* Ends all bleeding by every means the board has. NULL if it cannot bleed. */
         int (*stop)(struct frontend *frontend);
+        /* These two are for the self-test, between scans, and may be NULL. The first reads every cell and
+         * leaves the bleeders as they are. The second ends the bleeding, waits just so long, and reads one
+         * cell. */
+        int (*read_while_bleeding)(struct frontend *frontend, double *cell_v);
+        int (*read_after_bleeding)(struct frontend *frontend, unsigned cell, int64_t pause_us, double *ret_v);
         void (*close)(struct frontend *frontend);
 };
 

@@ -211,6 +211,36 @@ static int stop(struct frontend *frontend) {
         return ltc_configure((struct ltc681x *) frontend, NULL);
 }
 
+/* The datasheet's "Method to Verify Discharge Circuits". */
+static int read_while_bleeding(struct frontend *frontend, double *cell_v) {
+        struct ltc681x *chip = (struct ltc681x *) frontend;
+        struct measurement measurement;
+        int r = ltc_send(&chip->link, LTC_CLRCELL);
+
+        if (r == 0)
+                r = ltc_send(&chip->link, LTC_ADCV_DISCHARGING);
+        if (r < 0)
+                return r;
+        io_delay_us(chip->link.context.io, CELLS_US);
+        r = ltc_read_cells(chip, &measurement);
+        if (r == 0)
+                memcpy(cell_v, measurement.cell_v, chip->link.context.cells * sizeof(*cell_v));
+        return r;
+}
+
+static int read_after_bleeding(struct frontend *frontend, unsigned cell, int64_t pause_us, double *ret_v) {
+        double cell_v[MAX_CELLS];
+        int r = stop(frontend);
+
+        if (r < 0)
+                return r;
+        io_delay_us(((struct ltc681x *) frontend)->link.context.io, pause_us);
+        r = read_while_bleeding(frontend, cell_v);
+        if (r == 0)
+                *ret_v = cell_v[cell];
+        return r;
+}
+
 static void close_frontend(struct frontend *frontend) {
         spi_close(((struct ltc681x *) frontend)->link.spi);
         free(frontend);
@@ -256,7 +286,8 @@ static void advise(const struct frontend_settings *settings, struct chip_advice 
                 .keys = { "device spi_mode modules", "speed_hz cell_inputs thermistors thermistor "          \
                                                      "settle_us filter_nf open_wire_test_s self_test_s" },   \
                 .capabilities = capabilities, .open = open_frontend, .measure = measure, .bleed = bleed,     \
-                .stop = stop, .close = close_frontend,                                                       \
+                .stop = stop, .read_while_bleeding = read_while_bleeding,                                    \
+                .read_after_bleeding = read_after_bleeding, .close = close_frontend,                         \
         }
 
 const struct frontend_driver ltc6804_driver = LTC681X_DRIVER("ltc6804");

@@ -14,6 +14,7 @@
 enum {
         LTC_MD_7KHZ = 2 << 7,
         LTC_PUP = 1 << 6,
+        LTC_DCP = 1 << 4,
         LTC_ST_1 = 1 << 5,
         LTC_ST_2 = 2 << 5,
 };
@@ -40,6 +41,7 @@ enum ltc_command {
         LTC_CLRAUX = 0x712,
         LTC_DIAGN = 0x715,
         LTC_ADCV = 0x260 | LTC_MD_7KHZ,
+        LTC_ADCV_DISCHARGING = LTC_ADCV | LTC_DCP,
         LTC_ADOW_UP = 0x228 | LTC_MD_7KHZ | LTC_PUP,
         LTC_ADOW_DOWN = 0x228 | LTC_MD_7KHZ,
         LTC_CVST_1 = 0x207 | LTC_MD_7KHZ | LTC_ST_1,

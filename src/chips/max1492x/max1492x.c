@@ -422,7 +422,7 @@ static int open_frontend(const struct frontend_context *context, struct frontend
                                         "capacitance_uf max_droop_v verify offset_calibration_s "            \
                                         "parasitic_calibration open_wire_test_s thermistors thermistor" },   \
                 .capabilities = capabilities, .open = open_frontend, .measure = measure, .bleed = bleed,     \
-                .stop = stop, .close = close_frontend,                                                       \
+                .stop = stop, .read_after_bleeding = max1492x_read_after_bleeding, .close = close_frontend,  \
         }
 
 const struct frontend_driver max14920_driver = MAX1492X_DRIVER("max14920");

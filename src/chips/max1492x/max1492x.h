@@ -59,3 +59,6 @@ int max1492x_read_cells(struct max1492x *chip);
 /* An input that is not held. *volts holds its last reading, or NaN. */
 int max1492x_read_live(struct max1492x *chip, uint32_t word, int64_t settle_us, double agreement_v,
                        double *volts);
+
+/* As in struct frontend_driver. */
+int max1492x_read_after_bleeding(struct frontend *frontend, unsigned cell, int64_t pause_us, double *ret_v);

@@ -271,3 +271,26 @@ int max1492x_read_live(struct max1492x *chip, uint32_t word, int64_t settle_us, 
         *volts = channel.volts[found];
         return 0;
 }
+
+int max1492x_read_after_bleeding(struct frontend *frontend, unsigned cell, int64_t pause_us, double *ret_v) {
+        struct max1492x *chip = (struct max1492x *) frontend;
+
+        if (!chip->awake)
+                return -EAGAIN;
+
+        int r = max1492x_exchange_with_retries(chip, MAX1492X_STACK);
+        if (r < 0)
+                return r;
+        io_delay_us(chip->context.io, pause_us);
+        for (unsigned i = 0; i < chip->context.cells; i++)
+                chip->cell_v[i] = i == cell ? NAN : 0;
+        r = max1492x_read_cells(chip);
+        *ret_v = chip->cell_v[cell];
+
+        /* Held capacitors would droop until the next scan. */
+        int resumed = max1492x_exchange_with_retries(chip, MAX1492X_STACK);
+        if (resumed == 0)
+                resumed = frontend_set_line(&chip->context, chip->sample,
+                                            &chip->context.settings->sample_gpio, true);
+        return r < 0 ? r : resumed;
+}

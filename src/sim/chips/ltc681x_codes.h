@@ -14,6 +14,7 @@ enum {
         CVST_2 = 0x347,
         ADCV = 0x360,
         ADOW_UP = 0x368,
+        ADCV_DCP = 0x370,
         AXST_1 = 0x527,
         ADAX = 0x560,
         ADSTAT = 0x568,

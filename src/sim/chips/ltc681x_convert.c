@@ -41,7 +41,7 @@ static void convert_cells(struct ltc681x_emulator *chain, struct ltc_module *mod
 
                 double volts = plant_sensed_v(plant, cell) * gain + offset_v +
                                random_noise(&plant->random) * 2e-6 * plant->board.noise_uv;
-                if (plant->cell[cell].bleeding)
+                if (plant->cell[cell].bleeding && module->last_command != ADCV_DCP)
                         plant_violation(
                                 plant, "LTC681x: a cell was converted with no time to recover from bleeding");
                 if (pull != 0)
@@ -105,6 +105,7 @@ static double run_conversion(struct ltc681x_emulator *chain, struct ltc_module *
 
         switch (code) {
         case ADCV:
+        case ADCV_DCP:
                 convert_cells(chain, module, 0);
                 return CELLS_US;
         case ADOW_UP:
