@@ -14,9 +14,12 @@ bmsctl_SOURCES = \
 	%D%/probe.c \
 	%D%/replay.c \
 	%D%/request.c \
+	%D%/selftest.c \
+	%D%/selftest.h \
 	%D%/status.c \
 	%D%/wait_low.c
 
 include %D%/history/local.mk
 include %D%/monitor/local.mk
 include %D%/probe/local.mk
+include %D%/selftest/local.mk

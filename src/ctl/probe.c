@@ -3,6 +3,7 @@
 
 #include "ctl/ctl.h"
 #include "ctl/probe/session.h"
+#include "ctl/selftest.h"
 
 static void examine(struct probe *probe, const void *context) {
         struct board *board = probe_open(probe);
@@ -28,7 +29,8 @@ static const struct examination probe_examination = { .command = "probe",
                                                       .conclude = conclude };
 
 static int run(struct request *request) {
-        static const struct examination *const recordable[] = { &probe_examination, NULL };
+        static const struct examination *const recordable[] = { &probe_examination, &selftest_examination,
+                                                                NULL };
         struct session_options session = { 0 };
         const char *replay_path = NULL;
         const struct command_option options[] = {

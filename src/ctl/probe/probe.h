@@ -69,6 +69,11 @@ struct board *probe_open(struct probe *probe);
  */
 void probe_scan(struct probe *probe, struct board *board);
 
+#define FINDING_READING_MAX 64
+/* Where a symptom is and how large, such as ", cell 3, 3.7 V". Returns text. */
+const char *probe_describe_reading(enum fault fault, const struct symptom *symptom,
+                                   char text[FINDING_READING_MAX]);
+
 /* buses.c */
 
 /* Meters and records one operation. context is the probe. */

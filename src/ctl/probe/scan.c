@@ -78,17 +78,26 @@ static void check_chips(struct probe *probe, const struct board *board, bool pro
         part_answers(probe, board, PART_LINES, "lines");
 }
 
+const char *probe_describe_reading(enum fault fault, const struct symptom *symptom,
+                                   char text[FINDING_READING_MAX]) {
+        const struct fault_rule *rule = &fault_rules[fault];
+
+        text[0] = '\0';
+        if (symptom->number > 0 && rule->subject)
+                text_append(text, FINDING_READING_MAX, ", %s %u", rule->subject, symptom->number);
+        if (!isnan(symptom->value))
+                text_append(text, FINDING_READING_MAX, ", %.4g %s", symptom->value, rule->unit);
+        return text;
+}
+
 static void check_symptom(struct probe *probe, enum fault fault, const struct symptom *symptom) {
         const struct fault_rule *rule = &fault_rules[fault];
         const char *mistake = rule->wiring_hint;
-        char where[64] = "";
+        char where[FINDING_READING_MAX];
 
         if (symptom->trip != VERDICT_TRIP)
                 return;
-        if (symptom->number > 0 && rule->subject)
-                text_append(where, sizeof(where), ", %s %u", rule->subject, symptom->number);
-        if (!isnan(symptom->value))
-                text_append(where, sizeof(where), ", %.4g %s", symptom->value, rule->unit);
+        probe_describe_reading(fault, symptom, where);
         if (mistake)
                 probe_note(probe, FINDING_FAILED, rule->name, "%s%s; %s", rule->meaning, where, mistake);
         else
