@@ -1,6 +1,8 @@
 /* What every driver has in common. */
 #pragma once
 
+#include <errno.h>
+
 #include "base/cleanup.h"
 #include "chips/family.h"
 #include "core/measurement.h"
@@ -51,6 +53,10 @@ struct chip_health {
         struct chip_problem problem; /* the latest one; it matters only if the driver's call then fails */
         struct chip_problem notice;  /* what the owner should know although the chip works */
 };
+
+static inline bool chip_problem_is_notice(const struct chip_problem *problem) {
+        return problem->error == -ECANCELED;
+}
 
 static inline int chip_fail(struct chip_health *health, int error, const char *device, const char *cause) {
         health->problem = (struct chip_problem){ error, device, cause, 0 };

@@ -6,6 +6,9 @@
 
 /* 400 mV, by the datasheet's "Open Wire Check". */
 #define OPEN_WIRE_CODES 4000
+/* The widest window of any part. */
+#define MIN_USABLE_REFERENCE_V 2.985
+#define MAX_USABLE_REFERENCE_V 3.015
 
 static int read_words(struct ltc681x *chip, const enum ltc_command *commands, unsigned groups) {
         for (unsigned group = 0; group < groups; group++) {
@@ -66,6 +69,26 @@ static unsigned word_of_gpio(unsigned gpio) {
         return gpio < LTC_AUX_REF ? gpio : gpio + 1;
 }
 
+/* The second reference, measured against the first, shows that neither has drifted. Just outside its part's
+ * window a module still reads within a few millivolts, which is no reason to switch a pack off. */
+static int check_reference(struct ltc681x *chip, unsigned module) {
+        const struct frontend_context *context = &chip->link.context;
+        uint16_t code = chip->words[module][LTC_AUX_REF];
+
+        if (is_within(code, chip->part->min_reference_v, chip->part->max_reference_v))
+                return 0;
+        if (!is_within(code, MIN_USABLE_REFERENCE_V, MAX_USABLE_REFERENCE_V))
+                return ltc_fail(&chip->link, -EIO, module, "its two references disagree");
+        context->health->notice = (struct chip_problem){
+                .error = -ECANCELED,
+                .device = context->settings->device,
+                .cause = "its two references disagree by more than this part's may: check frontend.driver, "
+                         "or replace it",
+                .module = module + 1,
+        };
+        return 0;
+}
+
 int ltc_read_thermistors(struct ltc681x *chip, struct measurement *measurement) {
         const struct frontend_settings *settings = chip->link.context.settings;
         struct thermistor_window window = thermistor_window(&settings->thermistor, 0, LTC_MAX_CELL_V);
@@ -76,9 +99,9 @@ int ltc_read_thermistors(struct ltc681x *chip, struct measurement *measurement) 
         for (unsigned module = 0, sensor = 0; module < chip->modules; module++) {
                 const uint16_t *words = chip->words[module];
 
-                /* The second reference, measured against the first, shows that neither has drifted. */
-                if (!is_within(words[LTC_AUX_REF], chip->part->min_reference_v, chip->part->max_reference_v))
-                        return ltc_fail(&chip->link, -EIO, module, "its two references disagree");
+                r = check_reference(chip, module);
+                if (r < 0)
+                        return r;
                 for (unsigned gpio = 0; gpio < chip->part->gpios; gpio++)
                         if (has_input(settings->thermistors, gpio))
                                 thermistor_record(&settings->thermistor, window,

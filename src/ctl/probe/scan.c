@@ -15,7 +15,9 @@ static bool part_answers(struct probe *probe, const struct board *board, enum bo
         struct chip_health health = board_health(board, part);
         char text[PROBLEM_TEXT_MAX];
 
-        if (health.problem.error) {
+        if (chip_problem_is_notice(&health.problem)) {
+                probe_note(probe, FINDING_WARNING, subject, "%s", describe_problem(&health.problem, text));
+        } else if (health.problem.error) {
                 probe_note(probe, FINDING_FAILED, subject, "%s", describe_problem(&health.problem, text));
                 return false;
         }

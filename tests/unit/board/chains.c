@@ -333,7 +333,22 @@ TEST_EACH(each_ltc_part_is_held_to_its_own_reference_window, reference_windows) 
         ck_assert_ptr_null(problem_with_reference(rig, row->max_v));
 
         const char *below = problem_with_reference(rig, row->min_v - 0.0005);
+        rig_stop(rig);
+        rig_start(rig, 0);
+        ck_assert_ptr_null(problem_with_reference(rig, 3));
+
         const char *above = problem_with_reference(rig, row->max_v + 0.0005);
         assert_contains(below, "references disagree");
         assert_contains(above, "references disagree");
+}
+
+TEST(a_reference_just_outside_its_window_is_noted_and_one_far_outside_ends_the_readings) {
+        struct rig *rig = running_rig(EXAMPLE("ltc6811-chain"));
+
+        ck_assert_ptr_nonnull(problem_with_reference(rig, 3.012));
+        rig_run(rig, 5);
+        ck_assert_uint_eq(rig_open_paths(rig), 0);
+        rig->plant->board.second_reference_v = 3.016;
+        rig_run(rig, 5);
+        ck_assert_uint_eq(rig_open_paths(rig), OPENS_BOTH);
 }
