@@ -110,9 +110,19 @@ static void add_bled_time(const struct plant *plant, struct plant_cell *cell) {
         cell->switched_at_us = plant->now_us;
 }
 
+static unsigned cell_of_bleeder(const struct plant *plant, unsigned index) {
+        if (plant->swapped_bleeder == 0)
+                return index;
+        if (index + 1 == plant->swapped_bleeder)
+                return index + 1;
+        return index == plant->swapped_bleeder ? index - 1 : index;
+}
+
 void plant_set_bleeding(struct plant *plant, unsigned index, bool bleeding) {
-        add_bled_time(plant, &plant->cell[index]);
-        plant->cell[index].bleeding = bleeding;
+        unsigned cell = cell_of_bleeder(plant, index);
+
+        add_bled_time(plant, &plant->cell[cell]);
+        plant->cell[cell].bleeding = bleeding && !plant->bleeder_open[cell];
 }
 
 /* The mean over the tick that is ending. */

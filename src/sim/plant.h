@@ -17,7 +17,7 @@ struct plant_cell {
         double emf_v; /* behind the resistance */
         double voltage_v;
         double floating_v;               /* how far the tap above it has sunk, while that wire is open */
-        bool bleeding;                   /* as the chip commands it */
+        bool bleeding;                   /* at a chip's command */
         int64_t switched_at_us, bled_us; /* in this tick, up to then */
         int64_t transfer_set_at_us;
         double transferred_as; /* in this tick, up to then */
@@ -113,23 +113,12 @@ static inline bool plant_consume(struct plant *plant, enum defect defect) {
         return had;
 }
 
+/* A chip commands that cell's bleeder, which a wiring mistake may have put on another cell. */
 void plant_set_bleeding(struct plant *plant, unsigned index, bool bleeding);
 void plant_set_transfer(struct plant *plant, unsigned index, double current_a);
 
 static inline bool plant_cell_bleeds(const struct plant_cell *cell) {
         return cell->bleeding || cell->bleeder_shorted;
-}
-
-/* Whether that cell's bleed resistor draws at a chip's command, which may have been meant for another cell.
- */
-static inline bool plant_bleeder_obeys(const struct plant *plant, unsigned index) {
-        unsigned commanded = index;
-
-        if (index + 1 == plant->swapped_bleeder)
-                commanded++;
-        else if (index > 0 && index == plant->swapped_bleeder)
-                commanded--;
-        return plant->cell[commanded].bleeding && !plant->bleeder_open[index];
 }
 
 /* port.c: the switches, and what is beyond them. */

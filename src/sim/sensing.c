@@ -12,7 +12,7 @@ static double drawn_a(const struct plant *plant, unsigned index, bool with_bleed
                 return 0;
 
         const struct plant_cell *cell = &plant->cell[index];
-        bool bleeds = cell->bleeder_shorted || (with_bleeding && plant_bleeder_obeys(plant, index));
+        bool bleeds = cell->bleeder_shorted || (with_bleeding && cell->bleeding);
         return (bleeds ? cell->voltage_v / plant->board.bleed_ohm : 0) - cell->transfer_a;
 }
 

@@ -84,7 +84,7 @@ static void simulate_meter(struct simulator *simulator, double wants_shorted, ch
         unsigned found = 0;
 
         for (unsigned i = 0; i < plant->cells; i++)
-                if (wants_shorted > 0 ? plant->cell[i].bleeder_shorted : plant_bleeder_obeys(plant, i))
+                if (wants_shorted > 0 ? plant->cell[i].bleeder_shorted : plant->cell[i].bleeding)
                         found = i + 1;
         snprintf(answer, ANSWER_MAX, "%u", found);
 }
