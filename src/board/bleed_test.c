@@ -15,6 +15,8 @@ static int read_by_protector(struct board *board, double *cell_v) {
 
         io_delay_us(board->io, board_protector_capabilities(board->settings, board->cells).refresh_us);
         measurement_reset(&measurement, board->cells, board->sensors);
+        if (board->protector->driver->refresh)
+                board->protector->driver->refresh(board->protector);
 
         int r = board->protector->driver->measure(board->protector, &board->role, &measurement);
         if (r < 0)

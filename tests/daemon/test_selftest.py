@@ -182,6 +182,12 @@ def test_the_measured_settling_time_and_noise_follow_the_board(site):
     assert 0.16 < noisy_mv < 0.3 and quiet_mv < 0.06
 
 
+@pytest.mark.parametrize("overrules, words", [("false", "on by itself"), ("true", "stays off until bmsd")])
+def test_it_settles_whether_the_chip_guards_a_body_diode_against_the_host(site, overrules, words):
+    report = selftest(site, FETS, wires=f"host_overrules_diode_guard = {overrules};")
+    assert report["passed"] and words in said(report, "ok", "body diode")[0]
+
+
 def test_a_protector_that_does_not_trip_fails(site):
     selftest(site, OLDER)
     # The cells sink back under the moved limit before its delay is over.
@@ -297,5 +303,5 @@ def test_a_board_that_cannot_be_made_safe_is_said_to_be_so(site):
 
 def test_without_a_scenario_the_report_reads_as_text(site):
     done = site.run(BUILD / "bmsctl", "selftest", "--simulate", "--yes", "--config", site.config)
-    assert done.returncode == 0 and "whose reading falls by 10." in done.stdout
+    assert done.returncode == 0 and "each draws from its own cell, whose reading falls by" in done.stdout
     assert done.stdout.endswith("Simulated. The board has passed every step.\n")

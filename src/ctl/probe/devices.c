@@ -189,8 +189,10 @@ struct board *probe_open(struct probe *probe) {
 
         if (r < 0 && probe->failures == earlier_failures)
                 note_device(probe, problem.device, r, "");
-        if (probe->failures == earlier_failures)
-                return board;
-        board_close(board);
-        return NULL;
+        if (probe->failures > earlier_failures || !board) {
+                board_close(board);
+                return NULL;
+        }
+        board_set_interval(board, probe->config.scan_interval_ms * US_PER_MS);
+        return board;
 }

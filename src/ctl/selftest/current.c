@@ -10,6 +10,7 @@
 /* For a switch to open, and for a protector's mean of the current to follow. */
 #define STEP_US US_PER_S
 #define MIN_SAG_V_PER_CELL 0.0002
+#define MAX_EXCESS 1.5
 #define GAIN_WARNING 0.03
 #define GAIN_FAILURE 0.15
 
@@ -139,6 +140,32 @@ static void check_gain(struct selftest *test, const struct trial *trial) {
                    100 * (gain - 1), cure);
 }
 
+/* The load passes the charge FET's body diode for that second, so it must be as small as was asked. */
+static void check_diode_guard(struct selftest *test, const struct trial *trial) {
+        bool has_fets = test->config->board.switch_driver == SWITCHES_PROTECTOR;
+        bool is_small = fabs(test->scan.current_a) <= MAX_EXCESS * trial->wanted_a;
+
+        if (!has_fets || test->config->pack.switches.parallel_fets)
+                return;
+        if (!is_small || !flows(test, trial))
+                return;
+        selftest_set_switch(test, PATH_CHARGE, SWITCH_OPEN);
+        if (!selftest_run_for(test, STEP_US))
+                return;
+
+        bool chip_guards = test->scan.gate[PATH_CHARGE] == CONTACT_CLOSED;
+        if (flows(test, trial))
+                probe_note(test->probe, FINDING_OK, "body diode",
+                           "with charging switched off under a load, %s",
+                           chip_guards ? "the protector turns that FET on by itself"
+                                       : "that FET stays off until bmsd turns it on");
+        else
+                probe_note(test->probe, FINDING_FAILED, "charge current",
+                           "opening the charge switch stops the load: the two FETs' gates are swapped");
+        if (selftest_close(test, PATH_CHARGE))
+                selftest_run_for(test, STEP_US);
+}
+
 static void check_interruption(struct selftest *test, const struct trial *trial) {
         const char *subject = subjects[trial->path], *name = path_name(trial->path);
 
@@ -184,8 +211,10 @@ static void observe(struct selftest *test, struct trial *trial, enum reply reply
         }
         if (!check_sign(test, trial, reply))
                 return;
-        if (trial->path == PATH_DISCHARGE)
+        if (trial->path == PATH_DISCHARGE) {
                 check_gain(test, trial);
+                check_diode_guard(test, trial);
+        }
         check_interruption(test, trial);
 }
 

@@ -61,7 +61,7 @@ static void end_on_fault(struct selftest *test, enum fault fault, const struct s
         for (enum board_part part = 0; part < PART_COUNT; part++) {
                 struct chip_problem problem = board_health(test->board, part).problem;
 
-                if (problem.error)
+                if (problem.error && !chip_problem_is_notice(&problem))
                         text_append(causes, sizeof(causes), "; %s", describe_problem(&problem, text));
         }
         if (rule->wiring_hint)
@@ -106,8 +106,7 @@ static void find_symptoms(struct selftest *test, struct symptom symptoms[FAULT_C
         struct findings findings = screen(&test->screening, &context, &test->scan, &readings);
 
         diagnose(&readings, &findings, &pack->protection, pack->capacity_ah, symptoms);
-        readings.trips.live &= ~test->provoked;
-        readings.trips.latched &= ~test->provoked;
+        readings.trips.live = (readings.trips.live | readings.trips.latched) & ~test->provoked;
         diagnose_chip_trips(&readings.trips, symptoms);
 }
 
@@ -156,6 +155,7 @@ bool selftest_scan(struct selftest *test) {
         test->scan_us = io_now_us(test->io) - began_us;
         guard(test);
         test->commands.chip_releases = test->scan.trips.latched & test->releases;
+        test->released |= test->commands.chip_releases;
         selftest_act(test);
         return !test->has_ended;
 }
@@ -207,6 +207,8 @@ static void add_scan(struct average *average, const struct measurement *scan) {
 }
 
 bool selftest_average(struct selftest *test, unsigned scans, struct average *ret) {
+        uint64_t earlier_retries = board_health(test->board, PART_FRONTEND).retries;
+
         memset(ret, 0, sizeof(*ret));
         for (unsigned tries = 0; ret->scans < scans; tries++) {
                 if (tries == TRIES_PER_GOOD_SCAN * scans) {
@@ -222,6 +224,7 @@ bool selftest_average(struct selftest *test, unsigned scans, struct average *ret
                 finish(&ret->cell_v[i], scans);
                 finish(&ret->secondary_v[i], scans);
         }
+        ret->retries = board_health(test->board, PART_FRONTEND).retries - earlier_retries;
         finish(&ret->sum_v, scans);
         finish(&ret->stack_v, scans);
         finish(&ret->current_a, scans);

@@ -83,8 +83,9 @@ void selftest_readings(struct selftest *test) {
         errors = bus_errors(test) - errors;
         transfers = bus_transfers(test) - transfers;
         probe_note(test->probe, errors > 0 ? FINDING_WARNING : FINDING_OK, "transfers",
-                   "%" PRIu64 " of %" PRIu64 " failed%s; a whole scan took %.1f ms", errors, transfers,
-                   errors > 0 ? ": shorten the wires, or lower the bus's clock" : "",
+                   "%" PRIu64 " of %" PRIu64 " failed or disagreed%s; a whole scan took %.1f ms", errors,
+                   transfers,
+                   errors > 0 ? ": look for noise, shorten the wires, or lower the bus's clock" : "",
                    (double) test->scan_us / US_PER_MS);
         report_noise(test, &rest);
         report_agreement(test, &rest);

@@ -9,6 +9,7 @@
 #include "daemon/describe.h"
 #include "io/kernel.h"
 
+#define ANY_FAULT (~(fault_set) 0)
 #define RETRY_US (100 * US_PER_MS)
 #define RESTORING_TRIES 40
 #define OPENING_TRIES 50
@@ -111,7 +112,7 @@ static void leave_safe(struct selftest *test, const struct board_settings *confi
         for (enum board_part part = 0; part < PART_COUNT; part++) {
                 struct chip_problem problem = board_health(test->board, part).problem;
 
-                if (problem.error)
+                if (problem.error && !chip_problem_is_notice(&problem))
                         probe_note(test->probe, FINDING_FAILED, "safe state", "%s; disconnect the pack",
                                    describe_problem(&problem, text));
         }
@@ -138,6 +139,19 @@ static bool host_will_survive(struct selftest *test) {
         return false;
 }
 
+/* The test programs the chip first, so bmsd would never see what it came with. */
+static void report_first_state(struct selftest *test) {
+        struct chip_problem notice = board_health(test->board, PART_PROTECTOR).notice;
+        char text[PROBLEM_TEXT_MAX];
+
+        if (notice.error)
+                probe_note(test->probe, FINDING_WARNING, "protector", "%s", describe_problem(&notice, text));
+        if (test->released)
+                probe_note(test->probe, FINDING_WARNING, "protector",
+                           "it held an earlier trip, which is now released: %s",
+                           describe_faults(test->released, text, sizeof(text)));
+}
+
 static void run_steps(struct selftest *test) {
         const struct board_settings configured = test->config->board;
 
@@ -151,10 +165,11 @@ static void run_steps(struct selftest *test) {
         test->in_control = true;
         guardian_feed(test->guardian);
         selftest_open_all(test);
-        /* An earlier run may have left a voltage trip latched. If its cause is still there, it comes back. */
-        test->releases = VOLTAGE_LIMITS;
-        selftest_await_readings(test, ~(fault_set) 0);
+        /* An earlier run may have left a trip latched. If its cause is still there, it comes back. */
+        test->releases = ANY_FAULT;
+        selftest_await_readings(test, ANY_FAULT);
         test->releases = 0;
+        report_first_state(test);
         for (size_t i = 0; i < COUNT_OF(steps) && !test->has_ended; i++)
                 steps[i](test);
         leave_safe(test, &configured);

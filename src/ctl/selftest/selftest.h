@@ -32,7 +32,8 @@ struct selftest {
         fault_set tripping;
         fault_set provoked; /* trips of the protector that a step wants */
         fault_set releases; /* and latches that it is to let go of */
-        fault_set excused;  /* until the time below, while a chip starts */
+        fault_set released;
+        fault_set excused; /* until the time below, while a chip starts */
         int64_t excused_until_us;
 };
 
@@ -42,6 +43,7 @@ struct statistic {
 
 struct average {
         unsigned scans;
+        uint64_t retries; /* of the front end, meanwhile */
         struct statistic cell_v[MAX_CELLS], secondary_v[MAX_CELLS];
         struct statistic sum_v, stack_v, current_a;
 };

@@ -51,8 +51,8 @@ static double read_after(struct selftest *test, unsigned cell, bool bleeds, doub
         return board_read_after_bleeding(test->board, cell, llround(pause_us), &cell_v) < 0 ? NAN : cell_v;
 }
 
-static void time_recovery(struct selftest *test, unsigned cell, const struct average *rest) {
-        double tolerance_v = fmax(SETTLED_V, NOISE_MARGIN * rest->cell_v[cell].deviation);
+static void time_recovery(struct selftest *test, unsigned cell, double noise_v) {
+        double tolerance_v = fmax(SETTLED_V, noise_v);
         double true_v = read_after(test, cell, false, BLEED_US);
         double too_short_us = MIN_PAUSE_US, enough_us = MAX_PAUSE_US;
 
@@ -97,13 +97,17 @@ static void test_after_bleeding(struct selftest *test) {
 
         double shift_v = worst_shift_v(test, &rest, &bled, &noise_v);
         enum finding finding = judge_shift(shift_v, noise_v);
-        probe_note(test->probe, finding, SUBJECT, "bleeding cell %u moves a scan's readings by %.1f mV%s",
-                   cell + 1, 1000 * shift_v,
+        /* A front end that doubts a sample takes another, which hides the error and makes its scans late. */
+        bool repeats = bled.retries >= 2 * rest.retries + SCANS;
+        if (repeats && finding == FINDING_OK)
+                finding = FINDING_WARNING;
+        probe_note(test->probe, finding, SUBJECT, "bleeding cell %u moves a scan's readings by %.1f mV%s%s",
+                   cell + 1, 1000 * shift_v, repeats ? ", and makes it measure again" : "",
                    finding == FINDING_OK ? ""
                                          : ": the input filter is slower than the config says; check its "
                                            "parts against the config's");
         if (board_can_read_after_bleeding(test->board) && selftest_run_for(test, US_PER_S))
-                time_recovery(test, cell, &rest);
+                time_recovery(test, cell, noise_v * sqrt(SCANS));
 }
 
 /* A front end that switches from cell to cell reads its settle_us afresh for each. */
