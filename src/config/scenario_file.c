@@ -95,8 +95,9 @@ static const struct setting step[] = {
         REAL("charger_v", struct step_entry, habits.charger_v, 0, 2000, 0),
         BOOL("obey_limits", struct step_entry, habits.obeys, 0),
         CHOICE("follows", struct step_entry, habits.follows, follows_name, 0),
-        REAL("stops_short_v", struct step_entry, habits.stops_short_v, 0, 100, 0),
+        REAL("stops_short_v", struct step_entry, habits.stops_short_v, -100, 100, 0),
         REAL("leak_a", struct step_entry, habits.leak_a, 0, SIM_MAX_CURRENT_A, 0),
+        BOOL("drains_to_limit", struct step_entry, habits.drains_to_limit, 0),
         REAL("ripple_hz", struct step_entry, habits.ripple_hz, 10, 100000, 0),
         REAL("ripple_pct", struct step_entry, habits.ripple_pct, 0, 100, 0),
         REAL("ambient_c", struct step_entry, ambient_c, -45, 105, 0),
@@ -218,7 +219,8 @@ static void check_companions(struct step_reader *steps) {
                 { "charger_v", "current_a" },  { "ripple_hz", "current_a" },
                 { "ripple_hz", "ripple_pct" }, { "ripple_pct", "ripple_hz" },
                 { "follows", "obey_limits" },  { "stops_short_v", "obey_limits" },
-                { "leak_a", "obey_limits" },   { "duty_pct", "period_s" },
+                { "leak_a", "obey_limits" },   { "drains_to_limit", "obey_limits" },
+                { "duty_pct", "period_s" },
         };
         const struct step_entry *entry = steps->entry;
 

@@ -59,9 +59,22 @@ static double charger_ceiling_v(const struct plant_load *load) {
         return fmin(ceiling_v, load->obeyed.charge_voltage_v - load->habits.stops_short_v);
 }
 
+/* What takes the pack down to the voltage limit; 0 for a pack below it. */
+static double drain_current_a(const struct plant *plant, double emf_v, double resistance_ohm) {
+        const struct plant_load *load = &plant->load;
+
+        if (!load->habits.drains_to_limit || !plant_conducts(plant, PATH_DISCHARGE))
+                return 0;
+        return clamp((charger_ceiling_v(load) - emf_v) / resistance_ohm,
+                     -load->obeyed.current_a[PATH_DISCHARGE], 0);
+}
+
 static double load_current_a(const struct plant *plant, double emf_v, double resistance_ohm) {
         double demand_a = allowed_demand_a(&plant->load);
+        double drain_a = drain_current_a(plant, emf_v, resistance_ohm);
 
+        if (drain_a < fmin(demand_a, 0))
+                return drain_a;
         if (!plant_conducts(plant, demand_a > 0 ? PATH_CHARGE : PATH_DISCHARGE))
                 return 0;
         if (demand_a > 0)

@@ -43,9 +43,10 @@ enum followed_limits {
 /* How a load or charger behaves. All zero is one that takes what it asks for. */
 struct load_habits {
         double charger_v; /* its own voltage limit; 0 for none */
-        bool obeys;       /* the limits of bmsd, within the next three */
+        bool obeys;       /* the limits of bmsd, within the next four */
         unsigned follows;
         double stops_short_v, leak_a;
+        bool drains_to_limit; /* it discharges a pack that is above the voltage limit */
         double ripple_hz, ripple_pct;
 };
 

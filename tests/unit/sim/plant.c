@@ -162,6 +162,18 @@ TEST_ROWS(a_charger_follows_the_limits_in_its_own_way, COUNT_OF(chargers)) {
         assert_near(rig->plant->current_a, chargers[_i].current_a, 1e-6);
 }
 
+TEST(an_inverter_drains_a_pack_that_is_above_the_voltage_limit) {
+        struct rig *rig = running_rig(DEMO_BOARD);
+        struct sim_action action = { .kind = SIM_SET_LOAD,
+                                     .value = 30,
+                                     .habits = { .obeys = true, .drains_to_limit = true } };
+
+        rig->plant->load.obeyed.current_a[PATH_DISCHARGE] = 70;
+        rig->plant->load.obeyed.charge_voltage_v = rig->plant->pack_v - 2;
+        simulator_apply(rig->simulator, &action);
+        assert_near(rig->plant->current_a, -70, 1e-6);
+}
+
 TEST(a_busbar_adds_to_the_reading_and_the_cold_to_the_cell) {
         struct rig *rig = rig_with(DEMO_BOARD, "pack: { resistance_mohm = 1; temperature_c = 5; }; board: { "
                                                "resistance_doubling_c = 10; }; cells = ({ cell = 3; "
