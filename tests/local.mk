@@ -3,7 +3,7 @@ TEST_LDADD = %D%/librig.a $(LDADD)
 
 check_LIBRARIES = %D%/librig.a
 tests_librig_a_CPPFLAGS = $(TEST_CPPFLAGS)
-tests_librig_a_SOURCES = %D%/rig.c %D%/rig.h %D%/rig_storage.c
+tests_librig_a_SOURCES = %D%/inverter.c %D%/inverter.h %D%/rig.c %D%/rig.h %D%/rig_storage.c
 
 check_PROGRAMS =
 TESTS =
@@ -17,6 +17,12 @@ check_PROGRAMS += %D%/experiments/balancing
 tests_experiments_balancing_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_experiments_balancing_LDADD = $(TEST_LDADD)
 tests_experiments_balancing_SOURCES = %D%/experiments/balancing.c
+
+# The same, but too long for .ci/run.
+check_PROGRAMS += %D%/experiments/solar
+tests_experiments_solar_CPPFLAGS = $(TEST_CPPFLAGS)
+tests_experiments_solar_LDADD = $(TEST_LDADD)
+tests_experiments_solar_SOURCES = %D%/experiments/solar.c
 
 # Only a guest has the module that it serves.
 EXTRA_PROGRAMS += %D%/vm/virtual-board

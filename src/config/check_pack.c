@@ -1,5 +1,7 @@
 /* Refuses limits that contradict each other or the chemistry. A missing or wrong number is NaN here,
  * and every comparison is written so that NaN passes: it has been complained about already. */
+#include <stdio.h>
+
 #include "config/config.h"
 #include "config/reader/reader.h"
 
@@ -82,6 +84,29 @@ static void check_charger_limits(struct reader *reader, const struct pack_settin
         }
 }
 
+static void check_current_table(struct reader *reader, const char *name, const struct current_point *table) {
+        char path[SETTING_PATH_MAX];
+
+        for (unsigned i = 1; i < MAX_CURRENT_POINTS && table[i].present; i++) {
+                snprintf(path, sizeof(path), "%s.[%u]", name, i);
+                if (table[i].temperature_c <= table[i - 1].temperature_c)
+                        reader_error(reader, path,
+                                     "%s has %g °C after %g °C; list its points from cold to hot", name,
+                                     table[i].temperature_c, table[i - 1].temperature_c);
+        }
+}
+
+static void check_charge_plan(struct reader *reader, const struct limits_settings *limits) {
+        check_current_table(reader, "limits.charge_current_table", limits->table[PATH_CHARGE]);
+        check_current_table(reader, "limits.discharge_current_table", limits->table[PATH_DISCHARGE]);
+        if (limits->soc_ceiling_pct < 100 && limits->full_charge_days == 0)
+                reader_warning(reader, "limits.soc_ceiling_pct",
+                               "with limits.soc_ceiling_pct = %g the pack is never full, so its state of "
+                               "charge drifts and "
+                               "balancing may learn nothing; set limits.full_charge_days",
+                               limits->soc_ceiling_pct);
+}
+
 void config_check_pack(struct reader *reader, const struct config *config) {
         const struct fault_settings *faults = config->pack.protection.faults;
 
@@ -93,4 +118,5 @@ void config_check_pack(struct reader *reader, const struct config *config) {
         if (reader_is_sound(reader, "pack.cell_model"))
                 check_chemistry(reader, &config->pack);
         check_charger_limits(reader, &config->pack);
+        check_charge_plan(reader, &config->pack.limits);
 }

@@ -3,6 +3,12 @@
 #include "config/tables.h"
 
 // clang-format off
+static const struct setting current_point_table[] = {
+        REAL("temperature_c", struct current_point, temperature_c, -60, 120, REQUIRED),
+        REAL("current_a", struct current_point, current_a, 0, 5000, REQUIRED),
+        END,
+};
+
 const struct setting limits_table[] = {
         REAL("charge_current_a", struct limits_settings, current_a[PATH_CHARGE], 0.01, 5000, REQUIRED),
         REAL("discharge_current_a", struct limits_settings, current_a[PATH_DISCHARGE], 0.01, 5000, REQUIRED),
@@ -14,6 +20,14 @@ const struct setting limits_table[] = {
         WHOLE("ramp_s", struct limits_settings, ramp_s, 1, 3600, 0),
         REAL("temperature_taper_c", struct limits_settings, temperature_taper_c, 0.5, 30, 0),
         REAL("soc_taper_pct", struct limits_settings, soc_taper_pct, 0, 50, 0),
+        ARRAY("charge_current_table", struct limits_settings, table[PATH_CHARGE], current_point_table),
+        ARRAY("discharge_current_table", struct limits_settings, table[PATH_DISCHARGE], current_point_table),
+        REAL("charger_error_v", struct limits_settings, charger_error_v, 0, 0.05, 0),
+        WHOLE("balance_wait_s", struct limits_settings, balance_wait_s, 0, DAY_S, 0),
+        WHOLE("float_ramp_s", struct limits_settings, float_ramp_s, 1, DAY_S, 0),
+        REAL("rebulk_drop_pct", struct limits_settings, rebulk_drop_pct, 0, 100, 0),
+        REAL("soc_ceiling_pct", struct limits_settings, soc_ceiling_pct, 20, 100, 0),
+        WHOLE("full_charge_days", struct limits_settings, full_charge_days, 0, 365, 0),
         END,
 };
 
@@ -40,6 +54,11 @@ void pack_set_defaults(struct pack_settings *pack) {
                                                 .rebulk_v = NAN,
                                                 .tail_current_a = NAN,
                                                 .absorption_s = 3600,
+                                                .charger_error_v = 0.01,
+                                                .balance_wait_s = 1800,
+                                                .float_ramp_s = 2400,
+                                                .rebulk_drop_pct = 10,
+                                                .soc_ceiling_pct = 100,
                                                 .ramp_s = 30,
                                                 .temperature_taper_c = 5,
                                                 .soc_taper_pct = 5 };

@@ -107,11 +107,18 @@ static void find_symptoms(struct pack *pack, struct step *step) {
         diagnose_chip_trips(&pack->readings.trips, symptoms);
 }
 
+static bool is_stopped(const struct pack *pack, enum path path) {
+        enum restriction_kind kind = path == PATH_CHARGE ? RESTRICT_STOP_CHARGE : RESTRICT_STOP_DISCHARGE;
+
+        return restrictions_left_s(&pack->restrictions, kind) > 0;
+}
+
 static void command_switches(struct pack *pack, const struct step *step) {
         struct switch_inputs inputs = switch_inputs_of(&step->switches);
 
         for (enum path path = 0; path < PATH_COUNT; path++)
-                inputs.path[path].unwanted = pack->forbidden[path] || pack->stopping;
+                inputs.path[path].unwanted =
+                        pack->forbidden[path] || pack->stopping || is_stopped(pack, path);
         switching_step(&pack->switching, &pack->settings.switches, &pack->protection, &inputs);
         diode_guard_step(&pack->diode_guard, &step->diodes);
 }
@@ -135,20 +142,37 @@ static void estimate(struct pack *pack, const struct step *step) {
                              });
 }
 
+static double learned_surplus_pct(const struct pack *pack) {
+        const struct pack_settings *settings = &pack->settings;
+
+        if (!settings->balancing.enabled || settings->balancing.policy != POLICY_CHARGE)
+                return NAN;
+        return 100 * extremes_of(pack->balancers.passive.surplus_ah, settings->cells).sum /
+               settings->capacity_ah;
+}
+
 static void set_limits(struct pack *pack, const struct step *step) {
         const struct pack_settings *settings = &pack->settings;
         const bool *offered = pack->switching.offered;
         struct limits_input input = { .settings = &settings->limits,
                                       .protection = &settings->protection,
                                       .readings = &pack->readings,
+                                      .model = &settings->cell_model,
+                                      .capacity_ah = settings->capacity_ah,
+                                      .rest_current_a = settings->soc.rest_current_a,
+                                      .soc_cap_pct = restrictions_cap(&pack->restrictions, RESTRICT_SOC),
+                                      .surplus_pct = learned_surplus_pct(pack),
                                       .soc_pct = soc_pack_pct(&pack->soc, settings->cells),
                                       .soc_sigma_pct = soc_pack_sigma_pct(&pack->soc),
                                       .elapsed_s = step->elapsed_s };
 
         if (offered[PATH_CHARGE])
-                input.ceiling_a[PATH_CHARGE] = charger_allowance_a(pack->symptoms, settings->capacity_ah);
+                input.ceiling_a[PATH_CHARGE] =
+                        fmin(charger_allowance_a(pack->symptoms, settings->capacity_ah),
+                             restrictions_cap(&pack->restrictions, RESTRICT_CHARGE_CURRENT));
         if (offered[PATH_DISCHARGE])
-                input.ceiling_a[PATH_DISCHARGE] = INFINITY;
+                input.ceiling_a[PATH_DISCHARGE] =
+                        restrictions_cap(&pack->restrictions, RESTRICT_DISCHARGE_CURRENT);
         for (enum path path = 0; path < PATH_COUNT; path++)
                 input.ceiling_a[path] =
                         fmin(input.ceiling_a[path],
@@ -211,6 +235,7 @@ void pack_step(struct pack *pack, const struct measurement *measurement, int64_t
         estimate(pack, &step);
         set_limits(pack, &step);
         balancers_choose(&pack->balancers, &step.balancers);
+        restrictions_step(&pack->restrictions, seconds_from_us(pack->elapsed_us));
         pack->state = next_state(pack);
 }
 

@@ -4,6 +4,7 @@
 #include "core/balance/balancers.h"
 #include "core/charge/charger_check.h"
 #include "core/charge/limits.h"
+#include "core/charge/restrictions.h"
 #include "core/estimate/soc.h"
 #include "core/protect/credibility.h"
 #include "core/protect/diode_guard.h"
@@ -43,6 +44,7 @@ struct pack {
         struct pack_settings settings; /* may be replaced between steps, except for the cell count */
         bool forbidden[PATH_COUNT];    /* by the owner */
         bool stopping;                 /* bmsd is about to, so neither path is wanted */
+        struct restrictions restrictions;
         enum pack_state state;
         int64_t stepped_at_us, elapsed_us;
 

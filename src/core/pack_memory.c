@@ -30,7 +30,7 @@ void pack_init(struct pack *pack, const struct pack_settings *settings, const st
         memset(pack, 0, offsetof(struct pack, soc));
         pack->settings = *settings;
         pack->stepped_at_us = now_us;
-        pack->limits = (struct limits){ .stage = memory->stage, .absorbed_s = memory->absorbed_s };
+        limits_init(&pack->limits, memory->stage, &memory->charge, downtime_s);
         pack->charger.recovery_pct = memory->recovery_pct;
         memcpy(pack->forbidden, memory->latches.forbidden, sizeof(pack->forbidden));
         for (enum fault fault = 0; fault < FAULT_COUNT; fault++)
@@ -57,7 +57,7 @@ void pack_remember(const struct pack *pack, struct pack_memory *memory) {
         memcpy(memory->surplus_ah, pack->balancers.passive.surplus_ah, memory->soc_cells * sizeof(double));
         memcpy(memory->balanced_ah, pack->balancers.balanced_ah, memory->soc_cells * sizeof(double));
         memory->stage = pack->limits.stage;
-        memory->absorbed_s = pack->limits.absorbed_s;
+        memory->charge = pack->limits.stages.memory;
         memory->recovery_pct = pack->charger.recovery_pct;
 }
 

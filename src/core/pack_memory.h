@@ -18,7 +18,7 @@ struct pack_memory {
         double rated_ah; /* what was learned holds only for a pack of this capacity */
         struct throughput throughput;
         enum charge_stage stage;
-        double absorbed_s;
+        struct stage_memory charge;
         double recovery_pct;
         double cell_soc_pct[MAX_CELLS], surplus_ah[MAX_CELLS], balanced_ah[MAX_CELLS];
         struct cell_memory cell[MAX_CELLS];

@@ -86,7 +86,10 @@ int saved_write(sqlite3 *db, const struct saved_state *state) {
         put(&writer, "stage", 0, pack->stage);
         if (pack->recovery_pct != 0)
                 put(&writer, "recovery_pct", 0, pack->recovery_pct);
-        put(&writer, "absorbed_s", 0, pack->absorbed_s);
+        put(&writer, "absorbed_s", 0, pack->charge.absorbed_s);
+        put(&writer, "setpoint_v", 0, pack->charge.setpoint_v);
+        put(&writer, "since_full_s", 0, pack->charge.since_full_s);
+        put(&writer, "float_soc_pct", 0, pack->charge.float_soc_pct);
         for (enum path path = 0; path < PATH_COUNT; path++)
                 put(&writer, "forbidden", path, pack->latches.forbidden[path]);
         put_estimates(&writer, pack);
@@ -145,7 +148,13 @@ static void take(struct saved_state *state, const char *key, unsigned number, do
         else if (strcmp(key, "stage") == 0)
                 pack->stage = (enum charge_stage) clamp(value, STAGE_BULK, STAGE_FLOAT);
         else if (strcmp(key, "absorbed_s") == 0)
-                pack->absorbed_s = clamp(value, 0, 1e9);
+                pack->charge.absorbed_s = clamp(value, 0, 1e9);
+        else if (strcmp(key, "setpoint_v") == 0)
+                pack->charge.setpoint_v = clamp(value, 0, 5);
+        else if (strcmp(key, "since_full_s") == 0)
+                pack->charge.since_full_s = clamp(value, 0, 1e9);
+        else if (strcmp(key, "float_soc_pct") == 0)
+                pack->charge.float_soc_pct = clamp(value, 0, 100);
         else if (strcmp(key, "recovery_pct") == 0)
                 pack->recovery_pct = clamp(value, 0, 100);
         else if (strcmp(key, "forbidden") == 0 && number < PATH_COUNT)

@@ -117,6 +117,7 @@ def test_state_of_charge_is_kept_across_a_kill(site):
 
 
 def test_a_restart_during_float_stays_at_float(site):
+    site.edit("float_v = 3.38;", "float_v = 3.38; float_ramp_s = 300;")
     site.simulate(
         1500, "pack: { soc_pct = 96; }; steps = ({ at_s = 0; current_a = 50; obey_limits = true; });"
     )

@@ -36,6 +36,9 @@ tests_unit_unit_SOURCES = \
 	%D%/core/calibration.c \
 	%D%/core/charge/charger_check.c \
 	%D%/core/charge/limits.c \
+	%D%/core/charge/restrictions.c \
+	%D%/core/charge/stages.c \
+	%D%/core/charge/voltage_limit.c \
 	%D%/core/estimate/cell_reading.c \
 	%D%/core/estimate/estimation.c \
 	%D%/core/estimate/soc.c \

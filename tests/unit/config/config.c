@@ -8,6 +8,8 @@
 
 // clang-format off
 static const struct { const char *board, *old, *new, *complaint; } mistakes[] = {
+        { DEMO_BOARD, "float_v = 3.38;", "float_v = 3.38; charge_current_table = ({ temperature_c = 10; current_a = 20; }, { temperature_c = 5; current_a = 5; });", ":22: limits.charge_current_table has 5 °C after 10 °C" },
+        { DEMO_BOARD, "float_v = 3.38;", "float_v = 3.38; discharge_current_table = ({ temperature_c = 10; });", "limits.discharge_current_table.[0].current_a is missing" },
         { DEMO_BOARD, "trip_v = 3.65", "trip_mv = 3650", "bmsd.conf:9: unknown setting \"trip_mv\" in protection.cell_overvoltage; did you mean \"trip_v\"?" },
         { DEMO_BOARD, "charge_undertemperature:  ", "charge_undertemprature:", ":16: unknown setting \"charge_undertemprature\" in protection; did you mean \"charge_undertemperature\"?" },
         { DEMO_BOARD, "cells = 16;", "cells = 16; colour = 2;", "the choices are name, cells" },

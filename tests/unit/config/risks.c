@@ -8,6 +8,7 @@
 static const struct risk {
         const char *board, *old, *new, *warning;
 } risks[] = {
+        { DEMO_BOARD, "float_v = 3.38;", "float_v = 3.38; soc_ceiling_pct = 80;", "the pack is never full" },
         { DEMO_BOARD, "overvoltage_v = 3.85", "overvoltage_v = 4.6", "lets \"lfp\" cells be overcharged if bmsd fails" },
         { DEMO_BOARD, "undervoltage_v = 2.20", "undervoltage_v = 1.2", "cells be ruined by a load if bmsd fails" },
         { DEMO_BOARD, "voltage_delay_ms = 2000", "voltage_delay_ms = 60000", "before the protector trips" },

@@ -1,9 +1,7 @@
 /* What chargers and loads are told. */
 #include "unit.h"
 
-static struct rig *floating_rig(void) {
-        struct rig *rig = load_rig(DEMO_BOARD);
-
+static struct rig *charge_to_float(struct rig *rig) {
         rig_set_soc(rig, 93);
         rig_set_obedient_current(rig, 200);
         start_rig(rig);
@@ -15,8 +13,9 @@ static struct rig *floating_rig(void) {
 }
 
 TEST(a_charge_goes_through_absorption_to_float_and_back_to_bulk) {
-        struct rig *rig = floating_rig();
+        struct rig *rig = charge_to_float(load_rig(DEMO_BOARD));
 
+        rig_run(rig, 2400);
         assert_near(rig->pack->limits.charge_voltage_v, 16 * 3.38, 1e-9);
         ck_assert_double_gt(rig->plant->cell[0].soc_pct, 99);
         rig_set_obedient_current(rig, -50);
@@ -26,15 +25,30 @@ TEST(a_charge_goes_through_absorption_to_float_and_back_to_bulk) {
 }
 
 TEST(a_restart_during_float_stays_at_float) {
-        struct rig *rig = floating_rig();
+        struct rig *rig = charge_to_float(load_rig(DEMO_BOARD));
 
-        rig_run(rig, 600);
+        rig_run(rig, 2400);
         rig_stop(rig);
         rig_start(rig, 1);
         for (unsigned scan = 0; scan < 2000; scan++) {
                 rig_scan(rig);
-                assert_near(rig->pack->limits.charge_voltage_v, 16 * 3.38, 1e-9);
+                ck_assert_int_eq(rig->pack->limits.stage, STAGE_FLOAT);
+                /* Until the switch has closed, the current limit is 0 A. */
+                if (rig->pack->limits.current_a[PATH_CHARGE] > 0)
+                        assert_near(rig->pack->limits.charge_voltage_v, 16 * 3.38, 1e-9);
         }
+}
+
+TEST(a_restart_on_the_way_down_to_float_goes_on_from_there) {
+        struct rig *rig = load_rig(DEMO_BOARD);
+
+        rig_use_storage(rig);
+        charge_to_float(rig);
+        rig_run(rig, 1200);
+        rig_stop(rig);
+        rig_start(rig, 1);
+        rig_run(rig, 5);
+        assert_near(rig->pack->limits.charge_voltage_v, 16 * 3.44, 0.1);
 }
 
 TEST(absorption_ends_by_time_and_starts_over_after_a_discharge) {
@@ -42,6 +56,7 @@ TEST(absorption_ends_by_time_and_starts_over_after_a_discharge) {
 
         rig->config.pack.limits.absorption_s = 100;
         rig->config.pack.limits.tail_current_a = 0;
+        rig->config.pack.limits.balance_wait_s = 0;
         rig_set_current(rig, 1);
         start_rig(rig);
         rig_force_cell(rig, 1, 3.5);
@@ -145,4 +160,45 @@ TEST(a_charger_that_ignores_a_zero_limit_is_cut_off) {
         rig_force_cell(rig, 9, NAN);
         rig_run(rig, 12);
         ck_assert_uint_eq(rig_open_paths(rig), 0);
+}
+
+static const struct current_point datasheet[] = {
+        { .present = true, .temperature_c = 5, .current_a = 0 },
+        { .present = true, .temperature_c = 10, .current_a = 20 },
+        { .present = true, .temperature_c = 20, .current_a = 80 },
+        { .present = true, .temperature_c = 35, .current_a = 80 },
+        { .present = true, .temperature_c = 40, .current_a = 30 },
+};
+
+static const struct {
+        double sensor_c, charge_a, discharge_a;
+} table_rows[] = {
+        { .sensor_c = 4, .charge_a = 0, .discharge_a = 0 },
+        { .sensor_c = 7.5, .charge_a = 10, .discharge_a = 10 },
+        { .sensor_c = 18, .charge_a = 50, .discharge_a = 68 },
+        { .sensor_c = 39, .charge_a = 40, .discharge_a = 40 },
+        { .sensor_c = 43, .charge_a = 30, .discharge_a = 30 },
+        { .sensor_c = 48, .charge_a = 10, .discharge_a = 30 },
+};
+
+TEST_ROWS(a_table_lowers_the_limits_by_the_worst_sensor_and_never_raises_them, COUNT_OF(table_rows)) {
+        struct rig *rig = load_rig(DEMO_BOARD);
+
+        for (enum path path = 0; path < PATH_COUNT; path++)
+                memcpy(rig->config.pack.limits.table[path], datasheet, sizeof(datasheet));
+        start_rig(rig);
+        rig_force_sensor(rig, 2, table_rows[_i].sensor_c);
+        rig_run(rig, 40);
+        assert_near(rig->pack->limits.current_a[PATH_CHARGE], table_rows[_i].charge_a, 0.5);
+        assert_near(rig->pack->limits.current_a[PATH_DISCHARGE], table_rows[_i].discharge_a, 0.5);
+}
+
+TEST(a_dip_in_a_table_counts_when_the_sensors_lie_on_both_sides) {
+        const struct current_point dip[MAX_CURRENT_POINTS] = {
+                { .present = true, .temperature_c = 0, .current_a = 50 },
+                { .present = true, .temperature_c = 10, .current_a = 5 },
+                { .present = true, .temperature_c = 20, .current_a = 50 },
+        };
+
+        assert_near(current_table_a(dip, 0, 20), 5, 1e-9);
 }
