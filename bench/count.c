@@ -9,7 +9,7 @@
 #define LONGEST_SPIN_US 80
 #define CALLS_PER_EDGE_WAIT 2
 
-struct totals {
+struct counts {
         int64_t spi_calls, i2c_calls, gpio_calls, iio_calls, sleep_calls, spi_bytes, i2c_bytes, wire_us;
         int64_t emulator_ns, paced_ns;
 };
@@ -36,7 +36,7 @@ static struct {
         struct wrapper wrappers[MAX_DEVICES];
         unsigned wrapper_count;
 
-        struct totals totals, at_start, at_scan;
+        struct counts totals, at_start, at_scan;
         uint64_t first_scan, scan, first_missed, missed;
         int64_t scan_began_ns, scan_due_us, others_at_start_ns, others_ns, started_us, ended_us;
         int64_t commanded_at_us;
@@ -188,7 +188,7 @@ static int64_t other_threads_ns(void) {
 }
 
 static void end_scan(const struct scanner *scanner) {
-        const struct totals *now = &counter.totals, *before = &counter.at_scan;
+        const struct counts *now = &counter.totals, *before = &counter.at_scan;
         int64_t own_ns = bench_now_ns() - counter.scan_began_ns - (now->emulator_ns - before->emulator_ns) -
                          (now->paced_ns - before->paced_ns);
 

@@ -142,6 +142,21 @@ static void estimate(struct pack *pack, const struct step *step) {
                              });
 }
 
+static void count_totals(struct pack *pack, const struct step *step) {
+        const struct pack_settings *settings = &pack->settings;
+        struct totals_input input = { .cells = settings->cells,
+                                      .capacity_ah = settings->capacity_ah,
+                                      .moved_ah = step->moved_ah,
+                                      .pack_v = extremes_of(pack->readings.cell_v, settings->cells).sum,
+                                      .balance_a = pack->balancers.balance_a,
+                                      .elapsed_s = step->elapsed_s };
+
+        /* Charge is still counted while a cell cannot be read, and its energy must not be lost. */
+        if (!(input.pack_v > 0))
+                input.pack_v = settings->cells * cell_model_ocv_v(&settings->cell_model, 50);
+        totals_count(&pack->totals, &input);
+}
+
 static double learned_surplus_pct(const struct pack *pack) {
         const struct pack_settings *settings = &pack->settings;
 
@@ -233,6 +248,7 @@ void pack_step(struct pack *pack, const struct measurement *measurement, int64_t
         add_own_readings(events, &pack->readings);
         command_switches(pack, &step);
         estimate(pack, &step);
+        count_totals(pack, &step);
         set_limits(pack, &step);
         balancers_choose(&pack->balancers, &step.balancers);
         restrictions_step(&pack->restrictions, seconds_from_us(pack->elapsed_us));

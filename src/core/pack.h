@@ -5,6 +5,7 @@
 #include "core/charge/charger_check.h"
 #include "core/charge/limits.h"
 #include "core/charge/restrictions.h"
+#include "core/charge/totals.h"
 #include "core/estimate/soc.h"
 #include "core/protect/credibility.h"
 #include "core/protect/diode_guard.h"
@@ -61,6 +62,7 @@ struct pack {
         struct switching switching;
         struct diode_guard diode_guard;
         struct limits limits;
+        struct totals totals;
         struct balancers balancers;
         struct soc soc; /* last, since pack_init() clears what comes before it */
 };

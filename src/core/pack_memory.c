@@ -31,6 +31,7 @@ void pack_init(struct pack *pack, const struct pack_settings *settings, const st
         pack->settings = *settings;
         pack->stepped_at_us = now_us;
         limits_init(&pack->limits, memory->stage, &memory->charge, downtime_s);
+        pack->totals = memory->totals;
         pack->charger.recovery_pct = memory->recovery_pct;
         memcpy(pack->forbidden, memory->latches.forbidden, sizeof(pack->forbidden));
         for (enum fault fault = 0; fault < FAULT_COUNT; fault++)
@@ -56,6 +57,7 @@ void pack_remember(const struct pack *pack, struct pack_memory *memory) {
         }
         memcpy(memory->surplus_ah, pack->balancers.passive.surplus_ah, memory->soc_cells * sizeof(double));
         memcpy(memory->balanced_ah, pack->balancers.balanced_ah, memory->soc_cells * sizeof(double));
+        memory->totals = pack->totals;
         memory->stage = pack->limits.stage;
         memory->charge = pack->limits.stages.memory;
         memory->recovery_pct = pack->charger.recovery_pct;

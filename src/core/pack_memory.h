@@ -17,6 +17,7 @@ struct pack_memory {
         double shown_pct;
         double rated_ah; /* what was learned holds only for a pack of this capacity */
         struct throughput throughput;
+        struct totals totals;
         enum charge_stage stage;
         struct stage_memory charge;
         double recovery_pct;

@@ -22,6 +22,7 @@ static void take_news(struct manager *manager) {
         if (snapshot)
                 manager->view = *snapshot;
         manager->view.config_warnings = manager->config_warnings;
+        snapshot_add_counters(&manager->view, store_counters(manager->store));
         journal_watch(&manager->journal, &manager->view);
         for (uint32_t i = ring_tail(&control->events); i != events; i++) {
                 const struct timed_event *timed = ring_at(&control->events, i);

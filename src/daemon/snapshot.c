@@ -43,9 +43,6 @@ static void take_estimates(struct snapshot *snapshot, const struct soc *soc, dou
         snapshot->time_to_empty_s = rounded(soc_time_to_empty_s(soc), 1);
         snapshot->time_to_full_s = rounded(soc_time_to_full_s(soc), 1);
         snapshot->soh_pct = rounded(health_pack_pct(health, soc->cells, rated_ah), 10);
-        snapshot->throughput_ah = rounded(health->throughput.charge_ah, 1e3);
-        snapshot->throughput_wh = rounded(health->throughput.energy_wh, 100);
-        snapshot->equivalent_cycles = rounded(health->throughput.charge_ah / (2 * rated_ah), 1e3);
 }
 
 static void take_decisions(struct snapshot *snapshot, const struct pack *pack) {
@@ -68,6 +65,7 @@ static void take_decisions(struct snapshot *snapshot, const struct pack *pack) {
         snapshot->state = pack_state_name(pack->state);
         snapshot->starting = pack->state == PACK_STARTING;
         snapshot->charge_stage = charge_stage_name(pack->limits.stage);
+        snapshot->full_charge_due = stages_full_charge_is_due(&pack->limits.stages, &pack->settings.limits);
         snapshot->faults = pack->protection.raised;
         snapshot->warnings = pack->protection.warnings;
         snapshot->latched = pack->protection.latched;
@@ -117,4 +115,17 @@ void snapshot_take(struct snapshot *snapshot, const struct scanner *scanner,
         take_health(snapshot, scanner);
         if (simulator)
                 take_truth(&snapshot->truth, &simulator->plant);
+}
+
+void snapshot_add_counters(struct snapshot *snapshot, const struct counters *counters) {
+        const struct totals *totals = &counters->totals;
+
+        snapshot->throughput_ah = rounded(counters->throughput.charge_ah, 1e3);
+        snapshot->throughput_wh = rounded(counters->throughput.energy_wh, 100);
+        snapshot->equivalent_cycles = rounded(totals->cycles, 1e3);
+        snapshot->charge_in_ah = rounded(totals->charge_in_ah, 1e3);
+        snapshot->charge_out_ah = rounded(totals->charge_out_ah, 1e3);
+        snapshot->energy_in_wh = rounded(totals->energy_in_wh, 100);
+        snapshot->energy_out_wh = rounded(totals->energy_out_wh, 100);
+        fill(&snapshot->balancing_ah, totals->balancing_ah, snapshot->cell_v.count, 1e3);
 }

@@ -3,6 +3,7 @@
 
 #include "daemon/scanner.h"
 #include "sim/simulator.h"
+#include "store/ledger.h"
 
 struct number_list {
         unsigned count;
@@ -34,6 +35,9 @@ struct snapshot {
         struct number_list cell_soh_pct, cell_capacity_ah, cell_resistance_ohm;
         double soc_sigma_pct, time_to_empty_s, time_to_full_s;
         double throughput_ah, throughput_wh, equivalent_cycles;
+        double charge_in_ah, charge_out_ah, energy_in_wh, energy_out_wh;
+        struct number_list balancing_ah;
+        int full_charge_due;
         double charge_voltage_limit_v, current_limit_a[PATH_COUNT];
         int enabled[PATH_COUNT], allowed[PATH_COUNT], simulated;
         const char *state, *charge_stage;
@@ -50,3 +54,6 @@ struct snapshot {
 /* simulator may be NULL. */
 void snapshot_take(struct snapshot *snapshot, const struct scanner *scanner,
                    const struct simulator *simulator, uint64_t dropped_records);
+
+/* The main thread adds these, from what the store has committed. */
+void snapshot_add_counters(struct snapshot *snapshot, const struct counters *counters);

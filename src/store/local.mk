@@ -9,6 +9,8 @@ libbmsd_a_SOURCES += \
 	%D%/latch_file.h \
 	%D%/latch_keeper.c \
 	%D%/latch_keeper.h \
+	%D%/ledger.c \
+	%D%/ledger.h \
 	%D%/packing.c \
 	%D%/packing.h \
 	%D%/record.h \
@@ -23,7 +25,7 @@ libbmsd_a_SOURCES += \
 	%D%/summary.h
 
 # A released migration is never edited: add the next one.
-migrations = sql/001-initial.sql
+migrations = sql/001-initial.sql sql/002-energy.sql
 nodist_libbmsd_a_SOURCES += migrations.c
 CLEANFILES += migrations.c
 

@@ -1,5 +1,6 @@
 #include "store/saved.h"
 
+#include <math.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -73,6 +74,17 @@ static void put_estimates(struct writer *writer, const struct pack_memory *pack)
         }
 }
 
+static void put_totals(struct writer *writer, const struct totals *totals) {
+        put(writer, "charge_in_ah", 0, totals->charge_in_ah);
+        put(writer, "charge_out_ah", 0, totals->charge_out_ah);
+        put(writer, "energy_in_wh", 0, totals->energy_in_wh);
+        put(writer, "energy_out_wh", 0, totals->energy_out_wh);
+        put(writer, "cycles", 0, totals->cycles);
+        for (unsigned i = 0; i < MAX_CELLS; i++)
+                if (totals->balancing_ah[i] != 0)
+                        put(writer, "balancing_ah", i, totals->balancing_ah[i]);
+}
+
 int saved_write(sqlite3 *db, const struct saved_state *state) {
         const struct pack_memory *pack = &state->pack;
         struct writer writer = { .result = database_exec(db, "DELETE FROM saved") };
@@ -93,6 +105,7 @@ int saved_write(sqlite3 *db, const struct saved_state *state) {
         for (enum path path = 0; path < PATH_COUNT; path++)
                 put(&writer, "forbidden", path, pack->latches.forbidden[path]);
         put_estimates(&writer, pack);
+        put_totals(&writer, &pack->totals);
         for (enum fault fault = 0; fault < FAULT_COUNT; fault++)
                 if (pack->latches.faults[fault].raised)
                         put_fault(&writer, fault, &pack->latches.faults[fault]);
@@ -136,9 +149,36 @@ static void take_estimate(struct pack_memory *pack, const char *key, unsigned nu
         }
 }
 
+static void take_total(struct totals *totals, const char *key, unsigned number, double value) {
+        double total = clamp(value, 0, 1e15);
+
+        if (strcmp(key, "charge_in_ah") == 0)
+                totals->charge_in_ah = total;
+        if (strcmp(key, "charge_out_ah") == 0)
+                totals->charge_out_ah = total;
+        if (strcmp(key, "energy_in_wh") == 0)
+                totals->energy_in_wh = total;
+        if (strcmp(key, "energy_out_wh") == 0)
+                totals->energy_out_wh = total;
+        if (strcmp(key, "cycles") == 0)
+                totals->cycles = total;
+        if (strcmp(key, "balancing_ah") == 0 && number < MAX_CELLS)
+                totals->balancing_ah[number] = total;
+}
+
+/* Version 0.1 saved neither, and showed them worked out like this. */
+static void derive_missing_totals(struct pack_memory *pack) {
+        if (pack->totals.cycles == 0 && pack->rated_ah > 0)
+                pack->totals.cycles = pack->throughput.charge_ah / (2 * pack->rated_ah);
+        for (unsigned i = 0; i < MAX_CELLS; i++)
+                if (pack->totals.balancing_ah[i] == 0)
+                        pack->totals.balancing_ah[i] = fabs(pack->balanced_ah[i]);
+}
+
 static void take(struct saved_state *state, const char *key, unsigned number, double value) {
         struct pack_memory *pack = &state->pack;
 
+        take_total(&pack->totals, key, number, value);
         if (strcmp(key, "time_ms") == 0)
                 state->time_ms = (int64_t) clamp(value, -1e15, 1e15);
         else if (strcmp(key, "simulated") == 0)
@@ -201,5 +241,6 @@ int saved_read(sqlite3 *db, struct saved_state *state) {
                         take(state, key, (unsigned) sqlite3_column_int(query, 1),
                              sqlite3_column_double(query, 2));
         }
+        derive_missing_totals(&state->pack);
         return sqlite3_reset(query);
 }

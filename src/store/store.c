@@ -54,6 +54,7 @@ struct store {
         _Atomic uint32_t dropped;
         int64_t commit_due_us; /* the control thread's */
 
+        struct ledger ledger;
         struct history_progress progress;
         const struct saved_state *state; /* the newest */
         struct state_mark saved_mark;
@@ -205,6 +206,8 @@ static int commit(struct store *store, uint32_t last_event, bool with_readings) 
                 r = events_write(store->db, ring_at(&store->events, i));
         if (r == SQLITE_OK && with_state)
                 r = saved_write(store->db, store->state);
+        if (r == SQLITE_OK && with_state)
+                r = ledger_write(&store->ledger, store->db, store->state);
         if (r == SQLITE_OK && with_readings)
                 r = write_notes(store, dropped);
         if (r == SQLITE_OK && with_readings)
@@ -216,8 +219,10 @@ static int commit(struct store *store, uint32_t last_event, bool with_readings) 
                 return r;
         }
         ring_release_before(&store->events, last_event);
-        if (with_state)
+        if (with_state) {
                 store->saved_mark = mark_of(store->state);
+                ledger_note_saved(&store->ledger, &store->state->pack);
+        }
         if (with_readings) {
                 store->progress = progress;
                 store->noted_dropped = dropped;
@@ -362,6 +367,8 @@ int store_open(const struct store_settings *settings, struct store **ret) {
         if (r == 0)
                 r = doorbell_init(&store->doorbell);
         if (r == 0)
+                r = ledger_init(&store->ledger);
+        if (r == 0)
                 r = latch_keeper_init(&store->keeper, settings->directory);
         if (r == 0)
                 r = open_first(store);
@@ -389,6 +396,8 @@ void store_load(struct store *store, struct saved_state *state,
         }
         if (store->latches_lost)
                 raise_latches_unreadable(&state->pack.latches);
+        if (state->simulated == store->settings.simulated)
+                ledger_note_saved(&store->ledger, &state->pack);
 }
 
 int store_start(struct store *store) {
@@ -419,6 +428,7 @@ int store_close(struct store *store) {
         if (store->directory_fd >= 0)
                 close(store->directory_fd);
         doorbell_done(&store->doorbell);
+        ledger_done(&store->ledger);
         mailbox_done(&store->states);
         ring_done(&store->events);
         ring_done(&store->records);
@@ -469,6 +479,10 @@ void store_add_event(struct store *store, const struct event *event) {
         if (ring_push(&store->events, event) < 0)
                 atomic_fetch_add(&store->dropped, 1);
         doorbell_ring(&store->doorbell);
+}
+
+const struct counters *store_counters(struct store *store) {
+        return ledger_counters(&store->ledger);
 }
 
 bool store_is_failing(struct store *store) {

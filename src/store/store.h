@@ -1,6 +1,7 @@
 /* The store's thread. Nothing that hands it work can block: what does not fit is counted and dropped. */
 #pragma once
 
+#include "store/ledger.h"
 #include "store/record.h"
 #include "store/settings.h"
 
@@ -42,6 +43,8 @@ bool store_is_failing(struct store *store);
 
 /* For the main thread. Commits everything queued so far without waiting for the interval. */
 void store_add_event(struct store *store, const struct event *event);
+/* The counters as last committed; good until the next call. */
+const struct counters *store_counters(struct store *store);
 
 /* For any thread. */
 uint64_t store_dropped(struct store *store);

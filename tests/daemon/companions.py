@@ -180,6 +180,7 @@ class FakePack:
             EnergyThroughput=("d", 8e6),
             EquivalentCycles=("d", 45.0),
             BalancedCharge=("ad", each(0.2)),
+            BalancingThroughput=("ad", each(0.2)),
             ActiveBalancing=("b", False),
         )
         site.start_bus()

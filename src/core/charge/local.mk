@@ -10,5 +10,7 @@ libbmsd_a_SOURCES += \
 	%D%/settings.h \
 	%D%/stages.c \
 	%D%/stages.h \
+	%D%/totals.c \
+	%D%/totals.h \
 	%D%/voltage_limit.c \
 	%D%/voltage_limit.h
