@@ -1,6 +1,8 @@
 libbmsd_a_SOURCES += \
 	%D%/database.c \
 	%D%/database.h \
+	%D%/directory.c \
+	%D%/directory.h \
 	%D%/events.c \
 	%D%/events.h \
 	%D%/history.c \

@@ -1,13 +1,10 @@
 #include "store/store.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <math.h>
 #include <poll.h>
 #include <stdio.h>
 #include <string.h>
-#include <sys/file.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/doorbell.h"
@@ -15,6 +12,7 @@
 #include "base/mailbox.h"
 #include "base/thread.h"
 #include "io/kernel.h"
+#include "store/directory.h"
 #include "store/events.h"
 #include "store/history.h"
 #include "store/latch_keeper.h"
@@ -74,30 +72,10 @@ static void set_problem(struct store *store, const char *problem) {
                 log_info("%s: recording again", store->path);
 }
 
-static void make_directories(const char *directory) {
-        CLEANUP(freep) char *path = strdup(directory);
-
-        for (char *slash = path; path && (slash = strchr(slash + 1, '/')); *slash = '/') {
-                *slash = '\0';
-                mkdir(path, 0755);
-        }
-        mkdir(directory, 0750);
-}
-
 static int claim_directory(struct store *store) {
-        if (store->directory_fd >= 0)
-                return 0;
-        make_directories(store->settings.directory);
-
-        int fd = open(store->settings.directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-        if (fd < 0)
-                return -errno;
-        if (flock(fd, LOCK_EX | LOCK_NB) < 0 && errno == EWOULDBLOCK) {
-                close(fd);
-                return -EADDRINUSE;
-        }
-        store->directory_fd = fd;
-        return 0;
+        if (store->directory_fd < 0)
+                store->directory_fd = directory_claim(store->settings.directory);
+        return store->directory_fd < 0 ? store->directory_fd : 0;
 }
 
 static int connect_database(struct store *store, char problem[DATABASE_PROBLEM_MAX]) {
