@@ -57,9 +57,13 @@ static int migrate(sqlite3 *db, struct schema schema, int64_t version) {
  * used again within it reaches the database once. */
 static int configure(sqlite3 *db) {
         return database_exec(db, "PRAGMA page_size = 1024; PRAGMA secure_delete = OFF; "
-                                 "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; "
+                                 "PRAGMA synchronous = FULL; "
                                  "PRAGMA cache_size = -128; PRAGMA temp_store = MEMORY; "
                                  "PRAGMA wal_autocheckpoint = 8000; PRAGMA journal_size_limit = 10000000");
+}
+
+static int begin_log(sqlite3 *db) {
+        return database_exec(db, "PRAGMA journal_mode = WAL");
 }
 
 int database_open(const char *path, struct schema schema, sqlite3 **ret, char problem[DATABASE_PROBLEM_MAX]) {
@@ -87,6 +91,12 @@ int database_open(const char *path, struct schema schema, sqlite3 **ret, char pr
         }
         if (r == SQLITE_OK)
                 r = configure(db);
+        if (r == SQLITE_OK) {
+                r = begin_log(db);
+                /* A reader of the stopped history delays the log, but must not hide the saved state. */
+                if (r == SQLITE_BUSY)
+                        r = SQLITE_OK;
+        }
         if (r == SQLITE_OK && version < schema.version)
                 r = migrate(db, schema, version);
         if (r == SQLITE_OK) {
@@ -96,6 +106,21 @@ int database_open(const char *path, struct schema schema, sqlite3 **ret, char pr
         snprintf(problem, DATABASE_PROBLEM_MAX, "%s", sqlite3_errmsg(db));
         database_abandon(db);
         return r;
+}
+
+/* A member of the group needs a log's files to read, and cannot create them, while any writer that closes the
+ * database last deletes them. Without a log it needs none. If a reader is in the way, the log stays. */
+void database_close(sqlite3 *db) {
+        int keep_wal = 0;
+
+        if (!db)
+                return;
+        sqlite3_busy_timeout(db, 0);
+        sqlite3_file_control(db, "main", SQLITE_FCNTL_PERSIST_WAL, &keep_wal);
+        database_exec(db, "PRAGMA journal_mode = DELETE");
+        keep_wal = 1;
+        sqlite3_file_control(db, "main", SQLITE_FCNTL_PERSIST_WAL, &keep_wal);
+        sqlite3_close(db);
 }
 
 void database_abandon(sqlite3 *db) {
@@ -133,7 +158,10 @@ bool database_has_moved(sqlite3 *db) {
 
 int database_limit_log(sqlite3 *db) {
         struct stat status;
+        int r = begin_log(db);
 
+        if (r != SQLITE_OK)
+                return r;
         if (stat(sqlite3_filename_wal(sqlite3_db_filename(db, "main")), &status) < 0 ||
             status.st_size <= MAX_LOG_BYTES)
                 return SQLITE_OK;

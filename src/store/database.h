@@ -25,6 +25,8 @@ struct schema {
 
 /* Says why if it cannot. A database with a newer schema is left untouched. */
 int database_open(const char *path, struct schema schema, sqlite3 **ret, char problem[DATABASE_PROBLEM_MAX]);
+/* Leaves it as one file where it can. db may be NULL. */
+void database_close(sqlite3 *db);
 /* Closes it with no further write. */
 void database_abandon(sqlite3 *db);
 
@@ -38,7 +40,8 @@ int database_set_aside(const char *path);
 /* Whether the file has been deleted or renamed since it was opened. */
 bool database_has_moved(sqlite3 *db);
 
-/* Empties a write-ahead log that has grown too long. SQLITE_BUSY if a reader still needs it. */
+/* Sees that there is a write-ahead log, and empties one that has grown too long. SQLITE_BUSY if a reader is
+ * in the way. */
 int database_limit_log(sqlite3 *db);
 
 int database_exec(sqlite3 *db, const char *sql);

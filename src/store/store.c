@@ -402,7 +402,7 @@ int store_close(struct store *store) {
         int r = atomic_load(&store->failing) ? -EIO : 0;
         latch_keeper_done(&store->keeper);
         history_free(store->history);
-        sqlite3_close(store->db);
+        database_close(store->db);
         if (store->directory_fd >= 0)
                 close(store->directory_fd);
         doorbell_done(&store->doorbell);

@@ -202,6 +202,21 @@ def test_a_member_of_the_group_can_read_whether_or_not_bmsd_runs(site):
         read()
         site.stop(how)
         read()
+        if how == signal.SIGTERM:
+            assert site.sql("SELECT count(*) > 0 FROM events") == [(1,)]
+            read()
+
+
+def test_a_reader_of_the_stopped_history_costs_the_next_start_nothing_that_was_saved(site):
+    site.simulate(100, "steps = ({ at_s = 1; current_a = 40; });")
+    with contextlib.closing(sqlite3.connect(site.state / "history.db")) as db:
+        db.execute("BEGIN")
+        db.execute("SELECT count(*) FROM events").fetchall()
+        site.start()
+        assert site.get("ChargeIn") == pytest.approx(1.1, abs=0.1)
+        site.await_value("Warnings", ["storage_failed"])
+    site.await_value("Warnings", [])
+    assert site.sql("PRAGMA journal_mode") == [("wal",)]
 
 
 @pytest.mark.slow
