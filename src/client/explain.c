@@ -14,11 +14,20 @@
 #define LONGEST_FORECAST_S (100 * 24 * S_PER_H)
 
 static const struct path_words {
-        const char *enabled, *allowed, *limit, *method;
+        const char *enabled, *allowed, *limit, *stop_left, *cap, *method;
 } path_words[PATH_COUNT] = {
-        [PATH_CHARGE] = { "charge_enabled", "charge_allowed", "charge_current_limit", "AllowCharge" },
-        [PATH_DISCHARGE] = { "discharge_enabled", "discharge_allowed", "discharge_current_limit",
-                             "AllowDischarge" },
+        [PATH_CHARGE] = { .enabled = "charge_enabled",
+                          .allowed = "charge_allowed",
+                          .limit = "charge_current_limit",
+                          .stop_left = "charge_stop_time_left",
+                          .cap = "charge_current_cap",
+                          .method = "AllowCharge" },
+        [PATH_DISCHARGE] = { .enabled = "discharge_enabled",
+                             .allowed = "discharge_allowed",
+                             .limit = "discharge_current_limit",
+                             .stop_left = "discharge_stop_time_left",
+                             .cap = "discharge_current_cap",
+                             .method = "AllowDischarge" },
 };
 
 struct phrase phrase_number(double value, int decimals, const char *unit) {
@@ -77,6 +86,19 @@ PRINTF_LIKE(2) static void append(char sentence[SENTENCE_MAX], const char *forma
         va_end(arguments);
 }
 
+static void append_restrictions(char sentence[SENTENCE_MAX], const json_t *status, enum path path) {
+        double stop_left_s = field_number(status, path_words[path].stop_left);
+        double cap_a = field_number(status, path_words[path].cap);
+        double cap_pct = field_number(status, "state_of_charge_cap");
+
+        if (stop_left_s > 0)
+                append(sentence, ", stopped by request for %.0f min more", ceil(stop_left_s / 60));
+        if (!isnan(cap_a))
+                append(sentence, ", capped at %.1f A by request", cap_a);
+        if (path == PATH_CHARGE && !isnan(cap_pct))
+                append(sentence, ", up to %.0f %% by request", cap_pct);
+}
+
 static json_t *explain_path(const json_t *status, enum path path) {
         const struct path_words *words = &path_words[path];
         char sentence[SENTENCE_MAX] = "";
@@ -95,6 +117,7 @@ static json_t *explain_path(const json_t *status, enum path path) {
         }
         if (json_is_false(json_object_get(status, words->allowed)))
                 append(sentence, ", forbidden by %s(false) until %s(true)", words->method, words->method);
+        append_restrictions(sentence, status, path);
         for (enum fault fault = 0; fault < FAULT_COUNT; fault++)
                 if ((fault_rules[fault].opens & (1U << path)) &&
                     field_lists(status, "faults", fault_rules[fault].name))

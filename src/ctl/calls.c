@@ -23,9 +23,16 @@ static int clear_faults(struct request *request) {
         return run_method(request, "ClearFaults");
 }
 
+static int lift_restrictions(struct request *request) {
+        return run_method(request, "LiftRestrictions");
+}
+
 const struct command reload_command = { .name = "reload",
                                         .summary = "apply the config file, or say what is wrong with it",
                                         .run = reload };
 const struct command clear_faults_command = { .name = "clear-faults",
                                               .summary = "lift the latches of faults whose cause has gone",
                                               .run = clear_faults };
+const struct command lift_restrictions_command = { .name = "lift-restrictions",
+                                                   .summary = "end every restriction now",
+                                                   .run = lift_restrictions };

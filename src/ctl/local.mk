@@ -14,6 +14,7 @@ bmsctl_SOURCES = \
 	%D%/probe.c \
 	%D%/replay.c \
 	%D%/request.c \
+	%D%/restrict.c \
 	%D%/selftest.c \
 	%D%/selftest.h \
 	%D%/status.c \

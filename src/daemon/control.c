@@ -21,6 +21,12 @@ static void carry_out(struct control *control, struct command *command) {
         case COMMAND_CLEAR_FAULTS:
                 command->still_present = protection_clear(&pack->protection);
                 break;
+        case COMMAND_RESTRICT:
+                command->outcome = restrictions_add(&pack->restrictions, &command->restriction);
+                break;
+        case COMMAND_LIFT_RESTRICTIONS:
+                pack->restrictions = (struct restrictions){ 0 };
+                break;
         case COMMAND_ALLOW:
                 pack->forbidden[command->path] = !command->allow;
                 break;

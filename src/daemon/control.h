@@ -15,6 +15,8 @@ enum command_kind {
         COMMAND_RELOAD,
         COMMAND_CLEAR_FAULTS,
         COMMAND_ALLOW,
+        COMMAND_RESTRICT,
+        COMMAND_LIFT_RESTRICTIONS,
         COMMAND_CALIBRATE,
         COMMAND_SIMULATE
 };
@@ -24,6 +26,8 @@ struct command {
         enum command_kind kind;
         struct config *config;           /* the sender's, to free when it comes back */
         struct calibration *calibration; /* likewise */
+        struct restriction restriction;
+        enum restriction_outcome outcome;
         enum path path;
         bool allow;
         struct sim_action action;

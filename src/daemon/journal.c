@@ -85,4 +85,8 @@ void journal_watch(struct journal *journal, const struct snapshot *snapshot) {
         for (enum board_part part = 0; part < PART_COUNT; part++)
                 watch_problem(journal, part, &snapshot->problems[part]);
         watch_protector_limits(journal, snapshot->protector_limits);
+        if (journal->restricted && !snapshot->restricted)
+                journal_add_info(journal, snapshot->time_ms, "restrictions_ended",
+                                 "no restriction is in force any more");
+        journal->restricted = snapshot->restricted;
 }

@@ -11,6 +11,7 @@ struct journal {
         unsigned total;
         struct log_limit fault_limits[FAULT_COUNT], problem_limits[PART_COUNT];
         struct chip_problem logged_problems[PART_COUNT];
+        bool restricted;
         double logged_limits[HARD_LIMIT_COUNT];
 };
 
@@ -22,7 +23,7 @@ const struct event *journal_add_fault(struct journal *journal, const struct time
 void journal_add_info(struct journal *journal, int64_t time_ms, const char *name, const char *format, ...)
         PRINTF_LIKE(4);
 
-/* Reports hardware problems and the protector's limits when they change. */
+/* Reports hardware problems and the protector's limits when they change, and the end of the restrictions. */
 void journal_watch(struct journal *journal, const struct snapshot *snapshot);
 
 /* How many are at hand, and each of them; age 0 is the newest. */

@@ -70,6 +70,21 @@ static const char *permission_of(const struct command *command) {
         return command->allow ? "allowed" : "forbidden";
 }
 
+/* Automation renews its restrictions often, so only one that changes something is an event. */
+static void record_restriction(struct journal *journal, int64_t now_ms, const struct command *command) {
+        const struct restriction *restriction = &command->restriction;
+        const struct restriction_facts *facts = &restriction_facts[restriction->kind];
+
+        if (command->outcome != RESTRICTION_TIGHTENS)
+                return;
+        if (facts->unit)
+                journal_add_info(journal, now_ms, "restricted", "%s is capped at %g %s for %.0f s by request",
+                                 facts->name, restriction->cap, facts->unit, restriction->left_s);
+        else
+                journal_add_info(journal, now_ms, "restricted", "%s holds for %.0f s by request", facts->name,
+                                 restriction->left_s);
+}
+
 static void record(struct manager *manager, const struct command *command) {
         static const char *const names[PATH_COUNT][2] = {
                 [PATH_CHARGE] = { "charge_forbidden", "charge_allowed" },
@@ -90,12 +105,16 @@ static void record(struct manager *manager, const struct command *command) {
         case COMMAND_CALIBRATE:
                 journal_add_info(journal, now_ms, "calibrated", "the calibration was changed");
                 break;
+        case COMMAND_RESTRICT:
+                record_restriction(journal, now_ms, command);
+                break;
         case COMMAND_ALLOW:
                 journal_add_info(journal, now_ms, names[command->path][command->allow],
                                  "%s is now %s by request", activity_of(command->path),
                                  permission_of(command));
                 break;
         case COMMAND_SIMULATE:
+        case COMMAND_LIFT_RESTRICTIONS:
                 break;
         }
 }
@@ -112,7 +131,11 @@ static void reply(const struct command *command) {
 
         if (!command->caller)
                 return;
-        if (command->still_present)
+        if (command->outcome == RESTRICTION_NO_ROOM)
+                sd_bus_reply_method_errorf(command->caller, SD_BUS_ERROR_LIMITS_EXCEEDED,
+                                           "%d restrictions of this kind are in force already",
+                                           MAX_RESTRICTIONS);
+        else if (command->still_present)
                 sd_bus_reply_method_errorf(command->caller, ERROR_CAUSE_PRESENT,
                                            "not cleared, because the cause is still present: %s",
                                            describe_faults(command->still_present, faults, sizeof(faults)));

@@ -71,6 +71,25 @@ static void take_decisions(struct snapshot *snapshot, const struct pack *pack) {
         snapshot->latched = pack->protection.latched;
 }
 
+static double cap_or_nan(const struct restrictions *restrictions, enum restriction_kind kind) {
+        double cap = restrictions_cap(restrictions, kind);
+
+        return isinf(cap) ? NAN : cap;
+}
+
+static void take_restrictions(struct snapshot *snapshot, const struct restrictions *restrictions) {
+        snapshot->stop_left_s[PATH_CHARGE] = ceil(restrictions_left_s(restrictions, RESTRICT_STOP_CHARGE));
+        snapshot->stop_left_s[PATH_DISCHARGE] =
+                ceil(restrictions_left_s(restrictions, RESTRICT_STOP_DISCHARGE));
+        snapshot->current_cap_a[PATH_CHARGE] = cap_or_nan(restrictions, RESTRICT_CHARGE_CURRENT);
+        snapshot->current_cap_a[PATH_DISCHARGE] = cap_or_nan(restrictions, RESTRICT_DISCHARGE_CURRENT);
+        snapshot->soc_cap_pct = cap_or_nan(restrictions, RESTRICT_SOC);
+        snapshot->restricted = false;
+        for (enum restriction_kind kind = 0; kind < RESTRICTION_KIND_COUNT; kind++)
+                if (restrictions_left_s(restrictions, kind) > 0)
+                        snapshot->restricted = true;
+}
+
 static void take_health(struct snapshot *snapshot, const struct scanner *scanner) {
         bool programmed =
                 scanner->scan_count > 0 && !(scanner->latest.observed & FAULT_BIT(FAULT_PROTECTOR_LOST));
@@ -111,6 +130,7 @@ void snapshot_take(struct snapshot *snapshot, const struct scanner *scanner,
         snapshot->simulated = simulator != NULL;
         take_readings(snapshot, &scanner->latest);
         take_decisions(snapshot, &scanner->pack);
+        take_restrictions(snapshot, &scanner->pack.restrictions);
         take_estimates(snapshot, &scanner->pack.soc, scanner->pack.settings.capacity_ah);
         take_health(snapshot, scanner);
         if (simulator)

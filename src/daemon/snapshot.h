@@ -41,7 +41,8 @@ struct snapshot {
         double charge_voltage_limit_v, current_limit_a[PATH_COUNT];
         int enabled[PATH_COUNT], allowed[PATH_COUNT], simulated;
         const char *state, *charge_stage;
-        bool starting;
+        double stop_left_s[PATH_COUNT], current_cap_a[PATH_COUNT], soc_cap_pct;
+        bool starting, restricted;
         fault_set faults, warnings, latched;
         uint64_t scan_count, missed_scans, dropped_records;
         uint64_t bus_errors, bus_retries, part_errors[PART_COUNT];

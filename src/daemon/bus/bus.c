@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <string.h>
-#include <unistd.h>
 
 #include "base/bus_names.h"
 #include "io/kernel.h"
@@ -13,23 +12,8 @@
 #define MAX_START_MS 10000
 #define MAX_QUEUED 256
 
-static bool caller_is_privileged(sd_bus_message *call) {
-        CLEANUP(sd_bus_creds_unrefp) sd_bus_creds *credentials = NULL;
-        uid_t uid;
-
-        if (sd_bus_query_sender_creds(call, SD_BUS_CREDS_EUID, &credentials) < 0)
-                return false;
-        if (sd_bus_creds_get_euid(credentials, &uid) < 0)
-                return false;
-        return uid == 0 || uid == geteuid();
-}
-
 int bus_check_privilege(sd_bus_message *call, sd_bus_error *error) {
-        if (caller_is_privileged(call))
-                return 0;
-        return sd_bus_error_setf(error, SD_BUS_ERROR_ACCESS_DENIED,
-                                 "only root and the user that bmsd runs as may call %s",
-                                 sd_bus_message_get_member(call));
+        return rights_check(call, RIGHT_CONFIGURE, error);
 }
 
 static void complain_once(struct manager *manager, const char *cause) {

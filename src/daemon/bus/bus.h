@@ -1,6 +1,7 @@
 /* The D-Bus connection. A bus that is missing or lost is tried again; the pack is protected without it. */
 #pragma once
 
+#include "daemon/bus/rights.h"
 #include "daemon/manager_state.h"
 
 /* Fails if another bmsd has the name. */
@@ -15,7 +16,7 @@ void bus_signal_fault(struct manager *manager, const struct fault_event *event);
 
 extern const sd_bus_vtable pack_vtable[], calibration_vtable[], simulator_vtable[];
 
-/* bus_check_privilege() takes the place of sd-bus's own check, which trusts everyone on a session bus. */
+/* Its handler must check the caller's rights. */
 #define METHOD(name, handler, ...)                                                                           \
         SD_BUS_METHOD_WITH_ARGS(name, SD_BUS_ARGS(__VA_ARGS__), SD_BUS_NO_RESULT, handler,                   \
                                 SD_BUS_VTABLE_UNPRIVILEGED)

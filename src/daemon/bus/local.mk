@@ -3,4 +3,6 @@ libbmsd_a_SOURCES += \
 	%D%/bus.h \
 	%D%/calibration.c \
 	%D%/pack.c \
+	%D%/rights.c \
+	%D%/rights.h \
 	%D%/simulator.c

@@ -148,7 +148,7 @@ static int reload(sd_bus_message *call, void *manager, sd_bus_error *error) {
 }
 
 static int clear_faults(sd_bus_message *call, void *manager, sd_bus_error *error) {
-        int r = bus_check_privilege(call, error);
+        int r = rights_check(call, RIGHT_OPERATE, error);
 
         if (r < 0)
                 return r;
@@ -158,7 +158,7 @@ static int clear_faults(sd_bus_message *call, void *manager, sd_bus_error *error
 static int allow(sd_bus_message *call, void *manager, sd_bus_error *error) {
         enum path path =
                 sd_bus_message_is_method_call(call, NULL, "AllowCharge") ? PATH_CHARGE : PATH_DISCHARGE;
-        int allowed = false, r = bus_check_privilege(call, error);
+        int allowed = false, r = rights_check(call, RIGHT_OPERATE, error);
 
         if (r >= 0)
                 r = sd_bus_message_read(call, "b", &allowed);
@@ -167,6 +167,33 @@ static int allow(sd_bus_message *call, void *manager, sd_bus_error *error) {
         return requests_submit(manager,
                                (struct command){ .kind = COMMAND_ALLOW, .path = path, .allow = allowed },
                                call, error);
+}
+
+static int restrict_pack(sd_bus_message *call, void *manager, sd_bus_error *error) {
+        struct command command = { .kind = COMMAND_RESTRICT };
+        const char *kind = "";
+        uint32_t seconds = 0;
+        int r = rights_check(call, RIGHT_RESTRICT, error);
+
+        if (r >= 0)
+                r = sd_bus_message_read(call, "sdu", &kind, &command.restriction.cap, &seconds);
+        if (r < 0)
+                return r;
+        command.restriction.kind = restriction_kind_from_name(kind);
+        command.restriction.left_s = seconds;
+
+        const char *problem = restriction_problem(&command.restriction);
+        if (problem)
+                return sd_bus_error_set_const(error, SD_BUS_ERROR_INVALID_ARGS, problem);
+        return requests_submit(manager, command, call, error);
+}
+
+static int lift_restrictions(sd_bus_message *call, void *manager, sd_bus_error *error) {
+        int r = rights_check(call, RIGHT_OPERATE, error);
+
+        if (r < 0)
+                return r;
+        return requests_submit(manager, (struct command){ .kind = COMMAND_LIFT_RESTRICTIONS }, call, error);
 }
 
 static int get_events(sd_bus_message *call, void *data, sd_bus_error *error) {
@@ -226,6 +253,8 @@ const sd_bus_vtable pack_vtable[] = {
         METHOD("ClearFaults", clear_faults, SD_BUS_NO_ARGS),
         METHOD("AllowCharge", allow, "b", allowed),
         METHOD("AllowDischarge", allow, "b", allowed),
+        METHOD("Restrict", restrict_pack, "s", kind, "d", value, "u", seconds),
+        METHOD("LiftRestrictions", lift_restrictions, SD_BUS_NO_ARGS),
         SD_BUS_METHOD_WITH_ARGS("GetEvents", SD_BUS_ARGS("u", count), SD_BUS_RESULT("a(xssuds)", events),
                                 get_events, SD_BUS_VTABLE_UNPRIVILEGED),
         FAULT_SIGNAL("FaultRaised"),

@@ -1,0 +1,47 @@
+/* bmsctl restrict */
+#include <math.h>
+
+#include "base/bus_names.h"
+#include "core/charge/restrictions.h"
+#include "ctl/ctl.h"
+
+static int call(struct client *client, const struct request *request, const void *data) {
+        const struct restriction *wanted = data;
+
+        if (sd_bus_call_method(client->bus, BUS_NAME, PACK_PATH, PACK_INTERFACE, "Restrict", &client->error,
+                               NULL, "sdu", restriction_facts[wanted->kind].name, wanted->cap,
+                               (uint32_t) wanted->left_s) < 0)
+                return report_failure(client);
+        return EXIT_SUCCESS;
+}
+
+static int run(struct request *request) {
+        struct restriction wanted = { 0 };
+        const struct command_option options[] = {
+                { "seconds", 0, "N", "how long it lasts", .number = &wanted.left_s, .min = 1,
+                  .max = MAX_RESTRICTION_S, .required = true },
+                { 0 },
+        };
+        int status = request_parse(request, options);
+
+        if (status >= 0)
+                return status;
+        if (request->argc < 1 || request->argc > 2)
+                return usage_error("give a kind, and a value unless it is a stop");
+        wanted.kind = restriction_kind_from_name(request->argv[0]);
+        if (request->argc == 2)
+                wanted.cap = usage_number(request->argv[1], 0, INFINITY);
+        else if (wanted.kind < RESTRICTION_KIND_COUNT && restriction_facts[wanted.kind].unit)
+                wanted.cap = NAN;
+
+        const char *problem = restriction_problem(&wanted);
+        if (problem)
+                return usage_error("%s", problem);
+        return request_run_online(request, call, &wanted);
+}
+
+const struct command restrict_command = { .name = "restrict",
+                                          .summary =
+                                                  "stop a path, or cap a current or the charge, for a time",
+                                          .operands = "KIND [VALUE]",
+                                          .run = run };
