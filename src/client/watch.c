@@ -100,12 +100,29 @@ static void disconnect(struct watch *watch) {
         watch->bus = sd_bus_close_unref(watch->bus);
 }
 
+/* A question to the connection that had the name before will never be answered. */
+static int on_new_owner(sd_bus_message *signal, void *data, sd_bus_error *unused) {
+        struct watch *watch = data;
+        const char *name, *old_owner, *new_owner;
+
+        if (sd_bus_message_read(signal, "sss", &name, &old_owner, &new_owner) >= 0 && old_owner[0] &&
+            new_owner[0])
+                watch->call = sd_bus_slot_unref(watch->call);
+        return 0;
+}
+
 static int connect_bus(struct watch *watch) {
         int r = watch->user_bus ? sd_bus_open_user(&watch->bus) : sd_bus_open_system(&watch->bus);
 
         /* Closing on exit would flush, and so wait for a frozen bus. */
         if (r >= 0)
                 r = sd_bus_set_close_on_exit(watch->bus, false);
+        if (r >= 0)
+                r = sd_bus_add_match_async(
+                        watch->bus, NULL,
+                        "type='signal',sender='org.freedesktop.DBus',member='NameOwnerChanged',"
+                        "arg0='" BUS_NAME "'",
+                        on_new_owner, NULL, watch);
         return r < 0 ? r : sd_bus_attach_event(watch->bus, watch->loop, SD_EVENT_PRIORITY_NORMAL);
 }
 

@@ -11,6 +11,9 @@
 
 struct bus {
         sd_bus *connection;
+        sd_bus *spare; /* the next connection or the last, while the name moves from one to the other */
+        int64_t unread_since_us; /* 0 while the bus reads all that is sent */
+        struct log_limit move_limit;
         sd_event_source *retry;
         bool usable, wants_name, name_requested, name_settled, complained;
         struct snapshot announced;

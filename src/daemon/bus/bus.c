@@ -1,7 +1,9 @@
 #include "daemon/bus/bus.h"
 
 #include <errno.h>
+#include <linux/sockios.h>
 #include <string.h>
+#include <sys/ioctl.h>
 
 #include "base/bus_names.h"
 #include "io/kernel.h"
@@ -11,6 +13,8 @@
 #define ANNOUNCE_GAP_US (100 * US_PER_MS)
 #define MAX_START_MS 10000
 #define MAX_QUEUED 256
+/* Short enough that a client's data does not go stale meanwhile. */
+#define UNREAD_US (500 * US_PER_MS)
 
 int bus_check_privilege(sd_bus_message *call, sd_bus_error *error) {
         return rights_check(call, RIGHT_CONFIGURE, error);
@@ -35,8 +39,17 @@ static void retry_later(struct manager *manager, const char *cause) {
         arm(manager->bus.retry, RETRY_US);
 }
 
+static void close_connection(sd_bus **connection) {
+        if (*connection)
+                sd_bus_detach_event(*connection);
+        *connection = sd_bus_close_unref(*connection);
+}
+
 static int on_disconnected(sd_bus_message *message, void *data, sd_bus_error *error) {
-        retry_later(data, "the connection was lost");
+        struct manager *manager = data;
+
+        if (sd_bus_message_get_bus(message) == manager->bus.connection)
+                retry_later(manager, "the connection was lost");
         return 0;
 }
 
@@ -46,6 +59,7 @@ static int on_name(sd_bus_message *reply, void *data, sd_bus_error *unused) {
         uint32_t outcome = 0;
 
         manager->bus.name_settled = true;
+        close_connection(&manager->bus.spare);
         if (error) {
                 retry_later(manager, error->message);
                 return 0;
@@ -61,38 +75,105 @@ static int on_name(sd_bus_message *reply, void *data, sd_bus_error *unused) {
 }
 
 static void disconnect(struct bus *bus) {
-        sd_bus_detach_event(bus->connection);
-        bus->connection = sd_bus_close_unref(bus->connection);
+        close_connection(&bus->connection);
+        close_connection(&bus->spare);
         bus->usable = bus->name_requested = false;
+        bus->unread_since_us = 0;
 }
 
-static void connect_bus(struct manager *manager) {
-        struct bus *bus = &manager->bus;
-        int r = manager->options->user_bus ? sd_bus_open_user(&bus->connection)
-                                           : sd_bus_open_system(&bus->connection);
+static int open_connection(struct manager *manager, sd_bus **ret) {
+        int r = manager->options->user_bus ? sd_bus_open_user(ret) : sd_bus_open_system(ret);
 
         if (r >= 0)
-                r = sd_bus_set_method_call_timeout(bus->connection, PATIENCE_US);
+                r = sd_bus_set_method_call_timeout(*ret, PATIENCE_US);
         if (r >= 0)
-                r = sd_bus_add_object_vtable(bus->connection, NULL, PACK_PATH, PACK_INTERFACE, pack_vtable,
+                r = sd_bus_add_object_vtable(*ret, NULL, PACK_PATH, PACK_INTERFACE, pack_vtable, manager);
+        if (r >= 0)
+                r = sd_bus_add_object_vtable(*ret, NULL, PACK_PATH, CALIBRATION_INTERFACE, calibration_vtable,
                                              manager);
-        if (r >= 0)
-                r = sd_bus_add_object_vtable(bus->connection, NULL, PACK_PATH, CALIBRATION_INTERFACE,
-                                             calibration_vtable, manager);
         if (r >= 0 && manager->options->simulate)
-                r = sd_bus_add_object_vtable(bus->connection, NULL, SIMULATOR_PATH, SIMULATOR_INTERFACE,
+                r = sd_bus_add_object_vtable(*ret, NULL, SIMULATOR_PATH, SIMULATOR_INTERFACE,
                                              simulator_vtable, manager);
         if (r >= 0)
-                r = sd_bus_match_signal_async(bus->connection, NULL, "org.freedesktop.DBus.Local", NULL,
+                r = sd_bus_match_signal_async(*ret, NULL, "org.freedesktop.DBus.Local", NULL,
                                               "org.freedesktop.DBus.Local", "Disconnected", on_disconnected,
                                               NULL, manager);
         if (r >= 0)
-                r = sd_bus_attach_event(bus->connection, manager->loop, SD_EVENT_PRIORITY_IDLE);
+                r = sd_bus_attach_event(*ret, manager->loop, SD_EVENT_PRIORITY_IDLE);
         if (r >= 0)
-                r = sd_bus_set_close_on_exit(bus->connection, false);
-        bus->usable = r >= 0;
+                r = sd_bus_set_close_on_exit(*ret, false);
+        return r;
+}
+
+static void connect_bus(struct manager *manager) {
+        int r = open_connection(manager, &manager->bus.connection);
+
+        manager->bus.usable = r >= 0;
         if (r < 0)
                 retry_later(manager, strerror(-r));
+}
+
+/* Only a spare connection of this bmsd ever asks to replace the owner. */
+static void request_name(struct manager *manager, uint64_t flags) {
+        if (sd_bus_request_name_async(manager->bus.connection, NULL, BUS_NAME,
+                                      flags | SD_BUS_NAME_ALLOW_REPLACEMENT, on_name, manager) < 0)
+                retry_later(manager, "the name cannot be requested");
+}
+
+static bool has_unread_bytes(sd_bus *connection) {
+        int bytes = 0;
+
+        return ioctl(sd_bus_get_fd(connection), SIOCOUTQ, &bytes) == 0 && bytes > 0;
+}
+
+static int on_spare_answered(sd_bus_message *reply, void *data, sd_bus_error *unused) {
+        struct manager *manager = data;
+        struct bus *bus = &manager->bus;
+        sd_bus *blocked = bus->connection;
+        bool is_still_blocked = bus->unread_since_us != 0 && has_unread_bytes(blocked);
+
+        bus->unread_since_us = 0;
+        if (sd_bus_message_get_error(reply) || !is_still_blocked) {
+                close_connection(&bus->spare);
+                return 0;
+        }
+        /* The old connection stays until the name has moved, so that the name never lacks an owner. */
+        bus->connection = bus->spare;
+        bus->spare = blocked;
+        request_name(manager, SD_BUS_NAME_REPLACE_EXISTING);
+        bus_announce_changes(bus->connection, NULL, &manager->view);
+        if (log_limit_allows(&bus->move_limit, "bus", kernel_now_us()))
+                log_warning(
+                        "a client of the bus has stopped reading what bmsd sends; moved to a new connection");
+        return 0;
+}
+
+/* dbus-daemon charges a message to its sender until every recipient has read it, and stops reading from a
+ * sender whose quota is used up. So one suspended client would silence bmsd for all. A new connection has a
+ * new quota, and the bus drops what is sent to that client from then on, since its own queue is full. */
+static void escape_blockage(struct manager *manager) {
+        struct bus *bus = &manager->bus;
+        int64_t now_us = kernel_now_us();
+
+        if (!has_unread_bytes(bus->connection)) {
+                bus->unread_since_us = 0;
+                return;
+        }
+        if (bus->unread_since_us == 0)
+                bus->unread_since_us = now_us;
+        if (bus->spare || now_us - bus->unread_since_us < UNREAD_US)
+                return;
+
+        /* An answer tells a blocked connection from a frozen bus. */
+        int r = open_connection(manager, &bus->spare);
+        if (r >= 0)
+                r = sd_bus_call_method_async(bus->spare, NULL, "org.freedesktop.DBus",
+                                             "/org/freedesktop/DBus", "org.freedesktop.DBus", "GetId",
+                                             on_spare_answered, manager, NULL);
+        if (r < 0) {
+                close_connection(&bus->spare);
+                bus->unread_since_us = now_us + RETRY_US;
+        }
 }
 
 static int on_retry(sd_event_source *source, uint64_t due_us, void *data) {
@@ -188,9 +269,10 @@ void bus_update(struct manager *manager) {
         if (bus->wants_name && bus->usable && !bus->name_requested) {
                 bus->name_requested = true;
                 bus->announced = manager->view;
-                if (sd_bus_request_name_async(bus->connection, NULL, BUS_NAME, 0, on_name, manager) < 0)
-                        retry_later(manager, "the name cannot be requested");
+                request_name(manager, 0);
         }
+        if (bus->usable && bus->name_requested)
+                escape_blockage(manager);
         if (kernel_now_us() - bus->announced_at_us >= ANNOUNCE_GAP_US)
                 announce(manager);
 }

@@ -27,5 +27,5 @@ int bus_check_privilege(sd_bus_message *call, sd_bus_error *error);
 int bus_get_numbers(sd_bus *bus, const char *path, const char *interface, const char *property,
                     sd_bus_message *reply, void *field, sd_bus_error *error);
 
-/* Sends PropertiesChanged for those of org.bmsd.Pack1 that differ. */
+/* Sends PropertiesChanged for those of org.bmsd.Pack1 that differ, or for all if before is NULL. */
 void bus_announce_changes(sd_bus *connection, const struct snapshot *before, const struct snapshot *now);

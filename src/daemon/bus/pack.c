@@ -136,7 +136,7 @@ void bus_announce_changes(sd_bus *connection, const struct snapshot *before, con
         size_t count = 0;
 
         for (size_t i = 0; i < COUNT_OF(sources); i++)
-                if (differs(&sources[i], before, now))
+                if (!before || differs(&sources[i], before, now))
                         changed[count++] = sources[i].name;
         sd_bus_emit_properties_changed_strv(connection, PACK_PATH, PACK_INTERFACE, (char **) changed);
 }
