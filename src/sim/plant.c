@@ -89,8 +89,9 @@ static double cell_voltage_v(const struct plant *plant, const struct plant_cell 
 void plant_settle(struct plant *plant) {
         double emf_v = 0;
 
+        /* A charger sees a forced cell as the chips do. */
         for (unsigned i = 0; i < plant->cells; i++)
-                emf_v += plant->cell[i].emf_v;
+                emf_v += isnan(plant->cell[i].forced_v) ? plant->cell[i].emf_v : plant->cell[i].forced_v;
         if (plant->played)
                 plant->current_a = plant->played->current_a;
         else
