@@ -36,6 +36,7 @@ include src/client/local.mk
 include src/ctl/local.mk
 include src/web/local.mk
 include src/mqtt/local.mk
+include src/inverter/local.mk
 include src/can/local.mk
 
 include bench/local.mk

@@ -2,12 +2,14 @@ if BUILD_CAN
 sbin_PROGRAMS += bmsd-can
 endif
 
-bmsd_can_LDADD = $(companion_libs)
+bmsd_can_LDADD = libinverter.a $(companion_libs)
 bmsd_can_SOURCES = \
 	%D%/frames.c \
 	%D%/frames.h \
+	%D%/heard.c \
+	%D%/heard.h \
 	%D%/main.c \
 	%D%/port.c \
 	%D%/port.h \
-	%D%/report.c \
-	%D%/report.h
+	%D%/sma.c \
+	%D%/sma.h

@@ -7,7 +7,7 @@ from conftest import BUILD, Site, eventually
 pytestmark = needs("bmsd-can")
 
 # 56.0 V, 50 A, 100 A and 46.4 V, as in conf/demo.conf.
-LIMITS, NO_CURRENT = "3002F401E803D001", "300200000000D001"
+LIMITS, NO_CURRENT = "3002F401E803D001", "00000000D001"
 CLEAR, SYSTEM_ERROR = "0000000001504E", "0008000001504E"
 
 
@@ -37,7 +37,10 @@ class Sender(Program):
     [
         ("pylontech", "351 355 356 359 35C 35E"),
         ("sma", "351 355 356 35A 35E 35F"),
-        ("victron", "351 355 356 35A 35E 35F 373"),
+        ("victron", "351 355 356 35A 35E 35F 360 372 373 374 375 376 377 378 379"),
+        ("pylontech-v2", "351 355 356 359 35A 35C 35E 372 373 374 375 376 377 379"),
+        ("sol-ark", "351 355 356 359 35C 35E 379"),
+        ("luxpower", "351 355 356 359 35C 35E"),
     ],
 )
 def test_each_protocol_sends_its_set_and_can_utils_reads_the_print(
@@ -68,7 +71,7 @@ def test_a_trip_stops_only_its_own_direction(site: Site) -> None:
     sender = Sender(site.start(), "--invert-current", "--pad", "--modules", 2)
     site.act("SetCurrent", "d", -10)
     site.act("ForceCellVoltage", "ud", 5, 3.8)
-    frames = sender.await_frames({"35C": "4000000000000000", "359": "0200000002504E00"})
+    frames = sender.await_frames({"35C": "4000000000000000", "359": "0000020002504E00"})
     assert frames["351"][4:8] == "0000" != frames["351"][8:12]
     assert int.from_bytes(bytes.fromhex(frames["356"][4:8]), "little") == pytest.approx(100, abs=2)
 
@@ -87,7 +90,9 @@ def test_silence_means_no_current_and_an_alarm_until_bmsd_is_back(site: Site, vi
     sender.await_frames({"351": LIMITS})
     getattr(site, victim).send_signal(how)
     try:
-        assert "356" not in sender.await_frames({"351": NO_CURRENT, "359": SYSTEM_ERROR, "35C": "0000"})
+        frames = sender.await_frames({"359": SYSTEM_ERROR, "35C": "0000"})
+        assert "356" not in frames and frames["351"][4:] == NO_CURRENT
+        assert int.from_bytes(bytes.fromhex(frames["351"][:4]), "little") / 10 == pytest.approx(52.8, abs=0.2)
     finally:
         if how == signal.SIGSTOP:
             getattr(site, victim).send_signal(signal.SIGCONT)
@@ -102,12 +107,31 @@ def test_a_bmsd_that_answers_but_does_not_scan_is_never_believed(site: Site) -> 
     sender = Sender(site)
     sender.await_frames({"351": LIMITS})
     pack.set(ScanCount=("t", 10**6))
-    sender.await_frames({"351": NO_CURRENT, "359": SYSTEM_ERROR})
+    assert sender.await_frames({"359": SYSTEM_ERROR})["351"][4:] == NO_CURRENT
     sender.await_log("bmsd has stopped scanning")
 
     newcomer = Sender(site, "--fallback-voltage", 53.2)
     newcomer.await_frames({"351": "1402000000000000", "359": SYSTEM_ERROR})
     assert {each["35C"] for each in newcomer.sets()} == {"0000"}
+
+
+def test_frost_leaves_an_sma_supplying_the_house_and_silence_keeps_its_state_of_charge(site: Site) -> None:
+    site.edit("release_v = 2.90", "release_v = 3.05")
+    sender = Sender(site.start(), "--protocol", "sma")
+    sender.await_log("would reject the discharge voltage limit of 48.8 V")
+    site.act("ForceTemperature", "ud", 1, -3)
+    site.await_value("Faults", ["charge_undertemperature"])
+    frames = sender.await_frames({"35A": "AAAAAA02A99AAA02"})
+    assert frames["351"][4:8] == "0000" != frames["351"][8:12]
+    site.stop(signal.SIGKILL)
+    assert sender.await_frames({"35A": "A9AA6A02AAAAAA02"})["355"][:4] == frames["355"][:4]
+
+
+def test_an_empty_pack_asks_for_a_charge_only_with_the_option(site: Site) -> None:
+    site.start("pack: { soc_pct = 5; };")
+    asking, quiet = Sender(site, "--force-charge-below", 10), Sender(site)
+    asking.await_frames({"35C": "D000"})
+    quiet.await_frames({"35C": "C000"})
 
 
 def test_a_missing_interface_is_named_and_waited_for(site: Site) -> None:
@@ -117,7 +141,15 @@ def test_a_missing_interface_is_named_and_waited_for(site: Site) -> None:
 
 
 @pytest.mark.parametrize(
-    "arguments", [["--protocol", "morse"], ["--modules", "0"], ["can0"], ["--frobnicate"]]
+    "arguments",
+    [
+        ["--protocol", "morse"],
+        ["--modules", "0"],
+        ["can0"],
+        ["--frobnicate"],
+        ["--protocol", "sma", "--request-full-charge"],
+        ["--force-charge-until", "30"],
+    ],
 )
 def test_usage_errors(site: Site, arguments: list[str]) -> None:
     assert site.run(BUILD / "bmsd-can", "--print", *arguments).returncode == 2

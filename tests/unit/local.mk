@@ -6,7 +6,7 @@ endif
 tests_unit_unit_CPPFLAGS = $(TEST_CPPFLAGS) $(CHECK_CFLAGS)
 # Check's assertion macros convert freely between integer types.
 tests_unit_unit_CFLAGS = $(AM_CFLAGS) -Wno-conversion -Wno-format-extra-args
-tests_unit_unit_LDADD = libclient.a $(TEST_LDADD) $(CHECK_LIBS) $(JANSSON_LIBS)
+tests_unit_unit_LDADD = libinverter.a libclient.a $(TEST_LDADD) $(CHECK_LIBS) $(JANSSON_LIBS)
 tests_unit_unit_SOURCES = \
 	%D%/base/cell_log.c \
 	%D%/base/queues.c \
@@ -59,6 +59,7 @@ tests_unit_unit_SOURCES = \
 	%D%/core/protect/switching.c \
 	%D%/emulated.h \
 	%D%/every_limit.h \
+	%D%/reports.h \
 	%D%/sim/ladder.c \
 	%D%/sim/plant.c \
 	%D%/store/database.c \
@@ -66,4 +67,4 @@ tests_unit_unit_SOURCES = \
 	%D%/store/latch_file.c \
 	%D%/unit.c \
 	%D%/unit.h
-tests_unit_unit_SOURCES += src/can/frames.c src/can/report.c
+tests_unit_unit_SOURCES += src/can/frames.c src/can/heard.c src/can/sma.c

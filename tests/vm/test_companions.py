@@ -59,8 +59,8 @@ def test_candump_reads_the_limits_and_sees_bmsd_go(running):
     )
     guest.run("systemctl stop bmsd")
     eventually(
-        lambda: frames(guest, 4)
-        == {"351#300200000000D001", "359#0008000001504E", NEITHER_ALLOWED, "35E#50594C4F4E202020"},
+        lambda: {frame[:4] + frame[8:] if frame.startswith("351") else frame for frame in frames(guest, 4)}
+        == {"351#00000000D001", "359#0008000001504E", NEITHER_ALLOWED, "35E#50594C4F4E202020"},
         "no current, an alarm and no readings",
     )
     guest.start()
@@ -68,11 +68,16 @@ def test_candump_reads_the_limits_and_sees_bmsd_go(running):
     eventually(lambda: BOTH_ALLOWED in frames(guest), "frames on the new interface")
     assert guest.unit("NRestarts", "bmsd-can") == "0"
 
+    assert "no inverter is heard" in guest.unit("StatusText", "bmsd-can")
+    guest.run("cansend vcan0 307#1234567856494300; cansend vcan0 305#0000000000000000")
+    eventually(lambda: "a Victron is on the bus" in guest.journal("bmsd-can"), "the warning")
+    eventually(lambda: "an inverter is listening" in guest.unit("StatusText", "bmsd-can"), "the status")
+
     guest.run(
         "echo 'OPTIONS=--interface vcan0 --protocol victron' >/etc/default/bmsd-can;"
         "systemctl restart bmsd-can"
     )
-    eventually(lambda: "35A#AAAAAAAAAAAAAAAA" in frames(guest), "Victron's frame of alarms")
+    eventually(lambda: "35A#AAAAAAAAAAAAAAAA" in frames(guest, 30), "Victron's frame of alarms")
 
 
 def test_the_web_unit_reaches_the_bus_the_history_and_its_charts(running):

@@ -1,0 +1,7 @@
+noinst_LIBRARIES += libinverter.a
+
+libinverter_a_SOURCES = \
+	%D%/feed.c \
+	%D%/feed.h \
+	%D%/report.c \
+	%D%/report.h
