@@ -38,6 +38,7 @@ include src/web/local.mk
 include src/mqtt/local.mk
 include src/inverter/local.mk
 include src/can/local.mk
+include src/rs485/local.mk
 
 include bench/local.mk
 include man/local.mk

@@ -18,6 +18,9 @@ BMSD_OPTIONAL([mqtt], [MOSQUITTO], [libmosquitto >= 2.0], [libmosquitto-dev], [b
 AC_ARG_ENABLE([can], [AS_HELP_STRING([--disable-can], [do not build bmsd-can])])
 AM_CONDITIONAL([BUILD_CAN], [test "$enable_can" != no])
 
+AC_ARG_ENABLE([rs485], [AS_HELP_STRING([--disable-rs485], [do not build bmsd-rs485])])
+AM_CONDITIONAL([BUILD_RS485], [test "$enable_rs485" != no])
+
 AC_ARG_WITH([dygraphs],
             [AS_HELP_STRING([--with-dygraphs=DIR],
                             [where bmsd-web finds dygraph.min.js when it runs @<:@/usr/share/javascript/dygraphs@:>@])],

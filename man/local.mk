@@ -15,6 +15,9 @@ endif
 if BUILD_MQTT
 dist_man_MANS += %D%/bmsd-mqtt.8
 endif
+if BUILD_RS485
+dist_man_MANS += %D%/bmsd-rs485.8
+endif
 if BUILD_WEB
 dist_man_MANS += %D%/bmsd-web.8
 endif

@@ -1,6 +1,6 @@
 # What an installed system needs beside the programs.
 
-units = bmsd.service bmsd-can.service bmsd-low-battery.service bmsd-mqtt.service bmsd-web.service
+units = bmsd.service bmsd-can.service bmsd-low-battery.service bmsd-mqtt.service bmsd-rs485.service bmsd-web.service
 CLEANFILES += $(units) needs-config.conf
 EXTRA_DIST += systemd
 
@@ -15,6 +15,10 @@ endif
 if BUILD_MQTT
 systemdsystemunit_DATA += bmsd-mqtt.service
 sysusers_DATA += %D%/sysusers/bmsd-mqtt.conf
+endif
+if BUILD_RS485
+systemdsystemunit_DATA += bmsd-rs485.service
+sysusers_DATA += %D%/sysusers/bmsd-rs485.conf
 endif
 if BUILD_WEB
 systemdsystemunit_DATA += bmsd-web.service
@@ -37,5 +41,6 @@ bmsd.service: %D%/bmsd.service.in
 bmsd-can.service: %D%/bmsd-can.service.in
 bmsd-low-battery.service: %D%/bmsd-low-battery.service.in
 bmsd-mqtt.service: %D%/bmsd-mqtt.service.in
+bmsd-rs485.service: %D%/bmsd-rs485.service.in
 bmsd-web.service: %D%/bmsd-web.service.in
 needs-config.conf: %D%/needs-config.conf.in

@@ -54,6 +54,7 @@ int feed_check_options(struct feed *feed) {
 
 int feed_start(struct feed *feed, sd_event *loop) {
         feed->report = report_initial(&feed->settings);
+        feed->problem = "waiting for the first status";
         feed->began_at_us = loop_now_us();
         feed->silent_until_us = feed->began_at_us + START_GRACE_US;
         feed->watch = watch_new(loop, feed->user_bus, NULL, NULL);

@@ -60,6 +60,7 @@ tests_unit_unit_SOURCES = \
 	%D%/emulated.h \
 	%D%/every_limit.h \
 	%D%/reports.h \
+	%D%/rs485/answers.c \
 	%D%/sim/ladder.c \
 	%D%/sim/plant.c \
 	%D%/store/database.c \
@@ -67,4 +68,4 @@ tests_unit_unit_SOURCES = \
 	%D%/store/latch_file.c \
 	%D%/unit.c \
 	%D%/unit.h
-tests_unit_unit_SOURCES += src/can/frames.c src/can/heard.c src/can/sma.c
+tests_unit_unit_SOURCES += src/can/frames.c src/can/heard.c src/can/sma.c src/rs485/answers.c src/rs485/message.c

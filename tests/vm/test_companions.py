@@ -6,7 +6,7 @@ import pytest
 from machine import eventually
 
 INSTALL_ALL = "dpkg --install /opt/test/bmsd*.deb"
-OPT_IN = ["bmsd-can", "bmsd-low-battery", "bmsd-mqtt"]
+OPT_IN = ["bmsd-can", "bmsd-low-battery", "bmsd-mqtt", "bmsd-rs485"]
 ADD_VCAN = "ip link add dev vcan0 type vcan; ip link set vcan0 up"
 BOTH_ALLOWED, NEITHER_ALLOWED = "35C#C000", "35C#0000"
 
@@ -78,6 +78,18 @@ def test_candump_reads_the_limits_and_sees_bmsd_go(running):
         "systemctl restart bmsd-can"
     )
     eventually(lambda: "35A#AAAAAAAAAAAAAAAA" in frames(guest, 30), "Victron's frame of alarms")
+
+
+def test_the_rs485_unit_may_open_a_serial_port(running):
+    guest = running
+    guest.run(
+        "echo 'OPTIONS=--device /dev/ttyS0 --baud 115200' >/etc/default/bmsd-rs485; systemctl start bmsd-rs485"
+    )
+    eventually(lambda: "/dev/ttyS0: open at 115200" in guest.journal("bmsd-rs485"), "the port")
+    eventually(
+        lambda: guest.unit("StatusText", "bmsd-rs485") == "no inverter is heard; sending the pack's limits",
+        "the status",
+    )
 
 
 def test_the_web_unit_reaches_the_bus_the_history_and_its_charts(running):
