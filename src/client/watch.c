@@ -194,6 +194,10 @@ int64_t watch_live_until_us(const struct watch *watch) {
         return watch->live_until_us;
 }
 
+sd_bus *watch_bus(const struct watch *watch) {
+        return watch->bus;
+}
+
 json_t *watch_events(const struct watch *watch) {
         return watch->events;
 }

@@ -4,6 +4,7 @@
 #include <jansson.h>
 #include <stdbool.h>
 #include <stdint.h>
+#include <systemd/sd-bus.h>
 #include <systemd/sd-event.h>
 
 #define WATCH_INTERVAL_MS 500
@@ -28,6 +29,8 @@ json_t *watch_status(const struct watch *watch);
 const char *watch_problem(const struct watch *watch);
 /* The monotonic time at which the status goes stale, if nothing more is heard. */
 int64_t watch_live_until_us(const struct watch *watch);
+/* For a call of the caller's own; not NULL while there is a status. */
+sd_bus *watch_bus(const struct watch *watch);
 /* The latest that were heard, oldest first; NULL before the first answer. */
 json_t *watch_events(const struct watch *watch);
 /* The pack's name as last heard, or the host's if it has none; NULL before the first answer. */

@@ -1,6 +1,7 @@
 #include "mqtt/broker.h"
 
 #include <mosquitto.h>
+#include <mqtt_protocol.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -19,7 +20,8 @@ struct broker {
         sd_event_source *io;
         const struct topics *topics;
         int64_t greet_by_us;
-        bool accepted, birth;
+        struct broker_listener listener;
+        bool accepted, takes_commands;
         int last_sent, last_done; /* message ids */
         char failure[200];
 };
@@ -47,20 +49,38 @@ static void on_log(struct mosquitto *client, void *broker, int level, const char
                 fail(broker, text);
 }
 
+static int subscribe(const struct broker *broker) {
+        const struct topics *topics = broker->topics;
+        const char *const names[] = { topics->birth, topics->claim, topics->availability, topics->discovery };
+        int r = MOSQ_ERR_SUCCESS;
+
+        for (size_t i = 0; r == MOSQ_ERR_SUCCESS && i < COUNT_OF(names); i++)
+                r = mosquitto_subscribe(broker->client, NULL, names[i], 0);
+        if (r != MOSQ_ERR_SUCCESS || !broker->takes_commands)
+                return r;
+        return mosquitto_subscribe_v5(broker->client, NULL, topics->command, 1,
+                                      MQTT_SUB_OPT_RETAIN_AS_PUBLISHED, NULL);
+}
+
 static void on_connect(struct mosquitto *client, void *data, int refusal) {
         struct broker *broker = data;
 
-        if (refusal)
-                fail(broker, mosquitto_connack_string(refusal));
+        if (!refusal)
+                broker->accepted = succeeded(broker, subscribe(broker));
+        else if (broker->takes_commands)
+                fail(broker, mosquitto_reason_string(refusal));
         else
-                broker->accepted =
-                        succeeded(broker, mosquitto_subscribe(client, NULL, broker->topics->birth, 0));
+                fail(broker, mosquitto_connack_string(refusal));
 }
 
-static void on_message(struct mosquitto *client, void *broker, const struct mosquitto_message *message) {
-        if (message->payloadlen == (int) strlen("online") &&
-            memcmp(message->payload, "online", strlen("online")) == 0)
-                ((struct broker *) broker)->birth = true;
+static void on_message(struct mosquitto *client, void *data, const struct mosquitto_message *message) {
+        const struct broker *broker = data;
+        const struct broker_message arrived = { .topic = message->topic,
+                                                .payload = message->payload ? message->payload : "",
+                                                .size = (size_t) message->payloadlen,
+                                                .retained = message->retain };
+
+        broker->listener.on_message(broker->listener.context, &arrived);
 }
 
 static void on_published(struct mosquitto *client, void *broker, int id) {
@@ -87,6 +107,11 @@ static int on_io(sd_event_source *source, int fd, uint32_t events, void *broker)
 
 static int configure(struct broker *broker, const struct broker_settings *settings) {
         struct mosquitto *client = broker->client;
+
+        /* Before version 5, a command that is published as retained arrives without that flag. */
+        if (settings->takes_commands)
+                mosquitto_int_option(client, MOSQ_OPT_PROTOCOL_VERSION, MQTT_PROTOCOL_V5);
+
         int r = mosquitto_will_set(client, broker->topics->availability, (int) strlen(OFFLINE), OFFLINE, 1,
                                    true);
 
@@ -130,7 +155,11 @@ static bool all_is_confirmed(const struct broker *broker) {
         return broker->last_done == broker->last_sent;
 }
 
-static void end_session(struct broker *broker) {
+static void end_session(struct broker *broker, bool says_offline) {
+        if (!says_offline) {
+                mosquitto_disconnect(broker->client);
+                return;
+        }
         if (!broker_publish(broker, broker->topics->availability, OFFLINE, DELIVER_AND_RETAIN))
                 return;
 
@@ -144,30 +173,32 @@ static void end_session(struct broker *broker) {
         mosquitto_disconnect(broker->client);
 }
 
-struct broker *broker_new(sd_event *loop, const struct broker_settings *settings,
-                          const struct topics *topics) {
+struct broker *broker_new(sd_event *loop, const struct broker_settings *settings, const struct topics *topics,
+                          struct broker_listener listener) {
         struct broker *broker = calloc(1, sizeof(*broker));
-        char client_id[ID_MAX + 8];
+        char client_id[2 * ID_MAX];
 
         if (!broker)
                 return NULL;
-        /* A fixed id makes the broker drop a dead session at once, so its will cannot follow our "online". */
-        snprintf(client_id, sizeof(client_id), "bmsd-%s", topics->id);
+        /* With one id, two packs of one name would disconnect each other before either could say so. */
+        snprintf(client_id, sizeof(client_id), "bmsd-%s-%s", topics->id, listener.instance);
         broker->client = mosquitto_new(client_id, true, broker);
         if (!broker->client)
-                return broker_free(broker);
+                return broker_free(broker, false);
         broker->topics = topics;
+        broker->listener = listener;
+        broker->takes_commands = settings->takes_commands;
         begin_session(broker, loop, settings);
         broker->greet_by_us = loop_now_us() + GREETING_US;
         return broker;
 }
 
-struct broker *broker_free(struct broker *broker) {
+struct broker *broker_free(struct broker *broker, bool says_offline) {
         if (!broker)
                 return NULL;
         broker->io = sd_event_source_disable_unref(broker->io);
         if (broker->accepted)
-                end_session(broker);
+                end_session(broker, says_offline);
         mosquitto_destroy(broker->client);
         free(broker);
         return NULL;
@@ -182,13 +213,6 @@ const char *broker_tick(struct broker *broker) {
 
 bool broker_is_ready(const struct broker *broker) {
         return broker->accepted && !broker->failure[0] && !mosquitto_want_write(broker->client);
-}
-
-bool broker_take_birth(struct broker *broker) {
-        bool birth = broker->birth;
-
-        broker->birth = false;
-        return birth;
 }
 
 bool broker_publish(struct broker *broker, const char *topic, const char *text, enum delivery delivery) {

@@ -6,6 +6,12 @@ bmsd_mqtt_LDADD = $(companion_libs) $(MOSQUITTO_LIBS)
 bmsd_mqtt_SOURCES = \
 	%D%/broker.c \
 	%D%/broker.h \
+	%D%/claim.c \
+	%D%/claim.h \
+	%D%/command.c \
+	%D%/command.h \
+	%D%/control.c \
+	%D%/control.h \
 	%D%/main.c \
 	%D%/payloads.c \
 	%D%/payloads.h \

@@ -12,6 +12,8 @@
 
 #define ID_CHARACTERS "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_-"
 #define HASH_LENGTH 9
+/* Hundreds of entities that change with every state would fill the recorder's database. */
+#define MAX_ENABLED_ITEMS 32
 #define ITEM_TEXT_MAX (PROPERTY_KEY_MAX + 24)
 
 /* What payload_state() adds to the properties of D-Bus. */
@@ -54,6 +56,9 @@ void topics_init(struct topics *topics, const char *prefix, const char *discover
         snprintf(topics->availability, TOPIC_MAX, "%s/%s/availability", prefix, id);
         snprintf(topics->state, TOPIC_MAX, "%s/%s/state", prefix, id);
         snprintf(topics->event, TOPIC_MAX, "%s/%s/event", prefix, id);
+        snprintf(topics->claim, TOPIC_MAX, "%s/%s/claim", prefix, id);
+        snprintf(topics->command, TOPIC_MAX, "%s/%s/restrict", prefix, id);
+        snprintf(topics->result, TOPIC_MAX, "%s/%s/result", prefix, id);
         snprintf(topics->discovery, TOPIC_MAX, "%s/device/bmsd_%s/config", discovery_prefix, id);
         snprintf(topics->birth, TOPIC_MAX, "%s/status", discovery_prefix);
 }
@@ -133,6 +138,9 @@ static void add_property(const struct discovery *discovery, const struct propert
                 snprintf(name, sizeof(name), "%s %zu", property->entity.name, i + 1);
                 snprintf(path, sizeof(path), "%s[%zu]", key, i);
                 add_component(discovery, property, item_key, name, path);
+                if (json_array_size(field) > MAX_ENABLED_ITEMS)
+                        json_object_set_new(json_object_get(discovery->components, item_key),
+                                            "enabled_by_default", json_false());
         }
 }
 
@@ -161,4 +169,18 @@ json_t *payload_discovery(const struct topics *topics, const char *name, const j
         return json_pack("{so s{ss ss} ss ss so}", "device", device, "origin", "name", "bmsd-mqtt",
                          "sw_version", PACKAGE_VERSION, "state_topic", topics->state, "availability_topic",
                          topics->availability, "components", components);
+}
+
+json_t *payload_removals(const json_t *discovery, const json_t *old) {
+        json_auto_t *removals = json_deep_copy(discovery);
+        json_t *components = json_object_get(removals, "components"), *component;
+        size_t kept = json_object_size(components);
+        const char *key;
+
+        json_object_foreach(json_object_get(old, "components"), key, component) {
+                if (!json_object_get(components, key) && field_text(component, "platform")[0])
+                        json_object_set_new(components, key,
+                                            json_pack("{ss}", "platform", field_text(component, "platform")));
+        }
+        return json_object_size(components) > kept ? json_incref(removals) : NULL;
 }

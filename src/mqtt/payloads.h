@@ -12,6 +12,7 @@ struct topics {
         char id[ID_MAX];
         char availability[TOPIC_MAX], state[TOPIC_MAX], event[TOPIC_MAX], discovery[TOPIC_MAX],
                 birth[TOPIC_MAX];
+        char claim[TOPIC_MAX], command[TOPIC_MAX], result[TOPIC_MAX];
 };
 
 /* A name made of letters, digits, '_' and '-' is its own id. Any other has the rest replaced and a hash
@@ -25,3 +26,6 @@ json_t *payload_state(const json_t *status, const json_t *events);
 /* Home Assistant's device message, with an entity for each value that the state has a key for. */
 json_t *payload_discovery(const struct topics *topics, const char *name, const json_t *state,
                           int expire_after_s);
+/* The same message with a bare entry for each entity that only the old one has, which is how Home Assistant
+ * is told to remove it. NULL if there is none. The old one may be anything. */
+json_t *payload_removals(const json_t *discovery, const json_t *old);

@@ -59,6 +59,8 @@ tests_unit_unit_SOURCES = \
 	%D%/core/protect/switching.c \
 	%D%/emulated.h \
 	%D%/every_limit.h \
+	%D%/mqtt/claim.c \
+	%D%/mqtt/command.c \
 	%D%/reports.h \
 	%D%/rs485/answers.c \
 	%D%/sim/ladder.c \
@@ -68,4 +70,5 @@ tests_unit_unit_SOURCES = \
 	%D%/store/latch_file.c \
 	%D%/unit.c \
 	%D%/unit.h
-tests_unit_unit_SOURCES += src/can/frames.c src/can/heard.c src/can/sma.c src/rs485/answers.c src/rs485/message.c
+tests_unit_unit_SOURCES += src/can/frames.c src/can/heard.c src/can/sma.c src/mqtt/claim.c src/mqtt/command.c \
+	src/rs485/answers.c src/rs485/message.c

@@ -117,6 +117,24 @@ def test_the_mqtt_unit_publishes_with_no_password_file(running):
     assert message(guest, "availability") == "offline"
 
 
+def test_the_mqtt_unit_may_restrict_and_an_operator_may_lift_that(running):
+    guest = running
+    guest.run(
+        "echo 'OPTIONS=--interval 1 --allow-restrictions' >/etc/default/bmsd-mqtt; systemctl start bmsd-mqtt"
+    )
+    message(guest, "state")
+    guest.run(
+        """mosquitto_pub -h 127.0.0.1 -t bmsd/pack/restrict -m '{"kind":"stop_charge","seconds":3600}'"""
+    )
+    eventually(lambda: not guest.get("ChargeEnabled"), "the stop")
+    as_mqtt = "setpriv --reuid=bmsd-mqtt --regid=bmsd-mqtt --init-groups"
+    as_operator = "setpriv --reuid=nobody --regid=nogroup --groups=bmsd-operators"
+    assert guest.attempt(f"{as_mqtt} bmsctl lift-restrictions")[0] == 1
+    assert guest.attempt(f"{as_operator} bmsctl reload")[0] == 1
+    guest.run(f"{as_operator} bmsctl lift-restrictions")
+    eventually(lambda: guest.get("ChargeEnabled"), "the end of the stop")
+
+
 def test_the_mqtt_unit_gets_a_password_that_only_root_can_read(running):
     guest = running
     guest.write(
