@@ -7,6 +7,7 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "base/log.h"
@@ -19,9 +20,12 @@
 
 #define MAX_CONNECTIONS 64U
 #define MAX_CONNECTIONS_EACH 32U
-#define MAX_REQUEST_BYTES ((size_t) 16384)
+/* Cookies go by host, not port, so a browser sends those of every other service there. The library keeps
+ * them twice, beside the reply's headers. */
+#define MAX_REQUEST_BYTES ((size_t) 128 * 1024)
 #define IDLE_TIMEOUT_S 10U
 #define MAX_QUERIES 4
+#define QUEUE_PATIENCE_S 30
 #define LATEST_TIME_MS 1e14
 #define CHART_LIBRARY "dygraph.min.js"
 
@@ -75,17 +79,29 @@ static double argument(struct MHD_Connection *connection, const char *name, doub
         return value == floor(value) ? value : NAN;
 }
 
+static bool await_turn(struct server *server) {
+        struct timespec deadline;
+
+        clock_gettime(CLOCK_MONOTONIC, &deadline);
+        deadline.tv_sec += QUEUE_PATIENCE_S;
+        while (sem_clockwait(&server->free_turns, CLOCK_MONOTONIC, &deadline) < 0)
+                if (errno != EINTR)
+                        return false;
+        return true;
+}
+
 /* With no query, the list of trips. */
 static struct reply ask_history(struct server *server, const struct history_query *query) {
         json_t *answer;
 
-        if (atomic_fetch_add(&server->queries, 1) >= MAX_QUERIES)
-                answer = json_pack("{ss}", "error", "too many are reading the history; try again");
-        else if (query)
+        if (!await_turn(server))
+                return reply_error(MHD_HTTP_SERVICE_UNAVAILABLE,
+                                   "too many are reading the history; try again");
+        if (query)
                 answer = history_series(server->database_path, query);
         else
                 answer = history_trips(server->database_path);
-        atomic_fetch_sub(&server->queries, 1);
+        sem_post(&server->free_turns);
         if (json_object_get(answer, "error"))
                 return reply_json(MHD_HTTP_SERVICE_UNAVAILABLE, answer);
         return reply_json(MHD_HTTP_OK, answer);
@@ -289,6 +305,7 @@ bool server_start(struct server *server, const struct endpoint *address) {
 
         if (fd < 0)
                 return false;
+        sem_init(&server->free_turns, 0, MAX_QUERIES);
         server->daemon = MHD_start_daemon(
                 MHD_USE_THREAD_PER_CONNECTION | MHD_USE_INTERNAL_POLLING_THREAD | MHD_USE_POLL | MHD_USE_ITC,
                 0, NULL, NULL, on_request, server, MHD_OPTION_LISTEN_SOCKET, fd, MHD_OPTION_CONNECTION_LIMIT,

@@ -2,7 +2,7 @@
 #pragma once
 
 #include <microhttpd.h>
-#include <stdatomic.h>
+#include <semaphore.h>
 
 #include "client/endpoint.h"
 #include "web/latest.h"
@@ -10,7 +10,7 @@
 struct server {
         struct latest latest;
         const char *database_path;
-        atomic_uint queries; /* of the history, now running */
+        sem_t free_turns; /* to read the history */
         struct MHD_Daemon *daemon;
 };
 

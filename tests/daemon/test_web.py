@@ -1,4 +1,5 @@
 import json
+import http.client
 import os
 import re
 import shutil
@@ -186,13 +187,28 @@ def test_bad_requests_are_refused_and_a_missing_history_is_named(site: Site) -> 
     assert web.request("/nothing")[0] == web.request("/../bmsd.conf")[0] == 404
     assert web.request("/api/status", "POST")[0] == 405
     assert web.request("/api/status", headers={"Content-Length": "1000000"})[0] == 400
-    assert web.request("/", headers={"X-Padding": "x" * 16300})[0] == 431
+    assert web.request("/", headers={"X-Padding": "x" * 131000})[0] == 431
+    cookies = "; ".join(f"cookie{number}={'x' * 100}" for number in range(300))
+    assert web.request("/", headers={"Cookie": cookies})[0] == 200
     status, body = web.request("/api/trips")
     assert status == 503 and "history.db cannot be read" in body and not site.state.exists()
 
     taken = site.run(BUILD / "bmsd-web", "--user", "--listen", f"127.0.0.1:{web.port}")
     assert taken.returncode == 1 and "already in use" in taken.stderr
     assert site.run(BUILD / "bmsd-web", "--listen", ":80").returncode == 2
+
+
+def test_history_requests_that_come_together_wait_their_turn(site: Site) -> None:
+    site.simulate(10)
+    web = Web(site)
+    # The lock holds the first four, so that all have come before any is done.
+    with closing(sqlite3.connect(site.state / "history.db", isolation_level=None)) as db:
+        db.execute("BEGIN EXCLUSIVE")
+        connections = [http.client.HTTPConnection("127.0.0.1", web.port, timeout=60) for _ in range(12)]
+        for connection in connections:
+            connection.request("GET", "/api/history")
+        web.json("/api/status")
+    assert [connection.getresponse().status for connection in connections] == [200] * 12
 
 
 @pytest.mark.slow
