@@ -45,6 +45,21 @@ struct site {
 
 static const struct site demo_site = { .name = "demo", .config = DEMO_BOARD, .resistance_times = 1 };
 
+/* Charge control was not adjusted to these. */
+// clang-format off
+static const struct other_week {
+        struct site site;
+        struct inverter_kind kind;
+} other_weeks[] = {
+        { .site = { .name = "280 Ah", .config = EXAMPLE("inverter-charger"), .resistance_times = 2, .hysteresis_v = 0.01, .offset_crate = 0.002 },
+          .kind = { .name = "drains, 10 s late, tenths", .habits.drains_to_limit = true, .delay_s = 9, .hears_tenths = true } },
+        { .site = { .name = "NCA", .config = PROTECTOR_ONLY_BOARD, .resistance_times = 1.5 },
+          .kind = { .name = "0.4 V short, tenths", .habits.stops_short_v = 0.4, .hears_tenths = true } },
+        { .site = { .name = "worn", .config = DEMO_BOARD, .resistance_times = 3, .hysteresis_v = 0.015, .offset_crate = -0.002 },
+          .kind = { .name = "voltage only, 3 s, tenths", .habits.follows = FOLLOWS_VOLTAGE, .delay_s = 2, .hears_tenths = true } },
+};
+// clang-format on
+
 static unsigned passed, failed;
 
 static void expect(bool met, const char *target) {
@@ -156,8 +171,13 @@ int main(int argc, char **argv) {
                 fputs("Usage: solar [PART PARTS]\n", stderr);
                 return 2;
         }
-        for (size_t i = part - 1; i < inverter_kind_count; i += parts)
-                run_week(&demo_site, &inverter_kinds[i]);
+        for (size_t i = part - 1; i < inverter_kind_count + COUNT_OF(other_weeks); i += parts) {
+                if (i < inverter_kind_count)
+                        run_week(&demo_site, &inverter_kinds[i]);
+                else
+                        run_week(&other_weeks[i - inverter_kind_count].site,
+                                 &other_weeks[i - inverter_kind_count].kind);
+        }
         printf("solar: %u passed, %u failed\n", passed, failed);
         return failed > 0;
 }
