@@ -32,14 +32,14 @@ bool bench_wait_unpaced(const struct io_ops *ops, struct io *io, int64_t deadlin
 
 static int measure(const char *mode, int64_t stall_us, const struct options *options,
                    const struct config *config) {
-        CLEANUP(complaints_done) struct complaints complaints = { 0 };
+        CLEANUP(diagnostics_done) struct diagnostics diagnostics = { 0 };
         static struct scenario scenario;
         bool in_real_time = strcmp(mode, "punctual") == 0 || strcmp(mode, "alerts") == 0;
 
         if (!options->scenario)
                 scenario_init(&scenario, &config->pack);
-        else if (scenario_load(options->scenario, config, &scenario, &complaints) < 0)
-                return usage_error("%s", complaints.text);
+        else if (scenario_load(options->scenario, config, &scenario, &diagnostics) < 0)
+                return usage_error("%s", diagnostics.text);
 
         CLEANUP(freep)
         struct simulator *simulator =
@@ -68,7 +68,7 @@ static int measure(const char *mode, int64_t stall_us, const struct options *opt
 }
 
 int main(int argc, char **argv) {
-        CLEANUP(complaints_done) struct complaints complaints = { 0 };
+        CLEANUP(diagnostics_done) struct diagnostics diagnostics = { 0 };
         static struct config config;
         struct options options;
         double stall_ms = argc > 3 ? usage_number(argv[2], 0, 60000) : NAN;
@@ -79,8 +79,8 @@ int main(int argc, char **argv) {
                         "expected count, commits, punctual or alerts, a stall in ms, and bmsd's options "
                         "with --duration");
         mallopt(M_ARENA_MAX, 1);
-        if (config_load(options.config, NULL, &config, &complaints) < 0) {
-                log_error("%s", complaints.text);
+        if (config_load(options.config, NULL, &config, &diagnostics) < 0) {
+                log_error("%s", diagnostics.text);
                 return EXIT_BAD_CONFIG;
         }
         return measure(argv[1], llround(stall_ms * 1000), &options, &config);

@@ -25,13 +25,13 @@ struct rig *rig_new(const struct config *config) {
 }
 
 struct rig *rig_load(const char *config_path) {
-        CLEANUP(complaints_done) struct complaints complaints = { 0 };
+        CLEANUP(diagnostics_done) struct diagnostics diagnostics = { 0 };
         struct config config;
         char path[4096];
 
         snprintf(path, sizeof(path), "%s/%s", SOURCE_DIR, config_path);
-        config_load(path, NULL, &config, &complaints);
-        rig_require(!complaints.text, complaints.text);
+        config_load(path, NULL, &config, &diagnostics);
+        rig_require(!diagnostics.text, diagnostics.text);
         return rig_new(&config);
 }
 

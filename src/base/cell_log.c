@@ -10,7 +10,7 @@
 #include "base/units.h"
 
 #define MAX_TITLE_LINES 20
-#define MAX_COMPLAINTS 10
+#define MAX_DIAGNOSTICS 10
 #define REQUIRED_COLUMNS 4
 #define SHORTEST_GAP_S 90.0
 #define GAP_STEPS 20.0
@@ -35,7 +35,7 @@ static const struct column {
 
 struct reader {
         const char *path;
-        struct complaints *complaints;
+        struct diagnostics *diagnostics;
         struct cell_log *log;
         size_t capacity;
         unsigned errors, line;
@@ -50,7 +50,7 @@ struct reader {
 
 #define reject(reader, ...)                                                                                  \
         ((reader)->rejected = true, (reader)->errors++,                                                      \
-         complain((reader)->complaints, (reader)->path, (reader)->line, __VA_ARGS__))
+         diagnostics_error((reader)->diagnostics, (reader)->path, (reader)->line, __VA_ARGS__))
 
 /* Spreadsheets pad with no-break spaces as well as plain ones. */
 static char *trim(char *field) {
@@ -207,15 +207,15 @@ static bool is_comment(const char *line) {
         return !(after_name == '!' || after_name == '?' || after_name == '/');
 }
 
-int cell_log_read(const char *path, struct cell_log *log, struct complaints *complaints) {
-        struct reader reader = { .path = path, .complaints = complaints, .log = log };
-        CLEANUP(freep) char *text = text_file_read(path, CELL_LOG_MAX_BYTES, complaints);
+int cell_log_read(const char *path, struct cell_log *log, struct diagnostics *diagnostics) {
+        struct reader reader = { .path = path, .diagnostics = diagnostics, .log = log };
+        CLEANUP(freep) char *text = text_file_read(path, CELL_LOG_MAX_BYTES, diagnostics);
         bool has_header = false;
 
         *log = (struct cell_log){ 0 };
         if (!text)
                 return -EINVAL;
-        for (char *rest = text; rest && reader.errors < MAX_COMPLAINTS;) {
+        for (char *rest = text; rest && reader.errors < MAX_DIAGNOSTICS;) {
                 const char *line = strsep(&rest, "\n");
 
                 reader.line++;
@@ -236,9 +236,9 @@ int cell_log_read(const char *path, struct cell_log *log, struct complaints *com
         if (reader.errors > 0)
                 return -EINVAL;
         if (has_header)
-                return complain(complaints, path, 0, "the log has no rows");
-        return complain(complaints, path, 0,
-                        "found no header with the columns time_s, current_a, voltage_v and temp_c");
+                return diagnostics_error(diagnostics, path, 0, "the log has no rows");
+        return diagnostics_error(diagnostics, path, 0,
+                                 "found no header with the columns time_s, current_a, voltage_v and temp_c");
 }
 
 void cell_log_done(struct cell_log *log) {
@@ -281,12 +281,12 @@ static bool sign_is_inverted(const struct cell_log *log) {
         return flows_one_way && swings_against_it;
 }
 
-int cell_log_check_sign(const char *path, const struct cell_log *log, struct complaints *complaints) {
+int cell_log_check_sign(const char *path, const struct cell_log *log, struct diagnostics *diagnostics) {
         if (!sign_is_inverted(log))
                 return 0;
-        return complain(complaints, path, 0,
-                        "the sign of current_a is inverted: the voltage falls when it rises; "
-                        "negate the column, so that charging is positive");
+        return diagnostics_error(diagnostics, path, 0,
+                                 "the sign of current_a is inverted: the voltage falls when it rises; "
+                                 "negate the column, so that charging is positive");
 }
 
 bool cell_log_is_gap(double step_s, double previous_step_s) {

@@ -3,7 +3,7 @@
 
 #include <stddef.h>
 
-#include "base/complaints.h"
+#include "base/diagnostics.h"
 
 #define CELL_LOG_MAX_BYTES ((size_t) 64 * 1024 * 1024)
 
@@ -18,12 +18,12 @@ struct cell_log {
         size_t count;
 };
 
-int cell_log_read(const char *path, struct cell_log *log, struct complaints *complaints);
+int cell_log_read(const char *path, struct cell_log *log, struct diagnostics *diagnostics);
 void cell_log_done(struct cell_log *log);
 
-/* Complains if the voltage plainly moves against the current, as when a logger counts discharge as
+/* Adds an error if the voltage plainly moves against the current, as when a logger counts discharge as
  * positive. */
-int cell_log_check_sign(const char *path, const struct cell_log *log, struct complaints *complaints);
+int cell_log_check_sign(const char *path, const struct cell_log *log, struct diagnostics *diagnostics);
 
 /* Whether rows are missing, rather than the logger having slowed down. previous_step_s may be NaN. */
 bool cell_log_is_gap(double step_s, double previous_step_s);

@@ -5,8 +5,8 @@ libbmsd_a_SOURCES += \
 	%D%/cleanup.h \
 	%D%/command_line.c \
 	%D%/command_line.h \
-	%D%/complaints.c \
-	%D%/complaints.h \
+	%D%/diagnostics.c \
+	%D%/diagnostics.h \
 	%D%/doorbell.c \
 	%D%/doorbell.h \
 	%D%/embedded.h \

@@ -73,7 +73,7 @@ static void unify_line_ends(char *text) {
         *out = '\0';
 }
 
-static char *decode(const char *path, char *bytes, size_t size, struct complaints *complaints) {
+static char *decode(const char *path, char *bytes, size_t size, struct diagnostics *diagnostics) {
         size_t mark_size;
         const char *encoding = detect_encoding(bytes, size, &mark_size);
         size_t in_left = size - mark_size, out_left = 3 * size;
@@ -83,13 +83,14 @@ static char *decode(const char *path, char *bytes, size_t size, struct complaint
         int r = 0;
 
         if (!text || !usable)
-                r = complain(complaints, path, 0, "cannot decode %s: %s", encoding, strerror(errno));
+                r = diagnostics_error(diagnostics, path, 0, "cannot decode %s: %s", encoding,
+                                      strerror(errno));
         else if (iconv(converter, &in, &in_left, &out, &out_left) == (size_t) -1)
-                r = complain(complaints, path, line_at(text, out),
-                             "this is not valid %s text; save the file as UTF-8", encoding);
+                r = diagnostics_error(diagnostics, path, line_at(text, out),
+                                      "this is not valid %s text; save the file as UTF-8", encoding);
         else if (memchr(text, 0, (size_t) (out - text)))
-                r = complain(complaints, path, line_at(text, text + strlen(text)),
-                             "there is a NUL byte here, so this is not a text file");
+                r = diagnostics_error(diagnostics, path, line_at(text, text + strlen(text)),
+                                      "there is a NUL byte here, so this is not a text file");
         if (usable)
                 iconv_close(converter);
         if (r < 0 || !text) {
@@ -117,16 +118,16 @@ static ssize_t read_up_to(int fd, char *bytes, size_t wanted) {
         return (ssize_t) size;
 }
 
-static char *read_open_file(const char *path, int fd, size_t max_bytes, struct complaints *complaints) {
+static char *read_open_file(const char *path, int fd, size_t max_bytes, struct diagnostics *diagnostics) {
         struct stat status;
 
         if (fstat(fd, &status) < 0 || !S_ISREG(status.st_mode)) {
-                complain(complaints, path, 0, "this is not a regular file");
+                diagnostics_error(diagnostics, path, 0, "this is not a regular file");
                 return NULL;
         }
         if ((uintmax_t) status.st_size > max_bytes) {
-                complain(complaints, path, 0, "the file has %jd bytes, and the limit is %zu",
-                         (intmax_t) status.st_size, max_bytes);
+                diagnostics_error(diagnostics, path, 0, "the file has %jd bytes, and the limit is %zu",
+                                  (intmax_t) status.st_size, max_bytes);
                 return NULL;
         }
 
@@ -134,22 +135,22 @@ static char *read_open_file(const char *path, int fd, size_t max_bytes, struct c
         CLEANUP(freep) char *bytes = calloc(1, expected + 1);
         ssize_t size = bytes ? read_up_to(fd, bytes, expected) : -1;
         if (size < 0) {
-                complain(complaints, path, 0, "cannot read: %s", strerror(errno));
+                diagnostics_error(diagnostics, path, 0, "cannot read: %s", strerror(errno));
                 return NULL;
         }
-        return decode(path, bytes, (size_t) size, complaints);
+        return decode(path, bytes, (size_t) size, diagnostics);
 }
 
-char *text_file_read(const char *path, size_t max_bytes, struct complaints *complaints) {
+char *text_file_read(const char *path, size_t max_bytes, struct diagnostics *diagnostics) {
         /* Without O_NONBLOCK, a FIFO would hang here. */
         int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY);
 
         if (fd < 0) {
-                complain(complaints, path, 0, "cannot open: %s", strerror(errno));
+                diagnostics_error(diagnostics, path, 0, "cannot open: %s", strerror(errno));
                 return NULL;
         }
 
-        char *text = read_open_file(path, fd, max_bytes, complaints);
+        char *text = read_open_file(path, fd, max_bytes, diagnostics);
         close(fd);
         return text;
 }

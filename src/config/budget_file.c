@@ -81,17 +81,17 @@ static void check_terms(struct reader *reader, const struct setting *section,
         }
 }
 
-int budget_load(const char *path, struct budget_design *design, struct complaints *complaints) {
+int budget_load(const char *path, struct budget_design *design, struct diagnostics *diagnostics) {
         CLEANUP(reader_done) struct reader reader;
-        unsigned errors = complaints->errors;
+        unsigned errors = diagnostics->errors;
 
         *design = (struct budget_design){ .frontend.leakage_ua = 1 };
-        if (reader_read(&reader, path, "bmsd-budget(5)", &budget_root, design, complaints) < 0)
+        if (reader_read(&reader, path, "bmsd-budget(5)", &budget_root, design, diagnostics) < 0)
                 return -EINVAL;
         design->divider.present = reader_has(&reader, "divider");
         for (const struct setting *section = root; section->name; section++)
                 check_terms(&reader, section, design);
-        if (complaints->errors > errors)
+        if (diagnostics->errors > errors)
                 return -EINVAL;
         if (design->min_c > design->max_c)
                 reader_error(&reader, "min_c", "min_c = %g is above max_c = %g", design->min_c,
@@ -100,5 +100,5 @@ int budget_load(const char *path, struct budget_design *design, struct complaint
                 reader_error(&reader, "frontend.sampling_ms",
                              "sampling_ms = %g does not fit in period_ms = %g", design->frontend.sampling_ms,
                              design->frontend.period_ms);
-        return complaints->errors == errors ? 0 : -EINVAL;
+        return diagnostics->errors == errors ? 0 : -EINVAL;
 }

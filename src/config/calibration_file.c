@@ -98,9 +98,9 @@ static void take_points(struct reader *reader, const struct file *file, const st
 }
 
 int calibration_load(const char *directory, const struct config *config, struct calibration *calibration,
-                     struct complaints *complaints) {
+                     struct diagnostics *diagnostics) {
         CLEANUP(freep) char *path = NULL;
-        unsigned errors = complaints->errors;
+        unsigned errors = diagnostics->errors;
         struct file file = { 0 };
         struct reader reader;
 
@@ -109,12 +109,12 @@ int calibration_load(const char *directory, const struct config *config, struct 
                 return -ENOMEM;
         if (access(path, F_OK) < 0)
                 return 0;
-        reader_read(&reader, path, "docs/calibration.md", &root, &file, complaints);
-        if (complaints->errors == errors)
+        reader_read(&reader, path, "docs/calibration.md", &root, &file, diagnostics);
+        if (diagnostics->errors == errors)
                 take_points(&reader, &file, config, calibration);
         reader_done(&reader);
         free(file.points.items);
-        if (complaints->errors == errors)
+        if (diagnostics->errors == errors)
                 return 0;
         memset(calibration, 0, sizeof(*calibration));
         return -EINVAL;

@@ -200,31 +200,31 @@ static void take_circuits(struct reader *reader, const struct setting_list *list
                         take_circuit(reader, &circuits[i], i, model);
 }
 
-int cell_file_read(const char *path, struct cell_model *model, struct complaints *complaints) {
+int cell_file_read(const char *path, struct cell_model *model, struct diagnostics *diagnostics) {
         CLEANUP(cell_file_done) struct cell_file file = { .model = { .ocv_error_v = DEFAULT_OCV_ERROR_V } };
         CLEANUP(reader_done) struct reader reader;
-        unsigned errors = complaints->errors;
+        unsigned errors = diagnostics->errors;
 
-        if (reader_read(&reader, path, "bmsd-cell(5)", &cell_file_root, &file, complaints) < 0)
+        if (reader_read(&reader, path, "bmsd-cell(5)", &cell_file_root, &file, diagnostics) < 0)
                 return -EINVAL;
-        if (complaints->errors > errors)
+        if (diagnostics->errors > errors)
                 return -EINVAL;
         if (file.model.lowest_trip_v >= file.model.highest_trip_v)
                 reader_error(&reader, "lowest_trip_v", "lowest_trip_v must be below highest_trip_v");
         take_curve(&reader, &file.curve, &file.model);
         take_driven(&reader, &file.driven, &file.model);
         take_circuits(&reader, &file.circuits, &file.model);
-        if (complaints->errors > errors)
+        if (diagnostics->errors > errors)
                 return -EINVAL;
         *model = file.model;
         return 0;
 }
 
-int cell_file_find(const char *name_or_path, struct cell_model *model, struct complaints *complaints) {
+int cell_file_find(const char *name_or_path, struct cell_model *model, struct diagnostics *diagnostics) {
         const struct cell_model *built_in = cell_model_named(name_or_path);
 
         if (!built_in)
-                return cell_file_read(name_or_path, model, complaints);
+                return cell_file_read(name_or_path, model, diagnostics);
         *model = *built_in;
         return 0;
 }

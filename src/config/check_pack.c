@@ -1,5 +1,5 @@
 /* Refuses limits that contradict each other or the chemistry. A missing or wrong number is NaN here,
- * and every comparison is written so that NaN passes: it has been complained about already. */
+ * and every comparison is written so that NaN passes: its error has been reported already. */
 #include <stdio.h>
 
 #include "config/config.h"

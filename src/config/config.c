@@ -126,17 +126,17 @@ static void load_cell_model(struct reader *reader, const char *config_path, stru
                         "pack.cell_model = \"%.80s\" is not known; use one of \"lfp\", \"nca\", \"nmc\", or "
                         "the path of a file from bmsctl fit (%s: %s)",
                         source, path ? path : source, strerror(errno));
-        else if (cell_file_read(path, &pack->cell_model, reader->complaints) < 0)
+        else if (cell_file_read(path, &pack->cell_model, reader->diagnostics) < 0)
                 reader_error(reader, "pack.cell_model",
                              "pack.cell_model names a cell file that cannot be used");
 }
 
 static void check_reload(struct reader *reader, const struct config *running, const struct config *config) {
         const struct protector_settings *protector = &config->board.protector;
-        unsigned errors = reader->complaints->errors;
+        unsigned errors = reader->diagnostics->errors;
 
         reader_refuse_restart_changes(reader, &config_root, running, config);
-        if (reader->complaints->errors > errors || !protector->present || protector->allow_interruption)
+        if (reader->diagnostics->errors > errors || !protector->present || protector->allow_interruption)
                 return;
         if (protector_driver_at(protector->driver)
                     ->change_interrupts(&running->board.protector, protector, config->pack.cells))
@@ -147,12 +147,12 @@ static void check_reload(struct reader *reader, const struct config *running, co
 }
 
 int config_load(const char *path, const struct config *running, struct config *config,
-                struct complaints *complaints) {
+                struct diagnostics *diagnostics) {
         CLEANUP(reader_done) struct reader reader;
-        unsigned errors = complaints->errors;
+        unsigned errors = diagnostics->errors;
 
         config_set_defaults(config);
-        if (reader_read(&reader, path, "bmsd.conf(5)", &config_root, config, complaints) < 0)
+        if (reader_read(&reader, path, "bmsd.conf(5)", &config_root, config, diagnostics) < 0)
                 return -EINVAL;
         derive_defaults(&reader, config);
         merge_contactors(&config->board);
@@ -161,9 +161,9 @@ int config_load(const char *path, const struct config *running, struct config *c
         config_settle_abuse_levels(&reader, &config->pack);
         config_check_pack(&reader, config);
         config_check_board(&reader, config);
-        if (complaints->errors == errors)
+        if (diagnostics->errors == errors)
                 config_check_risks(&reader, config);
-        if (running && complaints->errors == errors)
+        if (running && diagnostics->errors == errors)
                 check_reload(&reader, running, config);
-        return complaints->errors == errors ? 0 : -EINVAL;
+        return diagnostics->errors == errors ? 0 : -EINVAL;
 }

@@ -1,7 +1,7 @@
 /* bmsd.conf, read and validated. */
 #pragma once
 
-#include "base/complaints.h"
+#include "base/diagnostics.h"
 #include "board/board.h"
 #include "config/reader/setting.h"
 #include "core/pack.h"
@@ -16,9 +16,9 @@ struct config {
 };
 
 /* With running, also refuses what cannot change while that config is in force.
- * complaints may hold warnings after a success. */
+ * diagnostics may hold warnings after a success. */
 int config_load(const char *path, const struct config *running, struct config *config,
-                struct complaints *complaints);
+                struct diagnostics *diagnostics);
 
 /* Its key in protector.limits. */
 const char *config_hard_limit_name(enum hard_limit limit);

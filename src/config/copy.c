@@ -100,18 +100,18 @@ static int write_draft(const char *draft_path, const char *copy_path, const char
 }
 
 int config_copy(const char *path, const char *copy_path) {
-        CLEANUP(complaints_done) struct complaints complaints = { 0 };
+        CLEANUP(diagnostics_done) struct diagnostics diagnostics = { 0 };
         CLEANUP(source_done) struct source source;
         char draft_path[PATH_MAX];
         struct config config;
         CLEANUP(freep) char *here = get_current_dir_name();
         CLEANUP(freep) char *absolute = NULL;
-        int r = source_load(&source, path, &complaints);
+        int r = source_load(&source, path, &diagnostics);
 
         if (r == 0 && path[0] != '/' && (!here || asprintf(&absolute, "%s/%s", here, path) < 0))
                 return -ENOMEM;
         if (r == 0)
-                r = config_load(absolute ? absolute : path, NULL, &config, &complaints);
+                r = config_load(absolute ? absolute : path, NULL, &config, &diagnostics);
         if (r < 0)
                 return r;
         snprintf(draft_path, sizeof(draft_path), "%s.new", copy_path);

@@ -288,13 +288,13 @@ static void take_steps(struct reader *reader, const struct file *file, const str
 }
 
 int scenario_load(const char *path, const struct config *config, struct scenario *scenario,
-                  struct complaints *complaints) {
+                  struct diagnostics *diagnostics) {
         CLEANUP(reader_done) struct reader reader;
         struct file file = { .pack = blank_cell.cell };
-        unsigned errors = complaints->errors;
+        unsigned errors = diagnostics->errors;
 
         scenario_init(&file.scenario, &config->pack);
-        int r = reader_read(&reader, path, "bmsd-scenario(5)", &scenario_root, &file, complaints);
+        int r = reader_read(&reader, path, "bmsd-scenario(5)", &scenario_root, &file, diagnostics);
         *scenario = file.scenario;
         if (r == 0) {
                 take_cells(&reader, &file, config->pack.cells, scenario);
@@ -302,5 +302,5 @@ int scenario_load(const char *path, const struct config *config, struct scenario
         }
         free(file.cells.items);
         free(file.steps.items);
-        return complaints->errors == errors ? 0 : -EINVAL;
+        return diagnostics->errors == errors ? 0 : -EINVAL;
 }

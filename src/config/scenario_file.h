@@ -6,6 +6,6 @@
 
 /* Call scenario_done() either way. */
 int scenario_load(const char *path, const struct config *config, struct scenario *scenario,
-                  struct complaints *complaints);
+                  struct diagnostics *diagnostics);
 
 extern const struct setting scenario_root;

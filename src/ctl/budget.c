@@ -44,7 +44,7 @@ static int print_as_text(const struct budget *budget, bool has_divider) {
 }
 
 static int run(struct request *request) {
-        CLEANUP(complaints_done) struct complaints complaints = { 0 };
+        CLEANUP(diagnostics_done) struct diagnostics diagnostics = { 0 };
         struct budget_design design;
         struct budget budget;
         int status = request_parse(request, NULL);
@@ -53,8 +53,8 @@ static int run(struct request *request) {
                 return status;
         if (request->argc != 1)
                 return usage_error("budget takes one file");
-        if (budget_load(request->argv[0], &design, &complaints) < 0) {
-                fprintf(stderr, "%s\n", complaints.text);
+        if (budget_load(request->argv[0], &design, &diagnostics) < 0) {
+                fprintf(stderr, "%s\n", diagnostics.text);
                 return EXIT_BAD_CONFIG;
         }
         budget_compute(&design, &budget);

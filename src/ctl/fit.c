@@ -19,14 +19,14 @@ struct fit_job {
         struct fit_log *logs;
         size_t count;
         struct cell_model model;
-        struct complaints complaints;
+        struct diagnostics diagnostics;
 };
 
 static void fit_job_done(struct fit_job *job) {
         for (size_t i = 0; job->logs && i < job->count; i++)
                 fit_log_done(&job->logs[i]);
         free(job->logs);
-        complaints_done(&job->complaints);
+        diagnostics_done(&job->diagnostics);
 }
 
 static bool is_same_file(const char *one, const char *other) {
@@ -40,20 +40,21 @@ static bool is_same_file(const char *one, const char *other) {
 static int read_logs(struct fit_job *job, char **paths) {
         job->logs = calloc(job->count, sizeof(*job->logs));
         if (!job->logs)
-                return complain(&job->complaints, paths[0], 0, "out of memory");
+                return diagnostics_error(&job->diagnostics, paths[0], 0, "out of memory");
         for (size_t i = 0; i < job->count; i++) {
                 struct fit_log *log = &job->logs[i];
 
                 log->path = paths[i];
                 fprintf(stderr, "reading %zu of %zu: %s\n", i + 1, job->count, log->path);
                 if (is_same_file(log->path, job->output))
-                        complain(&job->complaints, log->path, 0, "--output would overwrite this log");
-                else if (cell_log_read(log->path, &log->log, &job->complaints) == 0)
-                        cell_log_check_sign(log->path, &log->log, &job->complaints);
+                        diagnostics_error(&job->diagnostics, log->path, 0,
+                                          "--output would overwrite this log");
+                else if (cell_log_read(log->path, &log->log, &job->diagnostics) == 0)
+                        cell_log_check_sign(log->path, &log->log, &job->diagnostics);
         }
-        if (job->complaints.errors > 0)
+        if (job->diagnostics.errors > 0)
                 return -EINVAL;
-        return samples_prepare(job->logs, job->count, job->capacity_ah, &job->complaints);
+        return samples_prepare(job->logs, job->count, job->capacity_ah, &job->diagnostics);
 }
 
 static void show_progress(unsigned pass) {
@@ -106,7 +107,8 @@ static int write_model(struct fit_job *job) {
 
         int r = cell_file_write(job->output, &job->model, comment);
         if (r < 0)
-                return complain(&job->complaints, job->output, 0, "cannot write it: %s", strerror(-r));
+                return diagnostics_error(&job->diagnostics, job->output, 0, "cannot write it: %s",
+                                         strerror(-r));
         return 0;
 }
 
@@ -115,7 +117,7 @@ static int fit_and_write(struct fit_job *job) {
         const double *curve_v = NULL;
 
         if (job->curve) {
-                if (cell_file_find(job->curve, &known, &job->complaints) < 0)
+                if (cell_file_find(job->curve, &known, &job->diagnostics) < 0)
                         return -EINVAL;
                 curve_v = known.ocv_v;
         }
@@ -123,12 +125,13 @@ static int fit_and_write(struct fit_job *job) {
         int r = fit_model(job->logs, job->count, job->capacity_ah, curve_v, &job->model, show_progress);
 
         if (r == -ERANGE)
-                return complain(
-                        &job->complaints, job->logs[0].path, 0,
+                return diagnostics_error(
+                        &job->diagnostics, job->logs[0].path, 0,
                         "the logs cover too little of the state of charge; add one from full to empty");
         if (r < 0)
-                return complain(&job->complaints, job->logs[0].path, 0, "no model fits the logs: %s",
-                                r == -EDOM ? "they do not determine a curve" : strerror(-r));
+                return diagnostics_error(&job->diagnostics, job->logs[0].path, 0,
+                                         "no model fits the logs: %s",
+                                         r == -EDOM ? "they do not determine a curve" : strerror(-r));
         warn_of_weaknesses(job);
         return write_model(job);
 }
@@ -188,7 +191,7 @@ static int run(struct request *request) {
         if (r == 0)
                 r = fit_and_write(&job);
         if (r < 0) {
-                fprintf(stderr, "%s\n", job.complaints.text);
+                fprintf(stderr, "%s\n", job.diagnostics.text);
                 return EXIT_FAILURE;
         }
         return request->json ? report_json(&job) : report(&job);

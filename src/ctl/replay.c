@@ -60,8 +60,8 @@ static void print_rows(struct replay *replay, const char *path, const struct cel
 }
 
 /* Returns the status. */
-static int fail(const struct complaints *complaints, int status) {
-        fprintf(stderr, "%s\n", complaints->text ? complaints->text : "bmsctl: out of memory");
+static int fail(const struct diagnostics *diagnostics, int status) {
+        fprintf(stderr, "%s\n", diagnostics->text ? diagnostics->text : "bmsctl: out of memory");
         return status;
 }
 
@@ -88,20 +88,20 @@ static int run(struct request *request) {
         if (!counting && strcmp(method, soc_method_name(SOC_KALMAN)) != 0)
                 return usage_error("--method takes kalman or counting");
 
-        CLEANUP(complaints_done) struct complaints complaints = { 0 };
+        CLEANUP(diagnostics_done) struct diagnostics diagnostics = { 0 };
         CLEANUP(cell_log_done) struct cell_log log = { 0 };
         CLEANUP(freep) struct replay *replay = calloc(1, sizeof(*replay));
         const char *path = request->argv[0];
         struct cell_model model;
 
-        if (cell_file_find(cell, &model, &complaints) < 0)
-                return fail(&complaints, EXIT_BAD_CONFIG);
+        if (cell_file_find(cell, &model, &diagnostics) < 0)
+                return fail(&diagnostics, EXIT_BAD_CONFIG);
         if (!replay)
-                return fail(&complaints, EXIT_FAILURE);
-        if (cell_log_read(path, &log, &complaints) < 0)
-                return fail(&complaints, EXIT_FAILURE);
-        if (cell_log_check_sign(path, &log, &complaints) < 0)
-                return fail(&complaints, EXIT_FAILURE);
+                return fail(&diagnostics, EXIT_FAILURE);
+        if (cell_log_read(path, &log, &diagnostics) < 0)
+                return fail(&diagnostics, EXIT_FAILURE);
+        if (cell_log_check_sign(path, &log, &diagnostics) < 0)
+                return fail(&diagnostics, EXIT_FAILURE);
         if (isnan(capacity_ah))
                 capacity_ah = model.capacity_ah;
         replay_start(replay, &model, capacity_ah, counting ? SOC_COUNTING : SOC_KALMAN, initial_pct);

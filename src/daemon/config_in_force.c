@@ -44,7 +44,7 @@ void config_origin_done(struct config_origin *origin) {
 }
 
 static bool loads(const char *path, const struct config *running, struct config *config) {
-        CLEANUP(complaints_done) struct complaints ignored = { 0 };
+        CLEANUP(diagnostics_done) struct diagnostics ignored = { 0 };
 
         return config_load(path, running, config, &ignored) == 0;
 }
@@ -61,42 +61,43 @@ static bool must_fall_back(const struct options *options, bool file_is_valid) {
 }
 
 static int load_from(const char *path, struct config *config, struct config_origin *origin,
-                     struct complaints *complaints) {
-        int r = config_load(path, NULL, config, complaints);
+                     struct diagnostics *diagnostics) {
+        int r = config_load(path, NULL, config, diagnostics);
 
         config_origin_done(origin);
         origin->path = strdup(path);
-        origin->warnings = complaints->text ? strdup(complaints->text) : NULL;
-        return origin->path ? r : complain(complaints, path, 0, "out of memory");
+        origin->warnings = diagnostics->text ? strdup(diagnostics->text) : NULL;
+        return origin->path ? r : diagnostics_error(diagnostics, path, 0, "out of memory");
 }
 
 static int fall_back(const struct options *options, struct config *config, struct config_origin *origin,
-                     struct complaints *complaints) {
-        if (complaints->errors > 0)
-                log_error("%s", complaints->text);
-        complaints_done(complaints);
-        warn_of(complaints, options->config,
+                     struct diagnostics *diagnostics) {
+        if (diagnostics->errors > 0)
+                log_error("%s", diagnostics->text);
+        diagnostics_done(diagnostics);
+        diagnostics_warning(
+                diagnostics, options->config,
                 "this cannot be used, so after a crash bmsd goes on with the settings that were in force; "
                 "correct it, and reload or restart");
 
-        int r = load_from(lasting_copy(options).path, config, origin, complaints);
+        int r = load_from(lasting_copy(options).path, config, origin, diagnostics);
         origin->is_fallback = true;
         return r;
 }
 
 int config_in_force_load(const struct options *options, struct config *config, struct config_origin *origin,
-                         struct complaints *complaints) {
+                         struct diagnostics *diagnostics) {
         if (options->safe_state && loads(runtime_copy().path, NULL, config))
                 return 0;
         if (options->safe_state && loads(lasting_copy(options).path, NULL, config))
                 return 0;
 
-        int r = load_from(options->config, config, origin, complaints);
+        int r = load_from(options->config, config, origin, diagnostics);
         if (options->check_config || options->safe_state)
                 return r;
         if (access(lasting_copy(options).path, F_OK) < 0 || !must_fall_back(options, r == 0))
                 return r;
-        return fall_back(options, config, origin, complaints);
+        return fall_back(options, config, origin, diagnostics);
 }
 
 static void copy_to(const char *path, const char *copy_path, const char *consequence) {

@@ -16,9 +16,9 @@ struct config_origin {
 
 void config_origin_done(struct config_origin *origin);
 
-/* Loads the config that this run is to use. complaints is about that one. */
+/* Loads the config that this run is to use. diagnostics is about that one. */
 int config_in_force_load(const struct options *options, struct config *config, struct config_origin *origin,
-                         struct complaints *complaints);
+                         struct diagnostics *diagnostics);
 
 void config_in_force_remember(const struct options *options, const char *path);
 void config_in_force_note_refusal(const struct options *options);

@@ -24,22 +24,22 @@ static void inputs_done(struct inputs *inputs) {
 }
 
 static int read_inputs(const struct options *options, struct inputs *inputs) {
-        CLEANUP(complaints_done) struct complaints complaints = { 0 };
+        CLEANUP(diagnostics_done) struct diagnostics diagnostics = { 0 };
 
-        config_in_force_load(options, &inputs->config, &inputs->origin, &complaints);
-        if (complaints.errors == 0 && options->scenario)
-                scenario_load(options->scenario, &inputs->config, &inputs->scenario, &complaints);
-        else if (complaints.errors == 0 && options->simulate)
+        config_in_force_load(options, &inputs->config, &inputs->origin, &diagnostics);
+        if (diagnostics.errors == 0 && options->scenario)
+                scenario_load(options->scenario, &inputs->config, &inputs->scenario, &diagnostics);
+        else if (diagnostics.errors == 0 && options->simulate)
                 scenario_init(&inputs->scenario, &inputs->config.pack);
         if (options->play)
-                cell_log_read(options->play, &inputs->log, &complaints);
-        if (complaints.text)
-                log_message(complaints.errors ? LOG_ERR : LOG_WARNING, "%s", complaints.text);
-        if (options->strict && complaints.errors == 0 && complaints.warnings > 0) {
+                cell_log_read(options->play, &inputs->log, &diagnostics);
+        if (diagnostics.text)
+                log_message(diagnostics.errors ? LOG_ERR : LOG_WARNING, "%s", diagnostics.text);
+        if (options->strict && diagnostics.errors == 0 && diagnostics.warnings > 0) {
                 log_error("%s: not accepted, since --strict allows no warning", options->config);
                 return EXIT_BAD_CONFIG;
         }
-        return complaints.errors ? EXIT_BAD_CONFIG : EXIT_SUCCESS;
+        return diagnostics.errors ? EXIT_BAD_CONFIG : EXIT_SUCCESS;
 }
 
 static int report_valid(const struct config_origin *origin, const struct config *config) {

@@ -136,12 +136,12 @@ static int start_threads(struct manager *manager, const struct simulation *simul
 }
 
 static void load_calibration(struct manager *manager) {
-        CLEANUP(complaints_done) struct complaints complaints = { 0 };
+        CLEANUP(diagnostics_done) struct diagnostics diagnostics = { 0 };
 
         if (calibration_load(manager->options->state_dir, &manager->config, &manager->calibration,
-                             &complaints) < 0)
+                             &diagnostics) < 0)
                 log_error("%s\nthe readings are not calibrated; run bmsctl calibrate",
-                          complaints.text ? complaints.text : "");
+                          diagnostics.text ? diagnostics.text : "");
         scanner_calibrate(&manager->control.scanner, &manager->calibration);
 }
 

@@ -15,7 +15,7 @@ struct bus {
         int64_t unread_since_us; /* 0 while the bus reads all that is sent */
         struct log_limit move_limit;
         sd_event_source *retry;
-        bool usable, wants_name, name_requested, name_settled, complained;
+        bool usable, wants_name, name_requested, name_settled, loss_logged;
         struct snapshot announced;
         int64_t announced_at_us;
 };

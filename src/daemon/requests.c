@@ -35,23 +35,23 @@ static void accept_config(struct manager *manager, const struct config *config, 
 }
 
 int requests_reload(struct manager *manager, sd_bus_message *call, sd_bus_error *error) {
-        CLEANUP(complaints_done) struct complaints complaints = { 0 };
+        CLEANUP(diagnostics_done) struct diagnostics diagnostics = { 0 };
         struct config *config = malloc(sizeof(*config));
 
         if (!config)
                 return -ENOMEM;
         notify_reloading(manager);
 
-        int r = config_load(manager->options->config, &manager->config, config, &complaints);
-        if (complaints.text)
-                log_message(r < 0 ? LOG_ERR : LOG_WARNING, "%s", complaints.text);
+        int r = config_load(manager->options->config, &manager->config, config, &diagnostics);
+        if (diagnostics.text)
+                log_message(r < 0 ? LOG_ERR : LOG_WARNING, "%s", diagnostics.text);
         if (r < 0)
-                r = sd_bus_error_set(error, ERROR_BAD_CONFIG, complaints.text);
+                r = sd_bus_error_set(error, ERROR_BAD_CONFIG, diagnostics.text);
         else
                 r = requests_submit(manager, (struct command){ .kind = COMMAND_RELOAD, .config = config },
                                     call, error);
         if (r >= 0) {
-                accept_config(manager, config, complaints.text);
+                accept_config(manager, config, diagnostics.text);
                 return r;
         }
         config_in_force_note_refusal(manager->options);

@@ -63,7 +63,7 @@ static bool is_sweep(const struct cell_log *log, double capacity_ah) {
 }
 
 /* The top of the charge count is full; a sweep's bottom is empty. */
-static int count_soc(struct fit_log *log, double capacity_ah, struct complaints *complaints) {
+static int count_soc(struct fit_log *log, double capacity_ah, struct diagnostics *diagnostics) {
         double charge_ah = 0, top_ah = 0, bottom_ah = 0;
 
         for (size_t i = 0; i < log->log.count; i++) {
@@ -75,17 +75,18 @@ static int count_soc(struct fit_log *log, double capacity_ah, struct complaints 
         log->own_capacity_ah = top_ah - bottom_ah;
         if (log->own_capacity_ah < MIN_WHOLE_SHARE * capacity_ah ||
             log->own_capacity_ah > MAX_WHOLE_SHARE * capacity_ah)
-                return complain(complaints, log->path, 0,
-                                "without a soc_ref column a log must run from full to empty, but this one "
-                                "spans %.3g Ah of %g; add the column, or correct --capacity-ah",
-                                log->own_capacity_ah, capacity_ah);
+                return diagnostics_error(
+                        diagnostics, log->path, 0,
+                        "without a soc_ref column a log must run from full to empty, but this one "
+                        "spans %.3g Ah of %g; add the column, or correct --capacity-ah",
+                        log->own_capacity_ah, capacity_ah);
         for (size_t i = 0; i < log->log.count; i++)
                 log->row_soc_pct[i] = 100 * (log->row_soc_pct[i] - bottom_ah) / log->own_capacity_ah;
         return 0;
 }
 
 /* Rows without a soc_ref are counted on from the last that has one. */
-static int take_soc(struct fit_log *log, double capacity_ah, struct complaints *complaints) {
+static int take_soc(struct fit_log *log, double capacity_ah, struct diagnostics *diagnostics) {
         const struct cell_log_row *rows = log->log.rows;
         double soc = rows[0].soc_ref, low = soc, high = soc;
         double charge_ah = 0, low_ah = 0, high_ah = 0;
@@ -111,15 +112,16 @@ static int take_soc(struct fit_log *log, double capacity_ah, struct complaints *
         else
                 log->own_capacity_ah = (high_ah - low_ah) / (high - low);
         if (log->own_capacity_ah <= 0)
-                return complain(
-                        complaints, log->path, 0,
+                return diagnostics_error(
+                        diagnostics, log->path, 0,
                         "soc_ref does not rise as current_a charges the cell; the current's sign may be "
                         "inverted: charging must be positive");
         if (fabs(log2(log->own_capacity_ah / capacity_ah)) > log2(MAX_CAPACITY_RATIO))
-                return complain(complaints, log->path, 0,
-                                "by current_a and soc_ref this cell holds %.3g Ah, not %g; correct "
-                                "--capacity-ah, or give the current in amperes and the time in seconds",
-                                log->own_capacity_ah, capacity_ah);
+                return diagnostics_error(
+                        diagnostics, log->path, 0,
+                        "by current_a and soc_ref this cell holds %.3g Ah, not %g; correct "
+                        "--capacity-ah, or give the current in amperes and the time in seconds",
+                        log->own_capacity_ah, capacity_ah);
         return 0;
 }
 
@@ -233,28 +235,28 @@ static void take_samples(struct fit_log *log, double scale, double capacity_ah) 
         share_weight(log);
 }
 
-static int place(struct fit_log *log, double capacity_ah, struct complaints *complaints) {
+static int place(struct fit_log *log, double capacity_ah, struct diagnostics *diagnostics) {
         const struct cell_log *rows = &log->log;
 
         if (rows->rows[rows->count - 1].time_s == rows->rows[0].time_s)
-                return complain(complaints, log->path, 0, "no time passes in this log");
+                return diagnostics_error(diagnostics, log->path, 0, "no time passes in this log");
         free(log->samples);
         free(log->row_soc_pct);
         log->samples = calloc(rows->count, sizeof(*log->samples));
         log->row_soc_pct = calloc(rows->count, sizeof(*log->row_soc_pct));
         if (!log->samples || !log->row_soc_pct)
-                return complain(complaints, log->path, 0, "out of memory");
+                return diagnostics_error(diagnostics, log->path, 0, "out of memory");
         log->is_sweep = is_sweep(rows, capacity_ah);
         if (isnan(rows->rows[0].soc_ref))
-                return count_soc(log, capacity_ah, complaints);
-        return take_soc(log, capacity_ah, complaints);
+                return count_soc(log, capacity_ah, diagnostics);
+        return take_soc(log, capacity_ah, diagnostics);
 }
 
-int samples_prepare(struct fit_log *logs, size_t count, double capacity_ah, struct complaints *complaints) {
+int samples_prepare(struct fit_log *logs, size_t count, double capacity_ah, struct diagnostics *diagnostics) {
         int r = 0;
 
         for (size_t i = 0; i < count; i++)
-                if (place(&logs[i], capacity_ah, complaints) < 0)
+                if (place(&logs[i], capacity_ah, diagnostics) < 0)
                         r = -EINVAL;
         if (r < 0)
                 return r;

@@ -32,7 +32,7 @@ struct coverage {
 };
 
 /* Complains about each log that cannot be placed on the SOC axis. */
-int samples_prepare(struct fit_log *logs, size_t count, double capacity_ah, struct complaints *complaints);
+int samples_prepare(struct fit_log *logs, size_t count, double capacity_ah, struct diagnostics *diagnostics);
 
 struct coverage samples_coverage(const struct fit_log *logs, size_t count);
 

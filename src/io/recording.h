@@ -3,7 +3,7 @@
 
 #include <stdio.h>
 
-#include "base/complaints.h"
+#include "base/diagnostics.h"
 #include "base/units.h"
 #include "io/operation.h"
 
@@ -67,7 +67,7 @@ struct recorded {
 };
 
 /* Checks the whole file. Call recording_done() either way. */
-int recording_load(struct recording *recording, const char *path, struct complaints *complaints);
+int recording_load(struct recording *recording, const char *path, struct diagnostics *diagnostics);
 void recording_done(struct recording *recording);
 
 /* Reads the operation at that place in a loaded recording, and moves on. False at the end. */

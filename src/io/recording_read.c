@@ -269,7 +269,7 @@ static const char *admit(struct recording *recording, const struct operation *op
         return NULL;
 }
 
-static int check_operations(struct recording *recording, const char *path, struct complaints *complaints) {
+static int check_operations(struct recording *recording, const char *path, struct diagnostics *diagnostics) {
         struct recorded recorded;
         int64_t ended_us = 0;
 
@@ -279,7 +279,8 @@ static int check_operations(struct recording *recording, const char *path, struc
                 if (!problem)
                         problem = admit(recording, &recorded.operation, ended_us);
                 if (problem)
-                        return complain(complaints, path, place.line, "%s; see bmsd-recording(5)", problem);
+                        return diagnostics_error(diagnostics, path, place.line, "%s; see bmsd-recording(5)",
+                                                 problem);
                 ended_us = recorded.operation.at_us + recorded.operation.took_us;
         }
         return 0;
@@ -312,19 +313,19 @@ static int read_parts(struct recording *recording) {
         return r;
 }
 
-int recording_load(struct recording *recording, const char *path, struct complaints *complaints) {
-        *recording = (struct recording){ .text = text_file_read(path, RECORDING_MAX_BYTES, complaints) };
+int recording_load(struct recording *recording, const char *path, struct diagnostics *diagnostics) {
+        *recording = (struct recording){ .text = text_file_read(path, RECORDING_MAX_BYTES, diagnostics) };
         if (!recording->text)
                 return -EINVAL;
         if (strncmp(recording->text, RECORDING_SIGNATURE "\n", sizeof(RECORDING_SIGNATURE)) != 0)
-                return complain(complaints, path, 1,
-                                "a recording that this bmsctl can read starts with \"%s\"",
-                                RECORDING_SIGNATURE);
+                return diagnostics_error(diagnostics, path, 1,
+                                         "a recording that this bmsctl can read starts with \"%s\"",
+                                         RECORDING_SIGNATURE);
         recording->start = (struct recording_place){ recording->text, 1 };
         next_line(&recording->start);
         if (read_parts(recording) < 0)
-                return complain(complaints, path, 0, "out of memory");
-        return check_operations(recording, path, complaints);
+                return diagnostics_error(diagnostics, path, 0, "out of memory");
+        return check_operations(recording, path, diagnostics);
 }
 
 void recording_done(struct recording *recording) {

@@ -11,9 +11,9 @@
 
 #define MADE_UP_PACKS 16
 
-static _Noreturn void give_up(const struct study *study, const struct complaints *complaints) {
+static _Noreturn void give_up(const struct study *study, const struct diagnostics *diagnostics) {
         fprintf(stderr, "%s: %s\n", study->name,
-                complaints->text ? complaints->text : "no model fits the logs");
+                diagnostics->text ? diagnostics->text : "no model fits the logs");
         exit(1);
 }
 
@@ -36,15 +36,15 @@ static bool is_chosen(const char *patterns, const char *path) {
 
 static size_t read_chosen(const struct study *study, const char *patterns, const glob_t *found,
                           struct fit_log logs[MAX_STUDY_LOGS]) {
-        struct complaints complaints = { 0 };
+        struct diagnostics diagnostics = { 0 };
         size_t count = 0;
 
         for (size_t i = 0; i < found->gl_pathc && count < MAX_STUDY_LOGS; i++) {
                 if (!is_chosen(patterns, found->gl_pathv[i]))
                         continue;
                 logs[count].path = strdup(found->gl_pathv[i]);
-                if (cell_log_read(found->gl_pathv[i], &logs[count++].log, &complaints) < 0)
-                        give_up(study, &complaints);
+                if (cell_log_read(found->gl_pathv[i], &logs[count++].log, &diagnostics) < 0)
+                        give_up(study, &diagnostics);
         }
         return count;
 }
@@ -121,17 +121,17 @@ static void make_up_logs(struct loaded_study *loaded) {
 void study_make_model(struct loaded_study *loaded) {
         const struct study *study = loaded->study;
         double capacity_ah = study->cell->capacity_ah;
-        CLEANUP(complaints_done) struct complaints complaints = { 0 };
+        CLEANUP(diagnostics_done) struct diagnostics diagnostics = { 0 };
 
         if (study->built_in) {
                 loaded->model = *cell_model_named(study->built_in);
                 curve_change_apply(study->change, loaded->model.ocv_v);
                 return;
         }
-        if (samples_prepare(loaded->fitted, loaded->fitted_count, capacity_ah, &complaints) < 0)
-                give_up(study, &complaints);
+        if (samples_prepare(loaded->fitted, loaded->fitted_count, capacity_ah, &diagnostics) < 0)
+                give_up(study, &diagnostics);
         if (fit_model(loaded->fitted, loaded->fitted_count, capacity_ah, NULL, &loaded->model, NULL) < 0)
-                give_up(study, &complaints);
+                give_up(study, &diagnostics);
 }
 
 struct loaded_study *study_load(const struct study *study, const char *log_dir) {

@@ -263,7 +263,7 @@ static char *text_of(struct draft *draft) {
 }
 
 static int load_text(const char *text, const struct config *running, struct config *config,
-                     struct complaints *complaints) {
+                     struct diagnostics *diagnostics) {
         int fd = memfd_create("bmsd.conf", MFD_CLOEXEC);
         char path[64];
 
@@ -271,7 +271,7 @@ static int load_text(const char *text, const struct config *running, struct conf
                 abort();
         snprintf(path, sizeof(path), "/proc/self/fd/%d", fd);
 
-        int r = config_load(path, running, config, complaints);
+        int r = config_load(path, running, config, diagnostics);
         close(fd);
         return r;
 }
@@ -287,7 +287,7 @@ static enum host_supply host_supply_of(struct draft *draft) {
 
 /* The judge's bounds rest on the limits and delays, so a reload changes other things. */
 static void prepare_reload(struct draft *draft, struct trial *trial) {
-        CLEANUP(complaints_done) struct complaints complaints = { 0 };
+        CLEANUP(diagnostics_done) struct diagnostics diagnostics = { 0 };
 
         set_real(group_at(draft, "limits", NULL), "soc_taper_pct", random_between(draft->random, 5, 20));
         if (draft->example->pack.balancing.enabled)
@@ -295,12 +295,12 @@ static void prepare_reload(struct draft *draft, struct trial *trial) {
                          chance(draft->random, 50) ? "charge" : "highest");
 
         CLEANUP(freep) char *text = text_of(draft);
-        if (load_text(text, &trial->rig->config, &trial->reloaded, &complaints) < 0)
+        if (load_text(text, &trial->rig->config, &trial->reloaded, &diagnostics) < 0)
                 abort();
 }
 
 static bool try_draft(struct trial *trial, unsigned board, uint64_t *random) {
-        CLEANUP(complaints_done) struct complaints complaints = { 0 };
+        CLEANUP(diagnostics_done) struct diagnostics diagnostics = { 0 };
         struct draft draft = { .example = example(board), .random = random, .gentle = trial->gentle };
         struct config config;
         char path[4096];
@@ -320,10 +320,10 @@ static bool try_draft(struct trial *trial, unsigned board, uint64_t *random) {
 
         free(trial->config_text);
         trial->config_text = text_of(&draft);
-        if (load_text(trial->config_text, NULL, &config, &complaints) == 0) {
+        if (load_text(trial->config_text, NULL, &config, &diagnostics) == 0) {
                 trial->rig = rig_new(&config);
                 trial->rig->scenario.board.host_supply = host_supply_of(&draft);
-                trial->warned_of_host_supply = complaints.text && strstr(complaints.text, "host_supply");
+                trial->warned_of_host_supply = diagnostics.text && strstr(diagnostics.text, "host_supply");
                 prepare_reload(&draft, trial);
         }
         config_destroy(&draft.tree);

@@ -28,7 +28,7 @@ def test_the_tree_keeps_to_its_layers(site):
         ("src/core/pack.c", '# include "../base/log.h"', "includes base/log.h, which"),
         ("src/mqtt/main.c", "#include <sim/plant.h>", "does not allow in mqtt/"),
         ("src/new/new.c", "", "src/new has no row"),
-        ("src/base/complaints.c", '#include "base/text_file.h"', "a circle: base/"),
+        ("src/base/diagnostics.c", '#include "base/text_file.h"', "a circle: base/"),
         ("src/core/protect/fault.c", '#include "core/balance/balancers.h"', "a circle: core/"),
         ("src/board/board.c", "const void *part = &max14921_driver;", "board.c:1: names max14921_driver"),
         ("src/board/board.c", '#include "chips/max1492x/max1492x.h"', "private to its family"),

@@ -6,12 +6,12 @@
 #include "fuzz.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
-        CLEANUP(complaints_done) struct complaints complaints = { 0 };
+        CLEANUP(diagnostics_done) struct diagnostics diagnostics = { 0 };
         static struct replay replay;
         static struct cell_model model;
-        int r = cell_file_read(fuzz_file(data, size), &model, &complaints);
+        int r = cell_file_read(fuzz_file(data, size), &model, &diagnostics);
 
-        fuzz_check_result(r, &complaints);
+        fuzz_check_result(r, &diagnostics);
         if (r < 0)
                 return 0;
         replay_start(&replay, &model, model.capacity_ah, SOC_KALMAN, NAN);

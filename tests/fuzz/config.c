@@ -2,11 +2,11 @@
 #include "fuzz.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
-        CLEANUP(complaints_done) struct complaints complaints = { 0 };
+        CLEANUP(diagnostics_done) struct diagnostics diagnostics = { 0 };
         struct config config;
-        int r = config_load(fuzz_file(data, size), NULL, &config, &complaints);
+        int r = config_load(fuzz_file(data, size), NULL, &config, &diagnostics);
 
-        fuzz_check_result(r, &complaints);
+        fuzz_check_result(r, &diagnostics);
         if (r < 0)
                 return 0;
 

@@ -23,7 +23,7 @@ static inline const char *fuzz_file(const uint8_t *data, size_t size) {
 }
 
 /* A refusal must always say why. */
-static inline void fuzz_check_result(int result, const struct complaints *complaints) {
-        if ((result < 0) != (complaints->errors > 0) || (result < 0 && !complaints->text))
+static inline void fuzz_check_result(int result, const struct diagnostics *diagnostics) {
+        if ((result < 0) != (diagnostics->errors > 0) || (result < 0 && !diagnostics->text))
                 abort();
 }

@@ -27,13 +27,13 @@ static void run_drivers(struct config *config, const struct recording *recording
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         static struct differences differences;
         static struct rig *rig;
-        CLEANUP(complaints_done) struct complaints complaints = { 0 };
+        CLEANUP(diagnostics_done) struct diagnostics diagnostics = { 0 };
         CLEANUP(recording_done) struct recording recording;
-        int r = recording_load(&recording, fuzz_file(data, size), &complaints);
+        int r = recording_load(&recording, fuzz_file(data, size), &diagnostics);
 
         if (!rig)
                 rig = rig_load(getenv("FUZZ_BOARD") ? getenv("FUZZ_BOARD") : DEMO_BOARD);
-        fuzz_check_result(r, &complaints);
+        fuzz_check_result(r, &diagnostics);
         if (r < 0)
                 return 0;
         run_drivers(&rig->config, &recording);

@@ -72,7 +72,7 @@ report(struct reader *reader, bool is_error, const char *path, const char *forma
         bool exact;
         struct source_place place = place_of(reader, find(reader, path, &exact));
 
-        complain_v(reader->complaints, is_error, place.file, place.line, format, arguments);
+        diagnostics_add_v(reader->diagnostics, is_error, place.file, place.line, format, arguments);
         if (is_error)
                 mark_unsound(reader, path);
 }
@@ -185,16 +185,16 @@ static void refuse_unknown(struct reader *reader, const struct setting *group, c
         char names[320] = "";
 
         if (meant) {
-                complain(reader->complaints, place.file, place.line,
-                         "unknown setting \"%.60s\"%s%s; did you mean \"%s\"?", name, in, parent,
-                         meant->name);
+                diagnostics_error(reader->diagnostics, place.file, place.line,
+                                  "unknown setting \"%.60s\"%s%s; did you mean \"%s\"?", name, in, parent,
+                                  meant->name);
                 return;
         }
         for (const struct setting *member = setting_next(group, NULL); member;
              member = setting_next(group, member))
                 append_name(names, sizeof(names), "", member->name);
-        complain(reader->complaints, place.file, place.line,
-                 "unknown setting \"%.60s\"%s%s; the choices are %s", name, in, parent, names);
+        diagnostics_error(reader->diagnostics, place.file, place.line,
+                          "unknown setting \"%.60s\"%s%s; the choices are %s", name, in, parent, names);
 }
 
 static bool is_member(const struct setting *group, const char *name) {
@@ -310,11 +310,11 @@ static void read_value(struct reader *reader, const struct setting *setting, con
 }
 
 int reader_read(struct reader *reader, const char *path, const char *manual, const struct setting *root,
-                void *target, struct complaints *complaints) {
-        *reader = (struct reader){ .complaints = complaints, .manual = manual };
+                void *target, struct diagnostics *diagnostics) {
+        *reader = (struct reader){ .diagnostics = diagnostics, .manual = manual };
         config_init(&reader->tree);
 
-        int r = source_load(&reader->source, path, complaints);
+        int r = source_load(&reader->source, path, diagnostics);
         if (r < 0)
                 return r;
         if (!config_read_string(&reader->tree, reader->source.text)) {
@@ -322,10 +322,11 @@ int reader_read(struct reader *reader, const char *path, const char *manual, con
                         source_place_of(&reader->source, (unsigned) config_error_line(&reader->tree));
                 const char *cause = config_error_text(&reader->tree);
 
-                return complain(complaints, place.file, place.line, "%s; %s", cause,
-                                strstr(cause, "duplicate")
-                                        ? "keep only one of the two"
-                                        : "a setting reads name = value; with text in double quotes");
+                return diagnostics_error(
+                        diagnostics, place.file, place.line, "%s; %s", cause,
+                        strstr(cause, "duplicate")
+                                ? "keep only one of the two"
+                                : "a setting reads name = value; with text in double quotes");
         }
         read_group(reader, root, config_root_setting(&reader->tree), "", target);
         return 0;

@@ -23,7 +23,7 @@ struct file {
 
 struct scanner {
         struct source *source;
-        struct complaints *complaints;
+        struct diagnostics *diagnostics;
         FILE *out, *places;
         size_t bytes_left;
         struct file stack[SOURCE_MAX_FILES], *file;
@@ -34,7 +34,8 @@ struct scanner {
 };
 
 #define refuse(scanner, ...)                                                                                 \
-        complain((scanner)->complaints, (scanner)->file->place.file, (scanner)->file->place.line, __VA_ARGS__)
+        diagnostics_error((scanner)->diagnostics, (scanner)->file->place.file, (scanner)->file->place.line,  \
+                          __VA_ARGS__)
 
 static void end_line(struct scanner *scanner) {
         fputc('\n', scanner->out);
@@ -62,7 +63,7 @@ static int enter_file(struct scanner *scanner, char *path) {
                 return -ENOMEM;
         source->files[source->file_count++] = path;
 
-        char *text = text_file_read(path, scanner->bytes_left, scanner->complaints);
+        char *text = text_file_read(path, scanner->bytes_left, scanner->diagnostics);
         if (!text)
                 return -EINVAL;
         scanner->bytes_left -= strnlen(text, scanner->bytes_left);
@@ -251,9 +252,9 @@ static int scan_next(struct scanner *scanner) {
         return 0;
 }
 
-int source_load(struct source *source, const char *path, struct complaints *complaints) {
+int source_load(struct source *source, const char *path, struct diagnostics *diagnostics) {
         struct scanner scanner = { .source = source,
-                                   .complaints = complaints,
+                                   .diagnostics = diagnostics,
                                    .bytes_left = SOURCE_MAX_BYTES };
         char *places = NULL;
         size_t places_size = 0;
@@ -272,16 +273,16 @@ int source_load(struct source *source, const char *path, struct complaints *comp
                         leave_file(&scanner);
         }
         if (r == 0 && scanner.depth > 0)
-                r = complain(complaints, scanner.opened_at[scanner.depth].file,
-                             scanner.opened_at[scanner.depth].line,
-                             "the bracket that opens here is never closed");
+                r = diagnostics_error(diagnostics, scanner.opened_at[scanner.depth].file,
+                                      scanner.opened_at[scanner.depth].line,
+                                      "the bracket that opens here is never closed");
         if (scanner.out && fclose(scanner.out) != 0)
                 r = -ENOMEM;
         if (scanner.places && fclose(scanner.places) != 0)
                 r = -ENOMEM;
         source->places = (void *) places;
         source->lines = places_size / sizeof(struct source_place);
-        return r == -ENOMEM ? complain(complaints, path, 0, "out of memory") : r;
+        return r == -ENOMEM ? diagnostics_error(diagnostics, path, 0, "out of memory") : r;
 }
 
 void source_done(struct source *source) {

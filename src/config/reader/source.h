@@ -7,7 +7,7 @@
 
 #include <stddef.h>
 
-#include "base/complaints.h"
+#include "base/diagnostics.h"
 
 #define SOURCE_MAX_BYTES ((size_t) 1024 * 1024)
 #define SOURCE_MAX_FILES 32
@@ -26,9 +26,9 @@ struct source {
         unsigned file_count;
 };
 
-/* Fails only if the text is of no use. A number that was complained about is infinite in the text.
+/* Fails only if the text is of no use. A number that has an error is infinite in the text.
  * Call source_done() either way. */
-int source_load(struct source *source, const char *path, struct complaints *complaints);
+int source_load(struct source *source, const char *path, struct diagnostics *diagnostics);
 void source_done(struct source *source);
 
 /* Where a line of the text came from; for line 0, the file as a whole. */

@@ -52,7 +52,7 @@ static int refuse_to_record(const char *path, const char *cause) {
 int enclosure_record(struct recorder *recorder, const char *path, const char *command,
                      const char *config_path) {
         CLEANUP(workspace_remove) struct workspace workspace = { 0 };
-        CLEANUP(complaints_done) struct complaints complaints = { 0 };
+        CLEANUP(diagnostics_done) struct diagnostics diagnostics = { 0 };
 
         if (is_same_file(path, config_path))
                 return refuse_to_record(path, "that is the config");
@@ -60,9 +60,9 @@ int enclosure_record(struct recorder *recorder, const char *path, const char *co
                 return refuse_to_record(path,
                                         "the config cannot be copied to a temporary directory; check TMPDIR");
 
-        CLEANUP(freep) char *config = text_file_read(workspace.config, RECORDING_MAX_BYTES, &complaints);
+        CLEANUP(freep) char *config = text_file_read(workspace.config, RECORDING_MAX_BYTES, &diagnostics);
         /* There is none for a built-in model. */
-        CLEANUP(freep) char *cell = text_file_read(workspace.cell, SOURCE_MAX_BYTES, &complaints);
+        CLEANUP(freep) char *cell = text_file_read(workspace.cell, SOURCE_MAX_BYTES, &diagnostics);
         const char *const parts[] = {
                 [RECORDING_COMMAND] = command, [RECORDING_CONFIG] = config, [RECORDING_CELL] = cell
         };
@@ -88,15 +88,16 @@ static bool names_other_files(const char *text) {
 }
 
 int enclosure_load(const struct recording *recording, const char *path, struct config *config,
-                   struct complaints *complaints) {
+                   struct diagnostics *diagnostics) {
         CLEANUP(workspace_remove) struct workspace workspace = { 0 };
         const char *text = recording->parts[RECORDING_CONFIG], *cell = recording->parts[RECORDING_CELL];
 
         if (!text)
-                return complain(complaints, path, 0,
-                                "this recording holds no config; give one with --config");
+                return diagnostics_error(diagnostics, path, 0,
+                                         "this recording holds no config; give one with --config");
         if (names_other_files(text) || names_other_files(cell))
-                return complain(complaints, path, 0, "the config in a recording cannot use @include");
+                return diagnostics_error(diagnostics, path, 0,
+                                         "the config in a recording cannot use @include");
 
         int r = workspace_make(&workspace);
         if (r == 0)
@@ -104,10 +105,11 @@ int enclosure_load(const struct recording *recording, const char *path, struct c
         if (r == 0 && cell)
                 r = write_file(workspace.cell, cell);
         if (r < 0)
-                return complain(complaints, workspace.directory, 0, "cannot unpack the config: %s",
-                                strerror(-r));
-        if (config_load(workspace.config, NULL, config, complaints) < 0)
-                return complain(complaints, path, 0,
-                                "the config in this recording is refused; give another with --config");
+                return diagnostics_error(diagnostics, workspace.directory, 0, "cannot unpack the config: %s",
+                                         strerror(-r));
+        if (config_load(workspace.config, NULL, config, diagnostics) < 0)
+                return diagnostics_error(
+                        diagnostics, path, 0,
+                        "the config in this recording is refused; give another with --config");
         return 0;
 }

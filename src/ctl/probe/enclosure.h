@@ -9,4 +9,4 @@ int enclosure_record(struct recorder *recorder, const char *path, const char *co
                      const char *config_path);
 
 int enclosure_load(const struct recording *recording, const char *path, struct config *config,
-                   struct complaints *complaints);
+                   struct diagnostics *diagnostics);

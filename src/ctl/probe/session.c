@@ -75,21 +75,21 @@ static void examine_simulator(struct probe *probe, const struct scenario *scenar
                            probe->simulator->plant.first_violation);
 }
 
-static void print_complaints(struct complaints *complaints) {
-        if (complaints->text)
-                fprintf(stderr, "%s\n", complaints->text);
-        complaints_done(complaints);
+static void print_diagnostics(struct diagnostics *diagnostics) {
+        if (diagnostics->text)
+                fprintf(stderr, "%s\n", diagnostics->text);
+        diagnostics_done(diagnostics);
 }
 
 static int load(struct probe *probe, const char *config_path, const char *scenario_path,
                 struct scenario *scenario) {
-        CLEANUP(print_complaints) struct complaints complaints = { 0 };
-        int r = config_load(config_path, NULL, &probe->config, &complaints);
+        CLEANUP(print_diagnostics) struct diagnostics diagnostics = { 0 };
+        int r = config_load(config_path, NULL, &probe->config, &diagnostics);
 
         if (r < 0)
                 return r;
         if (scenario_path)
-                return scenario_load(scenario_path, &probe->config, scenario, &complaints);
+                return scenario_load(scenario_path, &probe->config, scenario, &diagnostics);
         scenario_init(scenario, &probe->config.pack);
         return 0;
 }
@@ -182,24 +182,24 @@ static void report_divergence(struct probe *probe, const struct recording *recor
 int session_replay(const struct session_options *options, const char *recording_path,
                    const struct examination *const *examinations) {
         CLEANUP(recording_done) struct recording recording;
-        struct complaints complaints = { 0 };
+        struct diagnostics diagnostics = { 0 };
         CLEANUP(probe_done) struct probe probe;
         struct replay replay;
-        int r = recording_load(&recording, recording_path, &complaints);
+        int r = recording_load(&recording, recording_path, &diagnostics);
         const struct examination *examination = recorded_examination(&recording, examinations);
 
         probe_init(&probe, options);
         if (r == 0 && !examination)
-                r = complain(&complaints, recording_path, 0,
-                             "a line must say \"command probe\" or \"command selftest\"");
-        print_complaints(&complaints);
+                r = diagnostics_error(&diagnostics, recording_path, 0,
+                                      "a line must say \"command probe\" or \"command selftest\"");
+        print_diagnostics(&diagnostics);
         if (r < 0)
                 return EXIT_FAILURE;
         if (options->config_path)
-                r = config_load(options->config_path, NULL, &probe.config, &complaints);
+                r = config_load(options->config_path, NULL, &probe.config, &diagnostics);
         else
-                r = enclosure_load(&recording, recording_path, &probe.config, &complaints);
-        print_complaints(&complaints);
+                r = enclosure_load(&recording, recording_path, &probe.config, &diagnostics);
+        print_diagnostics(&diagnostics);
         if (r < 0)
                 return EXIT_BAD_CONFIG;
 

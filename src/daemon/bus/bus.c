@@ -20,11 +20,11 @@ int bus_check_privilege(sd_bus_message *call, sd_bus_error *error) {
         return rights_check(call, RIGHT_CONFIGURE, error);
 }
 
-static void complain_once(struct manager *manager, const char *cause) {
-        if (!manager->bus.complained)
+static void log_once(struct manager *manager, const char *cause) {
+        if (!manager->bus.loss_logged)
                 log_warning("not on the %s bus (%s); protection goes on, and bmsd keeps trying",
                             manager->options->user_bus ? "session" : "system", cause);
-        manager->bus.complained = true;
+        manager->bus.loss_logged = true;
 }
 
 static void arm(sd_event_source *timer, int64_t delay_us) {
@@ -33,7 +33,7 @@ static void arm(sd_event_source *timer, int64_t delay_us) {
 }
 
 static void retry_later(struct manager *manager, const char *cause) {
-        complain_once(manager, cause);
+        log_once(manager, cause);
         manager->bus.name_settled = manager->bus.wants_name;
         manager->bus.usable = false;
         arm(manager->bus.retry, RETRY_US);
@@ -68,9 +68,9 @@ static int on_name(sd_bus_message *reply, void *data, sd_bus_error *unused) {
                 retry_later(manager, "another program has the name " BUS_NAME);
                 return 0;
         }
-        if (manager->bus.complained)
+        if (manager->bus.loss_logged)
                 log_info("now on the bus as " BUS_NAME);
-        manager->bus.complained = false;
+        manager->bus.loss_logged = false;
         return 0;
 }
 

@@ -5,12 +5,12 @@
 
 #define HEADER "time_s,current_a,voltage_v,temp_c\n"
 
-static struct complaints complaints;
+static struct diagnostics diagnostics;
 
 static void assert_reads_both_rows(const char *path) {
         CLEANUP(cell_log_done) struct cell_log log;
 
-        ck_assert_msg(cell_log_read(path, &log, &complaints) == 0, "%s", complaints.text);
+        ck_assert_msg(cell_log_read(path, &log, &diagnostics) == 0, "%s", diagnostics.text);
         ck_assert_uint_eq(log.count, 2);
         assert_near(log.rows[1].time_s, 1.5, 1e-12);
         assert_near(log.rows[1].current_a, -2.25, 1e-12);
@@ -67,10 +67,10 @@ TEST_ROWS(an_inverted_current_is_named, COUNT_OF(discharges)) {
                                                  4 + current_a / 10 - i / 100.0, 25, NAN };
         }
         ck_assert_int_eq(
-                cell_log_check_sign("log.csv", &(struct cell_log){ rows, COUNT_OF(rows) }, &complaints) < 0,
+                cell_log_check_sign("log.csv", &(struct cell_log){ rows, COUNT_OF(rows) }, &diagnostics) < 0,
                 inverted);
         if (inverted)
-                assert_contains(complaints.text, "log.csv: the sign of current_a is inverted");
+                assert_contains(diagnostics.text, "log.csv: the sign of current_a is inverted");
 }
 
 static const struct {
@@ -93,6 +93,6 @@ static const struct {
 TEST_ROWS(each_mistake_is_refused_with_its_line, COUNT_OF(mistakes)) {
         struct cell_log log;
 
-        ck_assert_int_lt(cell_log_read(scratch_file("log.csv", mistakes[_i].text), &log, &complaints), 0);
-        assert_contains(complaints.text, mistakes[_i].complaint);
+        ck_assert_int_lt(cell_log_read(scratch_file("log.csv", mistakes[_i].text), &log, &diagnostics), 0);
+        assert_contains(diagnostics.text, mistakes[_i].complaint);
 }

@@ -68,7 +68,7 @@ static struct rig *warned_rig(const char *board, const char *old, const char *ne
         struct rig *rig = load_rig(board);
 
         ck_assert_int_eq(load(edited(board, old, new), NULL), 0);
-        assert_contains(complaints.text, warning);
+        assert_contains(diagnostics.text, warning);
         rig->config = config;
         return rig;
 }
@@ -109,7 +109,7 @@ TEST(two_channels_of_a_beaglebone_change_frequency) {
 
         ck_assert_int_eq(load(edited(EXAMPLE("active-full-bridge"), ONE_CLOCK, TWO_CLOCKS("48302200")), NULL),
                          0);
-        ck_assert_ptr_null(complaints.text);
+        ck_assert_ptr_null(diagnostics.text);
         rig->config = config;
         rig->scenario.board.host_model = HOST_MODEL_BEAGLEBONE;
         rig->scenario.cells[1].soc_pct = 85;
@@ -175,5 +175,5 @@ TEST(an_ads1115_at_3_3_v_misses_an_overvoltage_so_its_supply_is_asked_for) {
 
         ck_assert_int_lt(load(edited(EXAMPLE("max14921-ads1115"), "supply_v = 5;", "supply_v = 3.3;"), NULL),
                          0);
-        assert_contains(complaints.text, "trip_v = 3.65 can never be seen");
+        assert_contains(diagnostics.text, "trip_v = 3.65 can never be seen");
 }

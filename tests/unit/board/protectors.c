@@ -28,7 +28,8 @@ TEST_ROWS(hot_fets_open_both_paths_with_or_without_bmsd, COUNT_OF(with_fet_therm
 static const struct {
         const char *board, *said;
 } factory_settings[] = {
-        { DEMO_BOARD, "switches off protections that the chip had: OCD2, OTF (set protector.fet_thermistor), predischarge (set switches.precharge)" },
+        { DEMO_BOARD, "switches off protections that the chip had: OCD2, OTF (set protector.fet_thermistor), "
+                      "predischarge (set switches.precharge)" },
         { C1_BOARD, "switches off protections that the chip had: OCD2" },
 };
 
@@ -147,12 +148,13 @@ static const struct objection {
 TEST_ROWS(the_check_objects_to_what_the_datasheet_forbids, COUNT_OF(objections)) {
         const struct objection *row = &objections[_i];
 
-        ck_assert_msg((load(edited(row->board, row->old, row->new), NULL) < 0) == row->refused, "%s", complaints.text);
-        assert_contains(complaints.text, row->said);
+        ck_assert_msg((load(edited(row->board, row->old, row->new), NULL) < 0) == row->refused, "%s",
+                      diagnostics.text);
+        assert_contains(diagnostics.text, row->said);
 }
 
 static void note_warning(struct chip_advice *advice, const char *setting, const char *message) {
-        complain(&complaints, setting, 0, "%s", message);
+        diagnostics_error(&diagnostics, setting, 0, "%s", message);
 }
 
 TEST_ROWS(three_cells_at_1_9_v_are_too_little_for_any_chip_that_runs_from_them, BOARDS) {
@@ -165,5 +167,5 @@ TEST_ROWS(three_cells_at_1_9_v_are_too_little_for_any_chip_that_runs_from_them, 
                 frontend_driver_at(board->frontend.driver)->advise(&board->frontend, &advice);
         else
                 return;
-        assert_contains(complaints.text, " V that it needs");
+        assert_contains(diagnostics.text, " V that it needs");
 }

@@ -6,7 +6,7 @@
 #define HEAD "name = \"x\"; capacity_ah = 3; lowest_trip_v = 2; highest_trip_v = 4;\n"
 #define CURVE "curve = ({ soc_pct = 0; ocv_v = 3; }, { soc_pct = 100; ocv_v = 4; });\n"
 
-static struct complaints complaints;
+static struct diagnostics diagnostics;
 
 TEST_ROWS(each_built_in_model_is_its_file, 3) {
         const struct cell_model *built_in = cell_model_at(_i);
@@ -14,7 +14,7 @@ TEST_ROWS(each_built_in_model_is_its_file, 3) {
         char path[4096];
 
         snprintf(path, sizeof(path), "%s/conf/cells/%s.conf", SOURCE_DIR, built_in->name);
-        ck_assert_msg(cell_file_read(path, &model, &complaints) == 0, "%s", complaints.text);
+        ck_assert_msg(cell_file_read(path, &model, &diagnostics) == 0, "%s", diagnostics.text);
         ck_assert_uint_eq(model.temperatures, built_in->temperatures);
         ck_assert_double_eq(model.spread_v, built_in->spread_v);
         ck_assert_double_eq(model.depletion_pct, built_in->depletion_pct);
@@ -31,7 +31,7 @@ TEST_ROWS(each_built_in_model_is_its_file, 3) {
 TEST(a_datasheet_curve_is_enough) {
         struct cell_model model;
 
-        ck_assert_int_eq(cell_file_read(scratch_file("cell.conf", HEAD CURVE), &model, &complaints), 0);
+        ck_assert_int_eq(cell_file_read(scratch_file("cell.conf", HEAD CURVE), &model, &diagnostics), 0);
         assert_near(cell_model_ocv_v(&model, 37.5), 3.375, 1e-9);
         ck_assert_double_eq(cell_model_temperature_context(&model, 5).colder_c, 20);
         ck_assert_double_gt(model.terms_v[0][5][TERM_OHMIC], 0);
@@ -56,13 +56,13 @@ static const struct {
 TEST_ROWS(each_mistake_in_a_cell_file_is_named, COUNT_OF(mistakes)) {
         struct cell_model model;
 
-        ck_assert_int_lt(cell_file_read(scratch_file("cell.conf", mistakes[_i].text), &model, &complaints),
+        ck_assert_int_lt(cell_file_read(scratch_file("cell.conf", mistakes[_i].text), &model, &diagnostics),
                          0);
-        assert_contains(complaints.text, mistakes[_i].complaint);
+        assert_contains(diagnostics.text, mistakes[_i].complaint);
 }
 
 TEST(a_config_and_its_copy_both_find_the_cell_file) {
-        CLEANUP(freep) char *demo = text_file_read(SOURCE_DIR "/" DEMO_BOARD, 1 << 20, &complaints);
+        CLEANUP(freep) char *demo = text_file_read(SOURCE_DIR "/" DEMO_BOARD, 1 << 20, &diagnostics);
         struct cell_model model = *cell_model_named("lfp");
         static struct config config;
 
@@ -74,7 +74,7 @@ TEST(a_config_and_its_copy_both_find_the_cell_file) {
         CLEANUP(freep) char *original = strdup(scratch_path("bmsd.conf"));
         ck_assert_int_eq(config_copy(original, scratch_path("copy.conf")), 0);
         remove(scratch_path("mfp"));
-        ck_assert_msg(config_load(scratch_path("copy.conf"), NULL, &config, &complaints) == 0, "%s",
-                      complaints.text);
+        ck_assert_msg(config_load(scratch_path("copy.conf"), NULL, &config, &diagnostics) == 0, "%s",
+                      diagnostics.text);
         ck_assert_str_eq(config.pack.cell_model.name, "mine");
 }

@@ -99,19 +99,19 @@ static const struct { const char *board, *old, *new, *complaint; } mistakes[] = 
 
 TEST_ROWS(each_mistake_is_refused_with_its_place_and_cause, COUNT_OF(mistakes)) {
         ck_assert_int_lt(load(edited(mistakes[_i].board, mistakes[_i].old, mistakes[_i].new), NULL), 0);
-        assert_contains(complaints.text, mistakes[_i].complaint);
+        assert_contains(diagnostics.text, mistakes[_i].complaint);
 }
 
 TEST(a_misspelt_limit_is_one_complaint) {
         load(edited(DEMO_BOARD, "trip_c = 0;", "trp_c = 0;"), NULL);
-        ck_assert_uint_eq(complaints.errors, 1);
+        ck_assert_uint_eq(diagnostics.errors, 1);
 }
 
 TEST(every_mistake_is_reported_in_one_run) {
         load(edited(DEMO_BOARD, "trip_v = 2.50; release_v = 2.90; delay_ms = 1000; };",
                     "trip_v = 2.50; release_v = 2.4; delay_ms = -1; latch = 1; };\nfoo = 01;"),
              NULL);
-        ck_assert_uint_eq(complaints.errors, 5);
+        ck_assert_uint_eq(diagnostics.errors, 5);
 }
 
 static const struct {
@@ -133,7 +133,7 @@ static const struct {
 
 TEST_ROWS(each_harmless_variation_reads_the_same, COUNT_OF(variations)) {
         ck_assert_int_eq(load(edited(DEMO_BOARD, variations[_i].old, variations[_i].new), NULL), 0);
-        ck_assert_ptr_null(complaints.text);
+        ck_assert_ptr_null(diagnostics.text);
         ck_assert_uint_eq(config.pack.cells, 16);
         assert_near(config.pack.capacity_ah, 100, 1e-12);
         ck_assert_uint_eq(config.board.frontend.thermistors, 7);
@@ -148,8 +148,8 @@ TEST(includes_and_paths_are_relative_to_the_file_and_keep_their_own_lines) {
         load(edited(DEMO_BOARD, "device = \"/dev/i2c-1\";\n  crc = true",
                     "@include \"more.conf\"\n  crc = 1"),
              NULL);
-        assert_contains(complaints.text, "more.conf:2: protector.device");
-        assert_contains(complaints.text, "bmsd.conf:40: protector.crc");
+        assert_contains(diagnostics.text, "more.conf:2: protector.device");
+        assert_contains(diagnostics.text, "bmsd.conf:40: protector.crc");
 }
 
 TEST(an_oversized_file_is_refused_unread) {
@@ -157,7 +157,7 @@ TEST(an_oversized_file_is_refused_unread) {
 
         ck_assert_int_eq(truncate(path, 1 << 30), 0);
         ck_assert_int_lt(load(path, NULL), 0);
-        assert_contains(complaints.text, "the limit is 1048576");
+        assert_contains(diagnostics.text, "the limit is 1048576");
 }
 
 TEST(hard_limits_left_out_follow_the_trip_levels_and_round_to_the_safe_side) {
@@ -176,13 +176,13 @@ TEST(hard_limits_left_out_follow_the_trip_levels_and_round_to_the_safe_side) {
 TEST(a_tighter_trip_level_is_accepted_with_a_warning_about_the_charger) {
         ck_assert_int_eq(load(edited(DEMO_BOARD, "trip_v = 3.65", "trip_v = 3.5"), NULL), 0);
         assert_contains(
-                complaints.text,
+                diagnostics.text,
                 "warning: limits.absorption_v = 3.5 is too close to cell_overvoltage, so 3.46 is used");
 }
 
 TEST(too_short_a_sampling_time_for_the_filter_is_a_warning) {
         ck_assert_int_eq(load(edited(DEMO_BOARD, "sampling_ms = 60", "sampling_ms = 4"), NULL), 0);
-        assert_contains(complaints.text, "a reading shows only 47.0 % of a change; use 40 or more");
+        assert_contains(diagnostics.text, "a reading shows only 47.0 % of a change; use 40 or more");
 }
 
 static const struct {
@@ -203,7 +203,7 @@ TEST_ROWS(a_reload_names_what_cannot_change_while_running, COUNT_OF(reloads)) {
 
         ck_assert_int_eq(r < 0, reloads[_i].complaint != NULL);
         if (reloads[_i].complaint)
-                assert_contains(complaints.text, reloads[_i].complaint);
+                assert_contains(diagnostics.text, reloads[_i].complaint);
 }
 
 TEST(each_fault_has_its_settings_under_its_own_name) {
@@ -221,7 +221,7 @@ static char *read_page(const char *name) {
 
         snprintf(path, sizeof(path), "%s/man/%s", SOURCE_DIR, name);
 
-        char *page = text_file_read(path, SOURCE_MAX_BYTES, &complaints), *out = page;
+        char *page = text_file_read(path, SOURCE_MAX_BYTES, &diagnostics), *out = page;
         ck_assert_ptr_nonnull(page);
         for (const char *in = page; *in; in++)
                 if (*in != '\\')
@@ -260,7 +260,7 @@ TEST(a_scenario_sets_cells_and_runs_its_steps_again_and_again) {
                 "steps = ({ at_s = 2; current_a = -5; cell = 1; cell_v = 3; }, { at_s = 5; current_a = 0; "
                 "cell = 1; });");
 
-        ck_assert_int_eq(scenario_load(path, &rig->config, &rig->scenario, &complaints), 0);
+        ck_assert_int_eq(scenario_load(path, &rig->config, &rig->scenario, &diagnostics), 0);
         start_rig(rig);
         assert_near(rig->plant->cell[1].soc_pct - rig->plant->cell[2].soc_pct, 10, 1e-6);
         rig_run(rig, 5);
@@ -287,7 +287,7 @@ TEST_ROWS(each_scenario_mistake_is_refused, COUNT_OF(bad_scenarios)) {
         struct rig *rig = load_rig(DEMO_BOARD);
 
         ck_assert_int_lt(scenario_load(scratch_file("scenario.conf", bad_scenarios[_i].text), &rig->config,
-                                       &rig->scenario, &complaints),
+                                       &rig->scenario, &diagnostics),
                          0);
-        assert_contains(complaints.text, bad_scenarios[_i].complaint);
+        assert_contains(diagnostics.text, bad_scenarios[_i].complaint);
 }

@@ -4,7 +4,7 @@
 #include "base/text_file.h"
 #include "unit.h"
 
-static struct complaints complaints;
+static struct diagnostics diagnostics;
 static struct config config;
 
 static inline const char *edited(const char *board, const char *old, const char *new) {
@@ -13,7 +13,7 @@ static inline const char *edited(const char *board, const char *old, const char 
 
         snprintf(path, sizeof(path), "%s/%s", SOURCE_DIR, board);
 
-        CLEANUP(freep) char *text = text_file_read(path, 1 << 20, &complaints);
+        CLEANUP(freep) char *text = text_file_read(path, 1 << 20, &diagnostics);
         const char *at = strstr(text, old);
         ck_assert_msg(at, "%s does not contain %s", board, old);
         ck_assert_int_ge(asprintf(&result, "%.*s%s%s", (int) (at - text), text, new, at + strlen(old)), 0);
@@ -21,6 +21,6 @@ static inline const char *edited(const char *board, const char *old, const char 
 }
 
 static inline int load(const char *path, const struct config *running) {
-        complaints_done(&complaints);
-        return config_load(path, running, &config, &complaints);
+        diagnostics_done(&diagnostics);
+        return config_load(path, running, &config, &diagnostics);
 }

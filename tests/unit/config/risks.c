@@ -54,14 +54,14 @@ static const struct risk {
 TEST_ROWS(each_risk_is_accepted_with_a_warning_that_names_it, COUNT_OF(risks)) {
         const struct risk *risk = &risks[_i];
 
-        ck_assert_msg(load(edited(risk->board, risk->old, risk->new), NULL) == 0, "%s", complaints.text);
-        assert_contains(complaints.text, risk->warning);
+        ck_assert_msg(load(edited(risk->board, risk->old, risk->new), NULL) == 0, "%s", diagnostics.text);
+        assert_contains(diagnostics.text, risk->warning);
 }
 
 /* The protector's delays are given, so that they do not follow. */
 TEST_ROWS(a_ten_minute_delay_draws_a_warning_on_any_limit, COUNT_OF(every_limit)) {
         const char *name = fault_rules[every_limit[_i].fault].name;
-        CLEANUP(freep) char *text = text_file_read(SOURCE_DIR "/" DEMO_BOARD, 1 << 20, &complaints);
+        CLEANUP(freep) char *text = text_file_read(SOURCE_DIR "/" DEMO_BOARD, 1 << 20, &diagnostics);
         char group[64], expected[128];
 
         snprintf(group, sizeof(group), " %s:", name);
@@ -72,13 +72,13 @@ TEST_ROWS(a_ten_minute_delay_draws_a_warning_on_any_limit, COUNT_OF(every_limit)
         strchr(delay, ';')[1] = '\0';
         ck_assert_int_eq(load(edited(DEMO_BOARD, line, longer), NULL), 0);
         snprintf(expected, sizeof(expected), "protection.%s.delay_ms = 600000 leaves the pack in use", name);
-        assert_contains(complaints.text, expected);
+        assert_contains(diagnostics.text, expected);
 }
 
 TEST(an_abuse_level_inside_its_limit_is_refused) {
         ck_assert_int_lt(load(edited(DEMO_BOARD, ADD("cell_overvoltage_abuse: { trip_v = 3.6; };")), NULL),
                          0);
-        assert_contains(complaints.text, "must lie beyond the trip level of cell_overvoltage, 3.65");
+        assert_contains(diagnostics.text, "must lie beyond the trip level of cell_overvoltage, 3.65");
 }
 
 static const struct {

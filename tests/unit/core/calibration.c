@@ -133,18 +133,18 @@ TEST(a_current_correction_reaches_the_charge_counter_too) {
 
 TEST(the_file_is_read_back_and_another_boards_is_refused) {
         static struct calibration calibration;
-        CLEANUP(complaints_done) struct complaints complaints = { 0 };
+        CLEANUP(diagnostics_done) struct diagnostics diagnostics = { 0 };
         struct config *config = &load_rig(DEMO_BOARD)->config;
 
         scratch_file("calibration.conf", VERSION_1);
         for (unsigned pass = 0; pass < 2; pass++) {
-                ck_assert_int_eq(calibration_load(scratch_path(""), config, &calibration, &complaints), 0);
+                ck_assert_int_eq(calibration_load(scratch_path(""), config, &calibration, &diagnostics), 0);
                 assert_near(calibration.channels[3].points[0].meter, 3.302, 1e-12);
                 ck_assert_int_eq(calibration_save(scratch_path(""), config, &calibration), 0);
         }
         config->pack.cells = 15;
-        ck_assert_int_lt(calibration_load(scratch_path(""), config, &calibration, &complaints), 0);
-        assert_contains(complaints.text, "was made for 16 cells");
+        ck_assert_int_lt(calibration_load(scratch_path(""), config, &calibration, &diagnostics), 0);
+        assert_contains(diagnostics.text, "was made for 16 cells");
         ck_assert_uint_eq(calibration.channels[3].count, 0);
 }
 
@@ -169,13 +169,13 @@ static const struct {
 };
 
 TEST_ROWS(each_architecture_has_its_reference_budget, COUNT_OF(budgets)) {
-        struct complaints complaints = { 0 };
+        struct diagnostics diagnostics = { 0 };
         struct budget_design design;
         struct budget budget;
         char path[4096];
 
         snprintf(path, sizeof(path), "%s/conf/budgets/%s.conf", SOURCE_DIR, budgets[_i].name);
-        ck_assert_int_eq(budget_load(path, &design, &complaints), 0);
+        ck_assert_int_eq(budget_load(path, &design, &diagnostics), 0);
         budget_compute(&design, &budget);
         assert_near(budget_high_mv(&budget, 3), budgets[_i].three_sigma.high_mv, 0.02);
         assert_near(budget_low_mv(&budget, 3), budgets[_i].three_sigma.low_mv, 0.02);

@@ -2,16 +2,16 @@
 #include "config/scenario_file.h"
 #include "unit.h"
 
-static void read_scenario(struct rig *rig, const char *text, struct complaints *complaints) {
-        scenario_load(scratch_file("scenario.conf", text), &rig->config, &rig->scenario, complaints);
+static void read_scenario(struct rig *rig, const char *text, struct diagnostics *diagnostics) {
+        scenario_load(scratch_file("scenario.conf", text), &rig->config, &rig->scenario, diagnostics);
 }
 
 static struct rig *rig_with(const char *board, const char *scenario) {
-        CLEANUP(complaints_done) struct complaints complaints = { 0 };
+        CLEANUP(diagnostics_done) struct diagnostics diagnostics = { 0 };
         struct rig *rig = load_rig(board);
 
-        read_scenario(rig, scenario, &complaints);
-        ck_assert_msg(!complaints.text, "%s", complaints.text);
+        read_scenario(rig, scenario, &diagnostics);
+        ck_assert_msg(!diagnostics.text, "%s", diagnostics.text);
         return start_rig(rig);
 }
 
@@ -227,10 +227,10 @@ static const struct {
 };
 
 TEST_ROWS(a_setting_that_would_do_nothing_is_refused, COUNT_OF(mistakes)) {
-        CLEANUP(complaints_done) struct complaints complaints = { 0 };
+        CLEANUP(diagnostics_done) struct diagnostics diagnostics = { 0 };
         char text[200];
 
         snprintf(text, sizeof(text), "steps = ({ at_s = 0; %s });", mistakes[_i].step);
-        read_scenario(load_rig(DEMO_BOARD), text, &complaints);
-        assert_contains(complaints.text, mistakes[_i].complaint);
+        read_scenario(load_rig(DEMO_BOARD), text, &diagnostics);
+        assert_contains(diagnostics.text, mistakes[_i].complaint);
 }

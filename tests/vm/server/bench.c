@@ -56,7 +56,7 @@ static unsigned line_number(const struct gpio_settings *settings) {
         return settings->line[0] ? BOARD_LINES : settings->offset;
 }
 
-static int wire_lines(struct bench *bench, const char *path, struct complaints *complaints) {
+static int wire_lines(struct bench *bench, const char *path, struct diagnostics *diagnostics) {
         struct simulator *simulator = bench->simulator;
 
         for (size_t i = 0; i < simulator->pin_count; i++) {
@@ -69,22 +69,22 @@ static int wire_lines(struct bench *bench, const char *path, struct complaints *
                 /* As an input, because opening an output would already drive it. */
                 if (number >= BOARD_LINES ||
                     gpio_open(&simulator->io, settings, GPIO_INPUT, &bench->lines[number].gpio) < 0)
-                        return complain(complaints, path, 0, "the virtual board has no line %s",
-                                        gpio_label(settings));
+                        return diagnostics_error(diagnostics, path, 0, "the virtual board has no line %s",
+                                                 gpio_label(settings));
                 bench->lines[number].active_low = settings->active_low;
         }
         return 0;
 }
 
 struct bench *bench_new(int device, const char *config_path, const char *scenario_path,
-                        struct complaints *complaints) {
+                        struct diagnostics *diagnostics) {
         struct bench *bench = calloc(1, sizeof(*bench));
 
-        if (bench && config_load(config_path, NULL, &bench->config, complaints) >= 0 &&
-            scenario_load(scenario_path, &bench->config, &bench->scenario, complaints) >= 0)
+        if (bench && config_load(config_path, NULL, &bench->config, diagnostics) >= 0 &&
+            scenario_load(scenario_path, &bench->config, &bench->scenario, diagnostics) >= 0)
                 bench->simulator = simulator_new(&bench->config.pack, &bench->config.board, &bench->scenario,
                                                  NULL, kernel_wall_ms());
-        if (!bench || !bench->simulator || wire_lines(bench, config_path, complaints) < 0) {
+        if (!bench || !bench->simulator || wire_lines(bench, config_path, diagnostics) < 0) {
                 bench_free(bench);
                 return NULL;
         }

@@ -28,7 +28,7 @@ struct bench {
 
 /* device is the module's. Returns NULL after complaining. */
 struct bench *bench_new(int device, const char *config_path, const char *scenario_path,
-                        struct complaints *complaints);
+                        struct diagnostics *diagnostics);
 void bench_free(struct bench *bench);
 
 void bench_catch_up(struct bench *bench);

@@ -56,17 +56,17 @@ static const char *act(struct bench *bench, const char *verb, const char *operan
 }
 
 void bench_command(struct bench **bench, int device, const char *line) {
-        CLEANUP(complaints_done) struct complaints complaints = { 0 };
+        CLEANUP(diagnostics_done) struct diagnostics diagnostics = { 0 };
         char verb[16] = "", first[128] = "", second[128] = "";
         const char *problem = NULL;
 
         sscanf(line, "%15s %127s %127s", verb, first, second);
         if (strcmp(verb, "load") == 0) {
                 bench_free(*bench);
-                *bench = bench_new(device, first, second, &complaints);
+                *bench = bench_new(device, first, second, &diagnostics);
         }
         if (!*bench)
-                problem = complaints.text ? complaints.text : "no board is loaded";
+                problem = diagnostics.text ? diagnostics.text : "no board is loaded";
         else if (strcmp(verb, "load") != 0 && strcmp(verb, "status") != 0)
                 problem = act(*bench, verb, first);
 

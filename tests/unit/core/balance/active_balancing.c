@@ -312,8 +312,8 @@ TEST(a_network_with_no_model_runs_at_its_fixed_frequency_down_to_its_threshold) 
 }
 
 static void assert_attribute(const char *name, const char *expected) {
-        struct complaints complaints = { 0 };
-        CLEANUP(freep) char *text = text_file_read(scratch_path(name), 64, &complaints);
+        struct diagnostics diagnostics = { 0 };
+        CLEANUP(freep) char *text = text_file_read(scratch_path(name), 64, &diagnostics);
 
         ck_assert_str_eq(text, expected);
 }

@@ -164,8 +164,8 @@ static void assert_reaction(enum fault fault, const struct fault_settings *setti
 }
 
 TEST(the_defaults_are_those_of_the_man_page) {
-        CLEANUP(complaints_done) struct complaints complaints = { 0 };
-        CLEANUP(freep) char *page = text_file_read(SOURCE_DIR "/man/bmsd.conf.5", 1 << 20, &complaints);
+        CLEANUP(diagnostics_done) struct diagnostics diagnostics = { 0 };
+        CLEANUP(freep) char *page = text_file_read(SOURCE_DIR "/man/bmsd.conf.5", 1 << 20, &diagnostics);
         const struct protection_settings *settings = default_settings();
         unsigned rows = 0;
 

@@ -1,4 +1,4 @@
-#include "base/complaints.h"
+#include "base/diagnostics.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -7,15 +7,15 @@
 
 #define MAX_SHOWN 100
 
-void complain_v(struct complaints *complaints, bool is_error, const char *file, unsigned line,
-                const char *format, va_list arguments) {
-        unsigned shown = complaints->errors + complaints->warnings;
+void diagnostics_add_v(struct diagnostics *diagnostics, bool is_error, const char *file, unsigned line,
+                       const char *format, va_list arguments) {
+        unsigned shown = diagnostics->errors + diagnostics->warnings;
         char message[512] = "more problems are not shown", place[16] = "", *text;
 
         if (is_error)
-                complaints->errors++;
+                diagnostics->errors++;
         else
-                complaints->warnings++;
+                diagnostics->warnings++;
         if (shown > MAX_SHOWN)
                 return;
         if (shown < MAX_SHOWN)
@@ -26,35 +26,36 @@ void complain_v(struct complaints *complaints, bool is_error, const char *file, 
                 if ((unsigned char) *c < ' ')
                         *c = ' ';
 
-        const char *earlier = complaints->text ? complaints->text : "";
-        const char *separator = complaints->text ? "\n" : "";
+        const char *earlier = diagnostics->text ? diagnostics->text : "";
+        const char *separator = diagnostics->text ? "\n" : "";
         const char *level = is_error ? "" : "warning: ";
         if (asprintf(&text, "%s%s%s%s: %s%s", earlier, separator, file, place, level, message) < 0)
                 return;
         /* D-Bus carries this text, and a cut or an escape in the file may have split a character. */
         text_make_valid(text);
-        free(complaints->text);
-        complaints->text = text;
+        free(diagnostics->text);
+        diagnostics->text = text;
 }
 
-int complain(struct complaints *complaints, const char *file, unsigned line, const char *format, ...) {
+int diagnostics_error(struct diagnostics *diagnostics, const char *file, unsigned line, const char *format,
+                      ...) {
         va_list arguments;
 
         va_start(arguments, format);
-        complain_v(complaints, true, file, line, format, arguments);
+        diagnostics_add_v(diagnostics, true, file, line, format, arguments);
         va_end(arguments);
         return -EINVAL;
 }
 
-void warn_of(struct complaints *complaints, const char *file, const char *format, ...) {
+void diagnostics_warning(struct diagnostics *diagnostics, const char *file, const char *format, ...) {
         va_list arguments;
 
         va_start(arguments, format);
-        complain_v(complaints, false, file, 0, format, arguments);
+        diagnostics_add_v(diagnostics, false, file, 0, format, arguments);
         va_end(arguments);
 }
 
-void complaints_done(struct complaints *complaints) {
-        free(complaints->text);
-        *complaints = (struct complaints){ 0 };
+void diagnostics_done(struct diagnostics *diagnostics) {
+        free(diagnostics->text);
+        *diagnostics = (struct diagnostics){ 0 };
 }
