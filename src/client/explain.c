@@ -113,10 +113,10 @@ static json_t *explain_path(const json_t *status, enum path path) {
         } else {
                 /* With no word from the protector, the FETs may be either way. */
                 append(sentence, "%s",
-                       field_lists(status, "faults", "protector_lost") ? "told to open" : "OFF");
+                       field_lists(status, "faults", "protector_lost") ? "told to switch off" : "OFF");
         }
         if (json_is_false(json_object_get(status, words->allowed)))
-                append(sentence, ", forbidden by %s(false) until %s(true)", words->method, words->method);
+                append(sentence, ", forbidden by request until %s(true)", words->method);
         append_restrictions(sentence, status, path);
         for (enum fault fault = 0; fault < FAULT_COUNT; fault++)
                 if ((fault_rules[fault].opens & (1U << path)) &&
@@ -136,37 +136,56 @@ static const json_t *find_latest(const json_t *events, const char *kind, const c
         return NULL;
 }
 
+/* The value of any other fault is a difference, which would pass for the cell's voltage. */
+static bool value_is_a_reading(const struct fault_rule *rule) {
+        return quantity_is_cell_voltage(rule->quantity) || quantity_is_temperature(rule->quantity);
+}
+
 static void append_reading(char sentence[SENTENCE_MAX], const struct fault_rule *rule, const json_t *event) {
-        double number = field_number(event, "cell"), value = field_number(event, "value");
+        double number = field_number(event, "cell");
+        double value = field_number(event, "value");
+        int decimals = quantity_is_cell_voltage(rule->quantity) ? 3 : 1;
 
         if (!rule->subject || isnan(number))
                 return;
-        append(sentence, " (%s %.0f", rule->subject, number);
-        /* The value of any other is a difference, which would pass for the cell's voltage. */
-        if (!isnan(value) &&
-            (quantity_is_cell_voltage(rule->quantity) || quantity_is_temperature(rule->quantity)))
-                append(sentence, " read %.*f %s", strcmp(rule->unit, "V") == 0 ? 3 : 1, value, rule->unit);
-        append(sentence, ")");
+        if (!value_is_a_reading(rule) || isnan(value)) {
+                append(sentence, " (%s %.0f)", rule->subject, number);
+                return;
+        }
+        append(sentence, " (%s %.0f read %.*f %s)", rule->subject, number, decimals, value, rule->unit);
+}
+
+/* A newer bmsd may name a fault that this client does not know. */
+static const struct fault_rule *rule_named(const char *name) {
+        static const struct fault_rule unknown = { .meaning = "see bmsd.conf(5)" };
+        enum fault fault = fault_from_name(name);
+
+        if (fault == FAULT_COUNT)
+                return &unknown;
+        return &fault_rules[fault];
+}
+
+static void append_remedy(char sentence[SENTENCE_MAX], const json_t *status, const char *name) {
+        const char *cure = rule_named(name)->cure;
+
+        if (!cure)
+                cure = "remove the cause";
+        if (field_lists(status, "latched_faults", name))
+                append(sentence, "latched: %s, then run bmsctl clear-faults", cure);
+        else
+                append(sentence, "clears by itself: %s", cure);
 }
 
 static json_t *explain_condition(const json_t *status, const json_t *events, const char *name,
                                  bool is_fault) {
-        enum fault fault = fault_from_name(name);
-        const char *cure =
-                fault < FAULT_COUNT && fault_rules[fault].cure ? fault_rules[fault].cure : "remove the cause";
+        const struct fault_rule *rule = rule_named(name);
+        const json_t *event = find_latest(events, is_fault ? "fault_raised" : "warning_raised", name);
         char meaning[SENTENCE_MAX] = "", remedy[SENTENCE_MAX] = "";
 
-        if (fault < FAULT_COUNT) {
-                append(meaning, "%s", fault_rules[fault].meaning);
-                append_reading(meaning, &fault_rules[fault],
-                               find_latest(events, is_fault ? "fault_raised" : "warning_raised", name));
-        } else {
-                append(meaning, "see bmsd.conf(5)");
-        }
-        if (is_fault && field_lists(status, "latched_faults", name))
-                append(remedy, "latched: %s, then run bmsctl clear-faults", cure);
-        else if (is_fault)
-                append(remedy, "clears by itself: %s", cure);
+        append(meaning, "%s", rule->meaning);
+        append_reading(meaning, rule, event);
+        if (is_fault)
+                append_remedy(remedy, status, name);
         return json_pack("{ss ss ss ss}", "level", is_fault ? "fault" : "warning", "name", name, "meaning",
                          meaning, "remedy", remedy);
 }
@@ -179,20 +198,32 @@ static void add_sentences(json_t *conditions, const json_t *status, const char *
                                                 text_of(field_item(status, field, i)), "remedy", ""));
 }
 
+static const char *fault_name_at(const json_t *status, size_t index) {
+        return text_of(field_item(status, "faults", index));
+}
+
+static void add_faults(json_t *conditions, const json_t *status, const json_t *events, bool consequences) {
+        for (size_t i = 0; i < field_count(status, "faults"); i++) {
+                const char *name = fault_name_at(status, i);
+                bool is_consequence = rule_named(name)->flags & OFTEN_A_CONSEQUENCE;
+
+                if (is_consequence == consequences)
+                        json_array_append_new(conditions, explain_condition(status, events, name, true));
+        }
+}
+
 static json_t *explain_conditions(const json_t *status, const json_t *events) {
         json_t *conditions = json_array();
 
-        for (size_t i = 0; i < field_count(status, "faults"); i++)
-                json_array_append_new(
-                        conditions,
-                        explain_condition(status, events, text_of(field_item(status, "faults", i)), true));
+        add_sentences(conditions, status, "hardware_problems", "hardware");
+        add_faults(conditions, status, events, false);
+        add_faults(conditions, status, events, true);
         for (size_t i = 0; i < field_count(status, "warnings"); i++) {
                 const char *name = text_of(field_item(status, "warnings", i));
 
                 if (!field_lists(status, "faults", name))
                         json_array_append_new(conditions, explain_condition(status, events, name, false));
         }
-        add_sentences(conditions, status, "hardware_problems", "hardware");
         add_sentences(conditions, status, "config_warnings", "config");
         return conditions;
 }
@@ -207,32 +238,77 @@ static unsigned open_paths(const json_t *status) {
         return open;
 }
 
-json_t *explain(const json_t *status, const json_t *events) {
-        static const char *const stopped[] = { [OPENS_NOTHING] = "both paths are still closed",
-                                               [OPENS_CHARGE] = "charging is stopped",
-                                               [OPENS_DISCHARGE] = "discharging is stopped",
-                                               [OPENS_BOTH] = "charging and discharging are stopped" };
-        unsigned open = open_paths(status);
-        json_t *conditions = explain_conditions(status, events);
-        const char *level = "warning", *state = field_text(status, "state");
-        char headline[SENTENCE_MAX] = "";
+static bool is_only_paused(const json_t *status) {
+        if (!field_flag(status, "discharge_enabled"))
+                return false;
+        if (field_count(status, "latched_faults") > 0)
+                return false;
+        for (size_t i = 0; i < field_count(status, "faults"); i++)
+                if (!(rule_named(fault_name_at(status, i))->flags & ONLY_A_PAUSE))
+                        return false;
+        return true;
+}
 
-        if (field_count(status, "faults") > 0) {
-                level = "fault";
-                if (field_lists(status, "faults", "protector_lost"))
-                        append(headline, "Tripped: the switches cannot be read");
-                else
-                        append(headline, "Tripped: %s", stopped[open]);
+/* The fault that the headline names. A switch that is stuck on is the most urgent. */
+static const char *leading_fault(const json_t *status) {
+        size_t count = field_count(status, "faults");
+
+        for (size_t i = 0; i < count; i++)
+                if (rule_named(fault_name_at(status, i))->flags & CANNOT_SWITCH_OFF)
+                        return fault_name_at(status, i);
+        for (size_t i = 0; i < count; i++)
+                if (!(rule_named(fault_name_at(status, i))->flags & (OFTEN_A_CONSEQUENCE | ONLY_A_PAUSE)))
+                        return fault_name_at(status, i);
+        return fault_name_at(status, 0);
+}
+
+static void append_trip(char headline[SENTENCE_MAX], const json_t *status) {
+        const char *name = leading_fault(status);
+        const struct fault_rule *rule = rule_named(name);
+        unsigned open = open_paths(status);
+
+        append(headline, "Tripped: %s", rule->name ? rule->meaning : name);
+        if (rule->flags & CANNOT_SWITCH_OFF)
+                return;
+        if (field_lists(status, "faults", "protector_lost"))
+                append(headline, "; the switches cannot be read");
+        else if (open)
+                append(headline, "; %s", switched_off_words(open));
+        else
+                append(headline, "; the switches are still on");
+}
+
+/* Returns the level. */
+static const char *write_headline(char headline[SENTENCE_MAX], const json_t *status, size_t conditions) {
+        const char *state = field_text(status, "state");
+        bool has_faults = field_count(status, "faults") > 0;
+        unsigned open = open_paths(status);
+
+        if (has_faults && !is_only_paused(status)) {
+                append_trip(headline, status);
+                return "fault";
+        }
+        if (has_faults) {
+                append(headline, "Charging is paused: %s; it can still supply its load",
+                       rule_named(leading_fault(status))->meaning);
         } else if (strcmp(state, "starting") == 0) {
                 append(headline, "Starting");
         } else if (open) {
-                append(headline, "No fault, but %s", stopped[open]);
-        } else if (json_array_size(conditions) > 0) {
+                append(headline, "No fault, but %s", switched_off_words(open));
+        } else if (conditions > 0) {
                 append(headline, "Needs attention: %s, with a warning", state);
         } else {
-                level = "ok";
                 append(headline, "All is well: %s", state);
+                return "ok";
         }
+        return "warning";
+}
+
+json_t *explain(const json_t *status, const json_t *events) {
+        json_t *conditions = explain_conditions(status, events);
+        char headline[SENTENCE_MAX] = "";
+        const char *level = write_headline(headline, status, json_array_size(conditions));
+
         return json_pack("{ss ss so so so}", "level", level, "headline", headline, "charge",
                          explain_path(status, PATH_CHARGE), "discharge", explain_path(status, PATH_DISCHARGE),
                          "conditions", conditions);

@@ -96,7 +96,7 @@ static void check_reaction(struct reader *reader, enum fault fault, const struct
         bool retries_for_ever = settings->max_trips == 0 || settings->max_trips > MAX_TRIPS;
         if (rule->defaults.max_trips > 0 && !settings->latch && retries_for_ever)
                 reader_warning(reader, key_of(fault, "max_trips", path),
-                               "%s = %u lets the switches close again and again onto the same fault, which "
+                               "%s = %u lets the switches turn on again and again into the same fault, which "
                                "wears them until they weld",
                                path, settings->max_trips);
 }
@@ -177,8 +177,8 @@ static void check_switches(struct reader *reader, const struct config *config) {
         if (contactors && !board->lines[LINE_HEARTBEAT].present)
                 reader_warning(reader, "switches.driver",
                                "without switches.heartbeat_gpio and a watchdog relay, the contactors stay "
-                               "closed if the host hangs, and %s",
-                               board->protector.present ? "the protector cannot open them"
+                               "on if the host hangs, and %s",
+                               board->protector.present ? "the protector cannot switch them off"
                                                         : "nothing protects the pack");
         if (contactors && config->pack.switches.stop_timeout_ms < 1000)
                 reader_warning(reader, "switches.stop_timeout_ms",

@@ -42,6 +42,6 @@ static int run(struct request *request) {
 
 const struct command restrict_command = { .name = "restrict",
                                           .summary =
-                                                  "stop a path, or cap a current or the charge, for a time",
+                                                  "stop or cap charging or discharging for a time",
                                           .operands = "KIND [VALUE]",
                                           .run = run };

@@ -120,5 +120,5 @@ static int run(struct request *request) {
 }
 
 const struct command status_command = { .name = "status",
-                                        .summary = "show the pack, and why a path is open (the default)",
+                                        .summary = "show the pack, and why anything is switched off (the default)",
                                         .run = run };

@@ -16,6 +16,10 @@ void text_append(char *text, size_t size, const char *format, ...) {
         text_make_valid(text);
 }
 
+static int decimals_of(const struct fault_rule *rule) {
+        return strcmp(rule->unit, "V") == 0 ? 3 : 1;
+}
+
 static void append_reading(char *text, size_t size, const struct fault_event *fault, bool at_range_end) {
         const struct fault_rule *rule = &fault_rules[fault->fault];
         bool has_number = fault->number > 0 && rule->subject, has_value = !isnan(fault->value);
@@ -26,23 +30,37 @@ static void append_reading(char *text, size_t size, const struct fault_event *fa
         if (has_number)
                 text_append(text, size, "%s %u%s", rule->subject, fault->number, has_value ? ", " : "");
         if (has_value)
-                text_append(text, size, "%.*f %s", strcmp(rule->unit, "V") == 0 ? 3 : 1, fault->value + 0.0,
+                text_append(text, size, "%.*f %s", decimals_of(rule), fault->value + 0.0,
                             rule->unit);
         text_append(text, size, "%s)", at_range_end ? " or beyond" : "");
+}
+
+static void append_consequences(struct event *event, const struct fault_event *fault) {
+        const struct fault_rule *rule = &fault_rules[fault->fault];
+        char *message = event->message;
+        size_t size = sizeof(event->message);
+
+        if (fault->by_chip)
+                text_append(message, size, ", tripped by the chip itself");
+        if (event->has_level)
+                text_append(message, size, "; %s limit is %.*f %s%s", fault->by_chip ? "its" : "the",
+                            decimals_of(rule), event->level, rule->unit,
+                            quantity_is_cell_voltage(rule->quantity) ? " per cell" : "");
+        if (!(rule->flags & CANNOT_SWITCH_OFF))
+                text_append(message, size, "; %s", switched_off_words(rule->opens));
+        if (fault->latched)
+                text_append(message, size, "; latched until bmsctl clear-faults");
 }
 
 void describe_fault_event(const struct timed_event *from, struct event *event) {
         static const char *const kinds[] = { "fault_raised", "fault_cleared", "warning_raised",
                                              "warning_cleared" };
-        static const char *const paths[] = { [OPENS_CHARGE] = "the charge path opens",
-                                             [OPENS_DISCHARGE] = "the discharge path opens",
-                                             [OPENS_BOTH] = "both paths open" };
         const struct fault_event *fault = &from->fault;
         const struct fault_rule *rule = &fault_rules[fault->fault];
         char *message = event->message;
         size_t size = sizeof(event->message);
 
-        *event = (struct event){ .time_ms = from->time_ms, .cell = fault->number, .value = fault->value };
+        *event = (struct event){ .time_ms = from->time_ms, .cell = fault->number, .value = fault->value, .has_level = !isnan(from->level), .level = from->level };
         text_append(event->kind, sizeof(event->kind), "%s", kinds[fault->kind]);
         text_append(event->name, sizeof(event->name), "%s", rule->name);
         if (fault->kind == EVENT_FAULT_CLEARED)
@@ -53,13 +71,8 @@ void describe_fault_event(const struct timed_event *from, struct event *event) {
                 text_append(message, size, "%s%s", fault->kind == EVENT_WARNING_RAISED ? "warning: " : "",
                             rule->meaning);
         append_reading(message, size, fault, from->at_range_end);
-        if (fault->kind != EVENT_FAULT_RAISED)
-                return;
-        if (fault->by_chip)
-                text_append(message, size, ", tripped by the chip itself");
-        text_append(message, size, "; %s", paths[rule->opens]);
-        if (fault->latched)
-                text_append(message, size, "; latched until bmsctl clear-faults");
+        if (fault->kind == EVENT_FAULT_RAISED)
+                append_consequences(event, fault);
 }
 
 const char *describe_problem(const struct chip_problem *problem, char text[PROBLEM_TEXT_MAX]) {

@@ -196,7 +196,7 @@ static const char *stop_outcome(const struct manager *manager) {
                 return "the hardware did not confirm the safe state";
         if (manager->config.board.on_stop == STOP_HOLD)
                 return "the protector stays on guard";
-        return "both paths are open";
+        return switched_off_words(OPENS_BOTH);
 }
 
 static void stop(struct manager *manager) {

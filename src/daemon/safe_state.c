@@ -30,6 +30,6 @@ int safe_state_apply(struct io *io, struct board_settings *settings, unsigned ce
         if (r < 0)
                 return EXIT_FAILURE;
         log_info("balancing is off; %s",
-                 settings->on_stop == STOP_HOLD ? "the switches stay as they are" : "both paths are open");
+                 settings->on_stop == STOP_HOLD ? "the switches stay as they are" : switched_off_words(OPENS_BOTH));
         return EXIT_SUCCESS;
 }

@@ -54,15 +54,43 @@ void scanner_close(struct scanner *scanner) {
         scanner->board = NULL;
 }
 
-static void keep_events(struct scanner *scanner, const struct fault_events *events) {
-        for (unsigned i = 0; i < events->count && scanner->event_count < COUNT_OF(scanner->events); i++) {
-                const struct fault_event *event = &events->items[i];
-                bool at_range_end = quantity_is_cell_voltage(fault_rules[event->fault].quantity) &&
-                                    measurement_is_range_end(&scanner->latest, event->value);
+static double chip_level(const struct scanner *scanner, enum fault fault) {
+        for (enum hard_limit limit = 0; limit < HARD_LIMIT_COUNT; limit++)
+                if (config_hard_limit_fault(limit) == fault)
+                        return scanner->protector_limits[limit];
+        return NAN;
+}
 
-                scanner->events[scanner->event_count++] =
-                        (struct timed_event){ scanner->io->ops->wall_ms(scanner->io), *event, at_range_end };
-        }
+static double level_of(const struct scanner *scanner, const struct fault_event *event) {
+        const struct fault_settings *settings = &scanner->config.pack.protection.faults[event->fault];
+
+        if (fault_rules[event->fault].quantity == QUANTITY_NONE || event->kind != EVENT_FAULT_RAISED)
+                return NAN;
+        return event->by_chip ? chip_level(scanner, event->fault) : settings->trip;
+}
+
+static void keep_event(struct scanner *scanner, const struct fault_event *event) {
+        bool at_range_end = quantity_is_cell_voltage(fault_rules[event->fault].quantity) &&
+                            measurement_is_range_end(&scanner->latest, event->value);
+
+        if (scanner->event_count == COUNT_OF(scanner->events))
+                return;
+        scanner->events[scanner->event_count++] = (struct timed_event){
+                .time_ms = scanner->io->ops->wall_ms(scanner->io),
+                .fault = *event,
+                .at_range_end = at_range_end,
+                .level = level_of(scanner, event),
+        };
+}
+
+/* Causes go before their consequences. */
+static void keep_events(struct scanner *scanner, const struct fault_events *events) {
+        for (unsigned i = 0; i < events->count; i++)
+                if (!(fault_rules[events->items[i].fault].flags & OFTEN_A_CONSEQUENCE))
+                        keep_event(scanner, &events->items[i]);
+        for (unsigned i = 0; i < events->count; i++)
+                if (fault_rules[events->items[i].fault].flags & OFTEN_A_CONSEQUENCE)
+                        keep_event(scanner, &events->items[i]);
 }
 
 static void answer_alert(struct scanner *scanner) {

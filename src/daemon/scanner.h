@@ -8,6 +8,7 @@ struct timed_event {
         int64_t time_ms;
         struct fault_event fault;
         bool at_range_end; /* the cell is at its value or beyond */
+        double level;      /* the limit that the value went past, or NaN */
 };
 
 struct scanner {

@@ -96,7 +96,7 @@ static int parse(struct publisher_settings *settings, char password[PASSWORD_MAX
                   .text = &settings->discovery_prefix },
                 { "no-discovery", .help = "do not announce the pack to Home Assistant",
                   .flag = &settings->no_discovery },
-                { "allow-restrictions", .help = "obey commands that stop a path or cap a limit for a time",
+                { "allow-restrictions", .help = "obey commands that stop or cap charging or discharging for a time",
                   .flag = &broker->takes_commands },
                 { "user", .help = "follow a bmsd on the session bus", .flag = &settings->user_bus },
                 { 0 },

@@ -8,8 +8,8 @@
 int events_write(sqlite3 *db, const struct event *event) {
         STATEMENT *insert = NULL;
         int r = sqlite3_prepare_v2(db,
-                                   "INSERT INTO event_log (time_ms, kind, name, cell, value, message) VALUES "
-                                   "(?, ?, ?, nullif(?, 0), round(?, 4), ?)",
+                                   "INSERT INTO event_log (time_ms, kind, name, cell, value, message, level) VALUES "
+                                   "(?, ?, ?, nullif(?, 0), round(?, 4), ?, round(?, 4))",
                                    -1, &insert, NULL);
 
         if (r != SQLITE_OK)
@@ -20,6 +20,8 @@ int events_write(sqlite3 *db, const struct event *event) {
         sqlite3_bind_int64(insert, 4, event->cell);
         sqlite3_bind_double(insert, 5, event->value);
         sqlite3_bind_text(insert, 6, event->message, -1, SQLITE_STATIC);
+        if (event->has_level)
+                sqlite3_bind_double(insert, 7, event->level);
         return statement_run(insert);
 }
 

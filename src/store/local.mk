@@ -27,7 +27,7 @@ libbmsd_a_SOURCES += \
 	%D%/summary.h
 
 # A released migration is never edited: add the next one.
-migrations = sql/001-initial.sql sql/002-energy.sql
+migrations = sql/001-initial.sql sql/002-energy.sql sql/003-event-levels.sql
 nodist_libbmsd_a_SOURCES += migrations.c
 CLEANFILES += migrations.c
 

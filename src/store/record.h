@@ -45,7 +45,9 @@ struct event {
         char name[32];
         unsigned cell; /* or sensor; 0 for none */
         double value;
-        char message[200];
+        bool has_level;
+        double level; /* the limit that the value went past */
+        char message[280];
 };
 
 struct saved_state {

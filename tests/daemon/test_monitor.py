@@ -79,7 +79,7 @@ def test_a_trip_shows_its_cause_and_cure_and_a_dead_bmsd_shows_no_readings(site:
     terminal = Terminal(site.start())
     site.act("ForceCellVoltage", "ud", 5, 3.8)
     terminal.await_text(
-        "Tripped: charging is stopped",
+        "Tripped: a cell's voltage is too high; charging is switched off",
         "Charge +OFF, cell_overvoltage",
         r"cell 5 read 3\.\d+ V",
         "clears by itself: let the cell fall",
@@ -142,10 +142,11 @@ def test_status_says_first_whether_all_is_well_then_why_not_and_what_clears_it(s
     site.call("AllowCharge", "b", "false")
     site.await_value("ChargeEnabled", False)
     report = site.ctl("status").stdout
-    assert "No fault, but charging is stopped" in report and "until AllowCharge(true)" in report
+    assert "No fault, but charging is switched off" in report and "until AllowCharge(true)" in report
 
     site.act("ForceCellVoltage", "ud", 2, 2.4)
     site.await_value("DischargeEnabled", False)
     report = site.ctl("status").stdout
-    assert "Tripped: charging and discharging are stopped" in report and "too low (cell 2 read 2." in report
+    assert "Tripped: a cell's voltage is too low; charging and discharging are switched off" in report
+    assert "too low (cell 2 read 2." in report
     assert "latched: charge the pack, then run bmsctl clear-faults" in report

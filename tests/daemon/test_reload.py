@@ -48,7 +48,7 @@ def test_sighup_reloads_and_survives_a_missing_file(site):
 
 def test_a_change_inside_the_protector_needs_consent(site):
     site.start().edit("overvoltage_v = 3.85", "overvoltage_v = 3.75")
-    assert "opens its FETs" in site.ctl("reload").stderr
+    assert "switches charging and discharging off" in site.ctl("reload").stderr
     assert site.get("ProtectorLimits")["overvoltage_v"] == pytest.approx(3.8456)
     site.edit("crc = true;", "crc = true; allow_interruption = true;")
     assert site.ctl("reload").returncode == 0

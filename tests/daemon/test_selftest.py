@@ -134,7 +134,7 @@ def test_a_board_at_its_tolerances_on_a_slow_bus_fails_nothing(site, example):
         (FETS, "charge-switch-dead", "charge switch", "does not turn its FET on"),
         (FETS, "discharge-switch-welded", "discharge current", "discharge switch is shorted or bypassed"),
         (OLDER, "charge-switch-welded", "charge current", "charge switch is shorted or bypassed"),
-        (PLAIN_CONTACTORS, "discharge-switch-welded", "discharge switch", "stays closed"),
+        (PLAIN_CONTACTORS, "discharge-switch-welded", "discharge switch", "stays on"),
         (CONTACTORS, "open-wire:4", "open_wire", "cell 4"),
         (ALONE, "thermistor-open:1", "thermistor_open", "sensor 1"),
     ],
@@ -153,7 +153,7 @@ def test_a_wiring_mistake_is_named(site, board, defect, subject, words):
     [
         (FETS, "current_gain_pct = 50;", "current gain", "shunt_mohm is nearer 0.75"),
         (CONTACTORS, "current_gain_pct = -50;", "current gain", "mv_per_a is nearer 2"),
-        (CONTACTORS, "current_offset_a = 9;", "zero current", "with both switches open"),
+        (CONTACTORS, "current_offset_a = 9;", "zero current", "with both switches off"),
         (OLDER, "load_uf = 50000;", "short_circuit", "without a precharge"),
         (CONTACTORS, "ports = 1;", "discharge current", "both feed the same terminals"),
     ],

@@ -134,4 +134,4 @@ def test_safe_state_uses_the_config_that_was_in_force(site):
     site.start().stop(signal.SIGKILL)
     site.config.write_text("half edited {")
     done = site.bmsd("--simulate", "--safe-state")
-    assert done.returncode == 0 and "both paths are open" in done.stderr
+    assert done.returncode == 0 and "charging and discharging are switched off" in done.stderr

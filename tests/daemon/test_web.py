@@ -256,7 +256,7 @@ def test_the_page_shows_a_healthy_pack_then_its_trip(site: Site, page: Page, wid
     page.await_text("#history-charts .caption", "▲ 3.")
 
     site.act("ForceCellVoltage", "ud", 5, 3.8)
-    page.await_text("#headline", "Tripped: charging is stopped")
+    page.await_text("#headline", "Tripped: a cell's voltage is too high; charging is switched off")
     assert page.text("#charge") == "Off" and page.text("#cells .highest small") == "5 ▲"
     page.await_text("#events", "cell_overvoltage")
     page.await_text("#trip-charts .highest", "▲ 3.")

@@ -26,6 +26,7 @@ tests_unit_unit_SOURCES = \
 	%D%/chips/max1492x_wire.c \
 	%D%/chips/script_bus.c \
 	%D%/chips/script_bus.h \
+	%D%/client/explain.c \
 	%D%/config/cell_file.c \
 	%D%/config/config.c \
 	%D%/config/edit.h \

@@ -94,4 +94,4 @@ def test_a_second_process_opens_the_switches_if_it_dies_or_hangs(guest, name):
     run.signal(name)
     # This chip has no host watchdog, so nothing else would open them.
     guest.await_paths(False, False)
-    eventually(lambda: "both switches are open" in run.read("questions"), "the second process's word")
+    eventually(lambda: "both switches are off" in run.read("questions"), "the second process's word")

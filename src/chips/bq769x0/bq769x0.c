@@ -96,7 +96,7 @@ static void advise(const struct protector_settings *settings, struct chip_advice
                 chip_advise_on_bleeding(advice, groups == 1 ? MAX_BQ76920_BLEED_A : MAX_STACKED_BLEED_A);
         if (settings->alert_gpio.active_low || settings->alert_gpio.bias == BIAS_PULL_UP)
                 chip_warn(advice, "protector.alert_gpio",
-                          "ALERT of a BQ769x0 is active high, and a pull-up on it opens both FETs; remove "
+                          "ALERT of a BQ769x0 is active high, and a pull-up on it switches both FETs off; remove "
                           "active_low and the pull-up");
 }
 
@@ -214,7 +214,7 @@ static int check_health(struct bq769x0 *chip) {
                 &chip->link, -EIO,
                 faults & STATUS_CHIP_FAULT
                         ? "the chip reports an internal fault: check for transients and a missing TS resistor"
-                        : "ALERT was pulled high from outside, which opens the FETs: remove any pull-up");
+                        : "ALERT was pulled high from outside, which switches the FETs off: remove any pull-up");
 }
 
 static unsigned word_at(const uint8_t *bytes) {

@@ -26,6 +26,15 @@ enum {
         OPENS_BOTH = OPENS_CHARGE | OPENS_DISCHARGE,
 };
 
+/* An owner reads "the path opens" as power coming on, so every message uses these words. */
+static inline const char *switched_off_words(unsigned paths) {
+        if (paths == OPENS_CHARGE)
+                return "charging is switched off";
+        if (paths == OPENS_DISCHARGE)
+                return "discharging is switched off";
+        return "charging and discharging are switched off";
+}
+
 enum fault {
 #define FAULT(id, ...) FAULT_##id,
 #include "core/protect/faults.def"
@@ -90,6 +99,14 @@ enum {
         SPOILS_CELL_READINGS = 1U << 5,
         /* Each repeat doubles the release delay, even with no max_trips. */
         BACKS_OFF = 1U << 6,
+
+        /* The rest only choose the words. */
+        /* Another fault is likely to be its cause, and is named first. */
+        OFTEN_A_CONSEQUENCE = 1U << 16,
+        /* Nobody must be told that the path is off. */
+        CANNOT_SWITCH_OFF = 1U << 17,
+        /* The weather brings it and takes it away, so a pack that still supplies its load has not tripped. */
+        ONLY_A_PAUSE = 1U << 18,
 };
 
 /* The kinds of trouble that inverters know. A row that names none is a fault of the BMS itself. */

@@ -132,7 +132,7 @@ static void check_contactors(struct probe *probe) {
         for (enum path path = 0; path < PATH_COUNT; path++)
                 if (probe->measurement.contact[path] == CONTACT_CLOSED)
                         probe_note(probe, FINDING_FAILED, names[path],
-                                   "reads closed with its coil off: check active_low of its coil and "
+                                   "reads as on with its coil off: check active_low of its coil and "
                                    "feedback lines, and that it has not welded");
 }
 

@@ -139,7 +139,7 @@ static bool report_bleeder(struct selftest *test, const struct survey *survey, i
                 return true;
         if (cell == 0)
                 probe_note(test->probe, FINDING_FAILED, SUBJECT,
-                           "turning bleeder %d on changes nothing: its resistor or switch is open, or it is "
+                           "turning bleeder %d on changes nothing: its resistor or switch is broken, or it is "
                            "always on",
                            number);
         else if (survey->drawn_from[cell - 1] != number)

@@ -72,11 +72,11 @@ static void report_no_flow(struct selftest *test, const struct trial *trial, enu
                 probe_note(test->probe, FINDING_FAILED, subject,
                            "the pack moves by %+.0f mV, but no current is read: the %s is wired past the "
                            "shunt or sensor, or the "
-                           "sensor's wires are open",
+                           "sensor's wires are broken",
                            1000 * rise_v, source);
         else
                 probe_note(test->probe, FINDING_FAILED, subject,
-                           "none flows with both switches closed: check the %s, the fuse, the switches and "
+                           "none flows with both switches on: check the %s, the fuse, the switches and "
                            "the current sensor",
                            source);
 }
@@ -161,7 +161,7 @@ static void check_diode_guard(struct selftest *test, const struct trial *trial) 
                                        : "that FET stays off until bmsd turns it on");
         else
                 probe_note(test->probe, FINDING_FAILED, "charge current",
-                           "opening the charge switch stops the load: the two FETs' gates are swapped");
+                           "turning the charge switch off stops the load: the two FETs' gates are swapped");
         if (selftest_close(test, PATH_CHARGE))
                 selftest_run_for(test, STEP_US);
 }
@@ -173,14 +173,14 @@ static void check_interruption(struct selftest *test, const struct trial *trial)
         if (!selftest_scan(test) || !flows(test, trial)) {
                 if (!test->has_ended)
                         probe_note(test->probe, FINDING_SKIPPED, subject,
-                                   "it ended before the %s switch was opened", name);
+                                   "it ended before the %s switch was turned off", name);
                 return;
         }
         selftest_set_switch(test, trial->path, SWITCH_OPEN);
         if (!selftest_run_for(test, STEP_US))
                 return;
         if (!flows(test, trial)) {
-                probe_note(test->probe, FINDING_OK, subject, "opening the %s switch stops it", name);
+                probe_note(test->probe, FINDING_OK, subject, "turning the %s switch off stops it", name);
                 return;
         }
         selftest_open_all(test);
@@ -195,7 +195,7 @@ static void check_interruption(struct selftest *test, const struct trial *trial)
         }
         selftest_end(test);
         probe_note(test->probe, FINDING_FAILED, subject,
-                   "it goes on with both switches open, so the %s switch is shorted or bypassed: SWITCH THE "
+                   "it goes on with both switches off, so the %s switch is shorted or bypassed: SWITCH THE "
                    "%s OFF NOW",
                    name, trial->path == PATH_CHARGE ? "CHARGER" : "LOAD");
 }
@@ -230,7 +230,7 @@ static void test_path(struct selftest *test, enum path path) {
         double wanted_a = fmax(WANTED_CRATE * pack->capacity_ah, 2 * leak_a(test, path));
         struct trial trial = { .path = path, .wanted_a = fmin(wanted_a, pack->limits.current_a[path]) };
 
-        if (!owner_permits(test, subjects[path], "Close both switches, to run a %s of about %.2g A?",
+        if (!owner_permits(test, subjects[path], "Turn both switches on, to run a %s of about %.2g A?",
                            sources[path], trial.wanted_a))
                 return;
         if (!selftest_average(test, SCANS, &trial.idle) || !close_both(test))

@@ -28,12 +28,12 @@ static void report_zero(struct selftest *test, const struct average *rest) {
         double leak_a = faults[zero_a > 0 ? FAULT_CHARGE_SWITCH_STUCK : FAULT_DISCHARGE_SWITCH_STUCK].trip;
 
         if (fabs(zero_a) < leak_a) {
-                probe_note(test->probe, FINDING_OK, "zero current", "%.3f A with both switches open", zero_a);
+                probe_note(test->probe, FINDING_OK, "zero current", "%.3f A with both switches off", zero_a);
                 return;
         }
         selftest_end(test);
         probe_note(test->probe, FINDING_FAILED, "zero current",
-                   "%.2f A with both switches open: a switch conducts, something is wired past it, or the "
+                   "%.2f A with both switches off: a switch conducts, something is wired past it, or the "
                    "sensor's zero is "
                    "wrong; the test cannot go on",
                    zero_a);

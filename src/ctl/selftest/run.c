@@ -65,7 +65,7 @@ static void rescue(void *context) {
         board_close(board);
         if (r == 0)
                 dprintf(STDERR_FILENO,
-                        "bmsctl: the self-test died; both switches are open and no cell bleeds\n");
+                        "bmsctl: the self-test died; both switches are off and no cell bleeds\n");
         else
                 dprintf(STDERR_FILENO,
                         "bmsctl: the self-test died, and the board could not be made safe: %s; disconnect "
@@ -104,7 +104,7 @@ static void leave_safe(struct selftest *test, const struct board_settings *confi
                            "the protector may keep a tighter limit until bmsd starts");
         if (board_stop(test->board, STOP_OPEN) == 0) {
                 probe_note(test->probe, FINDING_OK, "safe state",
-                           "both switches are commanded open, and every bleeder off");
+                           "both switches and every bleeder are told to turn off");
                 if (test->probe->simulator)
                         check_plant(test->probe);
                 return;
@@ -130,7 +130,7 @@ static bool host_will_survive(struct selftest *test) {
         if (board->host_supply == HOST_SEPARATE && board->on_stop == STOP_OPEN)
                 return true;
         if (owner_confirms(test, (struct errand){ simulate_supply, 0 },
-                           "The test opens the switches, and this host may run from them. Does it have "
+                           "The test turns the switches off, and this host may run from them. Does it have "
                            "another supply now?") == REPLY_YES)
                 return true;
         if (!test->has_ended)
@@ -158,9 +158,9 @@ static void run_steps(struct selftest *test) {
         if (!host_will_survive(test))
                 return;
         if (!owner_permits(test, "every step",
-                           "%s? No step closes a switch or bleeds a cell without asking again.",
-                           configured.protector.present ? "Open both switches and program the protector"
-                                                        : "Open both switches and begin"))
+                           "%s? No step turns a switch on or bleeds a cell without asking again.",
+                           configured.protector.present ? "Turn both switches off and program the protector"
+                                                        : "Turn both switches off and begin"))
                 return;
         test->in_control = true;
         guardian_feed(test->guardian);

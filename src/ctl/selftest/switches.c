@@ -114,7 +114,7 @@ bool selftest_close(struct selftest *test, enum path path) {
                 return true;
         selftest_open_all(test);
         if (!test->has_ended)
-                probe_note(test->probe, FINDING_FAILED, subjects[path], "it closed before, but does not now");
+                probe_note(test->probe, FINDING_FAILED, subjects[path], "it turned on before, but does not now");
         return false;
 }
 
@@ -140,14 +140,14 @@ static int see_closed(struct selftest *test, enum path path) {
         }
         if (is_single(test)) {
                 double count = owner_reads(test, look,
-                                           "Is the contactor closed now? [1 if so; 0 if not; Enter to skip]");
+                                           "Is the contactor on now? [1 if so; 0 if not; Enter to skip]");
 
                 return isnan(count) ? -1 : (count > 0) << path;
         }
 
         double mask = owner_reads(
                 test, look,
-                "Which contactor is closed now? [0 neither; 1 charge; 2 discharge; 3 both; Enter to skip]");
+                "Which contactor is on now? [0 neither; 1 charge; 2 discharge; 3 both; Enter to skip]");
         return mask >= 0 && mask <= OPENS_BOTH ? (int) mask : -1;
 }
 
@@ -156,9 +156,9 @@ static const char *why_it_stays_open(const struct selftest *test, enum path path
                 return "the protector does not turn its FET on: check the protector's supply and FET control "
                        "pins";
         if (has_feedback(test, path))
-                return "it does not close: check its coil, the coils' supply and watchdog relay, and its "
+                return "it does not turn on: check its coil, the coils' supply and watchdog relay, and its "
                        "feedback line";
-        return "it does not close: check its coil, and the coils' supply and watchdog relay";
+        return "it does not turn on: check its coil, and the coils' supply and watchdog relay";
 }
 
 /* What is wrong while only that switch is commanded closed, or NULL. */
@@ -166,13 +166,13 @@ static const char *closing_problem(const struct selftest *test, enum path path, 
         bool own_is_closed = closed & 1 << path, other_is_closed = closed & 1 << path_opposite(path);
 
         if (own_is_closed && other_is_closed)
-                return "the other switch is closed as well: check that one for a weld, and their lines for a "
+                return "the other switch is on as well: check that one for a weld, and their lines for a "
                        "short";
         if (other_is_closed && has_feedback(test, path))
-                return "the other switch closes instead: the two coils, or the two feedback lines, are "
+                return "the other switch turns on instead: the two coils, or the two feedback lines, are "
                        "swapped";
         if (other_is_closed)
-                return "the other switch closes instead: the two coils are swapped";
+                return "the other switch turns on instead: the two coils are swapped";
         if (!own_is_closed)
                 return why_it_stays_open(test, path);
         return NULL;
@@ -209,7 +209,7 @@ static void test_switch(struct selftest *test, enum path path) {
                 selftest_end(test);
                 probe_note(test->probe, FINDING_FAILED,
                            subjects[stays_closed & OPENS_CHARGE ? PATH_CHARGE : PATH_DISCHARGE],
-                           "it stays closed when told to open: check it for a weld, and active_low of its "
+                           "it stays on when told to turn off: check it for a weld, and active_low of its "
                            "lines; the test cannot go on");
         } else if (problem) {
                 probe_note(test->probe, FINDING_FAILED, subjects[path], "%s", problem);
@@ -219,7 +219,7 @@ static void test_switch(struct selftest *test, enum path path) {
                            "it has no feedback line, and nobody watched it");
         } else {
                 test->switch_works[path] = true;
-                probe_note(test->probe, FINDING_OK, subjects[path], "it closes and opens, by %s",
+                probe_note(test->probe, FINDING_OK, subjects[path], "it turns on and off, by %s",
                            evidence(test, path));
         }
 }
@@ -227,7 +227,7 @@ static void test_switch(struct selftest *test, enum path path) {
 static void check_load_is_dead(struct selftest *test) {
         if (load_share(test) > LIVE_SHARE)
                 probe_note(test->probe, FINDING_WARNING, "load",
-                           "it has %.1f V with every switch open: a charger is on, its capacitors are still "
+                           "it has %.1f V with every switch off: a charger is on, its capacitors are still "
                            "charged, or the discharge "
                            "switch or precharge relay conducts",
                            test->scan.load_v);
@@ -237,7 +237,7 @@ void selftest_switches(struct selftest *test) {
         check_load_is_dead(test);
         for (enum path path = is_single(test) ? PATH_DISCHARGE : PATH_CHARGE; path < PATH_COUNT; path++)
                 if (owner_permits(test, subjects[path],
-                                  "Close and open the %s? Every load and charger must be off.",
+                                  "Turn the %s on and off? Every load and charger must be off.",
                                   is_single(test) ? "contactor" : subjects[path]))
                         test_switch(test, path);
         if (is_single(test))
@@ -255,7 +255,7 @@ void selftest_watchdog(struct selftest *test) {
                 return;
         }
         if (!owner_permits(test, subject,
-                           "Close the %s and stop the heartbeat, to see the watchdog relay open it?",
+                           "Turn the %s on and stop the heartbeat, to see the watchdog relay turn it off?",
                            subjects[path]))
                 return;
         if (!selftest_close(test, path))
@@ -277,9 +277,9 @@ void selftest_watchdog(struct selftest *test) {
                            "the contactor has no feedback line, and nobody watched it");
         else if (closed > 0)
                 probe_note(test->probe, FINDING_FAILED, subject,
-                           "the contactor is still closed %.0f s after the heartbeat stopped: feed the coils "
+                           "the contactor is still on %.0f s after the heartbeat stopped: feed the coils "
                            "through the relay",
                            took_s);
         else
-                probe_note(test->probe, FINDING_OK, subject, "it opens the contactor within %.1f s", took_s);
+                probe_note(test->probe, FINDING_OK, subject, "it turns the contactor off within %.1f s", took_s);
 }

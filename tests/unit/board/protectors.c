@@ -129,7 +129,7 @@ static const struct objection {
         { C1_BOARD, "bleed_ohm = 68", "bleed_ohm = 33", "draws 111 mA, and the protector's own switches take 100 mA at most", false },
         { EXAMPLE("bq76920-only"), "external_bleed_switches = true;", "", "take 70 mA at most", false },
         { EXAMPLE("libresolar-bms-15s80"), "external_bleed_switches = true;", "", "take 5 mA at most", false },
-        { EXAMPLE("bq76920-only"), "line = \"GPIO17\";", "line = \"GPIO17\"; bias = \"pull-up\";", "a pull-up on it opens both FETs", false },
+        { EXAMPLE("bq76920-only"), "line = \"GPIO17\";", "line = \"GPIO17\"; bias = \"pull-up\";", "a pull-up on it switches both FETs off", false },
         { C1_BOARD, "[1, 3]", "[1, 2]", "a thermistor on TS2", false },
         { C1_BOARD, " active_low = true;", "", "REG1, which is off from the factory", false },
         { C1_BOARD, "charge_overcurrent_a = 100", "charge_overcurrent_a = 67", "may trip on protector.limits.charge_overcurrent_a at 53.3 A", false },

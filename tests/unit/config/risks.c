@@ -37,7 +37,7 @@ static const struct risk {
         { DEMO_BOARD, ADD("discharge_switch_stuck: { trip_a = 50; };"), "a welded switch would go unnoticed" },
         { DEMO_BOARD, "sampling_ms = 60", "open_wire_test_s = 0", "can go on showing its last voltage" },
         { NO_PROTECTOR_BOARD, "heartbeat_gpio:", "#", "nothing protects the pack" },
-        { CONTACTOR_BOARD, "heartbeat_gpio:", "#", "the protector cannot open them" },
+        { CONTACTOR_BOARD, "heartbeat_gpio:", "#", "the protector cannot switch them off" },
         { CONTACTOR_BOARD, "\"contactors\";", "\"contactors\"; stop_timeout_ms = 0;", "break the full current" },
         { EXAMPLE("bq76920-only"), "\"open\"", "\"hold\"; host_supply = \"separate\"", "neither temperature nor charge current" },
         { DEMO_BOARD, "\"open\"", "\"hold\"", "say how the host is fed" },
