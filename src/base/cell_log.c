@@ -1,292 +1,266 @@
 #include "base/cell_log.h"
 
-#include <csv.h>
 #include <errno.h>
 #include <math.h>
+#include <stdio.h>
 #include <string.h>
-#include <strings.h>
 
+#include "base/cell_log/rows.h"
+#include "base/cell_log/sign.h"
 #include "base/text_file.h"
 #include "base/units.h"
 
-#define MAX_TITLE_LINES 20
-#define MAX_DIAGNOSTICS 10
-#define REQUIRED_COLUMNS 4
 #define SHORTEST_GAP_S 90.0
 #define GAP_STEPS 20.0
-#define MIN_SIGN_STEPS 5
-#define MIN_SIGN_STEP_V 0.002
-#define MIN_SIGN_SWING_V 0.1
+#define MAX_UNITLESS_C 60.0 /* a temperature with no unit that starts above this is more likely in °F */
 
-// clang-format off
-static const struct column {
-        const char *name;
-        size_t offset;
-        double min, max;
-        const char *hint;
-} columns[] = {
-        { "time_s",    offsetof(struct cell_log_row, time_s),    -1e10, 1e10, "it must be in seconds" },
-        { "current_a", offsetof(struct cell_log_row, current_a), -1e4,  1e4,  "it must be in amperes" },
-        { "voltage_v", offsetof(struct cell_log_row, voltage_v), 0,     6,    "it must be one cell's, in volts, not millivolts" },
-        { "temp_c",    offsetof(struct cell_log_row, temp_c),    -100,  200,  "it must be in degrees Celsius" },
-        { "soc_ref",   offsetof(struct cell_log_row, soc_ref),   -0.5,  1.5,  "it must run from 0 to 1, not in percent" },
-};
-// clang-format on
-
-struct reader {
-        const char *path;
-        struct diagnostics *diagnostics;
-        struct cell_log *log;
-        size_t capacity;
-        unsigned errors, line;
-        char separator;
-        unsigned position[COUNT_OF(columns)]; /* counted from 1; 0 if absent */
-        unsigned header_fields;
-
-        unsigned fields, filled_fields;
-        bool rejected;
-        struct cell_log_row row;
+struct reading {
+        struct rough_log rough;
+        const struct cell_log_options *options;
+        struct log_header header;
+        struct rows_found found;
+        const char *signed_by; /* how the current got its sign, if not from the log's numbers */
 };
 
-#define reject(reader, ...)                                                                                  \
-        ((reader)->rejected = true, (reader)->errors++,                                                      \
-         diagnostics_error((reader)->diagnostics, (reader)->path, (reader)->line, __VA_ARGS__))
+/* The caller frees the list, whose lines stay in the text. */
+static char **split_lines(char *text, size_t *ret_count) {
+        size_t count = 1;
 
-/* Spreadsheets pad with no-break spaces as well as plain ones. */
-static char *trim(char *field) {
-        for (char *space; (space = strstr(field, "\xC2\xA0"));)
-                space[0] = space[1] = ' ';
-        field += strspn(field, " \t");
-        for (size_t length = strlen(field); length > 0 && strchr(" \t", field[length - 1]);)
-                field[--length] = '\0';
-        return field;
+        for (const char *end = text; (end = strchr(end, '\n')); end++)
+                count++;
+
+        char **lines = calloc(count, sizeof(*lines));
+        for (size_t i = 0; lines && i < count; i++)
+                lines[i] = strsep(&text, "\n");
+        *ret_count = count;
+        return lines;
 }
 
-static void on_header_field(void *field, size_t length, void *data) {
-        struct reader *reader = data;
-        char *name = field ? trim(field) : NULL;
+static int check_blanks(const struct reading *reading) {
+        const struct rough_log *rough = &reading->rough;
+        const struct rows_found *found = &reading->found;
 
-        reader->fields++;
-        for (char *gap; name && (gap = strpbrk(name, " -"));)
-                *gap = '_';
-        for (size_t i = 0; name && i < COUNT_OF(columns); i++) {
-                if (strcasecmp(name, columns[i].name) != 0)
-                        continue;
-                if (reader->position[i])
-                        reject(reader, "there are two columns named %s; remove one", columns[i].name);
-                reader->position[i] = reader->fields;
-        }
+        if (found->blanks > rough->log->count)
+                return diagnostics_error(rough->diagnostics, rough->path, found->first_blank_line,
+                                         "most rows, like this one, lack a time, a current or a voltage");
+        if (rough->log->count == 0)
+                return diagnostics_error(rough->diagnostics, rough->path, 0, "the log has no rows");
+        if (found->blanks > 0)
+                warn_at(rough->diagnostics, rough->path, found->first_blank_line,
+                        "rows that lack a time, a current or a voltage were left out: this one and %u more",
+                        found->blanks - 1);
+        return 0;
 }
 
-static double parse_number(char *text) {
-        char *comma = strchr(text, ','), *end;
-
-        if (strncmp(text, "\xE2\x88\x92", 3) == 0) { /* a typographic minus sign */
-                text += 2;
-                *text = '-';
-        }
-        if (text[strspn(text, "0123456789+-.,eE")])
-                return NAN;
-        if (comma)
-                *comma = '.';
-
-        double value = strtod(text, &end);
-        if (comma)
-                *comma = ',';
-        return *end ? NAN : value;
+static bool is_zero_throughout(const struct cell_log *log) {
+        for (size_t i = 0; i < log->count; i++)
+                if (log->rows[i].temp_c != 0)
+                        return false;
+        return true;
 }
 
-static void on_field(void *field, size_t length, void *data) {
-        struct reader *reader = data;
-        char *text = field ? trim(field) : NULL;
+static int settle_temperatures(const struct reading *reading) {
+        const struct rough_log *rough = &reading->rough;
+        const struct log_column *column = &reading->header.columns[LOG_TEMPERATURE];
+        struct cell_log *log = rough->log;
 
-        reader->fields++;
-        if (!text || !*text)
-                return;
-        reader->filled_fields++;
-        if (reader->fields > reader->header_fields && !reader->rejected)
-                reject(reader, "this row has more fields than the header; with decimal commas, separate "
-                               "fields by semicolons");
-        for (size_t i = 0; !reader->rejected && i < COUNT_OF(columns); i++) {
-                if (reader->position[i] != reader->fields)
-                        continue;
+        if (!isnan(reading->options->temperature_c))
+                log->rows[0].temp_c = reading->options->temperature_c;
+        if (!repair_temperatures(log))
+                return diagnostics_error(
+                        rough->diagnostics, rough->path, 0,
+                        "the log has no temperature; add a column temp_c, or give bmsctl --temperature-c");
 
-                /* In a comma-separated file, a quoted "1,234" could be either of two numbers. */
-                bool is_ambiguous = reader->separator == ',' && strchr(text, ',');
-                double value = is_ambiguous ? NAN : parse_number(text);
-                if (isnan(value))
-                        reject(reader, "%s is \"%.40s\", which is not a plain number", columns[i].name, text);
-                else if (value < columns[i].min || value > columns[i].max)
-                        reject(reader, "%s is %g; %s", columns[i].name, value, columns[i].hint);
-                memcpy((char *) &reader->row + columns[i].offset, &value, sizeof(value));
-        }
+        bool guessed = column->present && !column->mapped && column->match.rank != OWN_NAME_RANK;
+        if (guessed && is_zero_throughout(log))
+                return diagnostics_error(rough->diagnostics, rough->path, 0,
+                                         "%s is 0 throughout, as with no sensor; give bmsctl --temperature-c",
+                                         column->name);
+        if (column->present && !column->match.unit && log->rows[0].temp_c > MAX_UNITLESS_C)
+                return diagnostics_error(
+                        rough->diagnostics, rough->path, 0,
+                        "%s is %g and has no unit; give bmsctl --columns \"temperature=%s:F\", or :C",
+                        column->name, log->rows[0].temp_c, column->name);
+        return 0;
 }
 
-static void split(struct reader *reader, const char *line, void (*on_each)(void *, size_t, void *)) {
-        struct csv_parser parser;
-
-        reader->fields = reader->filled_fields = 0;
-        reader->rejected = false;
-        csv_init(&parser, CSV_APPEND_NULL);
-        csv_set_delim(&parser, (unsigned char) reader->separator);
-        if (csv_parse(&parser, line, strlen(line), on_each, NULL, reader) != strlen(line))
-                reject(reader, "%s", csv_strerror(csv_error(&parser)));
-        csv_fini(&parser, on_each, NULL, reader);
-        csv_free(&parser);
-}
-
-/* A line is the header if some separator brings out two of the column names. */
-static bool read_header(struct reader *reader, const char *line) {
-        for (const char *separator = ",;\t|"; *separator; separator++) {
-                unsigned found = 0;
-
-                reader->separator = *separator;
-                memset(reader->position, 0, sizeof(reader->position));
-                split(reader, line, on_header_field);
-                for (size_t i = 0; i < COUNT_OF(columns); i++)
-                        found += reader->position[i] > 0;
-                if (found < 2)
-                        continue;
-                for (size_t i = 0; i < REQUIRED_COLUMNS; i++)
-                        if (!reader->position[i])
-                                reject(reader, "the header has no column named %s", columns[i].name);
-                reader->header_fields = reader->fields;
-                return true;
-        }
+static bool mode_shows_discharge(const struct rough_log *rough) {
+        for (size_t i = 0; i < rough->log->count; i++)
+                if (rough->notes[i].direction < 0 && rough->log->rows[i].current_a > 0)
+                        return true;
         return false;
 }
 
-static void append_row(struct reader *reader) {
-        struct cell_log *log = reader->log;
-
-        if (log->count == reader->capacity) {
-                size_t capacity = 2 * reader->capacity + 1024;
-                struct cell_log_row *rows = reallocarray(log->rows, capacity, sizeof(*rows));
-
-                if (!rows) {
-                        reject(reader, "out of memory");
-                        return;
-                }
-                log->rows = rows;
-                reader->capacity = capacity;
-        }
-        log->rows[log->count++] = reader->row;
+static void negate_current(struct cell_log *log) {
+        for (size_t i = 0; i < log->count; i++)
+                log->rows[i].current_a *= -1;
 }
 
-static void read_row(struct reader *reader, const char *line) {
-        const struct cell_log *log = reader->log;
+/* Returns how, or NULL if it was left alone. */
+static const char *settle_sign(const struct reading *reading) {
+        const struct rough_log *rough = &reading->rough;
+        struct cell_log *log = rough->log;
 
-        reader->row = (struct cell_log_row){ NAN, NAN, NAN, NAN, NAN };
-        split(reader, line, on_field);
-        if (reader->filled_fields == 0)
-                return;
-        for (size_t i = 0; !reader->rejected && i < REQUIRED_COLUMNS; i++) {
-                double value;
-
-                memcpy(&value, (char *) &reader->row + columns[i].offset, sizeof(value));
-                if (isnan(value))
-                        reject(reader, "this row has no %s", columns[i].name);
+        if (reading->options->sign == SIGN_INVERTED) {
+                negate_current(log);
+                return "inverted";
         }
-        if (reader->rejected)
-                return;
+        if (reading->options->sign == SIGN_BY_VOLTAGE) {
+                sign_by_voltage(log);
+                return "signed by how the voltage moves";
+        }
+        if (!sign_is_absent(log))
+                return NULL;
+        if (mode_shows_discharge(rough)) {
+                for (size_t i = 0; i < log->count; i++)
+                        if (rough->notes[i].direction < 0)
+                                log->rows[i].current_a *= -1;
+                return "signed by the mode";
+        }
+        if (!reading->found.titled_discharge)
+                return NULL;
+        if (reading->found.titled_charge) {
+                sign_by_voltage(log);
+                return "signed by how the voltage moves, as the titles name both a charge and a discharge";
+        }
+        negate_current(log);
+        return "made negative, as the titles name only a discharge";
+}
 
-        double previous_s = log->count > 0 ? log->rows[log->count - 1].time_s : -INFINITY;
-        if (reader->row.time_s < previous_s)
-                reject(reader, "time_s goes back from %.10g to %.10g; sort the rows by time", previous_s,
-                       reader->row.time_s);
+static bool is_written_time(const struct reading *reading, enum log_quantity quantity) {
+        return quantity == LOG_TIME && (reading->found.dated || reading->found.clocked);
+}
+
+static void warn_of_missing_units(const struct reading *reading) {
+        for (enum log_quantity quantity = 0; quantity < LOG_MODE; quantity++) {
+                const struct log_column *column = &reading->header.columns[quantity];
+
+                if (!column->present || column->match.unit || is_written_time(reading, quantity))
+                        continue;
+                warn_at(reading->rough.diagnostics, reading->rough.path, reading->header.line,
+                        "\"%s\" has no unit, and was read as %s; for another, give bmsctl --columns "
+                        "\"%s=%s:UNIT\"",
+                        column->name, log_default_unit(quantity)->name, log_quantity_name(quantity),
+                        column->name);
+        }
+}
+
+static double value_of(const struct cell_log_row *row, enum log_quantity quantity) {
+        const double values[LOG_MODE] = { row->time_s, row->current_a, row->voltage_v, row->temp_c,
+                                          row->soc_ref };
+
+        return values[quantity];
+}
+
+static void describe_column(FILE *out, const struct reading *reading, enum log_quantity quantity) {
+        const struct log_column *column = &reading->header.columns[quantity];
+        const struct cell_log *log = reading->rough.log;
+        double lowest = INFINITY, highest = -INFINITY;
+
+        for (size_t i = 0; i < log->count; i++) {
+                lowest = fmin(lowest, value_of(&log->rows[i], quantity));
+                highest = fmax(highest, value_of(&log->rows[i], quantity));
+        }
+        fprintf(out, "\n  %-9s = %.6g to %.6g, from ", log_quantity_column(quantity), lowest + 0.0,
+                highest + 0.0);
+        if (!column->present)
+                fputs("--temperature-c", out);
+        else if (is_written_time(reading, quantity))
+                fprintf(out, "\"%s\" as %s", column->name, reading->found.dated ? "dates" : "h:mm:ss");
+        else if (column->match.unit)
+                fprintf(out, "\"%s\" in %s", column->name, column->match.unit->name);
         else
-                append_row(reader);
+                fprintf(out, "\"%s\"", column->name);
+        if (quantity == LOG_CURRENT && reading->signed_by)
+                fprintf(out, ", %s", reading->signed_by);
 }
 
-/* A spreadsheet's errors, such as #N/A and #DIV/0!, also start with #, but are rows gone wrong. */
-static bool is_comment(const char *line) {
-        if (line[0] != '#')
-                return false;
+static void describe(const struct reading *reading) {
+        struct cell_log *log = reading->rough.log;
+        size_t size;
+        FILE *out = open_memstream(&log->understood, &size);
 
-        char after_name = line[1 + strspn(line + 1, "ABCDEFGHIJKLMNOPQRSTUVWXYZ")];
-        return !(after_name == '!' || after_name == '?' || after_name == '/');
+        if (!out)
+                return;
+        fprintf(out, "%s: read %zu rows, from line %u on", reading->rough.path, log->count,
+                reading->rough.notes[0].line);
+        for (enum log_quantity quantity = 0; quantity < LOG_SOC; quantity++)
+                describe_column(out, reading, quantity);
+        if (reading->header.columns[LOG_SOC].present)
+                describe_column(out, reading, LOG_SOC);
+        fclose(out);
 }
 
-int cell_log_read(const char *path, struct cell_log *log, struct diagnostics *diagnostics) {
-        struct reader reader = { .path = path, .diagnostics = diagnostics, .log = log };
-        CLEANUP(freep) char *text = text_file_read(path, CELL_LOG_MAX_BYTES, diagnostics);
-        bool has_header = false;
+static bool needs_describing(const struct reading *reading) {
+        const struct log_column *temperature = &reading->header.columns[LOG_TEMPERATURE];
+
+        if (!log_header_is_own(&reading->header) || reading->signed_by)
+                return true;
+        return temperature->match.rank != OWN_NAME_RANK || !temperature->present;
+}
+
+static int read_lines(struct reading *reading, char *const *lines, size_t count) {
+        const struct rough_log *rough = &reading->rough;
+
+        if (log_header_find(rough->path, lines, count, reading->options->columns, &reading->header,
+                            rough->diagnostics) < 0)
+                return -EINVAL;
+        if (!isnan(reading->options->temperature_c))
+                reading->header.columns[LOG_TEMPERATURE].present = false;
+        if (rows_read(rough, &reading->header, lines, count, &reading->found) < 0)
+                return -EINVAL;
+        if (check_blanks(reading) < 0)
+                return -EINVAL;
+        if (reading->found.dated && repair_dates(rough) < 0)
+                return -EINVAL;
+        /* A log in bmsd's own columns was made by hand, and its time can be mended by hand. */
+        if (repair_times(rough, !log_header_is_own(&reading->header)) < 0)
+                return -EINVAL;
+        if (settle_temperatures(reading) < 0)
+                return -EINVAL;
+        reading->signed_by = settle_sign(reading);
+        warn_of_missing_units(reading);
+        if (needs_describing(reading))
+                describe(reading);
+        return 0;
+}
+
+int cell_log_read_with(const char *path, const struct cell_log_options *options, struct cell_log *log,
+                       struct diagnostics *diagnostics) {
+        CLEANUP(freep) char *text = text_file_read_export(path, CELL_LOG_MAX_BYTES, diagnostics);
+        size_t count;
 
         *log = (struct cell_log){ 0 };
         if (!text)
                 return -EINVAL;
-        for (char *rest = text; rest && reader.errors < MAX_DIAGNOSTICS;) {
-                const char *line = strsep(&rest, "\n");
 
-                reader.line++;
-                if (has_header) {
-                        if (!is_comment(line))
-                                read_row(&reader, line);
-                        continue;
-                }
-                has_header = read_header(&reader, line);
-                if (reader.errors > 0)
-                        break;
-                if (!has_header && reader.line > MAX_TITLE_LINES)
-                        break;
-        }
-        if (reader.errors == 0 && log->count > 0)
-                return 0;
-        cell_log_done(log);
-        if (reader.errors > 0)
-                return -EINVAL;
-        if (has_header)
-                return diagnostics_error(diagnostics, path, 0, "the log has no rows");
-        return diagnostics_error(diagnostics, path, 0,
-                                 "found no header with the columns time_s, current_a, voltage_v and temp_c");
+        CLEANUP(freep) char **lines = split_lines(text, &count);
+        CLEANUP(freep) struct row_note *notes = calloc(count, sizeof(*notes));
+        struct reading reading = { .rough = { path, log, notes, diagnostics }, .options = options };
+        int r;
+
+        log->rows = calloc(count, sizeof(*log->rows));
+        if (lines && notes && log->rows)
+                r = read_lines(&reading, lines, count);
+        else
+                r = diagnostics_error(diagnostics, path, 0, "out of memory");
+        if (r < 0)
+                cell_log_done(log);
+        return r;
+}
+
+int cell_log_read(const char *path, struct cell_log *log, struct diagnostics *diagnostics) {
+        return cell_log_read_with(path, &(struct cell_log_options){ .temperature_c = NAN }, log, diagnostics);
+}
+
+int cell_log_check_sign(const char *path, const struct cell_log *log, struct diagnostics *diagnostics) {
+        return sign_check(path, log, diagnostics);
 }
 
 void cell_log_done(struct cell_log *log) {
         free(log->rows);
+        free(log->understood);
         *log = (struct cell_log){ 0 };
-}
-
-/* Steps of the current decide; a log without any is judged by where its voltage ends up. */
-static bool sign_is_inverted(const struct cell_log *log) {
-        const struct cell_log_row *first = log->rows, *last = log->rows + log->count - 1;
-        double peak_a = 0, net_as = 0, gross_as = 0;
-        size_t with = 0, against = 0;
-
-        for (const struct cell_log_row *row = first; row <= last; row++)
-                peak_a = fmax(peak_a, fabs(row->current_a));
-        for (const struct cell_log_row *row = first + 1; row <= last; row++) {
-                double step_a = row->current_a - row[-1].current_a,
-                       step_v = row->voltage_v - row[-1].voltage_v;
-                double moved_as = row->current_a * (row->time_s - row[-1].time_s);
-
-                net_as += moved_as;
-                gross_as += fabs(moved_as);
-
-                bool is_step = fabs(step_a) > peak_a / 10 && fabs(step_v) > MIN_SIGN_STEP_V;
-                if (!is_step)
-                        continue;
-                if (step_a * step_v > 0)
-                        with++;
-                else
-                        against++;
-        }
-        if (with + against >= MIN_SIGN_STEPS)
-                return against > 3 * with;
-        if (with > against)
-                return false;
-
-        double swing_v = last->voltage_v - first->voltage_v;
-        bool flows_one_way = fabs(net_as) > 0.9 * gross_as;
-        bool swings_against_it = fabs(swing_v) > MIN_SIGN_SWING_V && swing_v * net_as < 0;
-        return flows_one_way && swings_against_it;
-}
-
-int cell_log_check_sign(const char *path, const struct cell_log *log, struct diagnostics *diagnostics) {
-        if (!sign_is_inverted(log))
-                return 0;
-        return diagnostics_error(diagnostics, path, 0,
-                                 "the sign of current_a is inverted: the voltage falls when it rises; "
-                                 "negate the column, so that charging is positive");
 }
 
 bool cell_log_is_gap(double step_s, double previous_step_s) {

@@ -55,6 +55,14 @@ void diagnostics_warning(struct diagnostics *diagnostics, const char *file, cons
         va_end(arguments);
 }
 
+void warn_at(struct diagnostics *diagnostics, const char *file, unsigned line, const char *format, ...) {
+        va_list arguments;
+
+        va_start(arguments, format);
+        diagnostics_add_v(diagnostics, false, file, line, format, arguments);
+        va_end(arguments);
+}
+
 void diagnostics_done(struct diagnostics *diagnostics) {
         free(diagnostics->text);
         *diagnostics = (struct diagnostics){ 0 };

@@ -18,6 +18,8 @@ int diagnostics_error(struct diagnostics *diagnostics, const char *file, unsigne
 
 void diagnostics_warning(struct diagnostics *diagnostics, const char *file, const char *format, ...)
         PRINTF_LIKE(3);
+void warn_at(struct diagnostics *diagnostics, const char *file, unsigned line, const char *format, ...)
+        PRINTF_LIKE(4);
 
 void diagnostics_add_v(struct diagnostics *diagnostics, bool is_error, const char *file, unsigned line,
                        const char *format, va_list arguments) __attribute__((format(printf, 5, 0)));

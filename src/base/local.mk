@@ -30,3 +30,5 @@ libbmsd_a_SOURCES += \
 	%D%/usage.h \
 	%D%/utf8.c \
 	%D%/utf8.h
+
+include %D%/cell_log/local.mk

@@ -118,7 +118,19 @@ static ssize_t read_up_to(int fd, char *bytes, size_t wanted) {
         return (ssize_t) size;
 }
 
-static char *read_open_file(const char *path, int fd, size_t max_bytes, struct diagnostics *diagnostics) {
+static void blank_nul_bytes(char *bytes, size_t size) {
+        size_t mark_size;
+        const char *encoding = detect_encoding(bytes, size, &mark_size);
+
+        /* In these, NUL bytes are parts of characters. */
+        if (strstr(encoding, "16") || strstr(encoding, "32"))
+                return;
+        for (char *nul = bytes; (nul = memchr(nul, 0, size - (size_t) (nul - bytes)));)
+                *nul = ' ';
+}
+
+static char *read_open_file(const char *path, int fd, size_t max_bytes, bool allows_nul,
+                            struct diagnostics *diagnostics) {
         struct stat status;
 
         if (fstat(fd, &status) < 0 || !S_ISREG(status.st_mode)) {
@@ -138,10 +150,12 @@ static char *read_open_file(const char *path, int fd, size_t max_bytes, struct d
                 diagnostics_error(diagnostics, path, 0, "cannot read: %s", strerror(errno));
                 return NULL;
         }
+        if (allows_nul)
+                blank_nul_bytes(bytes, (size_t) size);
         return decode(path, bytes, (size_t) size, diagnostics);
 }
 
-char *text_file_read(const char *path, size_t max_bytes, struct diagnostics *diagnostics) {
+static char *read_file(const char *path, size_t max_bytes, bool allows_nul, struct diagnostics *diagnostics) {
         /* Without O_NONBLOCK, a FIFO would hang here. */
         int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY);
 
@@ -150,9 +164,17 @@ char *text_file_read(const char *path, size_t max_bytes, struct diagnostics *dia
                 return NULL;
         }
 
-        char *text = read_open_file(path, fd, max_bytes, diagnostics);
+        char *text = read_open_file(path, fd, max_bytes, allows_nul, diagnostics);
         close(fd);
         return text;
+}
+
+char *text_file_read(const char *path, size_t max_bytes, struct diagnostics *diagnostics) {
+        return read_file(path, max_bytes, false, diagnostics);
+}
+
+char *text_file_read_export(const char *path, size_t max_bytes, struct diagnostics *diagnostics) {
+        return read_file(path, max_bytes, true, diagnostics);
 }
 
 char *path_beside(const char *base, const char *path) {

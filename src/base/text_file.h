@@ -10,5 +10,8 @@
  * On failure, returns NULL and has added an error. */
 char *text_file_read(const char *path, size_t max_bytes, struct diagnostics *diagnostics);
 
+/* The same, but a NUL byte, which some instruments leave in their files, becomes a space. */
+char *text_file_read_export(const char *path, size_t max_bytes, struct diagnostics *diagnostics);
+
 /* path as seen from the directory of the file base. The caller frees it. */
 char *path_beside(const char *base, const char *path);

@@ -5,6 +5,7 @@
 
 #define EXIT_USAGE 2
 #define EXIT_BAD_CONFIG 78
+#define DEFAULT_CONFIG SYSCONFDIR "/bmsd/bmsd.conf"
 #define DEFAULT_STATE_DIR LOCALSTATEDIR "/lib/bmsd"
 
 /* $STATE_DIRECTORY, which systemd sets, or else DEFAULT_STATE_DIR. */

@@ -5,8 +5,6 @@
 #include "base/command_line.h"
 #include "base/usage.h"
 
-#define DEFAULT_CONFIG SYSCONFDIR "/bmsd/bmsd.conf"
-
 static int read_command_line(int argc, char **argv, struct options *options) {
         const struct command_option table[] = {
                 { "config", 0, "FILE", "default " DEFAULT_CONFIG, .text = &options->config },

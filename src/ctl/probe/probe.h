@@ -8,8 +8,6 @@
 #include "io/tap.h"
 #include "sim/simulator.h"
 
-#define DEFAULT_CONFIG SYSCONFDIR "/bmsd/bmsd.conf"
-
 enum finding {
         FINDING_OK,
         FINDING_WARNING,

@@ -1,6 +1,7 @@
 /* Runs an examination on the hardware, the simulator or a recording. These return the exit status. */
 #pragma once
 
+#include "base/usage.h"
 #include "ctl/probe/probe.h"
 
 struct session_options {
