@@ -73,6 +73,8 @@ bool board_has_single_contactor(const struct board_settings *settings);
 double board_sensor_range_a(const struct board_settings *settings);
 /* What it may read with no current, by its ADC's error alone; 0 without one. */
 double board_current_zero_error_a(const struct board_settings *settings);
+/* What whichever sensor measures the current is likely to read with none; 0 if that is not known. */
+double board_usual_current_offset_a(const struct board_settings *settings);
 
 bool board_measures_load(const struct board_settings *settings, unsigned cells);
 

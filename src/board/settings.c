@@ -67,3 +67,15 @@ bool board_measures_load(const struct board_settings *settings, unsigned cells) 
                 return true;
         return settings->protector.present && board_protector_capabilities(settings, cells).measures_load;
 }
+
+double board_usual_current_offset_a(const struct board_settings *settings) {
+        /* A protector's counter is good to a few microvolts, the joints' thermal voltages included. */
+        static const double counter_offset_mv = 0.005;
+
+        /* A worst case is about three standard deviations. */
+        if (settings->current_sensor.present)
+                return board_current_zero_error_a(settings) / 3;
+        if (settings->protector.shunt_mohm > 0)
+                return counter_offset_mv / settings->protector.shunt_mohm;
+        return 0;
+}

@@ -9,6 +9,9 @@
 /* Below these the copper of the anode begins to dissolve. */
 #define RUIN_V 2.0
 #define LOW_VOLTAGE_RUIN_V 1.5
+/* A sodium-ion cell is below this at 20 %. It has no copper, and works down to 1.5 V. */
+#define SODIUM_CHEMISTRY_V 3.0
+#define SODIUM_RUIN_V 1.0
 #define OVERCHARGE_MARGIN_V 0.1
 /* More than a motor takes to start. */
 #define ABUSE_TIMES_TRIP 5.0
@@ -33,7 +36,9 @@ static const struct abuse_level {
 // clang-format on
 
 static double ruin_v(const struct cell_model *model) {
-        return model->ocv_v[OCV_POINTS - 1] < LOW_VOLTAGE_CHEMISTRY_V ? LOW_VOLTAGE_RUIN_V : RUIN_V;
+        if (model->ocv_v[OCV_POINTS - 1] < LOW_VOLTAGE_CHEMISTRY_V)
+                return LOW_VOLTAGE_RUIN_V;
+        return model->ocv_v[20] < SODIUM_CHEMISTRY_V ? SODIUM_RUIN_V : RUIN_V;
 }
 
 static double own_level(const struct abuse_level *row, const struct pack_settings *pack) {

@@ -8,6 +8,7 @@
 #include "base/units.h"
 #include "config/reader/reader.h"
 
+#define FORMAT_VERSION 1         /* a file that names none has this one */
 #define MAX_LIST_POINTS 1001     /* enough for one at each tenth of a point of SOC */
 #define MAX_TERM_V 10            /* far beyond any cell's terms */
 #define MIN_RISE_V 1e-6          /* for each point of SOC: the last digit that is written */
@@ -27,6 +28,7 @@ struct circuit {
 };
 
 struct cell_file {
+        unsigned version;
         struct cell_model model;
         struct setting_list curve, driven, circuits;
 };
@@ -76,6 +78,7 @@ static const struct setting circuit_table[] = {
 };
 
 static const struct setting file_table[] = {
+        WHOLE("version", struct cell_file, version, 1, UINT16_MAX, 0),
         TEXT("name", struct cell_file, model.name, REQUIRED),
         REAL("capacity_ah", struct cell_file, model.capacity_ah, 0.001, 20000, REQUIRED),
         REAL("lowest_trip_v", struct cell_file, model.lowest_trip_v, 1.2, 4.6, REQUIRED),
@@ -207,6 +210,11 @@ int cell_file_read(const char *path, struct cell_model *model, struct diagnostic
 
         if (reader_read(&reader, path, "bmsd-cell(5)", &cell_file_root, &file, diagnostics) < 0)
                 return -EINVAL;
+        if (file.version > FORMAT_VERSION)
+                reader_error(
+                        &reader, "version",
+                        "version = %u is from a newer bmsd, and this one reads %d; upgrade, or fit again",
+                        file.version, FORMAT_VERSION);
         if (diagnostics->errors > errors)
                 return -EINVAL;
         if (file.model.lowest_trip_v >= file.model.highest_trip_v)
@@ -272,7 +280,7 @@ int cell_file_write(const char *path, const struct cell_model *model, const char
                 return -errno;
         if (comment)
                 write_comment(file, comment);
-        fputs("\nname = \"", file);
+        fprintf(file, "\nversion = %d;\nname = \"", FORMAT_VERSION);
         write_name(file, model->name);
         fprintf(file, "\";\ncapacity_ah = %g;\nlowest_trip_v = %.3f;\nhighest_trip_v = %.3f;\n",
                 model->capacity_ah, model->lowest_trip_v, model->highest_trip_v);

@@ -60,6 +60,7 @@ static void derive_defaults(const struct reader *reader, struct config *config) 
         char path[SETTING_PATH_MAX];
 
         default_to(&pack->soc.rest_current_a, DEFAULT_REST_CRATE * pack->capacity_ah);
+        default_to(&pack->soc.sensor_offset_a, board_usual_current_offset_a(&config->board));
         default_to(&pack->limits.tail_current_a, pack->capacity_ah / 20);
         default_to(&pack->limits.rebulk_v, pack->limits.float_v - 0.1);
         default_to(&faults[FAULT_CHARGE_LIMIT_IGNORED].trip, leak_a);
@@ -121,11 +122,10 @@ static void load_cell_model(struct reader *reader, const char *config_path, stru
         if (built_in || !reader_is_sound(reader, "pack.cell_model"))
                 return;
         if (!path || access(path, F_OK) < 0)
-                reader_error(
-                        reader, "pack.cell_model",
-                        "pack.cell_model = \"%.80s\" is not known; use one of \"lfp\", \"nca\", \"nmc\", or "
-                        "the path of a file from bmsctl fit (%s: %s)",
-                        source, path ? path : source, strerror(errno));
+                reader_error(reader, "pack.cell_model",
+                             "pack.cell_model = \"%.80s\" is not known; use one of \"lfp\", \"nca\", "
+                             "\"nmc\", \"sodium\", or the path of a file from bmsctl fit (%s: %s)",
+                             source, path ? path : source, strerror(errno));
         else if (cell_file_read(path, &pack->cell_model, reader->diagnostics) < 0)
                 reader_error(reader, "pack.cell_model",
                              "pack.cell_model names a cell file that cannot be used");

@@ -34,6 +34,7 @@ const struct setting limits_table[] = {
 const struct setting soc_table[] = {
         CHOICE("method", struct soc_settings, method, soc_method_name, 0),
         REAL("rest_current_a", struct soc_settings, rest_current_a, 0.001, 500, 0),
+        REAL("sensor_offset_a", struct soc_settings, sensor_offset_a, 0.0001, 500, 0),
         WHOLE("rest_s", struct soc_settings, rest_s, 60, 7 * DAY_S, 0),
         END,
 };
@@ -70,7 +71,7 @@ void pack_set_defaults(struct pack_settings *pack) {
                 .switches = { .stop_timeout_ms = 5000, .precharge.target_pct = 90 },
                 .sensor_range_a = INFINITY,
                 .limits = limits,
-                .soc = { .rest_current_a = NAN, .rest_s = DEFAULT_REST_S },
+                .soc = { .rest_current_a = NAN, .sensor_offset_a = NAN, .rest_s = DEFAULT_REST_S },
         };
         for (enum fault fault = 0; fault < FAULT_COUNT; fault++)
                 pack->protection.faults[fault] = fault_rules[fault].defaults;

@@ -4,15 +4,18 @@
 
 #include "core/protect/diagnosis.h"
 
-/* State of charge can be wrong, so a cell that nears its trip level counts too. */
+/* State of charge can be wrong, so a cell that nears its trip level counts too, and so do
+ * voltages that prove more charge. */
 static struct symptom low_battery_symptom(const struct soc *soc, const struct protection_settings *settings,
                                           const struct measurement *readings, double rest_current_a) {
         const struct fault_settings *own = &settings->faults[FAULT_BATTERY_LOW];
         const struct fault_settings *undervoltage = &settings->faults[FAULT_CELL_UNDERVOLTAGE];
         double lowest_v = extremes_of(readings->cell_v, readings->cells).lowest;
         double soc_pct = soc_pack_pct(soc, readings->cells);
-        bool low = soc_pct < own->trip || lowest_v < (undervoltage->trip + 3 * undervoltage->release) / 4;
-        bool recovered = soc_pct >= own->release && lowest_v >= undervoltage->release;
+        /* Not fmax(), since an SOC that is unknown stays so. */
+        double proven_pct = clamp(soc_pct, soc_floor_pct(soc), 100);
+        bool low = proven_pct < own->trip || lowest_v < (undervoltage->trip + 3 * undervoltage->release) / 4;
+        bool recovered = proven_pct >= own->release && lowest_v >= undervoltage->release;
 
         if (isnan(lowest_v) || isnan(readings->current_a))
                 return symptom_unknown();
@@ -37,4 +40,7 @@ void advisories_diagnose(const struct soc *soc, const struct protection_settings
                 outlier_symptom(FAULT_CELL_RESISTANCE, settings, soc->health.resistive);
         symptoms[FAULT_CELL_SELF_DISCHARGE] =
                 outlier_symptom(FAULT_CELL_SELF_DISCHARGE, settings, soc->health.leaky);
+        symptoms[FAULT_CELL_MODEL_MISMATCH] =
+                diagnose_reading(FAULT_CELL_MODEL_MISMATCH, &settings->faults[FAULT_CELL_MODEL_MISMATCH],
+                                 (struct reading){ soc_misfit_pct(soc), 0, true });
 }

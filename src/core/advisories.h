@@ -4,7 +4,7 @@
 #include "core/estimate/soc.h"
 #include "core/protect/protection.h"
 
-/* Gives battery_low, cell_resistance and cell_self_discharge their symptoms. */
+/* Gives battery_low, cell_resistance, cell_self_discharge and cell_model_mismatch their symptoms. */
 void advisories_diagnose(const struct soc *soc, const struct protection_settings *settings,
                          const struct measurement *readings, double rest_current_a,
                          struct symptom symptoms[FAULT_COUNT]);

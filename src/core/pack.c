@@ -123,6 +123,17 @@ static void command_switches(struct pack *pack, const struct step *step) {
         diode_guard_step(&pack->diode_guard, &step->diodes);
 }
 
+static bool is_isolated(const struct pack *pack) {
+        const fault_set welds =
+                FAULT_BIT(FAULT_CHARGE_SWITCH_STUCK) | FAULT_BIT(FAULT_DISCHARGE_SWITCH_STUCK);
+
+        for (enum path path = 0; path < PATH_COUNT; path++)
+                if (pack->switching.command[path] != SWITCH_OPEN ||
+                    pack->readings.contact[path] != CONTACT_OPEN)
+                        return false;
+        return !pack->switching.precharge && !(pack->protection.raised & welds);
+}
+
 static void estimate(struct pack *pack, const struct step *step) {
         const struct pack_settings *settings = &pack->settings;
         double current_a = pack->readings.current_a;
@@ -139,6 +150,8 @@ static void estimate(struct pack *pack, const struct step *step) {
                                      .elapsed_s = step->elapsed_s,
                                      .charged = pack->limits.stage != STAGE_BULK && has_tapered,
                                      .drained = pack->protection.raised & FAULT_BIT(FAULT_CELL_UNDERVOLTAGE),
+                                     .isolated = is_isolated(pack),
+                                     .voltages_in_doubt = step->switches.cells_in_doubt,
                              });
 }
 
@@ -235,6 +248,12 @@ static void add_own_readings(struct fault_events *events, const struct measureme
                 if (quantity_is_temperature(quantity) && index < readings->sensors)
                         event->value = readings->temperature_c[index];
         }
+}
+
+void pack_change_settings(struct pack *pack, const struct pack_settings *settings) {
+        pack->wear_change =
+                soc_change_capacity(&pack->soc, pack->settings.capacity_ah, settings->capacity_ah);
+        pack->settings = *settings;
 }
 
 void pack_step(struct pack *pack, const struct measurement *measurement, int64_t now_us,

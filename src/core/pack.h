@@ -64,8 +64,12 @@ struct pack {
         struct limits limits;
         struct totals totals;
         struct balancers balancers;
-        struct soc soc; /* last, since pack_init() clears what comes before it */
+        enum wear_change wear_change; /* at the start, or at the last change of the settings */
+        struct soc soc;               /* last, since pack_init() clears what comes before it */
 };
+
+/* Between two steps. The count of cells must stay the same. */
+void pack_change_settings(struct pack *pack, const struct pack_settings *settings);
 
 /* One scan. Overwrites events. */
 void pack_step(struct pack *pack, const struct measurement *measurement, int64_t now_us,

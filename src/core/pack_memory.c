@@ -4,14 +4,16 @@
 #include <stddef.h>
 #include <string.h>
 
-static void restore_estimates(struct soc *soc, const struct pack_settings *settings,
-                              const struct pack_memory *memory, double downtime_s) {
-        bool same_cells = memory->soc_cells == settings->cells;
-        bool same_pack = same_cells && memory->rated_ah == settings->capacity_ah;
+static void restore_estimates(struct pack *pack, const struct pack_memory *memory, double downtime_s) {
+        const struct pack_settings *settings = &pack->settings;
+        struct soc *soc = &pack->soc;
 
-        health_init(&soc->health, settings->cells, same_pack ? memory->wear : NULL, memory->throughput);
+        health_init(&soc->health, memory->soc_cells, memory->wear, memory->throughput);
+        wear_copy(&soc->health.aside, &memory->aside);
+        pack->wear_change = health_change_pack(&soc->health, memory->soc_cells, memory->rated_ah,
+                                               settings->cells, settings->capacity_ah);
         soc_init(soc, settings->cells, settings->capacity_ah);
-        if (same_cells)
+        if (memory->soc_cells == settings->cells)
                 soc_restore(soc, memory->cell_soc_pct, memory->cell,
                             memory->shown_known ? memory->shown_pct : NAN, fmax(downtime_s, 0));
 }
@@ -39,7 +41,21 @@ void pack_init(struct pack *pack, const struct pack_settings *settings, const st
         protection_init(&pack->protection, memory->latches.faults);
         switching_init(&pack->switching, &settings->switches);
         restore_balancers(&pack->balancers, settings, memory);
-        restore_estimates(&pack->soc, settings, memory, downtime_s);
+        restore_estimates(pack, memory, downtime_s);
+}
+
+/* Until a scan has read every cell, the arrays describe none, and what was taken back must stay aside. */
+static void remember_aside(const struct pack *pack, struct pack_wear *aside) {
+        const struct health *health = &pack->soc.health;
+
+        if (pack->soc.known || pack->wear_change != WEAR_TAKEN_BACK) {
+                wear_copy(aside, &health->aside);
+                return;
+        }
+        aside->cells = pack->settings.cells;
+        aside->rated_ah = pack->settings.capacity_ah;
+        for (unsigned i = 0; i < aside->cells; i++)
+                aside->cell[i] = health_remember_cell(health, i);
 }
 
 void pack_remember(const struct pack *pack, struct pack_memory *memory) {
@@ -50,6 +66,7 @@ void pack_remember(const struct pack *pack, struct pack_memory *memory) {
         memory->shown_pct = soc_pack_pct(&pack->soc, pack->settings.cells);
         memory->rated_ah = pack->settings.capacity_ah;
         memory->throughput = pack->soc.health.throughput;
+        remember_aside(pack, &memory->aside);
         for (unsigned i = 0; i < memory->soc_cells; i++) {
                 memory->cell_soc_pct[i] = soc_cell_pct(&pack->soc, i);
                 memory->cell[i] = soc_remember_cell(&pack->soc, i);

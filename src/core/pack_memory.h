@@ -15,7 +15,7 @@ struct pack_memory {
         unsigned soc_cells; /* how many cells the arrays describe */
         bool shown_known;
         double shown_pct;
-        double rated_ah; /* what was learned holds only for a pack of this capacity */
+        double rated_ah; /* of the pack that they describe */
         struct throughput throughput;
         struct totals totals;
         enum charge_stage stage;
@@ -24,6 +24,7 @@ struct pack_memory {
         double cell_soc_pct[MAX_CELLS], surplus_ah[MAX_CELLS], balanced_ah[MAX_CELLS];
         struct cell_memory cell[MAX_CELLS];
         struct cell_wear wear[MAX_CELLS];
+        struct pack_wear aside;
 };
 
 /* downtime_s is how long no bmsd watched the pack, or 0 if the clock cannot tell; it counts as rest if the

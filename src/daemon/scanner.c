@@ -166,7 +166,8 @@ bool scanner_wind_down(struct scanner *scanner) {
 }
 
 void scanner_reconfigure(struct scanner *scanner, const struct config *config) {
-        scanner->config.pack = scanner->pack.settings = pack_settings_for(config);
+        scanner->config.pack = pack_settings_for(config);
+        pack_change_settings(&scanner->pack, &scanner->config.pack);
         scanner->config.history = config->history;
         scanner->config.board.on_stop = config->board.on_stop;
         board_update(scanner->board, &config->board);

@@ -15,15 +15,18 @@ enum fault_field {
 
 /* Each cell's rows beside its SOC, held within these ranges when read. */
 // clang-format off
-#define FILTER(field, min, max) { #field, offsetof(struct pack_memory, cell[0].field), sizeof(struct cell_memory), min, max }
-#define WEAR(field, max) { #field, offsetof(struct pack_memory, wear[0].field), sizeof(struct cell_wear), 0, max }
+#define FILTER(field, min, max) { #field, offsetof(struct pack_memory, cell[0].field), sizeof(struct cell_memory), min, max, false }
+#define WEAR(field, max) { #field, offsetof(struct pack_memory, wear[0].field), sizeof(struct cell_wear), 0, max, false }
+#define ASIDE(field, max) { "aside:" #field, offsetof(struct pack_memory, aside.cell[0].field), sizeof(struct cell_wear), 0, max, true }
 static const struct cell_field {
         const char *key;
         size_t offset, stride; /* of a float */
         double min, max;
+        bool set_aside;
 } cell_fields[] = {
         FILTER(sigma_pct, 0, 50), FILTER(offset_pct_h, -5, 5), FILTER(offset_sigma_pct_h, 0, 5), FILTER(hysteresis, -1, 1),
         WEAR(capacity_ah, 1e5), WEAR(capacity_sigma_ah, 1e5), WEAR(resistance_ohm, 1e3), WEAR(resistance_steps, 1e3),
+        ASIDE(capacity_ah, 1e5), ASIDE(capacity_sigma_ah, 1e5), ASIDE(resistance_ohm, 1e3), ASIDE(resistance_steps, 1e3),
 };
 // clang-format on
 
@@ -50,6 +53,19 @@ static void put_fault(struct writer *writer, enum fault fault, const struct faul
         put(writer, key, FAULT_NUMBER, memory->number);
 }
 
+static void put_cell_field(struct writer *writer, const struct pack_memory *pack,
+                           const struct cell_field *field) {
+        unsigned cells = field->set_aside ? pack->aside.cells : pack->soc_cells;
+
+        for (unsigned i = 0; i < cells; i++) {
+                float value;
+
+                memcpy(&value, (const char *) pack + field->offset + i * field->stride, sizeof(value));
+                if (value != 0)
+                        put(writer, field->key, i, value);
+        }
+}
+
 static void put_estimates(struct writer *writer, const struct pack_memory *pack) {
         put(writer, "rated_ah", 0, pack->rated_ah);
         put(writer, "throughput_ah", 0, pack->throughput.charge_ah);
@@ -62,16 +78,13 @@ static void put_estimates(struct writer *writer, const struct pack_memory *pack)
                         put(writer, "surplus_ah", i, pack->surplus_ah[i]);
                 if (pack->balanced_ah[i] != 0)
                         put(writer, "balanced_ah", i, pack->balanced_ah[i]);
-                for (const struct cell_field *field = cell_fields;
-                     field < cell_fields + COUNT_OF(cell_fields); field++) {
-                        float value;
-
-                        memcpy(&value, (const char *) pack + field->offset + i * field->stride,
-                               sizeof(value));
-                        if (value != 0)
-                                put(writer, field->key, i, value);
-                }
         }
+        if (pack->aside.cells > 0) {
+                put(writer, "aside:cells", 0, pack->aside.cells);
+                put(writer, "aside:rated_ah", 0, pack->aside.rated_ah);
+        }
+        for (size_t i = 0; i < COUNT_OF(cell_fields); i++)
+                put_cell_field(writer, pack, &cell_fields[i]);
 }
 
 static void put_totals(struct writer *writer, const struct totals *totals) {
@@ -132,6 +145,10 @@ static void take_fault(struct pack_memory *pack, const char *name, unsigned fiel
 static void take_estimate(struct pack_memory *pack, const char *key, unsigned number, double value) {
         if (strcmp(key, "rated_ah") == 0)
                 pack->rated_ah = value;
+        if (strcmp(key, "aside:cells") == 0)
+                pack->aside.cells = (unsigned) clamp(value, 0, MAX_CELLS);
+        if (strcmp(key, "aside:rated_ah") == 0)
+                pack->aside.rated_ah = value;
         if (strcmp(key, "throughput_ah") == 0)
                 pack->throughput.charge_ah = clamp(value, 0, 1e15);
         if (strcmp(key, "throughput_wh") == 0)

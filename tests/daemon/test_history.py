@@ -89,12 +89,12 @@ def test_a_trip_stores_every_scan_from_30_s_before_to_10_s_after(site):
 def test_a_wall_clock_that_steps_a_year_either_way_loses_nothing(site):
     site.simulate(
         99.9,
-        "steps = ({ at_s = 0; current_a = -36; }, { at_s = 20; clock_step_s = 31536000; },"
+        "steps = ({ at_s = 0; current_a = -72; }, { at_s = 20; clock_step_s = 31536000; },"
         "{ at_s = 40; clock_step_s = -63072000; }, { at_s = 60; clock_step_s = 31535970; });",
     )
     stepped = site.sql("SELECT soc FROM pack_history ORDER BY soc")
     shutil.rmtree(site.state)
-    site.simulate(99.9, "steps = ({ at_s = 0; current_a = -36; });")
+    site.simulate(99.9, "steps = ({ at_s = 0; current_a = -72; });")
     assert (
         len(stepped) == 100
         and len(set(stepped)) > 50

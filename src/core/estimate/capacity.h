@@ -10,6 +10,12 @@ struct soc_reading {
         double charge_ah, time_s;
 };
 
+/* An open-circuit voltage, which is good to error_v if the curve is the cell's. */
+struct rested_reading {
+        double ocv_v, error_v;
+        double doubt; /* how many times further off the curve may be; at least 1 */
+};
+
 struct capacity_estimator {
         float capacity_ah, sigma_ah; /* both 0 until the first swing */
         double charge_ah;            /* all that went in since the start */
@@ -22,9 +28,11 @@ void capacity_init(struct capacity_estimator *estimator, float capacity_ah, floa
 
 void capacity_count(struct capacity_estimator *estimator, double moved_ah);
 
-/* Offers an open-circuit voltage, good to error_v. Returns whether the capacity changed. */
-bool capacity_take_voltage(struct capacity_estimator *estimator, const struct cell_model *model,
-                           double rated_ah, double ocv_v, double error_v, double time_s);
+void capacity_take_voltage(struct capacity_estimator *estimator, const struct cell_model *model,
+                           double rated_ah, const struct rested_reading *reading, double time_s);
 
 /* NaN until it is sure enough. */
 double capacity_known_ah(const struct capacity_estimator *estimator);
+
+/* The capacity to count with: the rated one, moved towards the learned one as far as that proves it wrong. */
+double capacity_for_count_ah(const struct capacity_estimator *estimator, double rated_ah);

@@ -41,14 +41,15 @@ static double innovation_ratio(const struct innovation_statistics *statistics) {
         return fmin(sqrt(statistics->innovation_v2 / swing_v2), MAX_INNOVATION_RATIO);
 }
 
-struct cell_noise cell_noise_of(const struct cell_model *model, const struct temperature_context *context,
-                                double fit_error_v, const struct overpotential *overpotential,
+struct cell_noise cell_noise_of(const struct temperature_context *context, double soc_pct, double fit_error_v,
+                                double spread_v, const struct overpotential *overpotential,
                                 const struct innovation_statistics *statistics) {
         double ratio = innovation_ratio(statistics);
         double colder_c = context->colder_c;
-        double spread_v = model->spread_v;
         double inflation = 1 + INFLATION_PER_COLDER_C * colder_c + INFLATION_PER_RATIO * ratio +
                            INFLATION_PER_SPREAD_V * spread_v;
+        /* The knee at full is in the same place in every make of cell. */
+        double shifting_v = spread_v * clamp((100 - soc_pct) / SHIFT_FULL_SPAN_PCT, 0, 1);
         double drift_v = DRIFT_PER_FIT_ERROR * fit_error_v + DRIFT_PER_OVERPOTENTIAL * overpotential->size_v;
         double white_v = WHITE_PER_FIT_ERROR * fit_error_v + WHITE_PER_OVERPOTENTIAL * overpotential->size_v;
 
@@ -63,7 +64,7 @@ struct cell_noise cell_noise_of(const struct cell_model *model, const struct tem
                 .rc_share = inflation * RC_SHARE,
                 .hysteresis_share = HYSTERESIS_SHARE_PER_SPREAD_V * spread_v,
                 .ocv_shift_pct = SHIFT_FLOOR_PCT + SHIFT_PCT_PER_COLDER_C * colder_c +
-                                 SHIFT_PCT_PER_RATIO * ratio + SHIFT_PCT_PER_SPREAD_V * spread_v,
+                                 SHIFT_PCT_PER_RATIO * ratio + SHIFT_PCT_PER_SPREAD_V * shifting_v,
                 .white_v = WHITE_FLOOR_V + inflation * white_v,
         };
 }

@@ -31,7 +31,7 @@ void innovation_statistics_add(struct innovation_statistics *statistics,
                                const struct overpotential *overpotential, double innovation_v,
                                double elapsed_s);
 
-/* fit_error_v is the model's TERM_ERROR at that SOC and temperature. */
-struct cell_noise cell_noise_of(const struct cell_model *model, const struct temperature_context *context,
-                                double fit_error_v, const struct overpotential *overpotential,
+/* fit_error_v is the model's TERM_ERROR at that SOC and temperature. spread_v is the model's too. */
+struct cell_noise cell_noise_of(const struct temperature_context *context, double soc_pct, double fit_error_v,
+                                double spread_v, const struct overpotential *overpotential,
                                 const struct innovation_statistics *statistics);

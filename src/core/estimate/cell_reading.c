@@ -99,6 +99,15 @@ struct cell_reading cell_sampler_take(struct cell_sampler *sampler) {
         return reading;
 }
 
+void cell_sampler_drop_voltages(struct cell_sampler *sampler) {
+        const struct cell_reading *sum = &sampler->sum;
+
+        sampler->sum = (struct cell_reading){ .duration_s = sum->duration_s,
+                                              .moved_pct = sum->moved_pct,
+                                              .temperature_c = sum->temperature_c };
+        sampler->weight = 0;
+}
+
 struct cell_reading cell_sampler_peek(const struct cell_sampler *sampler, double temperature_c,
                                       const struct cell_scan *scan) {
         struct cell_interval instant = cell_interval_of(0, temperature_c);

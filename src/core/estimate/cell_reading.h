@@ -46,6 +46,9 @@ bool cell_sampler_add(struct cell_sampler *sampler, const struct cell_interval *
                       const struct cell_scan *scan);
 struct cell_reading cell_sampler_take(struct cell_sampler *sampler);
 
+/* The next reading leaves out the voltages that have been added so far. */
+void cell_sampler_drop_voltages(struct cell_sampler *sampler);
+
 /* A reading of this one scan, with no duration. */
 struct cell_reading cell_sampler_peek(const struct cell_sampler *sampler, double temperature_c,
                                       const struct cell_scan *scan);

@@ -8,7 +8,7 @@
 #define RESTART_RATIO 2 /* the bank starts again at 2, 4, 8... readings */
 
 static double soc_of(const struct hypothesis *hypothesis) {
-        return hypothesis->filter.state[STATE_SOC];
+        return cell_filter_soc_pct(&hypothesis->filter);
 }
 
 static void sort(struct filter_bank *bank) {
@@ -23,16 +23,20 @@ static void sort(struct filter_bank *bank) {
                 }
 }
 
+static void absorb(struct hypothesis *kept, const struct hypothesis *other) {
+        double odds = exp(other->log_weight - kept->log_weight);
+
+        cell_filter_blend(&kept->filter, &other->filter, odds / (1 + odds));
+        kept->log_weight += log1p(odds);
+}
+
 /* Hands the hypothesis's weight to a likelier one that it has met. Returns whether there was one. */
 static bool merge(struct hypothesis *kept, unsigned count, const struct hypothesis *hypothesis) {
-        double near_pct = MERGE_SIGMAS * cell_filter_sigma(&hypothesis->filter, STATE_SOC);
+        double near_pct = MERGE_SIGMAS * cell_filter_soc_sigma_pct(&hypothesis->filter);
 
         for (unsigned i = 0; i < count; i++)
                 if (fabs(soc_of(&kept[i]) - soc_of(hypothesis)) < near_pct) {
-                        double odds = exp(hypothesis->log_weight - kept[i].log_weight);
-
-                        cell_filter_blend(&kept[i].filter, &hypothesis->filter, odds / (1 + odds));
-                        kept[i].log_weight += log1p(odds);
+                        absorb(&kept[i], hypothesis);
                         return true;
                 }
         return false;
@@ -64,7 +68,7 @@ static void summarise(struct filter_bank *bank) {
         for (unsigned i = 0; i < bank->count; i++) {
                 const struct hypothesis *hypothesis = &bank->hypotheses[i];
                 double weight = exp(hypothesis->log_weight);
-                double sigma_pct = cell_filter_sigma(&hypothesis->filter, STATE_SOC);
+                double sigma_pct = cell_filter_soc_sigma_pct(&hypothesis->filter);
 
                 total += weight;
                 sum += weight * soc_of(hypothesis);
@@ -110,7 +114,7 @@ static double mean_current_crate(const struct filter_bank *bank) {
         return bank->replay_buffer[0].load.current_crate;
 }
 
-static void initialise_hypotheses(struct filter_bank *bank) {
+static void initialise_hypotheses(struct filter_bank *bank, const struct filter_prior *prior) {
         double current_crate = mean_current_crate(bank);
 
         bank->count = BANK_HYPOTHESES;
@@ -119,7 +123,7 @@ static void initialise_hypotheses(struct filter_bank *bank) {
                 /* From the middle, since the first lends the others its noise model. */
                 unsigned place = (i + BANK_HYPOTHESES / 2) % BANK_HYPOTHESES;
 
-                cell_filter_init(&hypothesis->filter, 100 * (place + 0.5) / BANK_HYPOTHESES,
+                cell_filter_init(&hypothesis->filter, prior, 100 * (place + 0.5) / BANK_HYPOTHESES,
                                  HYPOTHESIS_SIGMA_PCT);
                 cell_filter_assume_polarised(&hypothesis->filter, current_crate);
                 hypothesis->log_weight = 0;
@@ -128,16 +132,17 @@ static void initialise_hypotheses(struct filter_bank *bank) {
                 return;
 
         struct hypothesis *rested = &bank->hypotheses[bank->count++];
-        cell_filter_init(&rested->filter, bank->rested_pct, bank->rested_sigma_pct);
+        cell_filter_init(&rested->filter, prior, bank->rested_pct, bank->rested_sigma_pct);
         rested->log_weight = log(RESTED_ODDS);
 }
 
-static void replay_readings(struct filter_bank *bank, const struct cell_model *model) {
+static void replay_readings(struct filter_bank *bank, const struct filter_step *latest) {
         /* The first is of one scan, before the fastest RC pair is known: it serves until there is another. */
         unsigned first = bank->replay_count > 1 ? 1 : 0;
 
         for (unsigned i = first; i < bank->replay_count; i++) {
-                struct filter_step step = filter_step_for(model, &bank->replay_buffer[i]);
+                struct filter_step step =
+                        filter_step_for(latest->model, latest->prior, &bank->replay_buffer[i]);
 
                 advance(bank, &step);
         }
@@ -147,10 +152,18 @@ static bool will_restart(const struct filter_bank *bank) {
         return bank->restart_at <= BANK_REPLAY_READINGS;
 }
 
+/* Each hypothesis learns a curve of its own, so on a plateau several may fit for ever. */
+static void merge_all(struct filter_bank *bank) {
+        for (unsigned i = 1; i < bank->count; i++)
+                absorb(&bank->hypotheses[0], &bank->hypotheses[i]);
+        bank->count = 1;
+}
+
 void filter_bank_start(struct filter_bank *bank, double rested_pct, double rested_sigma_pct) {
         bank->rested_pct = rested_pct;
         bank->rested_sigma_pct = rested_sigma_pct;
         bank->running = true;
+        bank->searched_pct = 0;
         bank->replay_count = 0;
         bank->restart_at = 1;
 }
@@ -164,11 +177,14 @@ void filter_bank_step(struct filter_bank *bank, const struct filter_step *step) 
                 bank->replay_buffer[bank->replay_count++] = *step->reading;
         if (bank->replay_count == bank->restart_at) {
                 bank->restart_at *= RESTART_RATIO;
-                initialise_hypotheses(bank);
-                replay_readings(bank, step->model);
+                initialise_hypotheses(bank, step->prior);
+                replay_readings(bank, step);
         } else {
                 advance(bank, step);
         }
+        bank->searched_pct += fabs(step->reading->moved_pct);
+        if (bank->searched_pct > MAX_SEARCH_PCT)
+                merge_all(bank);
         summarise(bank);
         bank->running = bank->count > 1 || will_restart(bank);
 }

@@ -20,6 +20,7 @@ struct filter_bank {
         unsigned count;
         struct hypothesis hypotheses[BANK_HYPOTHESES + 1]; /* the likeliest first; one more for a rest */
         double rested_pct, rested_sigma_pct;
+        double searched_pct; /* the charge that has moved since the start */
         unsigned restart_at; /* the count of readings at which it next starts again */
         unsigned replay_count;
         struct cell_reading replay_buffer[BANK_REPLAY_READINGS];
@@ -30,7 +31,7 @@ struct filter_bank {
 void filter_bank_start(struct filter_bank *bank, double rested_pct, double rested_sigma_pct);
 void filter_bank_stop(struct filter_bank *bank);
 
-/* The bank stops by itself when one hypothesis is left. */
+/* The bank stops by itself when one hypothesis is left, or the voltage has had its chance to choose. */
 void filter_bank_step(struct filter_bank *bank, const struct filter_step *step);
 
 /* Admits that about this much charge may have moved unseen. */

@@ -3,6 +3,7 @@
 
 #include "core/estimate/cell_noise.h"
 #include "core/estimate/cell_reading.h"
+#include "core/estimate/filter_prior.h"
 
 enum filter_state {
         STATE_SOC,            /* percent */
@@ -20,7 +21,9 @@ enum filter_state {
         STATE_RC_ERROR,         /* in the size of the slower drop */
         STATE_HYSTERESIS_ERROR, /* in the size of the hysteresis */
         STATE_OCV_SHIFT,        /* in the SOC at which the curve has its features */
-        STATE_COUNT,
+
+        STATE_CURVE, /* for each knot, how far the cell's own curve is above the model's, in volts */
+        STATE_COUNT = STATE_CURVE + CURVE_KNOTS,
 };
 
 #define FIRST_ERROR_STATE STATE_OCV_OFFSET
@@ -28,6 +31,7 @@ enum filter_state {
 /* A reading, and what follows from it for any filter. Made by filter_step_for(). */
 struct filter_step {
         const struct cell_model *model;
+        const struct filter_prior *prior;
         const struct cell_reading *reading;
         struct temperature_context context;
         double lag_decay[LAG_COUNT], drift_decay, r0_error_decay, rc_error_decay;

@@ -5,13 +5,7 @@
 #include "core/estimate/capacity.h"
 #include "core/estimate/resistance.h"
 #include "core/estimate/self_discharge.h"
-
-/* What a restart keeps. All zero is a cell of which nothing is known. The fields' names are keys of the
- * saved state. */
-struct cell_wear {
-        float capacity_ah, capacity_sigma_ah;
-        float resistance_ohm, resistance_steps;
-};
+#include "core/estimate/wear.h"
 
 /* Through the pack's terminals, in and out added up. */
 struct throughput {
@@ -26,6 +20,24 @@ struct health {
         struct capacity_estimator capacity[MAX_CELLS];
         struct resistance_estimator resistance;
         struct self_discharge_estimator self_discharge;
+        struct pack_wear aside; /* of the pack that was configured before this one */
+};
+
+/* One cell's estimators at one moment. */
+struct health_checkpoint {
+        struct capacity_estimator capacity;
+        float resistance_ohm, resistance_steps;
+};
+
+struct health_input {
+        const struct cell_model *model;
+        double rated_ah;
+        const struct measurement *measurement;
+        double moved_ah;         /* through the terminals, as counted */
+        const double *balance_a; /* into each cell besides */
+        double offset_a;         /* what the current sensor is believed to read too high */
+        double temperature_c, elapsed_s;
+        bool voltages_in_doubt;
 };
 
 /* wear has one entry for each cell, or is NULL. */
@@ -34,14 +46,23 @@ void health_init(struct health *health, unsigned cells, const struct cell_wear *
 
 struct cell_wear health_remember_cell(const struct health *health, unsigned index);
 
-/* Every scan. moved_ah went through the terminals, and balance_a into each cell besides. */
-void health_step(struct health *health, const struct cell_model *model, double rated_ah,
-                 const struct measurement *measurement, const double *balance_a, double moved_ah,
-                 double elapsed_s);
+/* For when the config has changed from the first pack to the second. */
+enum wear_change health_change_pack(struct health *health, unsigned old_cells, double old_rated_ah,
+                                    unsigned cells, double rated_ah);
 
-/* Offers an open-circuit voltage, good to error_v. Returns whether the cell's capacity changed. */
-bool health_take_voltage(struct health *health, unsigned index, const struct cell_model *model,
-                         double rated_ah, double ocv_v, double error_v);
+/* For a cell that has been replaced. */
+void health_forget_cell(struct health *health, unsigned cells, unsigned index);
+
+struct health_checkpoint health_checkpoint(const struct health *health, unsigned index);
+
+/* Forgets what voltages have said since, and returns the charge that has been counted since. */
+double health_go_back(struct health *health, unsigned index, const struct health_checkpoint *checkpoint);
+
+/* Every scan. */
+void health_step(struct health *health, const struct health_input *input);
+
+void health_take_voltage(struct health *health, unsigned index, const struct cell_model *model,
+                         double rated_ah, const struct rested_reading *reading);
 
 /* Cells count from 0 here. NaN until there is evidence. */
 double health_capacity_ah(const struct health *health, unsigned index);

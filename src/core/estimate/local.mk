@@ -9,8 +9,15 @@ estimate_sources = \
 	%D%/cell_noise.h \
 	%D%/cell_reading.c \
 	%D%/cell_reading.h \
+	%D%/count_errors.c \
+	%D%/count_errors.h \
+	%D%/covariance.h \
+	%D%/curve_error.c \
+	%D%/curve_error.h \
 	%D%/filter_bank.c \
 	%D%/filter_bank.h \
+	%D%/filter_prior.c \
+	%D%/filter_prior.h \
 	%D%/filter_state.h \
 	%D%/health.c \
 	%D%/health.h \
@@ -32,12 +39,17 @@ estimate_sources = \
 	%D%/soc_method.c \
 	%D%/soc_method.h \
 	%D%/soc_state.h \
+	%D%/soc_undo.c \
+	%D%/soc_undo.h \
+	%D%/time_update.c \
 	%D%/tuning.def \
-	%D%/tuning.h
+	%D%/tuning.h \
+	%D%/wear.c \
+	%D%/wear.h
 libbmsd_a_SOURCES += $(estimate_sources)
 
 # The built-in cell models are these files, compiled in.
-cell_files = conf/cells/lfp.conf conf/cells/nca.conf conf/cells/nmc.conf
+cell_files = conf/cells/lfp.conf conf/cells/nca.conf conf/cells/nmc.conf conf/cells/sodium.conf
 nodist_libbmsd_a_SOURCES += cell_models.c
 CLEANFILES += cell_models.c
 

@@ -41,7 +41,7 @@ static struct overpotential overpotential_at(const struct cell_model *model,
 }
 
 void measurement_model_evaluate(const struct filter_step *step, const double state[STATE_COUNT],
-                                const struct innovation_statistics *innovations,
+                                const struct innovation_statistics *innovations, double curve_scale,
                                 struct operating_point *point) {
         const struct cell_model *model = step->model;
         const struct arrhenius *arrhenius = &step->context.arrhenius;
@@ -52,22 +52,38 @@ void measurement_model_evaluate(const struct filter_step *step, const double sta
         cell_model_terms(model, &step->context, point->soc_pct, point->terms_v);
         cell_inputs(arrhenius, &point->load, state[STATE_HYSTERESIS], point->inputs);
         point->overpotential = overpotential_at(model, point);
-        point->noise = cell_noise_of(model, &step->context, point->terms_v[TERM_ERROR], &point->overpotential,
-                                     innovations);
+        point->curve_error_v = state + STATE_CURVE;
+        /* The scale is a mean over the curve, whose worst part is further off still. */
+        point->spread_v = fmin(square(curve_scale) * (CURVE_FLOOR_V + model->spread_v),
+                               fmax(model->spread_v, MAX_LEARNED_SPREAD_V));
+        point->noise = cell_noise_of(&step->context, point->soc_pct, point->terms_v[TERM_ERROR],
+                                     model->spread_v, &point->overpotential, innovations);
 }
 
-/* How the whole model's voltage rises with SOC, across as much of the range as is uncertain. */
-static double soc_slope_v(const struct filter_step *step, const struct operating_point *point,
-                          double soc_sigma_pct) {
-        const struct cell_model *model = step->model;
-        double surface_pct = clamp(point->surface_pct, 0, 100);
-        double to_end_pct = fmin(surface_pct, 100 - surface_pct);
+/* How far a secant reaches to either side: across as much of the range as is uncertain. */
+static double secant_span_pct(const struct cell_model *model, double soc_pct, double soc_sigma_pct) {
+        double within_pct = clamp(soc_pct, 0, 100);
+        double to_end_pct = fmin(within_pct, 100 - within_pct);
         double wanted_pct =
                 SECANT_PCT + SECANT_PCT_PER_SPREAD_V * model->spread_v + SECANT_SIGMAS * soc_sigma_pct;
+
         /* A secant that took in the knee at either end would find a slope where there is none. */
-        double span_pct = fmin(wanted_pct, END_SECANT_PCT + to_end_pct / 2);
+        return fmin(wanted_pct, END_SECANT_PCT + to_end_pct / 2);
+}
+
+static double learned_rise_v(const struct operating_point *point, double soc_pct, double span_pct) {
+        return curve_error_v(point->curve_error_v, soc_pct + span_pct) -
+               curve_error_v(point->curve_error_v, soc_pct - span_pct);
+}
+
+/* How the whole model's voltage rises with SOC, just here. */
+static double local_slope_v(const struct filter_step *step, const struct operating_point *point,
+                            double soc_sigma_pct) {
+        const struct cell_model *model = step->model;
+        double span_pct = secant_span_pct(model, point->surface_pct, soc_sigma_pct);
         double rise_v = cell_model_ocv_v(model, point->surface_pct + span_pct) -
-                        cell_model_ocv_v(model, point->surface_pct - span_pct);
+                        cell_model_ocv_v(model, point->surface_pct - span_pct) +
+                        learned_rise_v(point, point->soc_pct, span_pct);
         double low_v[TERM_COUNT], high_v[TERM_COUNT];
 
         cell_model_terms(model, &step->context, point->soc_pct - span_pct, low_v);
@@ -75,6 +91,33 @@ static double soc_slope_v(const struct filter_step *step, const struct operating
         for (enum cell_term term = 0; term < TERM_ERROR; term++)
                 rise_v += (high_v[term] - low_v[term]) * point->inputs[term];
         return fmax(rise_v, 0) / (2 * span_pct);
+}
+
+static double knot_slope_v(const struct cell_model *model, const struct operating_point *point, unsigned knot,
+                           double soc_sigma_pct) {
+        double soc_pct = knot * CURVE_KNOT_GAP_PCT;
+        double span_pct = secant_span_pct(model, soc_pct, soc_sigma_pct);
+        double rise_v = cell_model_ocv_v(model, soc_pct + span_pct) -
+                        cell_model_ocv_v(model, soc_pct - span_pct) +
+                        learned_rise_v(point, soc_pct, span_pct);
+
+        return fmax(rise_v, 0) / (2 * span_pct);
+}
+
+/* The fine detail of another make's curve says nothing of the SOC, yet would push it and the learned curve
+ * sideways at every cycle. A slope that is a straight line between the knots cannot. */
+static double soc_slope_v(const struct filter_step *step, const struct operating_point *point,
+                          double soc_sigma_pct, double settled) {
+        struct knot knot = curve_error_knot(point->soc_pct);
+        bool is_on_a_knee = knot.below == 0 || knot.above == CURVE_KNOTS - 1;
+        double local_v = local_slope_v(step, point, soc_sigma_pct);
+
+        if (is_on_a_knee || settled == 0)
+                return local_v;
+
+        double coarse_v = (1 - knot.share) * knot_slope_v(step->model, point, knot.below, soc_sigma_pct) +
+                          knot.share * knot_slope_v(step->model, point, knot.above, soc_sigma_pct);
+        return local_v + settled * (coarse_v - local_v);
 }
 
 static double hysteresis_slope_v(const struct filter_step *step, const struct operating_point *point) {
@@ -102,9 +145,9 @@ static struct scale_errors scale_errors_at(const struct operating_point *point,
 }
 
 void measurement_model_jacobian(const struct filter_step *step, const struct operating_point *point,
-                                const struct cell_noise *noise, double soc_sigma_pct,
+                                const struct cell_noise *noise, double soc_sigma_pct, double settled,
                                 double jacobian[STATE_COUNT]) {
-        double slope_v = soc_slope_v(step, point, soc_sigma_pct);
+        double slope_v = soc_slope_v(step, point, soc_sigma_pct, settled);
         struct scale_errors errors = scale_errors_at(point, noise);
 
         jacobian[STATE_SOC] = slope_v;
@@ -125,6 +168,12 @@ void measurement_model_jacobian(const struct filter_step *step, const struct ope
         jacobian[STATE_RC_ERROR] = errors.rc_v;
         jacobian[STATE_HYSTERESIS_ERROR] = errors.hysteresis_v;
         jacobian[STATE_OCV_SHIFT] = noise->ocv_shift_pct * slope_v;
+
+        struct knot knot = curve_error_knot(point->soc_pct);
+        for (unsigned i = 0; i < CURVE_KNOTS; i++)
+                jacobian[STATE_CURVE + i] = 0;
+        jacobian[STATE_CURVE + knot.below] = 1 - knot.share;
+        jacobian[STATE_CURVE + knot.above] = knot.share;
 }
 
 static double rested_error_v(const struct filter_step *step, const struct operating_point *point,
@@ -132,6 +181,7 @@ static double rested_error_v(const struct filter_step *step, const struct operat
         const struct cell_noise *noise = &point->noise;
         double sum_v2 = square(noise->ocv_offset_v) + square(noise->bias_v) + square(noise->drift_v);
 
+        sum_v2 += square(point->spread_v);
         sum_v2 += square(point->overpotential.size_v / OVERPOTENTIAL_SIGMAS);
         sum_v2 += square(hysteresis_slope_v(step, point)) * variance[STATE_HYSTERESIS];
         for (enum cell_lag lag = 0; lag < LAG_COUNT; lag++)

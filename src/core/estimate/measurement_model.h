@@ -11,6 +11,8 @@ struct operating_point {
         double terms_v[TERM_COUNT], inputs[TERM_ERROR];
         struct overpotential overpotential;
         struct cell_noise noise;
+        double spread_v;             /* the model's, or more if the cell has proven to differ by more */
+        const double *curve_error_v; /* within the state */
 };
 
 /* A voltage with the model's overpotential taken off. */
@@ -22,12 +24,12 @@ struct rested_voltage {
 };
 
 void measurement_model_evaluate(const struct filter_step *step, const double state[STATE_COUNT],
-                                const struct innovation_statistics *innovations,
+                                const struct innovation_statistics *innovations, double curve_scale,
                                 struct operating_point *point);
 
-/* In volts for each unit of each state. */
+/* In volts for each unit of each state. settled runs from 0 to 1 as another make's curve is learned. */
 void measurement_model_jacobian(const struct filter_step *step, const struct operating_point *point,
-                                const struct cell_noise *noise, double soc_sigma_pct,
+                                const struct cell_noise *noise, double soc_sigma_pct, double settled,
                                 double jacobian[STATE_COUNT]);
 
 /* The model run backwards, from the reading's voltage. */

@@ -9,16 +9,21 @@
 #define KNOWN_STEPS 5       /* the mean is used after this many steps */
 #define REMEMBERED_STEPS 30 /* older steps fade from it */
 #define MAX_STEP_RATIO 3    /* one step counts as no more than this many times a known resistance */
+#define MAX_USUAL_RATIO 2   /* the filter itself allows for up to this many times the model's resistance */
 
 void resistance_init(struct resistance_estimator *estimator) {
         estimator->previous_a = NAN;
         estimator->steady_a = NAN;
         estimator->steady_at_s = NAN;
+        estimator->model_ohm = NAN;
+        estimator->usual_ohm = NAN;
 }
 
 void resistance_init_cell(struct resistance_estimator *estimator, unsigned index, float resistance_ohm,
                           float steps) {
-        estimator->cell[index] = (struct cell_resistance){ .resistance_ohm = resistance_ohm, .steps = steps };
+        estimator->cell[index] = (struct cell_resistance){
+                .resistance_ohm = resistance_ohm, .steps = steps, .steady_v = NAN, .earlier_v = NAN
+        };
 }
 
 static void add_to_mean(struct cell_resistance *cell, double measured_ohm) {
@@ -67,16 +72,45 @@ double resistance_known_ohm(const struct resistance_estimator *estimator, unsign
         return cell->steps >= KNOWN_STEPS ? cell->resistance_ohm : NAN;
 }
 
-void resistance_find_outlier(const struct resistance_estimator *estimator, unsigned cells,
-                             struct outlier *outlier) {
+/* NaN unless every cell is known. */
+static double median_ohm(const struct resistance_estimator *estimator, unsigned cells) {
         double resistance_ohm[MAX_CELLS];
 
-        for (unsigned i = 0; i < cells; i++)
+        for (unsigned i = 0; i < cells; i++) {
                 resistance_ohm[i] = resistance_known_ohm(estimator, i);
+                if (isnan(resistance_ohm[i]))
+                        return NAN;
+        }
+        return median_of(resistance_ohm, cells);
+}
 
-        struct extremes found = extremes_of(resistance_ohm, cells);
-        if (!found.complete)
+void resistance_compare(struct resistance_estimator *estimator, unsigned cells, double model_ohm) {
+        double middle_ohm = median_ohm(estimator, cells);
+
+        if (isnan(estimator->model_ohm))
+                estimator->model_ohm = model_ohm;
+        /* It lags as the cells' means do, so that a change of temperature is no excess. */
+        estimator->model_ohm += (model_ohm - estimator->model_ohm) / fmaxf(estimator->cell[0].steps, 1);
+        if (!isnan(middle_ohm))
+                estimator->usual_ohm = fmin(middle_ohm, MAX_USUAL_RATIO * estimator->model_ohm);
+}
+
+double resistance_excess_ohm(const struct resistance_estimator *estimator, unsigned index) {
+        double excess_ohm = resistance_known_ohm(estimator, index) - estimator->usual_ohm;
+
+        return isnan(excess_ohm) ? 0 : excess_ohm;
+}
+
+void resistance_find_outlier(const struct resistance_estimator *estimator, unsigned cells,
+                             struct outlier *outlier) {
+        double middle_ohm = median_ohm(estimator, cells);
+        unsigned highest = 0;
+
+        if (isnan(middle_ohm))
                 return;
-        outlier->number = found.highest_number;
-        outlier->excess_pct = 100 * (found.highest / median_of(resistance_ohm, cells) - 1);
+        for (unsigned i = 1; i < cells; i++)
+                if (estimator->cell[i].resistance_ohm > estimator->cell[highest].resistance_ohm)
+                        highest = i;
+        outlier->number = highest + 1;
+        outlier->excess_pct = 100 * (estimator->cell[highest].resistance_ohm / middle_ohm - 1);
 }

@@ -6,15 +6,19 @@
 #include "core/estimate/soc_counting.h"
 #include "core/estimate/soc_kalman.h"
 #include "core/estimate/soc_method.h"
+#include "core/estimate/soc_undo.h"
 
 /* All set by judgement. Each _PCT is in points of SOC. */
 #define SAMPLE_INTERVAL_S 0.999 /* readings gain nothing from more samples; charge is counted every scan */
 #define MEAN_CURRENT_S 120.0    /* the time constant of the current behind the time left */
 #define NEAR_END_PCT 5.0        /* a finished charge or a trip means full or empty only this near to them */
+#define TOLD_SIGMA_PCT 1.0      /* of an SOC that the owner gives */
+#define MIN_CREDIBLE_USABLE_SHARE 0.5 /* cells that are further apart than this are more likely misjudged */
 
 /* After a restart. */
 #define RESTORED_SIGMA_PCT 0.3        /* the floor of a restored SOC's standard deviation */
 #define RESTORED_HYSTERESIS_SIGMA 0.3 /* that of the restored hysteresis, which runs from -1 to 1 */
+#define RESTORED_OFFSET_SHARE 0.2     /* the floor of the restored offset's, as a share of it */
 #define UNWATCHED_PCT_H 0.05          /* the self-discharge or small load that a stopped bmsd cannot see */
 #define MAX_UNWATCHED_PCT 10.0        /* and the most that this adds up to */
 
@@ -33,9 +37,12 @@ const char *soc_method_name(unsigned method) {
 void soc_init(struct soc *soc, unsigned cells, double capacity_ah) {
         soc->cells = cells;
         soc->capacity_ah = capacity_ah;
-        soc->known = soc->restored = soc->full = false;
+        soc->known = soc->restored = soc->full = soc->was_in_doubt = false;
+        soc->turn = 0;
+        soc->sensor_pct_h = NAN;
+        soc_undo_forget(soc);
         soc->shown_pct = soc->sigma_pct = soc->out_ah = soc->in_ah = NAN;
-        soc->rested_s = soc->pending_s = soc->pending_as = soc->mean_current_a = 0;
+        soc->rested_s = soc->isolated_s = soc->pending_s = soc->pending_as = soc->mean_current_a = 0;
         soc->temperature_c = REFERENCE_C;
         soc->direction = 0;
         filter_bank_stop(&soc->bank);
@@ -75,11 +82,13 @@ void soc_restore(struct soc *soc, const double *cell_pct, const struct cell_memo
         for (unsigned i = 0; i < soc->cells; i++) {
                 struct cell_filter *filter = &soc->cell[i].filter;
 
-                cell_filter_init(filter, cell_pct[i], fmax(memory[i].sigma_pct, RESTORED_SIGMA_PCT));
+                cell_filter_set(filter, STATE_SOC, cell_pct[i],
+                                fmax(memory[i].sigma_pct, RESTORED_SIGMA_PCT));
                 if (memory[i].sigma_pct == 0)
                         continue;
                 cell_filter_set(filter, STATE_CURRENT_OFFSET, memory[i].offset_pct_h,
-                                memory[i].offset_sigma_pct_h);
+                                fmax(memory[i].offset_sigma_pct_h,
+                                     RESTORED_OFFSET_SHARE * fabsf(memory[i].offset_pct_h)));
                 cell_filter_set(filter, STATE_HYSTERESIS, memory[i].hysteresis, RESTORED_HYSTERESIS_SIGMA);
         }
         soc_inflate_variance(soc, fmin(UNWATCHED_PCT_H * rested_s / S_PER_H, MAX_UNWATCHED_PCT));
@@ -96,7 +105,8 @@ void soc_trust_restored(struct soc *soc) {
 struct cell_memory soc_remember_cell(const struct soc *soc, unsigned index) {
         const struct cell_filter *filter = &soc->cell[index].filter;
 
-        return (struct cell_memory){ .sigma_pct = (float) cell_filter_sigma(filter, STATE_SOC),
+        return (struct cell_memory){ .sigma_pct = (float) fmax(cell_filter_soc_sigma_pct(filter),
+                                                               cell_filter_sigma_floor_pct(filter)),
                                      .offset_pct_h = (float) filter->state[STATE_CURRENT_OFFSET],
                                      .offset_sigma_pct_h =
                                              (float) cell_filter_sigma(filter, STATE_CURRENT_OFFSET),
@@ -125,6 +135,7 @@ static void note_conditions(struct soc *soc, const struct soc_input *input) {
         soc->capacity_ah = input->capacity_ah;
         if (!isnan(sensors.lowest))
                 soc->temperature_c = (sensors.lowest + sensors.highest) / 2;
+        soc->isolated_s = input->isolated ? soc->isolated_s + input->elapsed_s : 0;
         if (isnan(current_a))
                 return;
 
@@ -158,6 +169,57 @@ static void start_cells(struct soc *soc, const struct soc_input *input) {
 static void show_at_once(struct soc *soc) {
         soc->shown_pct = find_pack_soc(soc);
         soc->full = false;
+        soc_undo_forget(soc);
+}
+
+/* The cells keep their differences, unless those leave next to nothing to use. */
+bool soc_set_pct(struct soc *soc, double soc_pct) {
+        if (!soc->known || soc->restored)
+                return false;
+        find_pack_soc(soc);
+
+        double usable_ah = soc->out_ah + soc->in_ah;
+        double added_ah = soc_pct / 100 * usable_ah - soc->out_ah;
+        bool differences_hold = usable_ah >= MIN_CREDIBLE_USABLE_SHARE * soc->capacity_ah;
+
+        filter_bank_stop(&soc->bank);
+        for (unsigned i = 0; i < soc->cells; i++) {
+                double shifted_pct = soc_cell_pct(soc, i) + 100 * added_ah / soc_cell_capacity_ah(soc, i);
+
+                soc_method_tell_cell(soc, i, differences_hold ? shifted_pct : soc_pct, TOLD_SIGMA_PCT);
+        }
+        show_at_once(soc);
+        return true;
+}
+
+void soc_reset_cell(struct soc *soc, unsigned index) {
+        health_forget_cell(&soc->health, soc->cells, index);
+        soc_undo_forget(soc);
+        soc->cell[index].replaced = true;
+}
+
+enum wear_change soc_change_capacity(struct soc *soc, double old_ah, double capacity_ah) {
+        if (capacity_ah != old_ah)
+                soc_forget_sensor(soc);
+        return health_change_pack(&soc->health, soc->cells, old_ah, soc->cells, capacity_ah);
+}
+
+void soc_forget_sensor(struct soc *soc) {
+        if (isnan(soc->sensor_pct_h))
+                return;
+        for (unsigned i = 0; i < soc->cells; i++)
+                cell_filter_forget_count_errors(&soc->cell[i].filter, &soc->prior);
+        soc_undo_forget(soc);
+}
+
+static void start_replaced_cells(struct soc *soc, const struct soc_input *input) {
+        for (unsigned i = 0; i < soc->cells; i++) {
+                if (!soc->cell[i].replaced)
+                        continue;
+                soc_kalman_start_cell(soc, input, i);
+                soc->cell[i].replaced = false;
+                show_at_once(soc);
+        }
 }
 
 /* Holds the restored SOC against the first complete scan. Returns whether every cell kept its own. */
@@ -190,7 +252,7 @@ static void update_cells(struct soc *soc, const struct soc_input *input) {
 }
 
 static void recognise_full(struct soc *soc, const struct soc_input *input, double highest_v) {
-        if (soc->full || !input->charged)
+        if (soc->full || !input->charged || input->voltages_in_doubt)
                 return;
         if (highest_v >= cell_model_ocv_v(input->model, FULL_CURVE_PCT)) {
                 soc->full = true;
@@ -202,7 +264,7 @@ static void recognise_full(struct soc *soc, const struct soc_input *input, doubl
 
 /* One sensor serves every cell, so the first cell's estimate of its offset stands for all. */
 static double sensor_offset_pct_h(const struct soc *soc) {
-        return soc->cell[0].filter.state[STATE_CURRENT_OFFSET];
+        return cell_filter_offset_pct_h(&soc->cell[0].filter);
 }
 
 static bool has_left_full(const struct soc *soc, const struct soc_input *input, double pack_pct) {
@@ -258,14 +320,54 @@ static void update_shown(struct soc *soc, const struct soc_input *input) {
         }
 }
 
+static void step_health(struct soc *soc, const struct soc_input *input) {
+        health_step(&soc->health, &(struct health_input){
+                                          .model = input->model,
+                                          .rated_ah = input->capacity_ah,
+                                          .measurement = input->measurement,
+                                          .balance_a = input->balance_a,
+                                          .moved_ah = input->moved_ah,
+                                          .offset_a = sensor_offset_pct_h(soc) / 100 * input->capacity_ah,
+                                          .temperature_c = soc->temperature_c,
+                                          .elapsed_s = input->elapsed_s,
+                                          .voltages_in_doubt = input->voltages_in_doubt,
+                                  });
+}
+
+/* A restore knows nothing of the model or the sensor, so the first scan completes each filter. */
+static void update_prior(struct soc *soc, const struct soc_input *input) {
+        double sensor_pct_h = 100 * input->settings->sensor_offset_a / input->capacity_ah;
+        bool is_first = isnan(soc->sensor_pct_h);
+
+        if (sensor_pct_h == soc->sensor_pct_h)
+                return;
+        soc->sensor_pct_h = sensor_pct_h;
+        filter_prior_init(&soc->prior, input->model, sensor_pct_h);
+        for (unsigned i = 0; is_first && i < soc->cells; i++)
+                cell_filter_complete(&soc->cell[i].filter, &soc->prior);
+}
+
+/* A defect has spoilt the readings for some time before any check can be sure of it. */
+static void guard_against_defects(struct soc *soc, const struct soc_input *input) {
+        bool has_begun = input->voltages_in_doubt && !soc->was_in_doubt;
+
+        soc->was_in_doubt = input->voltages_in_doubt;
+        if (has_begun && soc_undo(soc))
+                show_at_once(soc);
+        if (soc->bank.running)
+                soc_undo_forget(soc);
+        else if (!input->voltages_in_doubt && !soc->restored)
+                soc_undo_keep(soc, input->elapsed_s);
+}
+
 void soc_step(struct soc *soc, const struct soc_input *input) {
         const struct measurement *measurement = input->measurement;
         struct extremes cells = extremes_of(measurement->cell_v, measurement->cells);
-        bool complete = cells.complete && !isnan(measurement->current_a);
+        bool complete = cells.complete && !isnan(measurement->current_a) && !input->voltages_in_doubt;
 
+        update_prior(soc, input);
         note_conditions(soc, input);
-        health_step(&soc->health, input->model, input->capacity_ah, measurement, input->balance_a,
-                    input->moved_ah, input->elapsed_s);
+        step_health(soc, input);
         if (!soc->known) {
                 if (complete) {
                         start_cells(soc, input);
@@ -284,6 +386,9 @@ void soc_step(struct soc *soc, const struct soc_input *input) {
                         return;
                 }
         }
+        if (complete)
+                start_replaced_cells(soc, input);
+        guard_against_defects(soc, input);
         update_cells(soc, input);
         recognise_full(soc, input, cells.highest);
         update_shown(soc, input);
@@ -297,6 +402,22 @@ double soc_pack_pct(const struct soc *soc, unsigned cells) {
 
 double soc_pack_sigma_pct(const struct soc *soc) {
         return soc->sigma_pct;
+}
+
+double soc_floor_pct(const struct soc *soc) {
+        double floor_pct = INFINITY;
+
+        for (unsigned i = 0; i < soc->cells; i++)
+                floor_pct = fmin(floor_pct, soc->cell[i].floor_pct);
+        return floor_pct;
+}
+
+double soc_misfit_pct(const struct soc *soc) {
+        double sum_pct = 0;
+
+        for (unsigned i = 0; i < soc->cells; i++)
+                sum_pct += soc->cell[i].misfit_pct;
+        return sum_pct / soc->cells;
 }
 
 double soc_time_to_empty_s(const struct soc *soc) {

@@ -12,17 +12,19 @@ double soc_cell_pct(const struct soc *soc, unsigned index) {
                 return NAN;
 
         double pending_pct = 100 * cell->pending_ah / soc_cell_capacity_ah(soc, index);
-        return clamp(cell->filter.state[STATE_SOC] + pending_pct, 0, 100);
+        return clamp(cell_filter_soc_pct(&cell->filter) + pending_pct, 0, 100);
 }
 
 double soc_cell_sigma_pct(const struct soc *soc, unsigned index) {
         if (!soc->known)
                 return NAN;
-        return sqrt(cell_filter_variance(&soc->cell[index].filter, STATE_SOC) + square(SIGMA_FLOOR_PCT));
+
+        const struct cell_filter *filter = &soc->cell[index].filter;
+        double sigma_pct = fmax(cell_filter_soc_sigma_pct(filter), cell_filter_sigma_floor_pct(filter));
+
+        return hypot(sigma_pct, SIGMA_FLOOR_PCT);
 }
 
 double soc_cell_capacity_ah(const struct soc *soc, unsigned index) {
-        double learned_ah = health_capacity_ah(&soc->health, index);
-
-        return isnan(learned_ah) ? soc->capacity_ah : learned_ah;
+        return capacity_for_count_ah(&soc->health.capacity[index], soc->capacity_ah);
 }

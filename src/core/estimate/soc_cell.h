@@ -7,5 +7,5 @@
 double soc_cell_pct(const struct soc *soc, unsigned index);
 double soc_cell_sigma_pct(const struct soc *soc, unsigned index);
 
-/* The learned capacity, or the rated one until that is known; never NaN. */
+/* See capacity_for_count_ah(). */
 double soc_cell_capacity_ah(const struct soc *soc, unsigned index);

@@ -13,8 +13,12 @@ typedef void soc_method_update(struct cell_filter *filter, const struct filter_s
 
 bool soc_method_is_resting(const struct soc_input *input);
 
-/* The scan's voltage, or NaN if it is too absurd to say anything about charge. */
-double soc_method_credible_v(const struct soc_input *input, unsigned index);
+/* Whether the switches were open for all of that reading, and it has a current. */
+bool soc_method_was_isolated(const struct soc *soc, const struct cell_reading *reading);
+
+/* The scan's voltage, less the drop across any resistance that the model lacks. NaN if it is too absurd to
+ * say anything about charge. */
+double soc_method_credible_v(const struct soc *soc, const struct soc_input *input, unsigned index);
 
 /* A reading of this one scan. */
 struct cell_reading soc_method_peek(const struct soc *soc, const struct soc_input *input, unsigned index);
@@ -25,6 +29,9 @@ double soc_method_curve_sigma_pct(const struct cell_model *model, double ocv_v);
 /* Starts a cell afresh from the curve, at the reading that soc_method_peek() gave. Needs a complete scan. */
 void soc_method_start_cell(struct soc *soc, const struct soc_input *input, unsigned index,
                            const struct cell_reading *peeked);
+
+/* Gives a cell its SOC as of now, and forgets what it had learned of its curve. */
+void soc_method_tell_cell(struct soc *soc, unsigned index, double soc_pct, double sigma_pct);
 
 /* Starts a cell afresh if its voltage contradicts its restored SOC. Returns whether that was kept. */
 bool soc_method_check_restored(struct soc *soc, const struct soc_input *input, unsigned index);

@@ -8,7 +8,7 @@
 
 static struct diagnostics diagnostics;
 
-TEST_ROWS(each_built_in_model_is_its_file, 3) {
+TEST_ROWS(each_built_in_model_is_its_file, 4) {
         const struct cell_model *built_in = cell_model_at(_i);
         struct cell_model model;
         char path[4096];
@@ -41,6 +41,8 @@ static const struct {
         const char *text, *complaint;
 } mistakes[] = {
         { .text = CURVE, .complaint = "name is missing" },
+        { .text = "version = 2; new_key = 1;\n" HEAD CURVE,
+          .complaint = "cell.conf:1: version = 2 is from a newer bmsd" },
         { .text = HEAD, .complaint = "curve must run from soc_pct = 0 to 100" },
         { .text = HEAD "curve = ({ soc_pct = 0; ocv_v = 3; },\n{ soc_pct = 100; ocv_v = 2; });",
           .complaint = "cell.conf:3: ocv_v = 2 must be above" },

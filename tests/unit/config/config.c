@@ -291,3 +291,19 @@ TEST_ROWS(each_scenario_mistake_is_refused, COUNT_OF(bad_scenarios)) {
                          0);
         assert_contains(diagnostics.text, bad_scenarios[_i].complaint);
 }
+
+static const struct {
+        const char *model;
+        double ruin_v, overcharge_v;
+} abuse_levels[] = {
+        { .model = "\"nmc\"", .ruin_v = 2.0, .overcharge_v = 4.45 },
+        { .model = "\"sodium\"", .ruin_v = 1.0, .overcharge_v = 4.3 },
+};
+
+TEST_ROWS(the_abuse_levels_suit_the_chemistry, COUNT_OF(abuse_levels)) {
+        const struct fault_settings *faults = config.pack.protection.faults;
+
+        ck_assert_int_eq(load(edited(EXAMPLE("ltc6811-chain"), "\"nca\"", abuse_levels[_i].model), NULL), 0);
+        assert_near(faults[FAULT_CELL_UNDERVOLTAGE_ABUSE].trip, abuse_levels[_i].ruin_v, 1e-9);
+        assert_near(faults[FAULT_CELL_OVERVOLTAGE_ABUSE].trip, abuse_levels[_i].overcharge_v, 1e-9);
+}

@@ -166,3 +166,90 @@ TEST(every_curve_rises_and_inverts) {
                                                        cell_model_ocv_v(cell_model_at(index), tenths / 10.0)),
                                     tenths / 10.0, 1e-6);
 }
+
+static const struct {
+        unsigned first, last; /* the cells with a poor joint, counted from 0 */
+} joints[] = {
+        { .first = 3, .last = 3 },
+        { .first = 0, .last = 14 },
+};
+
+TEST_ROWS(a_poor_busbar_is_not_taken_for_an_empty_cell, COUNT_OF(joints)) {
+        struct rig *rig = rig_at(CONTACTOR_BOARD, 90, 90);
+
+        for (unsigned i = joints[_i].first; i <= joints[_i].last; i++)
+                rig->scenario.cells[i].busbar_mohm = 1.2;
+        start_rig(rig);
+        for (unsigned step = 0; step < 12; step++) {
+                rig_set_current(rig, step % 2 ? 0 : -50);
+                rig_run(rig, 10);
+        }
+        rig_set_current(rig, -120);
+        for (unsigned minute = 0; minute < 50; minute++) {
+                rig_run(rig, 60);
+                assert_near(soc_pct(rig), rig->plant->cell[0].soc_pct, 3);
+        }
+        ck_assert_double_lt(rig->plant->cell[0].soc_pct, 56);
+}
+
+static const char *const defects[] = { "open-wire:5", "open-wire:16", "frontend-offset" };
+
+TEST_ROWS(a_defect_of_the_measuring_chain_does_not_move_the_soc, COUNT_OF(defects)) {
+        struct rig *rig = start_rig(rig_at(DEMO_BOARD, 60, 60));
+
+        rig_set_current(rig, -40);
+        rig_run(rig, 65);
+        rig_inject(rig, defects[_i]);
+        rig_run(rig, 700);
+        assert_near(soc_pct(rig), rig->plant->cell[0].soc_pct, 0.5);
+        rig_repair(rig, defects[_i]);
+        rig_run(rig, 60);
+        assert_near(soc_pct(rig), rig->plant->cell[0].soc_pct, 0.5);
+}
+
+TEST(what_a_defect_did_before_it_was_recognised_is_undone) {
+        struct rig *rig = start_rig(rig_at(PROTECTOR_ONLY_BOARD, 60, 60));
+
+        rig_set_current(rig, -4);
+        rig_run(rig, 300);
+        /* A tap that creeps, too little for any check. */
+        rig_force_cell(rig, 3, rig->plant->cell[2].voltage_v - 0.5);
+        rig_run(rig, 200);
+        ck_assert_double_lt(soc_pct(rig), rig->plant->cell[0].soc_pct - 3);
+        rig_inject(rig, "open-wire:3");
+        rig_run(rig, 60);
+        ck_assert(rig_has(rig, FAULT_OPEN_WIRE));
+        assert_near(soc_pct(rig), rig->plant->cell[0].soc_pct, 1);
+}
+
+static const struct {
+        bool restarts;
+} collapses[] = {
+        { .restarts = true },
+        { .restarts = false },
+};
+
+TEST_ROWS(a_pack_whose_cells_are_all_far_below_empty_reads_0, COUNT_OF(collapses)) {
+        struct rig *rig = start_rig(rig_at(DEMO_BOARD, 53, 53));
+
+        if (collapses[_i].restarts)
+                rig_stop(rig);
+        for (unsigned cell = 1; cell <= 16; cell++)
+                rig_force_cell(rig, cell, 1.5);
+        if (collapses[_i].restarts)
+                rig_start(rig, 0);
+        rig_run(rig, collapses[_i].restarts ? 5 : 900);
+        ck_assert_double_eq(soc_pct(rig), 0);
+}
+
+TEST(the_sensors_offset_is_learned_while_both_paths_are_open) {
+        struct rig *rig = rig_at(DEMO_BOARD, 60, 60);
+
+        rig->scenario.board.current_offset_a = 0.6;
+        start_rig(rig);
+        rig_run(rig, 60);
+        assert_near(cell_filter_offset_pct_h(&rig->pack->soc.cell[0].filter), 0, 0.1);
+        rig->pack->forbidden[PATH_CHARGE] = rig->pack->forbidden[PATH_DISCHARGE] = true;
+        rig_run(rig, 40);
+        assert_near(cell_filter_offset_pct_h(&rig->pack->soc.cell[0].filter), 0.6, 0.05);
+}

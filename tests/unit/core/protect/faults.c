@@ -61,6 +61,7 @@ static const struct duty {
         { "battery_low",                      .opens = 0 },
         { "cell_resistance",                  .opens = 0 },
         { "cell_self_discharge",              .opens = 0 },
+        { "cell_model_mismatch",              .opens = 0 },
         { "balancer_ineffective",             .opens = 0 },
         { "balancer_lost",                    .opens = 0 },
         { "bleeder_stuck",                    .opens = 0 },
@@ -96,7 +97,7 @@ TEST_ROWS(each_fault_does_its_duty, COUNT_OF(duties)) {
                 ck_assert_int_eq(permit_of(&protection, PATH_CHARGE).doubtful, (duty->opens & C) != 0);
                 ck_assert_int_eq(permit_of(&protection, PATH_DISCHARGE).doubtful, (duty->opens & D) != 0);
                 ck_assert_int_eq(permits_suspect(&protection, STOPS_BALANCING), duty->stops_bleeding);
-                step(settings, 100);
+                step(settings, fmax(100, settings->faults[fault].delay_ms / 1000.0));
         }
         ck_assert_uint_eq(events.count, 1);
         ck_assert_int_eq(events.items[0].kind, duty->opens ? EVENT_FAULT_RAISED : EVENT_WARNING_RAISED);
