@@ -135,8 +135,18 @@ json_t *client_get_events(struct client *client, unsigned count) {
         return client_read_events(reply);
 }
 
-int client_call(struct client *client, const char *method) {
+int client_call_with(struct client *client, const char *method, const char *types, ...) {
+        va_list arguments;
+
         sd_bus_error_free(&client->error);
-        return sd_bus_call_method(client->bus, BUS_NAME, PACK_PATH, PACK_INTERFACE, method, &client->error,
-                                  NULL, NULL);
+        va_start(arguments, types);
+
+        int r = sd_bus_call_methodv(client->bus, BUS_NAME, PACK_PATH, PACK_INTERFACE, method, &client->error,
+                                    NULL, types, arguments);
+        va_end(arguments);
+        return r;
+}
+
+int client_call(struct client *client, const char *method) {
+        return client_call_with(client, method, NULL);
 }

@@ -25,5 +25,8 @@ json_t *client_read_events(sd_bus_message *reply);
 /* A method with no arguments and no result. */
 int client_call(struct client *client, const char *method);
 
+/* The same with arguments, as for sd_bus_message_append(). */
+int client_call_with(struct client *client, const char *method, const char *types, ...);
+
 /* The last failure, in words for a user. */
 const char *client_problem(const struct client *client);

@@ -8,6 +8,7 @@ bmsctl_SOURCES = \
 	%D%/calls.c \
 	%D%/commands.def \
 	%D%/ctl.h \
+	%D%/estimates.c \
 	%D%/events.c \
 	%D%/fit.c \
 	%D%/main.c \

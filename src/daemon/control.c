@@ -10,6 +10,15 @@
 #define CATCH_UP_US 200
 #define CLOCK_CHECK_SCANS 256
 
+static void calibrate(struct scanner *scanner, const struct calibration *calibration) {
+        const struct correction *current = &scanner->corrections[0];
+        struct correction before = *current;
+
+        scanner_calibrate(scanner, calibration);
+        if (current->gain != before.gain || current->offset != before.offset)
+                soc_forget_sensor(&scanner->pack.soc);
+}
+
 static void carry_out(struct control *control, struct command *command) {
         struct pack *pack = &control->scanner.pack;
 
@@ -17,6 +26,7 @@ static void carry_out(struct control *control, struct command *command) {
         case COMMAND_RELOAD:
                 scanner_reconfigure(&control->scanner, command->config);
                 control->record_due_us = 0;
+                command->wear_change = pack->wear_change;
                 break;
         case COMMAND_CLEAR_FAULTS:
                 command->still_present = protection_clear(&pack->protection);
@@ -31,7 +41,14 @@ static void carry_out(struct control *control, struct command *command) {
                 pack->forbidden[command->path] = !command->allow;
                 break;
         case COMMAND_CALIBRATE:
-                scanner_calibrate(&control->scanner, command->calibration);
+                calibrate(&control->scanner, command->calibration);
+                break;
+        case COMMAND_RESET_CELL:
+                soc_reset_cell(&pack->soc, command->cell - 1);
+                pack->balancers.passive.surplus_ah[command->cell - 1] = 0;
+                break;
+        case COMMAND_SET_SOC:
+                command->too_early = !soc_set_pct(&pack->soc, command->soc_pct);
                 break;
         case COMMAND_SIMULATE:
                 simulator_apply(control->simulation.simulator, &command->action);

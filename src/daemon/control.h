@@ -18,6 +18,8 @@ enum command_kind {
         COMMAND_RESTRICT,
         COMMAND_LIFT_RESTRICTIONS,
         COMMAND_CALIBRATE,
+        COMMAND_RESET_CELL,
+        COMMAND_SET_SOC,
         COMMAND_SIMULATE
 };
 
@@ -30,10 +32,14 @@ struct command {
         enum restriction_outcome outcome;
         enum path path;
         bool allow;
+        unsigned cell; /* counted from 1 */
+        double soc_pct;
         struct sim_action action;
         void *caller;
-        uint32_t latch_version;  /* that holds what the command changed */
-        fault_set still_present; /* the answer to COMMAND_CLEAR_FAULTS */
+        uint32_t latch_version;       /* that holds what the command changed */
+        fault_set still_present;      /* the answer to COMMAND_CLEAR_FAULTS */
+        bool too_early;               /* to COMMAND_SET_SOC */
+        enum wear_change wear_change; /* to COMMAND_RELOAD */
 };
 
 struct simulation {

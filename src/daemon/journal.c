@@ -81,6 +81,28 @@ static void watch_protector_limits(struct journal *journal, const double *limits
                 log_info("the protector holds%s", text);
 }
 
+void journal_add_wear_change(struct journal *journal, int64_t time_ms, enum wear_change change) {
+        switch (change) {
+        case WEAR_SAME:
+                break;
+        case WEAR_KEPT:
+                journal_add_info(
+                        journal, time_ms, "learning_kept",
+                        "capacity_ah has changed a little; the learned capacities and resistances are kept");
+                break;
+        case WEAR_SET_ASIDE:
+                journal_add_info(journal, time_ms, "learning_set_aside",
+                                 "cells or capacity_ah has changed; what was learned is set aside until it "
+                                 "is changed back");
+                break;
+        case WEAR_TAKEN_BACK:
+                journal_add_info(
+                        journal, time_ms, "learning_restored",
+                        "cells and capacity_ah are as they once were; what was learned then is in use again");
+                break;
+        }
+}
+
 void journal_watch(struct journal *journal, const struct snapshot *snapshot) {
         for (enum board_part part = 0; part < PART_COUNT; part++)
                 watch_problem(journal, part, &snapshot->problems[part]);

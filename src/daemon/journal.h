@@ -23,6 +23,9 @@ const struct event *journal_add_fault(struct journal *journal, const struct time
 void journal_add_info(struct journal *journal, int64_t time_ms, const char *name, const char *format, ...)
         PRINTF_LIKE(4);
 
+/* Says what became of the learned capacities and resistances, unless nothing did. */
+void journal_add_wear_change(struct journal *journal, int64_t time_ms, enum wear_change change);
+
 /* Reports hardware problems and the protector's limits when they change, and the end of the restrictions. */
 void journal_watch(struct journal *journal, const struct snapshot *snapshot);
 

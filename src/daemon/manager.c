@@ -180,6 +180,7 @@ static int start(struct manager *manager, const struct config_origin *origin, st
         journal_add_info(&manager->journal, now_ms, "started", "bmsd %s started with %u %scells",
                          PACKAGE_VERSION, manager->config.pack.cells,
                          simulation->simulator ? "simulated " : "");
+        journal_add_wear_change(&manager->journal, now_ms, manager->control.scanner.pack.wear_change);
         if (origin->is_fallback)
                 journal_add_info(&manager->journal, now_ms, "config_restored",
                                  "the last run ended abruptly, and its settings stay in force in place of %s",

@@ -96,6 +96,7 @@ static void record(struct manager *manager, const struct command *command) {
         switch (command->kind) {
         case COMMAND_RELOAD:
                 journal_add_info(journal, now_ms, "reloaded", "reloaded %s", manager->options->config);
+                journal_add_wear_change(journal, now_ms, command->wear_change);
                 notify_reloaded(manager);
                 break;
         case COMMAND_CLEAR_FAULTS:
@@ -112,6 +113,15 @@ static void record(struct manager *manager, const struct command *command) {
                 journal_add_info(journal, now_ms, names[command->path][command->allow],
                                  "%s is now %s by request", activity_of(command->path),
                                  permission_of(command));
+                break;
+        case COMMAND_RESET_CELL:
+                journal_add_info(journal, now_ms, "cell_reset",
+                                 "what was learned of cell %u was forgotten by request", command->cell);
+                break;
+        case COMMAND_SET_SOC:
+                if (!command->too_early)
+                        journal_add_info(journal, now_ms, "soc_set",
+                                         "the state of charge was set to %g %% by request", command->soc_pct);
                 break;
         case COMMAND_SIMULATE:
         case COMMAND_LIFT_RESTRICTIONS:
@@ -139,6 +149,9 @@ static void reply(const struct command *command) {
                 sd_bus_reply_method_errorf(command->caller, ERROR_CAUSE_PRESENT,
                                            "not cleared, because the cause is still present: %s",
                                            describe_faults(command->still_present, faults, sizeof(faults)));
+        else if (command->too_early)
+                sd_bus_reply_method_errorf(command->caller, SD_BUS_ERROR_FAILED,
+                                           "not set, because no scan has read every cell yet");
         else
                 sd_bus_reply_method_return(command->caller, NULL);
 }

@@ -196,6 +196,38 @@ static int lift_restrictions(sd_bus_message *call, void *manager, sd_bus_error *
         return requests_submit(manager, (struct command){ .kind = COMMAND_LIFT_RESTRICTIONS }, call, error);
 }
 
+static int reset_cell(sd_bus_message *call, void *data, sd_bus_error *error) {
+        struct manager *manager = data;
+        struct command command = { .kind = COMMAND_RESET_CELL };
+        int r = bus_check_privilege(call, error);
+
+        if (r >= 0)
+                r = sd_bus_message_read(call, "u", &command.cell);
+        if (r < 0)
+                return r;
+        if (command.cell < 1 || command.cell > manager->config.pack.cells)
+                return sd_bus_error_setf(error, SD_BUS_ERROR_INVALID_ARGS,
+                                         "there is no cell %u; the pack has 1 to %u", command.cell,
+                                         manager->config.pack.cells);
+        return requests_submit(manager, command, call, error);
+}
+
+static int set_soc(sd_bus_message *call, void *manager, sd_bus_error *error) {
+        struct command command = { .kind = COMMAND_SET_SOC };
+        int r = bus_check_privilege(call, error);
+
+        if (r >= 0)
+                r = sd_bus_message_read(call, "d", &command.soc_pct);
+        if (r < 0)
+                return r;
+
+        bool in_range = command.soc_pct >= 0 && command.soc_pct <= 100;
+        if (!in_range)
+                return sd_bus_error_set_const(error, SD_BUS_ERROR_INVALID_ARGS,
+                                              "the state of charge must be from 0 to 100");
+        return requests_submit(manager, command, call, error);
+}
+
 static int get_events(sd_bus_message *call, void *data, sd_bus_error *error) {
         const struct journal *journal = &((struct manager *) data)->journal;
         CLEANUP(sd_bus_message_unrefp) sd_bus_message *reply = NULL;
@@ -255,6 +287,8 @@ const sd_bus_vtable pack_vtable[] = {
         METHOD("AllowDischarge", allow, "b", allowed),
         METHOD("Restrict", restrict_pack, "s", kind, "d", value, "u", seconds),
         METHOD("LiftRestrictions", lift_restrictions, SD_BUS_NO_ARGS),
+        METHOD("ResetCell", reset_cell, "u", cell),
+        METHOD("SetStateOfCharge", set_soc, "d", percent),
         SD_BUS_METHOD_WITH_ARGS("GetEvents", SD_BUS_ARGS("u", count), SD_BUS_RESULT("a(xssuds)", events),
                                 get_events, SD_BUS_VTABLE_UNPRIVILEGED),
         FAULT_SIGNAL("FaultRaised"),
