@@ -10,7 +10,8 @@ bmsctl_SOURCES = \
 	%D%/ctl.h \
 	%D%/estimates.c \
 	%D%/events.c \
-	%D%/fit.c \
+	%D%/log_input.c \
+	%D%/log_input.h \
 	%D%/main.c \
 	%D%/probe.c \
 	%D%/replay.c \
@@ -21,6 +22,7 @@ bmsctl_SOURCES = \
 	%D%/status.c \
 	%D%/wait_low.c
 
+include %D%/fit/local.mk
 include %D%/history/local.mk
 include %D%/monitor/local.mk
 include %D%/probe/local.mk

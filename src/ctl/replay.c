@@ -4,10 +4,15 @@
 
 #include "config/cell_file.h"
 #include "ctl/ctl.h"
+#include "ctl/log_input.h"
+#include "fit/log_charge.h"
 #include "fit/replay.h"
 
 /* With more than one row in this many outside the chemistry's voltages, the model may be the wrong one. */
 #define ROWS_PER_FOREIGN_ROW 20
+
+/* A count that spans more of the capacity than this is worth a warning. */
+#define MAX_SPAN_SHARE 1.5
 
 static void print_row(const struct replay *replay, bool json, bool first) {
         double soc_pct = soc_pack_pct(&replay->soc, 1);
@@ -54,28 +59,82 @@ static void print_rows(struct replay *replay, const char *path, const struct cel
                 fprintf(stderr,
                         "%s: warning: %zu rows have a voltage that \"%s\" cells cannot; is --cell right?\n",
                         path, foreign, replay->model->name);
+        if (soc_misfit_pct(&replay->soc) > MISFIT_WARNING_PCT)
+                fprintf(stderr,
+                        "%s: warning: \"%s\" does not fit this cell: its curve is up to %.0f points off\n",
+                        path, replay->model->name, soc_misfit_pct(&replay->soc));
         if (compared > 0)
                 fprintf(stderr, "%s: against soc_ref, %.2f points RMS and %.2f at worst\n", path,
                         sqrt(squares / (double) compared), worst_pct);
 }
 
-/* Returns the status. */
-static int fail(const struct diagnostics *diagnostics, int status) {
-        fprintf(stderr, "%s\n", diagnostics->text ? diagnostics->text : "bmsctl: out of memory");
-        return status;
+struct wishes {
+        const char *cell;
+        enum soc_method method;
+        double initial_pct, capacity_ah, sensor_offset_a;
+        struct log_input input;
+        bool json;
+};
+
+static void warn_of_capacity(const struct wishes *wishes, const char *path, const struct cell_log *log,
+                             double capacity_ah, struct diagnostics *diagnostics) {
+        struct charge_range range = log_charge_range(log);
+
+        if (isnan(wishes->capacity_ah) && cell_model_named(wishes->cell))
+                diagnostics_warning(
+                        diagnostics, path,
+                        "the cell is taken to hold %g Ah, as the laboratory cell behind \"%s\" did; give "
+                        "--capacity-ah",
+                        capacity_ah, wishes->cell);
+        if (range.top_ah - range.bottom_ah > MAX_SPAN_SHARE * capacity_ah)
+                diagnostics_warning(
+                        diagnostics, path,
+                        "the current adds up to %.4g Ah, in a cell of %g; check --capacity-ah, the units and "
+                        "the "
+                        "sensor's offset",
+                        range.top_ah - range.bottom_ah, capacity_ah);
+}
+
+static int replay_log(const struct wishes *wishes, const char *path, struct diagnostics *diagnostics) {
+        CLEANUP(cell_log_done) struct cell_log log = { 0 };
+        CLEANUP(freep) struct replay *replay = calloc(1, sizeof(*replay));
+        struct cell_model model;
+
+        if (cell_file_find(wishes->cell, &model, diagnostics) < 0)
+                return EXIT_BAD_CONFIG;
+        if (!replay) {
+                diagnostics_error(diagnostics, path, 0, "out of memory");
+                return EXIT_FAILURE;
+        }
+
+        double capacity_ah = isnan(wishes->capacity_ah) ? model.capacity_ah : wishes->capacity_ah;
+        if (log_input_read(&wishes->input, path, capacity_ah, &log, diagnostics) < 0)
+                return EXIT_FAILURE;
+        warn_of_capacity(wishes, path, &log, capacity_ah, diagnostics);
+        diagnostics_flush(diagnostics);
+        replay_start(replay, &model, capacity_ah, wishes->method, wishes->initial_pct);
+        replay->settings.sensor_offset_a = wishes->sensor_offset_a;
+        print_rows(replay, path, &log, wishes->json);
+        return EXIT_SUCCESS;
 }
 
 static int run(struct request *request) {
-        const char *cell = "", *method = soc_method_name(SOC_KALMAN);
-        double initial_pct = NAN, capacity_ah = NAN;
+        struct wishes wishes = {
+                .cell = "", .initial_pct = NAN, .capacity_ah = NAN, .input = LOG_INPUT_DEFAULTS
+        };
+        const char *method = soc_method_name(SOC_KALMAN);
         const struct command_option options[] = {
-                { "cell", 0, "CELL.conf", "a cell file, or lfp, nca or nmc", .text = &cell,
+                { "cell", 0, "CELL.conf", "a cell file, or lfp, nca, nmc or sodium", .text = &wishes.cell,
                   .required = true },
-                { "initial-soc", 0, "PERCENT", "at the first row; default unknown", .number = &initial_pct,
-                  .min = 0, .max = 100 },
-                { "capacity-ah", 0, "AH", "default the cell file's", .number = &capacity_ah, .min = 0.001,
-                  .max = 20000 },
+                { "initial-soc", 0, "PERCENT", "at the first row; default unknown",
+                  .number = &wishes.initial_pct, .min = 0, .max = 100 },
+                { "capacity-ah", 0, "AH", "default the cell file's", .number = &wishes.capacity_ah,
+                  .min = 0.001, .max = 20000 },
                 { "method", 0, "NAME", "kalman (default) or counting", .text = &method },
+                { "sensor-offset-a", 0, "AMPERES",
+                  "what is to be expected of the current sensor; default unknown",
+                  .number = &wishes.sensor_offset_a, .min = 0, .max = 1000 },
+                LOG_INPUT_OPTIONS(wishes.input),
                 { 0 }
         };
         int status = request_parse(request, options);
@@ -87,26 +146,16 @@ static int run(struct request *request) {
                 return usage_error("replay needs exactly one LOG.csv");
         if (!counting && strcmp(method, soc_method_name(SOC_KALMAN)) != 0)
                 return usage_error("--method takes kalman or counting");
+        status = log_input_check(&wishes.input);
+        if (status >= 0)
+                return status;
+        wishes.method = counting ? SOC_COUNTING : SOC_KALMAN;
+        wishes.json = request->json;
 
-        CLEANUP(diagnostics_done) struct diagnostics diagnostics = { 0 };
-        CLEANUP(cell_log_done) struct cell_log log = { 0 };
-        CLEANUP(freep) struct replay *replay = calloc(1, sizeof(*replay));
-        const char *path = request->argv[0];
-        struct cell_model model;
-
-        if (cell_file_find(cell, &model, &diagnostics) < 0)
-                return fail(&diagnostics, EXIT_BAD_CONFIG);
-        if (!replay)
-                return fail(&diagnostics, EXIT_FAILURE);
-        if (cell_log_read(path, &log, &diagnostics) < 0)
-                return fail(&diagnostics, EXIT_FAILURE);
-        if (cell_log_check_sign(path, &log, &diagnostics) < 0)
-                return fail(&diagnostics, EXIT_FAILURE);
-        if (isnan(capacity_ah))
-                capacity_ah = model.capacity_ah;
-        replay_start(replay, &model, capacity_ah, counting ? SOC_COUNTING : SOC_KALMAN, initial_pct);
-        print_rows(replay, path, &log, request->json);
-        return EXIT_SUCCESS;
+        struct diagnostics diagnostics = { 0 };
+        status = replay_log(&wishes, request->argv[0], &diagnostics);
+        diagnostics_flush(&diagnostics);
+        return status;
 }
 
 const struct command replay_command = { .name = "replay",

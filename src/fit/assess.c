@@ -7,7 +7,8 @@
 
 /* Set by judgement. */
 #define UNCOVERED_ERROR_V 0.3   /* where no log has been, the voltage should count for next to nothing */
-#define SAME_CHEMISTRY_V 0.15   /* two curves this near at half charge are of one chemistry */
+#define FILLED_ERROR_V 0.03     /* or for little, if the curve there is another model's */
+#define SAME_CHEMISTRY_V 0.15   /* two curves this near throughout are of one chemistry */
 #define LOW_TRIP_MARGIN_V 1.0   /* for another chemistry, trips may lie this far below the curve at 10 %, */
 #define HIGH_TRIP_MARGIN_V 0.15 /* and this far above its top */
 
@@ -121,7 +122,16 @@ static void add_driven(struct cell_model *model, struct temperature_range added)
         *nearest = joined(added, *nearest);
 }
 
-/* The trip limits are those of the built-in chemistry with the nearest plateau, if one is near. */
+/* Half charge alone would take a sodium cell for LiFePO4. */
+static double curves_apart_v(const struct cell_model *one, const struct cell_model *other) {
+        double sum_v = 0;
+
+        for (unsigned pct = 30; pct <= 90; pct += 30)
+                sum_v += fabs(one->ocv_v[pct] - other->ocv_v[pct]);
+        return sum_v / 3;
+}
+
+/* The trip limits are those of the built-in chemistry with the nearest curve, if one is near. */
 static void describe_chemistry(struct cell_model *model) {
         struct temperature_context context = cell_model_temperature_context(model, REFERENCE_C);
         double terms_v[TERM_COUNT], nearest_v = SAME_CHEMISTRY_V;
@@ -133,31 +143,38 @@ static void describe_chemistry(struct cell_model *model) {
         for (unsigned i = 0; cell_model_at(i); i++) {
                 const struct cell_model *known = cell_model_at(i);
 
-                if (fabs(known->ocv_v[50] - model->ocv_v[50]) < nearest_v) {
-                        nearest_v = fabs(known->ocv_v[50] - model->ocv_v[50]);
+                if (curves_apart_v(known, model) < nearest_v) {
+                        nearest_v = curves_apart_v(known, model);
                         model->lowest_trip_v = known->lowest_trip_v;
                         model->highest_trip_v = known->highest_trip_v;
                 }
         }
 }
 
-void assess_model(struct fit_log *logs, size_t count, bool curve_known, struct cell_model *model) {
+void assess_model(struct fit_log *logs, size_t count, enum curve_source source, struct cell_model *model) {
         struct error_sums sums = { 0 };
 
         for (struct fit_log *log = logs; log < logs + count; log++) {
                 measure_log(&sums, model, log);
-                if (!log->is_sweep && log->sample_count > 0)
+                if (log->kind == LOG_DYNAMIC && log->sample_count > 0)
                         add_driven(model, range_of(log));
         }
         for (unsigned t = 0; t < model->temperatures; t++)
                 for (unsigned k = 0; k < SOC_KNOTS; k++) {
-                        double error_v = UNCOVERED_ERROR_V;
+                        double error_v = source == CURVE_FILLED ? FILLED_ERROR_V : UNCOVERED_ERROR_V;
 
-                        if (curve_known || is_covered(&sums, k))
+                        if (source == CURVE_GIVEN || is_covered(&sums, k))
                                 error_v = smoothed_error_v(&sums, t, k);
                         model->terms_v[t][k][TERM_ERROR] = (float) error_v;
                 }
-        /* Sweeps are easy to fit, and say nothing of how the cell behaves under load. */
+        /* Steady loads are easy to fit, and say nothing of how the cell answers a change. */
         model->spread_v = model->driven_ranges == 0 ? FIT_UNDRIVEN_SPREAD_V : 0;
         describe_chemistry(model);
+}
+
+double assess_error_v(struct fit_log *log, const struct cell_model *model) {
+        struct error_sums sums = { 0 };
+
+        measure_log(&sums, model, log);
+        return log->rms_error_v;
 }

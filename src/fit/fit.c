@@ -20,6 +20,12 @@
 #define CONSTRAINT_WEIGHT 100.0     /* so far above all others that its equation holds */
 #define MIN_RISE_V 0.0001           /* of the curve for each point of SOC, so that it can be inverted */
 #define MIN_END_RISE_V 0.006        /* the same at its ends */
+#define HELD_WEIGHT 0.1             /* of the prior on a term that means of a minute cannot show, */
+#define STEADIED_WEIGHT 0.0001      /* and on one that they show poorly */
+#define JOINING_PCT 15.0            /* the points over which a fitted curve joins its fallback */
+#define MAX_GUESSED_RISE_V 0.02     /* the most that it rises for each point where no log has been */
+#define MIN_GUESSED_V 1.0           /* and the range that it keeps to there */
+#define MAX_GUESSED_V 4.5
 
 #define MAX_UNKNOWNS (OCV_POINTS + MAX_TEMPERATURE_KNOTS * SOC_KNOTS * TERM_ERROR)
 
@@ -236,6 +242,22 @@ static void regularise_curve(struct least_squares *problem, const struct cell_mo
         }
 }
 
+/* Terms that the rows cannot tell apart would otherwise grow large and cancel, and fail at a scan's pace. */
+static void hold_quick_terms(struct least_squares *problem, const struct cell_model *model) {
+        static const double weights[TERM_ERROR] = {
+                [TERM_TRANSFER] = HELD_WEIGHT,          [TERM_FAST] = HELD_WEIGHT,
+                [TERM_FAST_TRANSFER] = HELD_WEIGHT,     [TERM_MEDIUM] = HELD_WEIGHT,
+                [TERM_MEDIUM_TRANSFER] = HELD_WEIGHT,   [TERM_SLOW] = STEADIED_WEIGHT,
+                [TERM_SLOW_TRANSFER] = STEADIED_WEIGHT, [TERM_DIFFUSION] = STEADIED_WEIGHT,
+        };
+
+        for (unsigned k = 0; k < SOC_KNOTS; k++)
+                for (unsigned t = 0; t < model->temperatures; t++)
+                        for (enum cell_term term = 0; term < TERM_ERROR; term++)
+                                add_prior(problem, unknown_of(model, k, t, term), typical_v[term],
+                                          weights[term]);
+}
+
 static void constrain_curve(struct least_squares *problem, const struct cell_model *model) {
         for (unsigned point = 0; point < OCV_POINTS; point++)
                 add_prior(problem, curve_unknown(model, point), model->ocv_v[point], CONSTRAINT_WEIGHT);
@@ -246,6 +268,41 @@ static double min_rise_v(unsigned point) {
         if (point <= 8 || point >= 98)
                 return MIN_END_RISE_V;
         return MIN_RISE_V;
+}
+
+/* Beyond the logs the penalty carries the last slope on, and that of a knee would soon pass 0 V. */
+static void bound_guesses(double *curve_v, const struct coverage *coverage) {
+        unsigned lowest = (unsigned) clamp(floor(coverage->lowest_pct), 0, 100);
+        unsigned highest = (unsigned) clamp(ceil(coverage->highest_pct), 0, 100);
+
+        for (unsigned i = 0; i < lowest; i++) {
+                double rise_v = fmin(MAX_GUESSED_RISE_V, (curve_v[lowest] - MIN_GUESSED_V) / lowest);
+
+                curve_v[i] = fmax(curve_v[i], curve_v[lowest] - rise_v * (lowest - i));
+        }
+        for (unsigned i = highest + 1; i < OCV_POINTS; i++) {
+                double rise_v =
+                        fmin(MAX_GUESSED_RISE_V, (MAX_GUESSED_V - curve_v[highest]) / (100 - highest));
+
+                curve_v[i] = fmin(curve_v[i], curve_v[highest] + rise_v * (i - highest));
+        }
+}
+
+/* What separates the two curves at each end of the logs fades beyond it. */
+static void fill_from_fallback(double *curve_v, const struct coverage *coverage, const double *fallback_v) {
+        unsigned lowest = (unsigned) clamp(ceil(coverage->lowest_pct), 0, 100);
+        unsigned highest = (unsigned) clamp(floor(coverage->highest_pct), 0, 100);
+
+        for (unsigned i = 0; i < OCV_POINTS; i++) {
+                unsigned edge = (unsigned) clamp(i, lowest, highest);
+                double kept = fmax(1 - fabs((double) i - edge) / JOINING_PCT, 0);
+
+                if (i == edge)
+                        continue;
+                curve_v[i] = fallback_v[i] + kept * (curve_v[edge] - fallback_v[edge]);
+                /* What was measured must not give way when the curve is made to rise. */
+                curve_v[i] = i < edge ? fmin(curve_v[i], curve_v[edge]) : fmax(curve_v[i], curve_v[edge]);
+        }
 }
 
 /* The mean of the lowest rising curve above it and the highest below it. */
@@ -267,12 +324,20 @@ static void take_tables(struct cell_model *model, const double *solution) {
                                 model->terms_v[t][k][term] = (float) solution[unknown_of(model, k, t, term)];
 }
 
-int fit_model(struct fit_log *logs, size_t count, double capacity_ah, const double *curve_v,
-              struct cell_model *model, void (*progress)(unsigned pass)) {
+static enum curve_source curve_source_of(const struct fit_options *options) {
+        if (options->curve_v)
+                return CURVE_GIVEN;
+        return options->fallback ? CURVE_FILLED : CURVE_GUESSED;
+}
+
+int fit_model(struct fit_log *logs, size_t count, const struct fit_options *options,
+              struct cell_model *model) {
+        const double *curve_v = options->curve_v;
         CLEANUP(least_squares_done) struct least_squares problem = { 0 };
         double solution[MAX_UNKNOWNS] = { 0 };
 
-        *model = (struct cell_model){ .capacity_ah = capacity_ah, .depletion_pct = FIT_DEPLETION_PCT };
+        *model = (struct cell_model){ .capacity_ah = options->capacity_ah,
+                                      .depletion_pct = FIT_DEPLETION_PCT };
         if (curve_v)
                 memcpy(model->ocv_v, curve_v, sizeof(model->ocv_v));
 
@@ -287,11 +352,15 @@ int fit_model(struct fit_log *logs, size_t count, double capacity_ah, const doub
 
         bool curve_fixed = curve_v != NULL;
         for (unsigned pass = 1; pass <= FIT_PASSES; pass++) {
-                if (progress)
-                        progress(pass);
+                if (options->progress)
+                        options->progress(pass);
                 /* The last pass fits the tables to the curve as it will be written. */
                 if (pass == FIT_PASSES && !curve_fixed) {
                         memcpy(model->ocv_v, solution + curve_unknown(model, 0), sizeof(model->ocv_v));
+                        if (options->fallback)
+                                fill_from_fallback(model->ocv_v, &coverage, options->fallback->ocv_v);
+                        else
+                                bound_guesses(model->ocv_v, &coverage);
                         make_rising(model->ocv_v);
                         curve_fixed = true;
                 }
@@ -301,6 +370,8 @@ int fit_model(struct fit_log *logs, size_t count, double capacity_ah, const doub
                 else
                         regularise_curve(&problem, model);
                 regularise_tables(&problem, model);
+                if (options->minute_means)
+                        hold_quick_terms(&problem, model);
                 for (size_t i = 0; i < count; i++)
                         add_samples(&problem, model, &logs[i], pass > 1 ? solution : NULL);
                 r = least_squares_solve(&problem, solution);
@@ -308,6 +379,6 @@ int fit_model(struct fit_log *logs, size_t count, double capacity_ah, const doub
                         return r;
         }
         take_tables(model, solution);
-        assess_model(logs, count, curve_v != NULL, model);
+        assess_model(logs, count, curve_source_of(options), model);
         return 0;
 }

@@ -6,8 +6,16 @@
 
 #define FIT_PASSES 4
 
-/* The logs have been through samples_prepare(). curve_v is a curve to keep; it and progress may be NULL.
- * Fills all of the model but its name, and each log's errors. Fails with -ERANGE if the logs cover too little
- * of the SOC range. */
-int fit_model(struct fit_log *logs, size_t count, double capacity_ah, const double *curve_v,
-              struct cell_model *model, void (*progress)(unsigned pass));
+/* Each pointer may be NULL. */
+struct fit_options {
+        double capacity_ah;
+        const double *curve_v;             /* a curve to keep */
+        const struct cell_model *fallback; /* whose curve serves where the logs have not been */
+        bool minute_means;                 /* the rows are too coarse to tell the quick terms apart */
+        void (*progress)(unsigned pass);
+};
+
+/* The logs have been through samples_prepare(). Fills all of the model but its name, and each log's errors.
+ * Fails with -ERANGE if the logs cover too little of the SOC range. */
+int fit_model(struct fit_log *logs, size_t count, const struct fit_options *options,
+              struct cell_model *model);

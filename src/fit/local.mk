@@ -5,6 +5,12 @@ fit_sources = \
 	%D%/fit.h \
 	%D%/least_squares.c \
 	%D%/least_squares.h \
+	%D%/log_charge.c \
+	%D%/log_charge.h \
+	%D%/pack_fit.c \
+	%D%/pack_fit.h \
+	%D%/placing.c \
+	%D%/placing.h \
 	%D%/replay.c \
 	%D%/replay.h \
 	%D%/samples.c \

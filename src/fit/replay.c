@@ -68,3 +68,8 @@ void replay_row(struct replay *replay, const struct cell_log_row *row) {
         if (elapsed_s > 0)
                 replay->step_s = elapsed_s;
 }
+
+void replay_skip_to(struct replay *replay, double time_s, double unseen_pct) {
+        replay->time_s = time_s;
+        soc_inflate_variance(&replay->soc, unseen_pct);
+}

@@ -18,3 +18,6 @@ struct replay {
 void replay_start(struct replay *replay, const struct cell_model *model, double capacity_ah,
                   enum soc_method method, double initial_pct);
 void replay_row(struct replay *replay, const struct cell_log_row *row);
+
+/* Passes over the time until then, in which about that many points of SOC may have moved. */
+void replay_skip_to(struct replay *replay, double time_s, double unseen_pct);

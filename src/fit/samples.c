@@ -8,8 +8,6 @@
 #include "core/estimate/tuning.h"
 
 /* Set by judgement. */
-#define MAX_SWEEP_CRATE 0.2    /* a sweep is no faster than this, */
-#define SWEEP_STEADINESS 0.9   /* and this share of its charge flows within a fifth of its usual current */
 #define MIN_SOC_REF_SPAN 0.05  /* a soc_ref that moves less says nothing of the capacity */
 #define MIN_WHOLE_SHARE 0.7    /* without soc_ref a log must span at least this share of the capacity, */
 #define MAX_WHOLE_SHARE 1.3    /* and at most this */
@@ -19,60 +17,12 @@
 #define MAX_SAMPLE_S 20.0      /* a sample weighs no more than this much time, however sparse the log */
 #define USUAL_LOG_S 10000.0    /* a dynamic log this long has weight 1, which grows as the square root */
 
-static double step_s(const struct cell_log *log, size_t i) {
-        return i > 0 ? log->rows[i].time_s - log->rows[i - 1].time_s : 0;
-}
-
-static bool follows_gap(const struct cell_log *log, size_t i) {
-        if (i < 2)
-                return false;
-
-        double step_before_s = step_s(log, i - 1);
-        return step_before_s > 0 && cell_log_is_gap(step_s(log, i), step_before_s);
-}
-
-static double moved_ah(const struct cell_log *log, size_t i) {
-        double current_a = log->rows[i].current_a;
-
-        /* One row cannot speak for a gap, unless the row before agrees with it. */
-        if (follows_gap(log, i)) {
-                double before_a = log->rows[i - 1].current_a;
-
-                if (fabs(before_a) <= fabs(current_a))
-                        current_a = before_a;
-        }
-        return current_a * step_s(log, i) / S_PER_H;
-}
-
-static bool is_sweep(const struct cell_log *log, double capacity_ah) {
-        double gross_ah = 0, weighted_a = 0, steady_ah = 0;
-
-        for (size_t i = 0; i < log->count; i++) {
-                gross_ah += fabs(moved_ah(log, i));
-                weighted_a += fabs(moved_ah(log, i) * log->rows[i].current_a);
-        }
-
-        double usual_a = weighted_a / gross_ah;
-        for (size_t i = 0; i < log->count; i++)
-                if (fabs(fabs(log->rows[i].current_a) - usual_a) < usual_a / 5)
-                        steady_ah += fabs(moved_ah(log, i));
-
-        bool slow = usual_a <= MAX_SWEEP_CRATE * capacity_ah;
-        bool steady = steady_ah >= SWEEP_STEADINESS * gross_ah;
-        return slow && steady;
-}
-
 /* The top of the charge count is full; a sweep's bottom is empty. */
 static int count_soc(struct fit_log *log, double capacity_ah, struct diagnostics *diagnostics) {
-        double charge_ah = 0, top_ah = 0, bottom_ah = 0;
+        struct charge_range range = log_charge_range(&log->log);
+        double charge_ah = 0;
 
-        for (size_t i = 0; i < log->log.count; i++) {
-                charge_ah += moved_ah(&log->log, i);
-                log->row_soc_pct[i] = charge_ah;
-                top_ah = fmax(top_ah, charge_ah);
-                bottom_ah = fmin(bottom_ah, charge_ah);
-        }
-        log->own_capacity_ah = top_ah - bottom_ah;
+        log->own_capacity_ah = range.top_ah - range.bottom_ah;
         if (log->own_capacity_ah < MIN_WHOLE_SHARE * capacity_ah ||
             log->own_capacity_ah > MAX_WHOLE_SHARE * capacity_ah)
                 return diagnostics_error(
@@ -80,8 +30,10 @@ static int count_soc(struct fit_log *log, double capacity_ah, struct diagnostics
                         "without a soc_ref column a log must run from full to empty, but this one "
                         "spans %.3g Ah of %g; add the column, or correct --capacity-ah",
                         log->own_capacity_ah, capacity_ah);
-        for (size_t i = 0; i < log->log.count; i++)
-                log->row_soc_pct[i] = 100 * (log->row_soc_pct[i] - bottom_ah) / log->own_capacity_ah;
+        for (size_t i = 0; i < log->log.count; i++) {
+                charge_ah += log_moved_ah(&log->log, i);
+                log->row_soc_pct[i] = 100 * (charge_ah - range.bottom_ah) / log->own_capacity_ah;
+        }
         return 0;
 }
 
@@ -92,9 +44,9 @@ static int take_soc(struct fit_log *log, double capacity_ah, struct diagnostics 
         double charge_ah = 0, low_ah = 0, high_ah = 0;
 
         for (size_t i = 0; i < log->log.count; i++) {
-                charge_ah += moved_ah(&log->log, i);
+                charge_ah += log_moved_ah(&log->log, i);
                 if (isnan(rows[i].soc_ref))
-                        soc += moved_ah(&log->log, i) / capacity_ah;
+                        soc += log_moved_ah(&log->log, i) / capacity_ah;
                 else
                         soc = rows[i].soc_ref;
                 log->row_soc_pct[i] = 100 * soc;
@@ -138,7 +90,7 @@ static const struct fit_log *nearest_discharge(const struct fit_log *log, const 
         for (const struct fit_log *other = logs; other < logs + count; other++) {
                 double apart_c = fabs(other->log.rows[0].temp_c - log->log.rows[0].temp_c);
 
-                if (!other->is_sweep || !discharges(other))
+                if (other->kind != LOG_SWEEP || !discharges(other))
                         continue;
                 if (apart_c < nearest_c) {
                         nearest_c = apart_c;
@@ -154,7 +106,7 @@ static double scale_of(const struct fit_log *log, const struct fit_log *logs, si
         double scale = log->own_capacity_ah / capacity_ah;
 
         /* A dynamic test whose soc_ref agrees with the capacity is better than its summed samples. */
-        if (!log->is_sweep)
+        if (log->kind != LOG_SWEEP)
                 return fabs(scale - 1) < AGREEING_SHARE ? 1 : scale;
         if (discharges(log))
                 return scale;
@@ -181,13 +133,21 @@ static struct sample sample_of(const struct cell_reading *reading, double end_pc
         return sample;
 }
 
+static double whole_weight(enum log_kind kind, double total_s) {
+        if (kind == LOG_SWEEP)
+                return FIT_SWEEP_WEIGHT;
+        if (kind == LOG_STEADY)
+                return FIT_STEADY_WEIGHT;
+        return sqrt(total_s / USUAL_LOG_S);
+}
+
 static void share_weight(struct fit_log *log) {
         double total_s = 0;
 
         for (size_t i = 0; i < log->sample_count; i++)
                 total_s += log->samples[i].weight;
 
-        double whole = log->is_sweep ? FIT_SWEEP_WEIGHT : sqrt(total_s / USUAL_LOG_S);
+        double whole = whole_weight(log->kind, total_s);
         for (size_t i = 0; i < log->sample_count; i++)
                 log->samples[i].weight *= (float) (whole / total_s);
 }
@@ -209,9 +169,9 @@ static void take_samples(struct fit_log *log, double scale, double capacity_ah) 
         log->sample_count = 0;
         for (size_t i = 1; i < log->log.count; i++) {
                 const struct cell_log_row *row = &log->log.rows[i];
-                struct cell_interval interval = cell_interval_of(step_s(&log->log, i), row->temp_c);
+                struct cell_interval interval = cell_interval_of(log_step_s(&log->log, i), row->temp_c);
 
-                moved_pct += 100 * moved_ah(&log->log, i) / capacity_ah;
+                moved_pct += 100 * log_moved_ah(&log->log, i) / capacity_ah;
 
                 struct cell_scan scan = {
                         .moved_pct = moved_pct,
@@ -235,18 +195,22 @@ static void take_samples(struct fit_log *log, double scale, double capacity_ah) 
         share_weight(log);
 }
 
+static int make_room(struct fit_log *log) {
+        free(log->samples);
+        free(log->row_soc_pct);
+        log->samples = calloc(log->log.count, sizeof(*log->samples));
+        log->row_soc_pct = calloc(log->log.count, sizeof(*log->row_soc_pct));
+        return log->samples && log->row_soc_pct ? 0 : -ENOMEM;
+}
+
 static int place(struct fit_log *log, double capacity_ah, struct diagnostics *diagnostics) {
         const struct cell_log *rows = &log->log;
 
         if (rows->rows[rows->count - 1].time_s == rows->rows[0].time_s)
                 return diagnostics_error(diagnostics, log->path, 0, "no time passes in this log");
-        free(log->samples);
-        free(log->row_soc_pct);
-        log->samples = calloc(rows->count, sizeof(*log->samples));
-        log->row_soc_pct = calloc(rows->count, sizeof(*log->row_soc_pct));
-        if (!log->samples || !log->row_soc_pct)
+        if (make_room(log) < 0)
                 return diagnostics_error(diagnostics, log->path, 0, "out of memory");
-        log->is_sweep = is_sweep(rows, capacity_ah);
+        log->kind = log_kind_of(rows, capacity_ah);
         if (isnan(rows->rows[0].soc_ref))
                 return count_soc(log, capacity_ah, diagnostics);
         return take_soc(log, capacity_ah, diagnostics);
@@ -263,6 +227,42 @@ int samples_prepare(struct fit_log *logs, size_t count, double capacity_ah, stru
         for (size_t i = 0; i < count; i++)
                 take_samples(&logs[i], scale_of(&logs[i], logs, count, capacity_ah), capacity_ah);
         return 0;
+}
+
+int samples_prepare_placed(struct fit_log *log, double capacity_ah) {
+        if (make_room(log) < 0)
+                return -ENOMEM;
+        log->kind = LOG_DYNAMIC;
+        log->own_capacity_ah = capacity_ah;
+        for (size_t i = 0; i < log->log.count; i++)
+                log->row_soc_pct[i] = 100 * log->log.rows[i].soc_ref;
+        take_samples(log, 1, capacity_ah);
+        return 0;
+}
+
+double samples_own_capacity_ah(const struct fit_log *logs, size_t count, double given_ah) {
+        const struct fit_log *deepest = logs;
+        double deepest_ah = 0;
+        bool has_reference = false;
+
+        for (const struct fit_log *log = logs; log < logs + count; log++) {
+                struct charge_range range = log_charge_range(&log->log);
+                bool agrees = fabs(log->own_capacity_ah / given_ah - 1) < AGREEING_SHARE;
+
+                if (!isnan(log->log.rows[0].soc_ref)) {
+                        /* Its soc_ref may leave a reserve below 0, which is the owner's choice. */
+                        if (agrees || log->own_capacity_ah > given_ah)
+                                return given_ah;
+                        has_reference = true;
+                }
+                if (range.top_ah - range.bottom_ah > deepest_ah) {
+                        deepest_ah = range.top_ah - range.bottom_ah;
+                        deepest = log;
+                }
+        }
+        if (!has_reference && deepest_ah > given_ah)
+                return deepest_ah;
+        return log_reaches_empty(&deepest->log) ? deepest->own_capacity_ah : given_ah;
 }
 
 struct coverage samples_coverage(const struct fit_log *logs, size_t count) {

@@ -1,8 +1,8 @@
 /* Turns logs into what the fit needs: readings as the estimator takes them, each with its SOC. */
 #pragma once
 
-#include "base/cell_log.h"
 #include "core/estimate/cell_model.h"
+#include "fit/log_charge.h"
 
 struct sample {
         float soc_pct, surface_pct, temperature_c, voltage_v;
@@ -15,7 +15,7 @@ struct fit_log {
         struct cell_log log;
 
         /* Filled by samples_prepare(). */
-        bool is_sweep;          /* slow, steady and one way, rather than a dynamic test */
+        enum log_kind kind;
         double own_capacity_ah; /* the charge behind one unit of its SOC */
         double *row_soc_pct;
         struct sample *samples;
@@ -33,6 +33,14 @@ struct coverage {
 
 /* Complains about each log that cannot be placed on the SOC axis. */
 int samples_prepare(struct fit_log *logs, size_t count, double capacity_ah, struct diagnostics *diagnostics);
+
+/* For a dynamic log whose soc_ref is to be taken as it is. A row with no voltage gives no sample. Fails only
+ * with -ENOMEM. */
+int samples_prepare_placed(struct fit_log *log, double capacity_ah);
+
+/* The capacity for a model of logs that have been prepared with given_ah: their own, if they run from full to
+ * empty and it differs. */
+double samples_own_capacity_ah(const struct fit_log *logs, size_t count, double given_ah);
 
 struct coverage samples_coverage(const struct fit_log *logs, size_t count);
 

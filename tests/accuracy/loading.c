@@ -103,6 +103,7 @@ static struct made_up_pack draw_pack(uint64_t *random, const struct cell_model *
         pack.mean_c = random_between(random, 10, 30);
         pack.swing_c = random_between(random, 0, 5);
         pack.days = 7;
+        pack.step_s = 60;
         pack.seed = random_next(random);
         return pack;
 }
@@ -130,7 +131,8 @@ void study_make_model(struct loaded_study *loaded) {
         }
         if (samples_prepare(loaded->fitted, loaded->fitted_count, capacity_ah, &diagnostics) < 0)
                 give_up(study, &diagnostics);
-        if (fit_model(loaded->fitted, loaded->fitted_count, capacity_ah, NULL, &loaded->model, NULL) < 0)
+        if (fit_model(loaded->fitted, loaded->fitted_count,
+                      &(struct fit_options){ .capacity_ah = capacity_ah }, &loaded->model) < 0)
                 give_up(study, &diagnostics);
 }
 

@@ -5,10 +5,26 @@ import io
 import json
 import math
 import random
+import re
 
 import pytest
 
 HEADER = "time_s,current_a,voltage_v,temp_c,soc_ref"
+PULSES = "repeat_s = 20; steps = ({ at_s = 0; current_a = -40; }, { at_s = 10; current_a = 0; });"
+# Each day goes from 90 % down to 30 % and back, at 5 A, with a step of 36 mV around 50 %.
+THREE_DAYS = """
+CREATE TEMP TABLE minute AS SELECT * FROM minutes LIMIT 1;
+CREATE TEMP TABLE hour AS SELECT * FROM hours LIMIT 1;
+DELETE FROM minutes; DELETE FROM hours;
+CREATE TEMP TABLE life AS WITH RECURSIVE n (k) AS (SELECT 0 UNION ALL SELECT k + 1 FROM n WHERE k < 4319)
+    SELECT k, iif(k % 1440 < 720, -5, 5) AS amps, 30 + abs(k % 1440 - 719) / 12.0 AS pct FROM n;
+INSERT INTO minutes SELECT k * 60000, scans, base, min_mv, min_ma, min_cpct, min_cells, min_sensors,
+    round(16 * (3300 + 18 * tanh((pct - 50) / 4) + 0.15 * pct + 2 * amps)), 1000 * amps, round(100 * pct),
+    mean_cells, mean_sensors, max_mv, max_ma, max_cpct, max_cells, max_sensors FROM life, minute;
+INSERT INTO hours SELECT k * 60000, scans, base, min_mv, min_ma, min_cpct, min_cells, min_sensors,
+    mean_mv, mean_ma, mean_cpct, mean_cells, mean_sensors, max_mv, max_ma, max_cpct, max_cells, max_sensors
+    FROM life, hour WHERE k % 60 = 0;
+"""
 
 
 def drive(seed, sweep=False):
@@ -107,11 +123,117 @@ def test_a_bad_log_is_refused_with_its_cause(site, spoil, columns, capacity, com
 
 
 def test_what_was_learned_outlives_a_restart(site):
-    site.simulate(
-        400, "repeat_s = 20; steps = ({ at_s = 0; current_a = -40; }, { at_s = 10; current_a = 0; });"
-    )
+    site.simulate(400, PULSES)
     site.start()
     assert site.get("CellResistances") == pytest.approx([0.0004] * 16, rel=0.2)
     assert site.get("ChargeThroughput") == pytest.approx(40 * 200 / 3600, rel=0.05)
     assert site.get("EquivalentCycles") == pytest.approx(0.011, abs=0.001)
     assert site.get("StateOfChargeSigma") > 0
+
+
+def curve_of(site):
+    return [float(v) for v in re.findall(r"ocv_v = (\S+);", (site.directory / "cell.conf").read_text())]
+
+
+def steady(current):
+    """The same cell under one load, with the knee of a real one."""
+    socs = [1 - row / 600 for row in range(601)]
+    volts = [3.4 + 0.7 * soc - 0.9 * math.exp(-60 * soc) + 0.05 * current for soc in socs]
+    return [[-12 * row / current, current, round(v, 4), 25, socs[row]] for row, v in enumerate(volts)]
+
+
+@pytest.mark.parametrize("given", [["--capacity-ah", 1.9], ["--capacity-ah", 2.1], []])
+def test_a_log_from_full_to_empty_gives_its_own_capacity(site, given):
+    log = write_log(site, "a.csv", steady(-0.1), 4)
+    done = site.ctl("--json", "fit", *given, "-o", site.directory / "cell.conf", log)
+    assert json.loads(done.stdout)["capacity_ah"] == pytest.approx(2, abs=0.005)
+    assert ("the logs hold 2 Ah" in done.stderr) == bool(given)
+    assert curve_of(site)[0] == pytest.approx(2.5, abs=0.1)
+    assert replay(site, steady(-0.1), "--initial-soc", 100)[300] == pytest.approx(50, abs=1)
+
+
+def test_a_curve_that_is_guessed_beyond_a_knee_still_loads(site):
+    rows = [[*row[:4], 0.1 + 0.9 * row[4]] for row in steady(-0.1)]
+    assert fit(site, write_log(site, "a.csv", rows), capacity=2 / 0.9).returncode == 0
+    assert curve_of(site)[0] > 2 and replay(site, rows)
+
+
+def test_steady_logs_make_a_model_that_says_what_it_lacks(site):
+    done = fit(site, write_log(site, "slow.csv", steady(-0.1)), write_log(site, "fast.csv", steady(-2)))
+    assert [log["kind"] for log in json.loads(done.stdout)["logs"]] == ["sweep", "steady"]
+    assert "no log has a changing load" in done.stderr and "no log has a charge" in done.stderr
+    assert "spread_v = 0.0000" not in (site.directory / "cell.conf").read_text()
+
+
+def test_a_forgotten_output_name_overwrites_no_log_but_a_cell_file_may_be_made_again(site):
+    logs = [write_log(site, name, drive(1)) for name in ("a.csv", "b.csv")]
+    before = logs[0].read_text()
+    done = site.ctl("fit", "--capacity-ah", 2, "--output", *logs)
+    assert done.returncode == 1 and "is not a cell file" in done.stderr
+    assert logs[0].read_text() == before
+    assert fit(site, logs[0]).returncode == fit(site, logs[1]).returncode == 0
+    assert "\nversion = 1;\n" in (site.directory / "cell.conf").read_text()
+    assert not list(site.directory.glob("*~"))
+
+
+@pytest.mark.parametrize(
+    "spoil, options, status, words",
+    [
+        (lambda t, i, v, c: [t, i, v, c], [], 0, "taken to hold 3 Ah"),
+        (lambda t, i, v, c: [t, 1000 * i, v, c], ["--capacity-ah", 2], 1, "current=NAME:mA"),
+        (lambda t, i, v, c: [t / 3600, i, v, c], ["--capacity-ah", 2], 0, "if the time is in hours"),
+        (lambda t, i, v, c: [t, i, v, 77], ["--capacity-ah", 2], 0, "if that is °F"),
+        (lambda t, i, v, c: [t, -i, v, c], ["--current-sign", "inverted"], 0, "in A, inverted"),
+        (lambda t, i, v, c: [t, i, v, ""], ["--temperature-c", 5], 0, "5 to 5, from --temperature-c"),
+    ],
+)
+def test_replay_assumes_nothing_in_silence(site, spoil, options, status, words):
+    log = write_log(site, "a.csv", [spoil(*row[:4]) for row in steady(-1)], 4)
+    done = site.ctl("replay", "--cell", "nmc", *options, log)
+    assert done.returncode == status and words in done.stderr
+
+
+def test_the_owner_sets_the_soc_and_resets_a_cell(site):
+    site.simulate(200, PULSES)
+    site.start()
+    site.await_scans(2)
+    assert site.ctl("set-soc", 45).returncode == 0
+    assert site.get("StateOfCharge") == pytest.approx(45, abs=0.5)
+    assert site.ctl("reset-cell", 3).returncode == 0
+    assert [ohm is None for ohm in site.get("CellResistances")] == [cell == 3 for cell in range(1, 17)]
+    assert "there is no cell 17" in site.ctl("reset-cell", 17).stderr
+    assert site.call("SetStateOfCharge", "d", "nan").returncode != 0
+    assert site.ctl("set-soc", 101).returncode == site.ctl("reset-cell", 1.5).returncode == 2
+    site.stop()
+    assert {("soc_set",), ("cell_reset",)} <= set(site.sql("SELECT name FROM events"))
+
+
+def test_a_mistyped_capacity_sets_the_learning_aside_until_it_is_corrected(site):
+    site.simulate(200, PULSES)
+    site.edit("capacity_ah = 100", "capacity_ah = 1000")
+    assert "set aside" in site.simulate(2).stderr
+    site.start()
+    assert site.get("CellResistances") == [None] * 16
+    site.edit("capacity_ah = 1000", "capacity_ah = 100")
+    assert site.ctl("reload").returncode == 0
+    assert site.get("CellResistances") == pytest.approx([0.0004] * 16, rel=0.2)
+    assert "in use again" in site.log
+
+
+def test_a_pack_gets_a_model_from_its_history(site):
+    def fit_history():
+        where = ["--state-dir", site.state, "--config", site.config]
+        return site.ctl("--json", "fit", "--history", *where, "-o", site.directory / "own.conf")
+
+    assert "name the daemon's directory" in fit_history().stderr
+    site.simulate(120)
+    assert "a fit needs 2 days" in fit_history().stderr
+
+    # Simulating days would take too long, so the two minutes are made into three days of another curve.
+    site.sql(THREE_DAYS)
+    done = fit_history()
+    report = json.loads(done.stdout)
+    assert report["better"] and report["days"] == 3 and "never full" in done.stderr
+    assert report["fitted"]["rms_error_v"] < 0.003 < report["in_use"]["rms_error_v"]
+    site.edit('cell_model = "lfp"', 'cell_model = "own.conf"')
+    assert site.bmsd("--check-config").returncode == 0

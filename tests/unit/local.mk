@@ -42,6 +42,7 @@ tests_unit_unit_SOURCES = \
 	%D%/core/charge/voltage_limit.c \
 	%D%/core/estimate/cell_reading.c \
 	%D%/core/estimate/estimation.c \
+	%D%/core/estimate/other_cells.c \
 	%D%/core/estimate/soc.c \
 	%D%/core/protect/abuse.c \
 	%D%/core/protect/contactors.c \
