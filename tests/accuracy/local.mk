@@ -1,9 +1,12 @@
 # These need cell logs, so make check only builds them.
-EXTRA_PROGRAMS += %D%/score %D%/tune
+EXTRA_PROGRAMS += %D%/make-cells %D%/score %D%/tune
 EXTRA_DIST += %D%/figures.txt
 
 study_sources = %D%/loading.c %D%/studies.c %D%/studies.h %D%/trial.c %D%/trial.h \
-	tests/made_up_pack.c tests/made_up_pack.h
+	tests/made_up_pack.c
+
+tests_accuracy_make_cells_CPPFLAGS = $(TEST_CPPFLAGS)
+tests_accuracy_make_cells_SOURCES = %D%/make_cells.c $(study_sources)
 
 tests_accuracy_score_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_accuracy_score_SOURCES = %D%/score.c $(study_sources)

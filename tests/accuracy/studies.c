@@ -56,6 +56,7 @@ const struct study studies[] = {
         { "lfp/calce", &calce, "lfp", .scored = "*", .kept_back = true },
         { "lfp/about-energy-c2", &about_energy, "lfp", .scored = "c2_*", .kept_back = true },
         { "nmc/lg-days-0c", &lg, "nmc", .scored = "days_0c", .kept_back = true },
+        { "sodium/hakadi-cell1", &hakadi, "sodium", .scored = "*_cell1", .kept_back = true },
         { "wrong/leaf", &leaf, "nmc", .scored = "*", .kept_back = true },
         { "fit/calce", &calce, LEFT_OUT("dst*"), .kept_back = true },
         { "fit/lg-days-0c", &lg, .fitted = "* !days*", .scored = "days_0c", .kept_back = true },
@@ -72,6 +73,7 @@ static const struct condition built_in_conditions[] = {
                        { .gain_error = -0.01, .offset_crate = -0.005, .error_v = -0.003 } }, .weight = 1.5 },
         { "nameplate", 1, { { GOOD } }, .nameplate = true, .weight = 0.4 },
         { "blind", 1, { { GOOD, .joins_at_pct = 70, .blind = true } }, .weight = 0.3 },
+        { "drifting", 1, { { .drift_crate = 0.002 } }, .weight = 0.5 },
         { 0 },
 };
 

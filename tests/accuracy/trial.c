@@ -6,6 +6,7 @@
 
 #define SETTLE_S 600
 #define NOISE_V 0.0005
+#define DRIFT_PERIOD_S (DRIFT_DAYS * 86400.0)
 
 /* The count of rows if the log never falls that far. */
 static size_t first_row(const struct cell_log *log, const struct trial *trial) {
@@ -29,6 +30,8 @@ void trial_run(const struct trial *trial, const struct cell_model *model, double
 
         if (first == log->count)
                 return;
+        if (trial->drift_crate != 0 && log->rows[log->count - 1].time_s < DRIFT_PERIOD_S)
+                return;
 
         const struct cell_log_row *start = &log->rows[first];
         replay_start(&replay, model, capacity_ah, SOC_KALMAN, trial->blind ? NAN : 100 * start->soc_ref);
@@ -36,6 +39,9 @@ void trial_run(const struct trial *trial, const struct cell_model *model, double
                 struct cell_log_row row = log->rows[i];
 
                 row.current_a += row.current_a * trial->gain_error + trial->offset_crate * capacity_ah;
+                if (trial->drift_crate != 0)
+                        row.current_a += trial->drift_crate * capacity_ah *
+                                         sin(2 * M_PI * row.time_s / DRIFT_PERIOD_S);
                 if (trial->error_v != 0)
                         row.voltage_v += trial->error_v + NOISE_V * random_noise(&random);
                 replay_row(&replay, &row);
@@ -51,6 +57,8 @@ void trial_run(const struct trial *trial, const struct cell_model *model, double
                         covered++;
                 score->worst_pct = fmax(score->worst_pct, error_pct);
                 rows++;
+                if (soc_misfit_pct(&replay.soc) > MISFIT_WARNING_PCT)
+                        misfit = true;
         }
         if (rows == 0)
                 return;

@@ -3,9 +3,13 @@
 
 #include "fit/replay.h"
 
+#define DRIFT_DAYS 6
+
 struct trial {
         double gain_error, offset_crate; /* of the current sensor */
-        double error_v;                  /* of the voltage; with any, there is noise too */
+        double drift_crate;  /* how far the offset swings to and fro within DRIFT_DAYS; shorter logs are
+                                skipped */
+        double error_v;      /* of the voltage; with any, there is noise too */
         double joins_at_pct; /* it starts where the log first falls to this; 0 for its first row */
         bool blind;          /* it is not told the SOC, and is scored after ten minutes */
 };
