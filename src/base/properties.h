@@ -22,6 +22,7 @@ enum property_kind {
         KIND_PROBLEMS, /* a sentence for each chip that fails */
         KIND_LINES,    /* of one text */
         KIND_HARD_LIMITS,
+        KIND_TRIP_LEVELS, /* a number for some of the names in the fault table */
 };
 
 enum property_unit {

@@ -40,6 +40,7 @@ static void take_estimates(struct snapshot *snapshot, const struct soc *soc, dou
         }
         snapshot->soc_pct = rounded(soc_pack_pct(soc, soc->cells), 100);
         snapshot->soc_sigma_pct = rounded(soc_pack_sigma_pct(soc), 100);
+        snapshot->remaining_ah = rounded(snapshot->soc_pct / 100 * (soc->out_ah + soc->in_ah), 100);
         snapshot->time_to_empty_s = rounded(soc_time_to_empty_s(soc), 1);
         snapshot->time_to_full_s = rounded(soc_time_to_full_s(soc), 1);
         snapshot->soh_pct = rounded(health_pack_pct(health, soc->cells, rated_ah), 10);
@@ -69,6 +70,13 @@ static void take_decisions(struct snapshot *snapshot, const struct pack *pack) {
         snapshot->faults = pack->protection.raised;
         snapshot->warnings = pack->protection.warnings;
         snapshot->latched = pack->protection.latched;
+}
+
+static void take_trip_levels(struct snapshot *snapshot, const struct protection_settings *settings) {
+        const fault_set limits = VOLTAGE_LIMITS | CURRENT_LIMITS | TEMPERATURE_LIMITS;
+
+        for (enum fault fault = 0; fault < FAULT_COUNT; fault++)
+                snapshot->trip_levels[fault] = limits & FAULT_BIT(fault) ? settings->faults[fault].trip : NAN;
 }
 
 static double cap_or_nan(const struct restrictions *restrictions, enum restriction_kind kind) {
@@ -130,6 +138,7 @@ void snapshot_take(struct snapshot *snapshot, const struct scanner *scanner,
         snapshot->simulated = simulator != NULL;
         take_readings(snapshot, &scanner->latest);
         take_decisions(snapshot, &scanner->pack);
+        take_trip_levels(snapshot, &scanner->pack.settings.protection);
         take_restrictions(snapshot, &scanner->pack.restrictions);
         take_estimates(snapshot, &scanner->pack.soc, scanner->pack.settings.capacity_ah);
         take_health(snapshot, scanner);

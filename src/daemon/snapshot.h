@@ -33,7 +33,7 @@ struct snapshot {
         int active_balancing;
         double voltage_v, current_a, soc_pct, soh_pct, die_c, fet_c;
         struct number_list cell_soh_pct, cell_capacity_ah, cell_resistance_ohm;
-        double soc_sigma_pct, time_to_empty_s, time_to_full_s;
+        double soc_sigma_pct, remaining_ah, time_to_empty_s, time_to_full_s;
         double throughput_ah, throughput_wh, equivalent_cycles;
         double charge_in_ah, charge_out_ah, energy_in_wh, energy_out_wh;
         struct number_list balancing_ah;
@@ -48,6 +48,7 @@ struct snapshot {
         uint64_t bus_errors, bus_retries, part_errors[PART_COUNT];
         struct chip_problem problems[PART_COUNT];
         double protector_limits[HARD_LIMIT_COUNT]; /* NaN until the chip is seen to hold them */
+        double trip_levels[FAULT_COUNT];           /* NaN for a fault that is no limit of the cells */
         const char *config_warnings;               /* the main thread adds it */
         struct simulated_truth truth;
 };

@@ -17,6 +17,12 @@ def test_cell_voltages_are_within_a_millivolt_of_the_modelled_cells(site):
     assert site.get("ProtectorLimits")["overvoltage_v"] == pytest.approx(3.8456)
 
 
+def test_the_remaining_charge_is_what_the_emptiest_cell_holds(site):
+    site.start("pack: { soc_pct = 12; }; cells = ({ cell = 4; soc_pct = 6; });").await_scans(8)
+    assert site.get("RemainingCharge") == pytest.approx(min(site.get("CellStatesOfCharge")), abs=0.5)
+    assert site.get("RemainingCharge") == pytest.approx(6, abs=2)
+
+
 def test_the_public_members_have_their_types(site):
     listing = site.start().run("busctl", "--user", "introspect", *PACK).stdout
     types = {words[0][1:]: words[2] for words in map(str.split, listing.splitlines()[1:])}

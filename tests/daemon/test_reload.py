@@ -54,3 +54,13 @@ def test_a_change_inside_the_protector_needs_consent(site):
     assert site.ctl("reload").returncode == 0
     eventually(lambda: site.get("ProtectorLimits").get("overvoltage_v") == pytest.approx(3.7444))
     site.await_value("DischargeEnabled", True)
+
+
+def test_the_published_trip_levels_follow_a_reload(site):
+    levels = site.start().get("TripLevels")
+    assert (
+        len(levels) == 8 and levels["discharge_overcurrent"] == 150 and levels["charge_undertemperature"] == 0
+    )
+    site.edit("trip_v = 3.65", "trip_v = 3.62")
+    assert site.ctl("reload").returncode == 0
+    site.await_value("TripLevels", levels | {"cell_overvoltage": 3.62})

@@ -73,6 +73,16 @@ static GETTER(get_protector_limits) {
         return close_array(reply, r);
 }
 
+static GETTER(get_trip_levels) {
+        const double *levels = field;
+        int r = sd_bus_message_open_container(reply, 'a', "{sd}");
+
+        for (enum fault fault = 0; r >= 0 && fault < FAULT_COUNT; fault++)
+                if (isfinite(levels[fault]))
+                        r = sd_bus_message_append(reply, "{sd}", fault_rules[fault].name, levels[fault]);
+        return close_array(reply, r);
+}
+
 static GETTER(get_name) {
         const struct manager *manager = field;
 
@@ -267,6 +277,7 @@ static int get_events(sd_bus_message *call, void *data, sd_bus_error *error) {
 #define SERVE_PROBLEMS "as", get_problems, struct chip_problem *
 #define SERVE_LINES "as", get_lines, const char *
 #define SERVE_HARD_LIMITS "a{sd}", get_protector_limits, double *
+#define SERVE_TRIP_LEVELS "a{sd}", get_trip_levels, double *
 
 /* A row whose field does not have the type of its kind fails to compile here. */
 #define OFFSET_OF_TYPE(field, type)                                                                          \
