@@ -15,6 +15,8 @@ libbmsd_a_SOURCES += \
 	%D%/ledger.h \
 	%D%/packing.c \
 	%D%/packing.h \
+	%D%/readings.c \
+	%D%/readings.h \
 	%D%/record.h \
 	%D%/retention.c \
 	%D%/retention.h \
