@@ -14,6 +14,9 @@ void latest_update(struct latest *latest, const struct watch *watch) {
                           "name", watch_name(watch), "pack", pack, "summary", summary, "events", recent);
 
         pthread_mutex_lock(&latest->lock);
+        /* The charts mark them after bmsd has gone, too. */
+        json_t *levels = json_object_get(pack ? pack : latest->heard, "trip_levels");
+        json_object_set_new(heard, "trip_levels", levels ? json_incref(levels) : json_object());
         json_decref(latest->heard);
         latest->heard = heard;
         latest->live_until_us = watch_live_until_us(watch);

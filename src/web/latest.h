@@ -17,6 +17,6 @@ struct latest {
 void latest_update(struct latest *latest, const struct watch *watch);
 void latest_done(struct latest *latest);
 
-/* The body of /api/status, for the caller to own: live, problem, name, pack, summary and events.
+/* The body of /api/status, for the caller to own: live, problem, name, pack, summary, events and trip_levels.
  * Unless it is live at this moment, pack and summary are null. */
 json_t *latest_get(struct latest *latest);

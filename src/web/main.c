@@ -41,11 +41,12 @@ static int serve(const struct endpoint *address, const char *database_path, bool
 }
 
 int main(int argc, char **argv) {
-        const char *listen = "127.0.0.1", *state_dir = DEFAULT_STATE_DIR;
+        const char *listen = "127.0.0.1", *state_dir = default_state_dir();
         bool user_bus = false;
         const struct command_option options[] = {
                 { "listen", 0, "HOST:PORT", "default 127.0.0.1:8267", .text = &listen },
-                { "state-dir", 0, "DIR", "where bmsd keeps history.db", .text = &state_dir },
+                { "state-dir", 0, "DIR", "default $STATE_DIRECTORY, else " DEFAULT_STATE_DIR,
+                  .text = &state_dir },
                 { "user", .help = "follow a bmsd on the session bus", .flag = &user_bus },
                 { 0 },
         };

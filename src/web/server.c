@@ -17,6 +17,7 @@
 #include "web/assets.h"
 #include "web/history.h"
 #include "web/metrics.h"
+#include "web/records.h"
 
 #define MAX_CONNECTIONS 64U
 #define MAX_CONNECTIONS_EACH 32U
@@ -27,6 +28,7 @@
 #define MAX_QUERIES 4
 #define QUEUE_PATIENCE_S 30
 #define LATEST_TIME_MS 1e14
+#define DEFAULT_ENERGY_DAYS 14
 #define CHART_LIBRARY "dygraph.min.js"
 
 #define TYPE_JSON "application/json"
@@ -90,21 +92,45 @@ static bool await_turn(struct server *server) {
         return true;
 }
 
-/* With no query, the list of trips. */
-static struct reply ask_history(struct server *server, const struct history_query *query) {
-        json_t *answer;
+/* What a request wants from history.db. */
+struct question {
+        enum {
+                ASK_SERIES,
+                ASK_TRIPS,
+                ASK_EVENTS,
+                ASK_ENERGY
+        } kind;
+        struct history_query series;
+        unsigned days;
+};
+
+static json_t *read_answer(struct reader *reader, const struct question *question) {
+        switch (question->kind) {
+        case ASK_SERIES:
+                return history_series(reader, &question->series);
+        case ASK_TRIPS:
+                return records_trips(reader);
+        case ASK_EVENTS:
+                return records_events(reader, WATCH_EVENTS);
+        default:
+                return records_energy(reader, question->days);
+        }
+}
+
+static struct reply ask_history(struct server *server, const struct question *question) {
+        struct reader reader;
 
         if (!await_turn(server))
                 return reply_error(MHD_HTTP_SERVICE_UNAVAILABLE,
                                    "too many are reading the history; try again");
-        if (query)
-                answer = history_series(server->database_path, query);
-        else
-                answer = history_trips(server->database_path);
+        reader_open(&reader, server->database_path);
+
+        json_t *answer = reader_finish(&reader, read_answer(&reader, question));
+        unsigned status = json_object_get(answer, "error") ? MHD_HTTP_SERVICE_UNAVAILABLE : MHD_HTTP_OK;
+        /* Within the turn, since a large answer takes megabytes until it has become text. */
+        struct reply reply = reply_json(status, answer);
         sem_post(&server->free_turns);
-        if (json_object_get(answer, "error"))
-                return reply_json(MHD_HTTP_SERVICE_UNAVAILABLE, answer);
-        return reply_json(MHD_HTTP_OK, answer);
+        return reply;
 }
 
 static struct reply serve_history(struct server *server, struct MHD_Connection *connection) {
@@ -112,21 +138,35 @@ static struct reply serve_history(struct server *server, struct MHD_Connection *
         double to_ms = argument(connection, "to_ms", 0, 1, LATEST_TIME_MS);
         double trip = argument(connection, "trip", 0, 1, UINT32_MAX);
         double cell = argument(connection, "cell", 0, 1, MAX_CELLS);
+        double map_columns = argument(connection, "map_columns", 0, 1, HISTORY_MAP_COLUMNS);
 
-        if (isnan(span_ms + to_ms + trip + cell))
+        if (isnan(span_ms + to_ms + trip + cell + map_columns))
                 return reply_error(MHD_HTTP_BAD_REQUEST,
-                                   "span_ms is from a second to 366 days, cell from 1 to 288, "
-                                   "and to_ms and trip are positive; all are whole numbers");
+                                   "span_ms is from a second to 366 days, cell from 1 to 288, map_columns "
+                                   "from 1 to 240, and to_ms and trip are positive; all are whole numbers");
 
-        json_auto_t *latest = latest_get(&server->latest);
-        size_t cells = field_count(json_object_get(latest, "pack"), "cell_voltages");
-        return ask_history(server,
-                           &(struct history_query){ (int64_t) span_ms, (int64_t) to_ms, (int64_t) trip,
-                                                    (unsigned) cell, cells ? (unsigned) cells : MAX_CELLS });
+        const struct history_query query = { .span_ms = (int64_t) span_ms,
+                                             .to_ms = (int64_t) to_ms,
+                                             .trip = (int64_t) trip,
+                                             .cell = (unsigned) cell,
+                                             .map_columns = (unsigned) map_columns };
+        return ask_history(server, &(struct question){ .kind = ASK_SERIES, .series = query });
 }
 
 static struct reply serve_trips(struct server *server, struct MHD_Connection *connection) {
-        return ask_history(server, NULL);
+        return ask_history(server, &(struct question){ .kind = ASK_TRIPS });
+}
+
+static struct reply serve_events(struct server *server, struct MHD_Connection *connection) {
+        return ask_history(server, &(struct question){ .kind = ASK_EVENTS });
+}
+
+static struct reply serve_energy(struct server *server, struct MHD_Connection *connection) {
+        double days = argument(connection, "days", DEFAULT_ENERGY_DAYS, 1, RECORDS_MAX_DAYS);
+
+        if (isnan(days))
+                return reply_error(MHD_HTTP_BAD_REQUEST, "days is a whole number from 1 to 366");
+        return ask_history(server, &(struct question){ .kind = ASK_ENERGY, .days = (unsigned) days });
 }
 
 /* From the system's package, so that its fixes apply without a rebuild. */
@@ -197,6 +237,8 @@ static struct reply route(struct server *server, struct MHD_Connection *connecti
                 { "/api/status", serve_status },
                 { "/api/history", serve_history },
                 { "/api/trips", serve_trips },
+                { "/api/events", serve_events },
+                { "/api/energy", serve_energy },
                 { "/metrics", serve_metrics },
                 { "/" CHART_LIBRARY, serve_chart_library },
         };

@@ -1,6 +1,8 @@
 // Small helpers. Text reaches the page only through textContent, so it can never become markup.
 
 const PATIENCE_MS = 4000;
+// A request for history.db may have to wait its turn.
+export const HISTORY_PATIENCE_MS = 20e3;
 
 /** @param {string} id */
 export function byId(id) {
@@ -44,6 +46,34 @@ export function number(value, decimals, unit = "") {
   if (value === null || value === undefined) return "–";
   const digits = Math.abs(value).toFixed(decimals);
   return (value < 0 && Number(digits) > 0 ? "−" : "") + digits + (unit && `\u00a0${unit}`);
+}
+
+/**
+ * "45 s", "12 min", "3 h 20 min", "26 h" or "4 days".
+ * @param {number} spanMs
+ */
+export function duration(spanMs) {
+  const seconds = Math.max(0, Math.round(spanMs / 1000));
+  const minutes = Math.round(seconds / 60);
+  if (seconds < 60) return `${seconds} s`;
+  if (minutes < 60) return `${minutes} min`;
+  if (minutes < 10 * 60) return `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+  if (minutes < 48 * 60) return `${Math.round(minutes / 60)} h`;
+  return `${Math.round(minutes / (24 * 60))} days`;
+}
+
+/** @param {Reading[]} readings */
+export function extremes(readings) {
+  const known = readings.flatMap((value) => (value === null ? [] : [value]));
+  return known.length ? { lowest: Math.min(...known), highest: Math.max(...known) } : null;
+}
+
+/**
+ * A colour of style.css, for a canvas.
+ * @param {string} name
+ */
+export function colour(name) {
+  return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 }
 
 /** @param {string} text */

@@ -1,7 +1,8 @@
-// The history with its range and zoom, and the black box of a trip.
+// The history's charts and heat map, with their range and zoom.
 
-import { Charts } from "./charts.js";
-import { byId, dateAndTime, describe, fetchJson, make, setChildren, setText } from "./dom.js";
+import { Charts, PANELS } from "./charts.js";
+import { byId, dateAndTime, describe, duration, fetchJson, HISTORY_PATIENCE_MS, make, setText } from "./dom.js";
+import { HeatMap } from "./heatmap.js";
 
 const MINUTE_MS = 60e3;
 const HOUR_MS = 60 * MINUTE_MS;
@@ -11,9 +12,6 @@ const RANGES = [["10 min", 10 * MINUTE_MS], ["1 h", HOUR_MS], ["Day", DAY_MS], [
   ["Month", 30 * DAY_MS], ["Year", 365 * DAY_MS]];
 const SHORTEST_MS = 10e3;
 const LONGEST_MS = 366 * DAY_MS;
-const PATIENCE_MS = 20e3;
-// bmsd goes on writing a black box after the trip, and commits it later still.
-const BLACK_BOX_AFTER_MS = 9e3;
 
 /**
  * The end is null while the charts follow the present.
@@ -22,82 +20,44 @@ const BLACK_BOX_AFTER_MS = 9e3;
 let range = { spanMs: RANGES[0][1], toMs: null };
 /** @type {number | null} */
 let chosenCell = null;
-/** @type {Trip[]} */
-let trips = [];
 let presentMs = Date.now();
 let historyAt = 0;
-// Counts of requests, so that a slow answer cannot replace a newer one.
-const asked = { history: 0, trip: 0 };
+// A count of requests, so that a slow answer cannot replace a newer one.
+let asked = 0;
 
-const tripList = /** @type {HTMLSelectElement} */ (byId("trips"));
-const historyCharts = new Charts(byId("history-charts"), (fromMs, toMs) => setRange(toMs - fromMs, toMs));
-const tripCharts = new Charts(byId("trip-charts"), (fromMs, toMs) => {
-  if (tripCharts.view) tripCharts.show({ ...tripCharts.view, windowMs: [fromMs, toMs] });
-});
+export const historyCharts = new Charts(byId("history-charts"),
+  [PANELS.current, PANELS.voltage, PANELS.soc, PANELS.temperature, PANELS.cells],
+  (fromMs, toMs) => setRange(toMs - fromMs, toMs));
+export const heatMap = new HeatMap();
 
-/** @param {string} query */
-async function fetchSeries(query) {
-  const path = `api/history?${query}${chosenCell ? `&cell=${chosenCell}` : ""}`;
-  return /** @type {Series} */ (await fetchJson(path, PATIENCE_MS));
-}
-
-function legend() {
-  return `▲ highest, ▼ lowest${chosenCell ? `, ● cell ${chosenCell}` : ""}.`;
+/** @param {Series} series */
+function describeSeries({ from_ms: fromMs, to_ms: toMs, step_ms: stepMs, pack }) {
+  const stretch = `${dateAndTime(fromMs)} to ${dateAndTime(toMs)}`;
+  if (!pack.length) return `${stretch}. Nothing was recorded.`;
+  return `${stretch}, in steps of ${duration(stepMs)}.${chosenCell ? ` ● is cell ${chosenCell}.` : ""}`;
 }
 
 async function loadHistory() {
-  const request = ++asked.history;
+  const request = ++asked;
   const { spanMs, toMs } = range;
+  const query = new URLSearchParams({ span_ms: String(spanMs), map_columns: String(heatMap.room) });
+  if (toMs !== null) query.set("to_ms", String(toMs));
+  if (chosenCell) query.set("cell", String(chosenCell));
   historyAt = performance.now();
   try {
-    const series = await fetchSeries(`span_ms=${spanMs}${toMs === null ? "" : `&to_ms=${toMs}`}`);
-    if (request !== asked.history) return;
+    const series = /** @type {Series} */ (await fetchJson(`api/history?${query}`, HISTORY_PATIENCE_MS));
+    if (request !== asked) return;
     if (toMs === null) presentMs = series.to_ms;
-    historyCharts.show(series.pack.length ? { series, windowMs: [series.from_ms, series.to_ms] } : undefined);
-    setText(byId("history-note"), `${dateAndTime(series.from_ms)} to ${dateAndTime(series.to_ms)}. ` +
-      (series.pack.length ? legend() : "Nothing was recorded."));
+    byId("history-figures").hidden = false;
+    historyCharts.show({ series, windowMs: [series.from_ms, series.to_ms] });
+    heatMap.show(series);
+    setText(byId("history-note"), describeSeries(series));
   } catch (error) {
-    if (request !== asked.history) return;
+    if (request !== asked) return;
+    byId("history-figures").hidden = true;
     historyCharts.show(undefined);
     setText(byId("history-note"), `No history: ${describe(error)}`);
   }
-}
-
-async function loadTrip() {
-  const request = ++asked.trip;
-  const trip = trips.find((each) => String(each.trip) === tripList.value);
-  if (!trip) return;
-  try {
-    const series = await fetchSeries(`trip=${trip.trip}`);
-    if (request !== asked.trip) return;
-    const timesMs = series.pack.map((row) => row[0]);
-    const windowMs = [timesMs[0], Math.max(timesMs[timesMs.length - 1], trip.time_ms + 1000)];
-    tripCharts.show(timesMs.length ? { series, windowMs, tripMs: trip.time_ms } : undefined);
-    setText(byId("trip-note"),
-      timesMs.length ? `Every scan around the trip, which is the red line. ${legend()}` : "Nothing was recorded.");
-  } catch (error) {
-    if (request !== asked.trip) return;
-    tripCharts.show(undefined);
-    setText(byId("trip-note"), `No black box: ${describe(error)}`);
-  }
-}
-
-async function loadTrips() {
-  const chosen = tripList.selectedIndex > 0 ? tripList.value : null;
-  try {
-    trips = /** @type {{trips: Trip[]}} */ (await fetchJson("api/trips", PATIENCE_MS)).trips;
-  } catch {
-    return; // The history's note says why.
-  }
-  byId("black-box").hidden = trips.length === 0;
-  setChildren(tripList, trips.map(({ trip, time_ms, faults }) =>
-    new Option(`${dateAndTime(time_ms)} · ${faults}`, String(trip))));
-  tripList.selectedIndex = Math.max(0, trips.findIndex(({ trip }) => String(trip) === chosen));
-
-  const [trip, view] = [trips[tripList.selectedIndex], tripCharts.view];
-  const complete = view && view.tripMs === trip?.time_ms &&
-    view.series.pack.some((row) => row[0] >= trip.time_ms + BLACK_BOX_AFTER_MS);
-  if (!complete) await loadTrip();
 }
 
 /** @param {number} spanMs @param {number | null} toMs */
@@ -126,17 +86,15 @@ function pan(spans) {
 }
 
 /** @param {number | null} cell */
-export function chooseCell(cell) {
+export function followCellInHistory(cell) {
   chosenCell = cell;
   loadHistory();
-  loadTrip();
 }
 
 /** A long range is read again only when it could have gained a point. */
 export async function refreshHistory() {
   const due = range.toMs === null && performance.now() - historyAt > range.spanMs / 600;
   if (due || !historyCharts.view) await loadHistory();
-  await loadTrips();
 }
 
 export function startHistory() {
@@ -151,6 +109,4 @@ export function startHistory() {
   byId("earlier").addEventListener("click", () => pan(-0.5));
   byId("later").addEventListener("click", () => pan(0.5));
   byId("history-charts").addEventListener("dblclick", () => zoom(2));
-  byId("trip-charts").addEventListener("dblclick", loadTrip);
-  tripList.addEventListener("change", loadTrip);
 }

@@ -1,26 +1,21 @@
-// The verdict, the tiles, the cells and the events.
+// The verdict, the tiles and the cells.
 
-import { byId, dateAndTime, make, number, sentence, setChildren, setText } from "./dom.js";
+import { byId, duration, extremes, make, number, sentence, setChildren, setText } from "./dom.js";
 
 // So that a millivolt of noise does not look like imbalance.
 const SMALLEST_SCALE_V = 0.05;
 const MAX_COLUMNS = 16;
 const MANY_CELLS = 48;
-
-/** @param {Reading[]} readings */
-function extremes(readings) {
-  const known = readings.flatMap((value) => (value === null ? [] : [value]));
-  return known.length ? { lowest: Math.min(...known), highest: Math.max(...known) } : null;
-}
+const COMFORTABLE_C = 20;
+/** @type {Record<string, string>} */
+const FLOWS = { charging: "into the pack", discharging: "out of the pack", idle: "at rest" };
 
 /** @param {Pack} pack */
 function timeLeft(pack) {
   const charging = pack.state === "charging";
   const leftS = charging ? pack.time_to_full : pack.time_to_empty;
   if (leftS === null || leftS === undefined) return "";
-  const minutes = Math.round(leftS / 60);
-  const hours = minutes >= 60 ? `${Math.floor(minutes / 60)} h ` : "";
-  return `${charging ? "full" : "empty"} in ${hours}${minutes % 60} min`;
+  return `${charging ? "full" : "empty"} in ${duration(1000 * leftS)}`;
 }
 
 /** @param {Summary} summary */
@@ -42,30 +37,51 @@ function showPath(id, enabled, words) {
   setText(byId(`${id}-note`), details.join(", "));
 }
 
-/** @param {Pack} pack */
-function describeTemperatures(pack) {
+/**
+ * The figure is that of the sensor furthest from comfort, since that is the one that trips.
+ * @param {Pack} pack
+ */
+function showTemperature(pack) {
   const range = extremes(pack.temperatures);
-  if (!range) return "";
-  if (range.highest === range.lowest) return number(range.lowest, 1, "°C");
-  return `${number(range.lowest, 1)} to ${number(range.highest, 1, "°C")}`;
+  const isCold = range && range.lowest + range.highest < 2 * COMFORTABLE_C;
+  setText(byId("temperature"), number(isCold ? range.lowest : range?.highest, 1, "°C"));
+  let note = "";
+  if (range && pack.temperatures.length > 1) {
+    note = `${pack.temperatures.length} sensors, ${number(range.lowest, 1)} to ${number(range.highest, 1, "°C")}`;
+  }
+  setText(byId("temperature-note"), note);
+}
+
+/** @param {Pack} pack */
+function showPower(pack) {
+  const powerW = pack.voltage === null || pack.current === null ? null : pack.voltage * pack.current;
+  const isLarge = Math.abs(powerW ?? 0) >= 999.5;
+  setText(byId("power"), isLarge ? number((powerW ?? 0) / 1000, 2, "kW") : number(powerW, 0, "W"));
+  setText(byId("power-note"), timeLeft(pack));
+}
+
+/** @param {Pack} pack */
+function showCharge(pack) {
+  const sigma = pack.state_of_charge_sigma;
+  const health = pack.state_of_health === null ? "" : ` · health ${number(pack.state_of_health, 0, "%")}`;
+  setText(byId("soc"), number(pack.state_of_charge, 1, "%"));
+  setText(byId("soc-sigma"), sigma ? `± ${number(sigma, 1)}` : "");
+  byId("soc-bar").style.width = `${pack.state_of_charge ?? 0}%`;
+  byId("soc-bar").className = pack.warnings.includes("battery_low") ? "fault" : "";
+  setText(byId("remaining"), number(pack.remaining_charge, 1, "Ah"));
+  setText(byId("remaining-note"), `of ${number(pack.capacity, 0, "Ah")} rated${health}`);
 }
 
 /** @param {Pack} pack @param {Summary} summary */
 function showTiles(pack, summary) {
-  const powerW = pack.voltage === null || pack.current === null ? null : pack.voltage * pack.current;
-  const notes = [
-    pack.state_of_charge_sigma ? `± ${number(pack.state_of_charge_sigma, 1, "%")}` : "",
-    timeLeft(pack),
-    pack.state_of_health === null ? "" : `health ${number(pack.state_of_health, 0, "%")}`,
-  ];
-
-  setText(byId("soc"), number(pack.state_of_charge, 1, "%"));
-  byId("soc-bar").style.width = `${pack.state_of_charge ?? 0}%`;
-  byId("soc-bar").className = pack.warnings.includes("battery_low") ? "fault" : "";
-  setText(byId("soc-note"), notes.filter(Boolean).join(" · "));
+  const perCellV = pack.voltage === null ? null : pack.voltage / pack.cell_voltages.length;
+  showCharge(pack);
+  showPower(pack);
+  showTemperature(pack);
   setText(byId("current"), number(pack.current, 1, "A"));
-  setText(byId("power"), powerW === null ? "" : `${number(powerW / 1000, 2, "kW")} at ${number(pack.voltage, 2, "V")}`);
-  setText(byId("temperature"), describeTemperatures(pack));
+  setText(byId("current-note"), FLOWS[pack.state] ?? "");
+  setText(byId("voltage"), number(pack.voltage, 2, "V"));
+  setText(byId("voltage-note"), `${number(perCellV, 3, "V")} per cell`);
   showPath("charge", pack.charge_enabled, summary.charge);
   showPath("discharge", pack.discharge_enabled, summary.discharge);
 }
@@ -166,15 +182,6 @@ function showHealth(pack) {
   }));
 }
 
-/** @param {PackEvent[]} events */
-function showEvents(events) {
-  setChildren(byId("events"), events.map(({ time_ms, kind, name, message }) => {
-    const item = make("li");
-    item.append(make("time", dateAndTime(time_ms)), make("b", name, kind), make("span", message));
-    return item;
-  }).reverse());
-}
-
 /**
  * Takes every reading off the page.
  * @param {string} problem
@@ -185,10 +192,9 @@ export function showProblem(problem) {
 }
 
 /** @param {Status} status */
-export function showStatus({ name, problem, pack, summary, events }) {
+export function showStatus({ name, problem, pack, summary }) {
   setText(byId("name"), name ?? "bmsd");
   document.title = name ? `${name} · bmsd` : "bmsd";
-  showEvents(events);
   if (!pack || !summary) {
     showProblem(problem ?? "");
     return;

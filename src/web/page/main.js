@@ -1,32 +1,55 @@
 import { byId, describe, fetchJson } from "./dom.js";
-import { chooseCell, refreshHistory, startHistory } from "./history.js";
+import { refreshEnergy } from "./energy.js";
+import { followEvents, refreshStoredEvents } from "./events.js";
+import { followCellInHistory, heatMap, historyCharts, refreshHistory, startHistory } from "./history.js";
 import { showProblem, showStatus } from "./live.js";
+import { followCellInTrips, refreshTrips, startTrips, tripCharts } from "./trips.js";
 
 const STATUS_INTERVAL_MS = 1000;
 const HISTORY_INTERVAL_MS = 5000;
+const ENERGY_INTERVAL_MS = 20e3;
+
+/** @type {number | null} */
+let chosenCell = null;
 
 async function refreshStatus() {
   try {
-    showStatus(/** @type {Status} */ (await fetchJson("api/status")));
+    const status = /** @type {Status} */ (await fetchJson("api/status"));
+    showStatus(status);
+    followEvents(status);
+    if (status.pack && document.body.classList.contains("loading")) heatMap.makeRoomFor(status.pack.cell_voltages.length);
+    historyCharts.setLevels(status.trip_levels);
+    tripCharts.setLevels(status.trip_levels);
   } catch (error) {
     showProblem(describe(error));
   }
+  document.body.classList.remove("loading");
+  document.body.classList.toggle("asleep", document.hidden);
 }
 
 /** @param {() => Promise<void>} refresh @param {number} intervalMs */
 async function repeat(refresh, intervalMs) {
   for (;;) {
     if (!document.hidden) await refresh();
-    await new Promise((resolve) => setTimeout(resolve, intervalMs));
+    await new Promise((resolve) => setTimeout(resolve, document.hidden ? STATUS_INTERVAL_MS : intervalMs));
   }
 }
 
+/**
+ * Choosing the same cell again lets it go.
+ * @param {number} cell
+ */
+function chooseCell(cell) {
+  chosenCell = cell === chosenCell ? null : cell;
+  [...byId("cells").children].forEach((button, i) => button.setAttribute("aria-pressed", String(i + 1 === chosenCell)));
+  followCellInHistory(chosenCell);
+  followCellInTrips(chosenCell);
+}
+
+heatMap.onChoose = chooseCell;
 byId("cells").addEventListener("click", ({ target }) => {
   const clicked = target instanceof Element ? target.closest("button") : null;
-  if (!clicked) return;
-  const choose = clicked.getAttribute("aria-pressed") === "false";
-  for (const button of byId("cells").children) button.setAttribute("aria-pressed", String(choose && button === clicked));
-  chooseCell(choose ? Number(clicked.dataset.cell) : null);
+  if (clicked) chooseCell(Number(clicked.dataset.cell));
 });
 
 // A phone that wakes must not show the readings it went to sleep with.
@@ -35,12 +58,16 @@ document.addEventListener("visibilitychange", () => {
     refreshStatus();
     return;
   }
-  byId("live").hidden = true;
+  document.body.classList.add("asleep");
   byId("verdict").className = "";
   byId("headline").textContent = "Connecting…";
   byId("conditions").replaceChildren();
 });
 
 startHistory();
+startTrips();
 repeat(refreshStatus, STATUS_INTERVAL_MS);
+repeat(refreshTrips, HISTORY_INTERVAL_MS);
 repeat(refreshHistory, HISTORY_INTERVAL_MS);
+repeat(refreshStoredEvents, HISTORY_INTERVAL_MS);
+repeat(refreshEnergy, ENERGY_INTERVAL_MS);

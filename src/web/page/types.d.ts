@@ -9,6 +9,8 @@ interface Pack {
   current: Reading;
   state_of_charge: Reading;
   state_of_health: Reading;
+  capacity?: Reading;
+  remaining_charge?: Reading;
   charge_enabled: boolean;
   discharge_enabled: boolean;
   warnings: string[];
@@ -42,12 +44,15 @@ interface PackEvent {
   message: string;
 }
 
+type TripLevels = Record<string, number | undefined>;
+
 interface Status {
   problem: string | null;
   name: string | null;
   pack: Pack | null;
   summary: Summary | null;
   events: PackEvent[];
+  trip_levels: TripLevels;
 }
 
 type Row = [number, ...Reading[]];
@@ -60,19 +65,57 @@ interface Series {
   pack: Row[];
   cells: Row[];
   temperatures: Row[];
+  pack_ranges: Row[];
+  trips: Trip[];
+  cell_map?: CellMap;
+}
+
+interface MapColumn {
+  time_ms: number;
+  median_v: number;
+  offsets_mv: Reading[];
+}
+
+interface CellMap {
+  step_ms: number;
+  columns: MapColumn[];
+}
+
+interface EnergyDay {
+  day: string;
+  charge_in_ah: Reading;
+  charge_out_ah: Reading;
+  energy_charged_wh: Reading;
+  energy_discharged_wh: Reading;
 }
 
 interface Trip {
   trip: number;
   time_ms: number;
   faults: string;
+  pause?: number;
+}
+
+interface TripList {
+  trips: Trip[];
+  last: (Trip & { message: string | null; cleared_ms: number | null }) | null;
+  present_ms: number;
+}
+
+interface Area {
+  x: number;
+  y: number;
+  w: number;
+  h: number;
 }
 
 declare class Dygraph {
   constructor(element: HTMLElement, rows: Row[], options: object);
   updateOptions(options: object): void;
   resize(): void;
+  layout_: { yticks: { pos: number }[] };
   toDomXCoord(x: number): number;
+  toDomYCoord(y: number): number;
   static defaultInteractionModel: Record<string, unknown>;
   static PLUGINS: unknown[];
   static Plugins: { Legend: unknown };
