@@ -161,6 +161,18 @@ def test_a_simulation_refuses_a_real_packs_directory(site):
     assert done.returncode == 1 and "a real pack's history" in done.stderr
 
 
+def test_the_demo_is_healthy_then_trips_once_and_recovers(site):
+    site.simulate(900, (TOP / "conf/scenarios/demo.conf").read_text())
+    assert len(site.sql("SELECT trip FROM trips")) == 1
+    ((first_s, last_s, unresolved),) = site.sql(
+        "SELECT min(time_s), max(time_s), sum(kind LIKE '%raised') - sum(kind LIKE '%cleared') FROM "
+        "(SELECT kind, (time_ms - (SELECT min(time_ms) FROM events)) / 1000 AS time_s FROM events) "
+        "WHERE kind <> 'info'"
+    )
+    # scripts/demo says that each state lasts about 25 s, at five times the speed.
+    assert 110 <= first_s <= 140 and 110 <= last_s - first_s <= 140 and unresolved == 0
+
+
 @pytest.mark.parametrize("query", sorted((TOP / "sql/queries").glob("*.sql")), ids=lambda path: path.name)
 def test_each_example_query_gives_rows(site, query):
     site.simulate(400, (TOP / "conf/scenarios/demo.conf").read_text())
