@@ -19,7 +19,7 @@ void chip_advise_on_supply(struct chip_advice *advice, unsigned cells, double mi
         if (cells * advice->min_cell_v < min_supply_v)
                 chip_warn(advice, "protection.cell_undervoltage.trip_v",
                           "%u cells at %g V give the chip less than the %g V that it needs, so %s; raise "
-                          "protection.cell_undervoltage.trip_v to %.2f",
+                          "protection.cell_undervoltage.trip_v to %.2f V per cell",
                           cells, advice->min_cell_v, min_supply_v, consequence,
                           ceil(100 * min_supply_v / cells) / 100);
 }

@@ -5,9 +5,12 @@
 
 #include "board/ripple_filter.h"
 #include "config/reader/reader.h"
+#include "config/reader/units.h"
 #include "config/tables.h"
 
 #define MIN_LONE_SCAN_MS 20
+/* A protector rounds each limit to a step of its own. Less than this share is more than rounding. */
+#define MIN_APPLIED_SHARE 0.8
 
 /* Refuses each trip level of those faults that lies outside what a sensor can report. */
 static void check_visible(struct reader *reader, const struct config *config, fault_set faults, double low,
@@ -22,8 +25,8 @@ static void check_visible(struct reader *reader, const struct config *config, fa
                 config_level_path(fault, "trip", path);
                 if (trip <= low || trip >= high)
                         reader_error(reader, path,
-                                     "%s = %g can never be seen: %s, the range is %.4g to %.4g %s", path,
-                                     trip, why, low, high, fault_rules[fault].unit);
+                                     "%s = %g can never be seen: %s, the range is %.4g to %.4g%s", path, trip,
+                                     why, low, high, setting_unit(path));
         }
 }
 
@@ -129,8 +132,8 @@ static void check_hard_limits(struct reader *reader, const struct config *config
                 else if (fault_is_beyond(like, applied[limit], wanted[limit]) &&
                          fabs(applied[limit] - wanted[limit]) > 1e-6)
                         reader_error(reader, path,
-                                     "%s = %g is tighter than the protector can be set; the nearest is %g",
-                                     path, wanted[limit], applied[limit]);
+                                     "%s = %g is tighter than the protector can be set; the nearest is %g%s",
+                                     path, wanted[limit], applied[limit], setting_unit(path));
                 if (fault == FAULT_COUNT || isnan(applied[limit]))
                         continue;
 
@@ -143,8 +146,30 @@ static void check_hard_limits(struct reader *reader, const struct config *config
                                      trip_path, trip, path, wanted[limit]);
                 else if (reader_has(reader, path) && fault_is_beyond(fault, trip, applied[limit]))
                         reader_warning(reader, path,
-                                       "the protector can only be set to %g, so it trips before %s = %g",
-                                       applied[limit], trip_path, trip);
+                                       "the protector can only be set to %g%s, so it trips before %s = %g; "
+                                       "move one of them",
+                                       applied[limit], setting_unit(path), trip_path, trip);
+        }
+}
+
+static void check_cut_currents(struct reader *reader, const struct protector_settings *protector,
+                               const double *applied) {
+        static const enum hard_limit currents[] = { HARD_CHARGE_OVERCURRENT_A, HARD_DISCHARGE_OVERCURRENT_A,
+                                                    HARD_SHORT_CIRCUIT_A };
+        char path[SETTING_PATH_MAX];
+
+        for (size_t i = 0; i < COUNT_OF(currents); i++) {
+                double wanted_a = protector->limits[currents[i]];
+                double applied_a = applied[currents[i]];
+
+                snprintf(path, sizeof(path), "protector.limits.%s", config_hard_limit_name(currents[i]));
+                if (applied_a < MIN_APPLIED_SHARE * wanted_a)
+                        reader_warning(
+                                reader, path,
+                                "%s = %g is cut to %.4g A, since the protector's nearest level is %.4g mV "
+                                "across shunt_mohm = %g; write %g, or fit a smaller shunt",
+                                path, wanted_a, applied_a, applied_a * protector->shunt_mohm,
+                                protector->shunt_mohm, ceil(100 * applied_a - 1e-6) / 100);
         }
 }
 
@@ -217,6 +242,7 @@ static int64_t check_protector(struct reader *reader, const struct config *confi
         if (capabilities.problem)
                 reader_error(reader, "protector", "protector: %s", capabilities.problem);
         check_hard_limits(reader, config, capabilities.limits);
+        check_cut_currents(reader, protector, capabilities.limits);
         check_tolerances(reader, config, &capabilities);
         check_predischarge(reader, protector, capabilities.max_predischarge_ms);
         if (driver->advise)

@@ -4,6 +4,7 @@
 
 #include "config/config.h"
 #include "config/reader/reader.h"
+#include "config/reader/units.h"
 
 static const char *inside(enum fault fault) {
         return fault_rules[fault].direction == ABOVE ? "below" : "above";
@@ -14,13 +15,13 @@ static void check_levels(struct reader *reader, enum fault fault, const struct f
 
         if (levels->release == levels->trip || fault_is_beyond(fault, levels->release, levels->trip)) {
                 config_level_path(fault, "release", path);
-                reader_error(reader, path, "%s = %g must be %s the trip level, %g", path, levels->release,
-                             inside(fault), levels->trip);
+                reader_error(reader, path, "%s = %g must be %s the trip level, %g%s", path, levels->release,
+                             inside(fault), levels->trip, setting_unit(path));
         }
         if (fault_is_beyond(fault, levels->warn, levels->trip)) {
                 config_level_path(fault, "warn", path);
-                reader_error(reader, path, "%s = %g would warn only after the trip; put it %s %g", path,
-                             levels->warn, inside(fault), levels->trip);
+                reader_error(reader, path, "%s = %g would warn only after the trip; put it %s %g%s", path,
+                             levels->warn, inside(fault), levels->trip, setting_unit(path));
         }
 }
 
@@ -49,10 +50,11 @@ static void check_chemistry(struct reader *reader, const struct pack_settings *p
                         continue;
                 config_level_path(fault, "trip", path);
                 if (trip_v < model->lowest_trip_v || trip_v > model->highest_trip_v)
-                        reader_error(reader, path,
-                                     "%s = %g would damage \"%s\" cells; keep it within %g to %g V, or "
-                                     "correct pack.cell_model",
-                                     path, trip_v, model->name, model->lowest_trip_v, model->highest_trip_v);
+                        reader_error(
+                                reader, path,
+                                "%s = %g would damage \"%s\" cells; keep it within %g to %g V per cell, or "
+                                "correct pack.cell_model",
+                                path, trip_v, model->name, model->lowest_trip_v, model->highest_trip_v);
         }
 }
 
@@ -72,14 +74,16 @@ static void check_charger_limits(struct reader *reader, const struct pack_settin
                              limits->rebulk_v, limits->float_v);
         if (limits->absorption_v > highest_v + 1e-9)
                 reader_warning(reader, "limits.absorption_v",
-                               "limits.absorption_v = %g is too close to cell_overvoltage, so %g is used",
+                               "limits.absorption_v = %g is too close to cell_overvoltage, so %g V per cell "
+                               "is used; write that, or less",
                                limits->absorption_v, highest_v);
         for (enum path path = 0; path < PATH_COUNT; path++) {
                 double highest_a = limits_highest_current_a(&pack->protection, path);
 
                 if (limits->current_a[path] > highest_a + 1e-9)
                         reader_warning(reader, paths[path],
-                                       "%s = %g is too close to the overcurrent trip, so %g is used",
+                                       "%s = %g is too close to the overcurrent trip, so %g A is used; write "
+                                       "that, or less",
                                        paths[path], limits->current_a[path], highest_a);
         }
 }

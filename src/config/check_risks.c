@@ -85,8 +85,8 @@ static void check_reaction(struct reader *reader, enum fault fault, const struct
                 return;
         if (settings->delay_ms > max_delay_ms(fault))
                 reader_warning(reader, key_of(fault, "delay_ms", path),
-                               "%s = %u leaves the pack in use for that long while %s; use %u or less", path,
-                               settings->delay_ms, rule->meaning, max_delay_ms(fault));
+                               "%s = %u leaves the pack in use for that long while %s; use %u ms or less",
+                               path, settings->delay_ms, rule->meaning, max_delay_ms(fault));
         if (rule->defaults.latch && !settings->latch)
                 reader_warning(
                         reader, key_of(fault, "latch", path),
@@ -149,19 +149,21 @@ static void check_hard_limits(struct reader *reader, const struct config *config
         char path[SETTING_PATH_MAX];
 
         if (limits[HARD_OVERVOLTAGE_V] > model->highest_trip_v)
-                reader_warning(reader, hard_key_of(HARD_OVERVOLTAGE_V, path),
-                               "%s = %g lets \"%s\" cells be overcharged if bmsd fails; use %g or less", path,
-                               limits[HARD_OVERVOLTAGE_V], model->name, model->highest_trip_v);
+                reader_warning(
+                        reader, hard_key_of(HARD_OVERVOLTAGE_V, path),
+                        "%s = %g lets \"%s\" cells be overcharged if bmsd fails; use %g V per cell or less",
+                        path, limits[HARD_OVERVOLTAGE_V], model->name, model->highest_trip_v);
         if (limits[HARD_UNDERVOLTAGE_V] < model->lowest_trip_v)
                 reader_warning(reader, hard_key_of(HARD_UNDERVOLTAGE_V, path),
-                               "%s = %g lets \"%s\" cells be ruined by a load if bmsd fails; use %g or more",
+                               "%s = %g lets \"%s\" cells be ruined by a load if bmsd fails; use %g V per "
+                               "cell or more",
                                path, limits[HARD_UNDERVOLTAGE_V], model->name, model->lowest_trip_v);
         for (size_t i = 0; i < COUNT_OF(delays); i++)
                 if (reader_has(reader, hard_key_of(delays[i].limit, path)) &&
                     limits[delays[i].limit] > delays[i].max_ms)
                         reader_warning(
                                 reader, path,
-                                "%s = %g lets the harm be done before the protector trips; use %g or less",
+                                "%s = %g lets the harm be done before the protector trips; use %g ms or less",
                                 path, limits[delays[i].limit], delays[i].max_ms);
         if (config->board.protector.host_watchdog_s > MAX_WATCHDOG_S)
                 reader_warning(reader, "protector.host_watchdog_s",
@@ -188,7 +190,9 @@ static void check_switches(struct reader *reader, const struct config *config) {
         if (board->on_stop != STOP_HOLD || !board->protector.present)
                 return;
         if (board->protector.charge_enable_gpio.present)
-                reader_warning(reader, "switches.on_stop", "with low-side FETs, on_stop = \"hold\" cannot keep them on: each start switches them off until the first scan");
+                reader_warning(reader, "switches.on_stop",
+                               "with low-side FETs, on_stop = \"hold\" cannot keep them on: each start "
+                               "switches them off until the first scan");
 
         struct protector_capabilities capabilities = board_protector_capabilities(board, config->pack.cells);
         const double *hard = capabilities.limits;

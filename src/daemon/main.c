@@ -5,6 +5,7 @@
 
 #include "base/log.h"
 #include "base/usage.h"
+#include "config/reader/units.h"
 #include "config/scenario_file.h"
 #include "daemon/manager.h"
 #include "daemon/safe_state.h"
@@ -52,10 +53,15 @@ static int report_valid(const struct config_origin *origin, const struct config 
         struct protector_capabilities capabilities =
                 protector_driver_at(protector->driver)->capabilities(protector, config->pack.cells);
         puts("The protector will be set to:");
-        for (enum hard_limit limit = 0; limit < HARD_LIMIT_COUNT; limit++)
+        for (enum hard_limit limit = 0; limit < HARD_LIMIT_COUNT; limit++) {
+                const char *name = config_hard_limit_name(limit);
+
                 if (!isnan(capabilities.limits[limit]))
-                        printf("  %-29s %-8g (asked for %g)\n", config_hard_limit_name(limit),
-                               capabilities.limits[limit], protector->limits[limit]);
+                        printf("  %-29s %g%s (asked for %g)\n", name, capabilities.limits[limit],
+                               setting_unit(name), protector->limits[limit]);
+        }
+        printf("It takes the nearest safe value that it can hold. Its currents depend on shunt_mohm = %g.\n",
+               protector->shunt_mohm);
         return EXIT_SUCCESS;
 }
 

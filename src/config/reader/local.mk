@@ -5,4 +5,6 @@ libbmsd_a_SOURCES += \
 	%D%/source.c \
 	%D%/source.h \
 	%D%/spelling.c \
-	%D%/spelling.h
+	%D%/spelling.h \
+	%D%/units.c \
+	%D%/units.h

@@ -8,6 +8,7 @@
 #include "base/text_file.h"
 #include "base/utf8.h"
 #include "config/reader/spelling.h"
+#include "config/reader/units.h"
 
 #define MAX_UNSOUND_BYTES 8192
 
@@ -112,8 +113,8 @@ static double read_number(struct reader *reader, const struct setting *setting, 
         else if (isinf(value))
                 mark_unsound(reader, path);
         else if (value < setting->min || value > setting->max)
-                reader_error(reader, path, "%s = %.12g is out of range; use %.12g to %.12g", path, value,
-                             setting->min, setting->max);
+                reader_error(reader, path, "%s = %.12g is out of range; use %.12g to %.12g%s", path, value,
+                             setting->min, setting->max, setting_unit(path));
         else if (setting->type != SETTING_REAL && value != floor(value))
                 reader_error(reader, path, "%s = %.12g must be a whole number", path, value);
         else

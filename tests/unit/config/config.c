@@ -15,7 +15,7 @@ static const struct { const char *board, *old, *new, *complaint; } mistakes[] = 
         { DEMO_BOARD, "cells = 16;", "cells = 16; colour = 2;", "the choices are name, cells" },
         { DEMO_BOARD, "release_v = 3.45;", "", ":9: protection.cell_overvoltage.release_v is missing" },
         { DEMO_BOARD, "3.65", "\"3.65\"", ":9: protection.cell_overvoltage.trip_v must be a number" },
-        { DEMO_BOARD, "3.65", "3650", ":9: protection.cell_overvoltage.trip_v = 3650 is out of range; use 1.2 to 4.6" },
+        { DEMO_BOARD, "3.65", "3650", ":9: protection.cell_overvoltage.trip_v = 3650 is out of range; use 1.2 to 4.6 V per cell" },
         { DEMO_BOARD, "3.65", "3,65", ":9: 3,65 has a decimal comma" },
         { DEMO_BOARD, "3.65", "3.65V", ":9: 3.65V is not a plain number" },
         { DEMO_BOARD, "3.65", "1e999", ":9: 1e999 is too large" },
@@ -177,7 +177,17 @@ TEST(a_tighter_trip_level_is_accepted_with_a_warning_about_the_charger) {
         ck_assert_int_eq(load(edited(DEMO_BOARD, "trip_v = 3.65", "trip_v = 3.5"), NULL), 0);
         assert_contains(
                 diagnostics.text,
-                "warning: limits.absorption_v = 3.5 is too close to cell_overvoltage, so 3.46 is used");
+                "warning: limits.absorption_v = 3.5 is too close to cell_overvoltage, so 3.46 V per cell is used");
+}
+
+TEST(a_hard_limit_that_the_shunt_cuts_is_a_warning_with_its_cure) {
+        const char *board = EXAMPLE("bq76940-contactors");
+
+        ck_assert_int_eq(load(edited(board, "short_circuit_a = 400", "short_circuit_a = 1000"), NULL), 0);
+        assert_contains(diagnostics.text, "short_circuit_a = 1000 is cut to 400 A, since the protector's nearest "
+                                          "level is 200 mV across shunt_mohm = 0.5; write 400, or fit a smaller shunt");
+        ck_assert_int_eq(load(edited(board, "short_circuit_a = 400", "short_circuit_a = 420"), NULL), 0);
+        ck_assert_ptr_null(diagnostics.text);
 }
 
 TEST(too_short_a_sampling_time_for_the_filter_is_a_warning) {
