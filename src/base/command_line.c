@@ -11,6 +11,7 @@
 
 #define MAX_OPTIONS 32
 #define MAX_FORM 64
+#define HELP_COLUMNS 80
 /* Above every letter, so that getopt's code for an option without one cannot be mistaken. */
 #define FIRST_LONG_ONLY 256
 
@@ -40,6 +41,19 @@ static int write_form(const struct command_option *option, char form[MAX_FORM]) 
         return snprintf(form, MAX_FORM, "%s--%s", letter, option->name);
 }
 
+/* completion/bmsctl reads these lists. */
+static void print_choices(const char *dashes, const char *name, choice_function *choice) {
+        size_t column = HELP_COLUMNS;
+
+        printf("\nValues of %s%.*s:", dashes, (int) strcspn(name, " "), name);
+        for (unsigned i = 0; choice(i); i++) {
+                if (column + 1 + strlen(choice(i)) > HELP_COLUMNS)
+                        column = (size_t) printf("\n   ");
+                column += (size_t) printf(" %s", choice(i));
+        }
+        putchar('\n');
+}
+
 static int print_help(const struct parser *parser) {
         const struct command_line *line = parser->line;
         char forms[MAX_OPTIONS][MAX_FORM];
@@ -61,6 +75,11 @@ static int print_help(const struct parser *parser) {
         }
         for (size_t i = 0; i < parser->count; i++)
                 printf("  %-*s  %s\n", width, forms[i], parser->options[i].help);
+        for (size_t i = 0; i < parser->count; i++)
+                if (parser->options[i].choice)
+                        print_choices("--", parser->options[i].name, parser->options[i].choice);
+        if (line->operands && line->operand_choice)
+                print_choices("", line->operands, line->operand_choice);
         printf("\nSee %s.\n", line->see_also);
         return EXIT_SUCCESS;
 }
@@ -79,6 +98,16 @@ static int take_number(const struct command_option *option, const char *value) {
         return usage_error("--%s takes a number from %.10g to %.10g", option->name, option->min, option->max);
 }
 
+static int take_choice(const struct command_option *option, const char *value) {
+        const char *name = choices_find(option->choice, value);
+        char names[CHOICES_TEXT_MAX];
+
+        if (!name && !option->takes_others)
+                return usage_error("--%s takes %s", option->name, choices_list(option->choice, names));
+        *option->text = name ? name : value;
+        return -1;
+}
+
 static int take(const struct command_line *line, const struct command_option *option, const char *value) {
         if (option->flag) {
                 *option->flag = true;
@@ -88,6 +117,8 @@ static int take(const struct command_line *line, const struct command_option *op
                 return usage_error("--%s was given an empty value", option->name);
         if (option->number)
                 return take_number(option, value);
+        if (option->choice)
+                return take_choice(option, value);
         *option->text = value;
         return -1;
 }

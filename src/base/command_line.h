@@ -3,6 +3,8 @@
 
 #include <stdbool.h>
 
+#include "base/choices.h"
+
 /* Exactly one of flag, text and number is set. It is left alone unless the option is given. */
 struct command_option {
         const char *name;
@@ -14,11 +16,15 @@ struct command_option {
         double min, max;
         const char *infinity_word; /* a word that is taken for INFINITY, or NULL */
         bool required;
+        /* The names that a text may be. --help lists them, and the shell completes them from there. */
+        choice_function *choice;
+        bool takes_others; /* such as the name of a file */
 };
 
 struct command_line {
-        const char *subcommand; /* or NULL */
-        const char *operands;   /* as --help shows them; NULL if it takes none */
+        const char *subcommand;          /* or NULL */
+        const char *operands;            /* as --help shows them; NULL if it takes none */
+        choice_function *operand_choice; /* of the first operand, for --help only; or NULL */
         const char *summary, *see_also;
         /* Each table ends with a nameless row, and may be NULL. --help and --version are always there. */
         const struct command_option *options, *shared_options;

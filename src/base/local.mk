@@ -2,6 +2,8 @@ libbmsd_a_SOURCES += \
 	%D%/bus_names.h \
 	%D%/cell_log.c \
 	%D%/cell_log.h \
+	%D%/choices.c \
+	%D%/choices.h \
 	%D%/cleanup.h \
 	%D%/command_line.c \
 	%D%/command_line.h \

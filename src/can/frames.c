@@ -315,7 +315,7 @@ enum protocol protocol_from_name(const char *name) {
         };
         enum protocol protocol = 0;
 
-        while (protocol < PROTOCOL_COUNT && strcmp(names[protocol], name) != 0)
+        while (protocol < PROTOCOL_COUNT && strcasecmp(names[protocol], name) != 0)
                 protocol++;
         return protocol;
 }

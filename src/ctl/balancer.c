@@ -94,11 +94,14 @@ static int report(const struct job *job, bool as_json) {
         return as_json ? print_json(result) : print_point(job, result);
 }
 
+CHOICES(bridge_choice, "half", "full")
+
 static int run(struct request *request) {
         struct job job = { .sweep_to_hz = NAN, .bias_a = 0.018 };
         const char *bridge = "";
         const struct command_option options[] = {
-                { "bridge", 0, "half|full", "the circuit", .text = &bridge, .required = true },
+                { "bridge", 0, "half|full", "the circuit", .text = &bridge, .required = true,
+                  .choice = bridge_choice },
                 { "frequency-hz", 0, "F", "of the clock", .number = &job.frequency_hz,
                   .min = BALANCER_LOWEST_HZ, .max = BALANCER_HIGHEST_HZ, .required = true },
                 { "resistance-ohm", 0, "R", "of each branch", .number = &job.network.resistance_ohm,
@@ -115,8 +118,6 @@ static int run(struct request *request) {
 
         if (status >= 0)
                 return status;
-        if (strcmp(bridge, "half") != 0 && strcmp(bridge, "full") != 0)
-                return usage_error("--bridge is half or full");
         if (request->argc < 2 || request->argc > MAX_CELLS)
                 return usage_error("give the voltages of 2 to %d cells", MAX_CELLS);
         job.network.bridge = strcmp(bridge, "full") == 0 ? BRIDGE_FULL : BRIDGE_HALF;
@@ -129,6 +130,7 @@ static int run(struct request *request) {
         return report(&job, request->json);
 }
 
-const struct command balancer_command = { "balancer",
-                                          "work out the currents of a switched-capacitor balancer",
-                                          "VOLTS...", run };
+const struct command balancer_command = { .name = "balancer",
+                                          .summary = "work out the currents of a switched-capacitor balancer",
+                                          .operands = "VOLTS...",
+                                          .run = run };

@@ -61,5 +61,7 @@ static int run(struct request *request) {
         return request->json ? print_as_json(&budget) : print_as_text(&budget, design.divider.present);
 }
 
-const struct command budget_command = { "budget", "work out the error budget of a MAX1492x measuring chain",
-                                        "FILE", run };
+const struct command budget_command = { .name = "budget",
+                                        .summary = "work out the error budget of a MAX1492x measuring chain",
+                                        .operands = "FILE",
+                                        .run = run };

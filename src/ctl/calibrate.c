@@ -208,7 +208,9 @@ static int calibrate(struct client *client, const struct request *request, const
         if (saves && send_points(client, job) < 0)
                 return report_failure(client);
         report(job, request->json);
-        return EXIT_SUCCESS;
+        if (!changes || request->json)
+                return EXIT_SUCCESS;
+        return confirm(request, saves ? "The calibration is saved and in force." : "Nothing was changed.");
 }
 
 static int read_operands(const struct request *request, struct job *job) {
@@ -262,6 +264,9 @@ static int run(struct request *request) {
         return request_run_online(request, calibrate, job);
 }
 
-const struct command calibrate_command = { "calibrate",
-                                           "correct the readings by a meter's, or show the corrections",
-                                           "[VOLTS]...", run };
+const struct command calibrate_command = {
+        .name = "calibrate",
+        .summary = "correct the readings by a meter's, or show the corrections",
+        .operands = "[VOLTS]...",
+        .run = run
+};

@@ -16,16 +16,23 @@ struct command {
         const char *name, *summary;
         const char *operands; /* as --help shows them; NULL if it takes none */
         int (*run)(struct request *request);
+        choice_function *operand_choice; /* or NULL */
 };
 
 /* Reads --user, --json, --help, --version and the given options, which end with a nameless one and may
  * be NULL. Returns -1 to go on. */
 int request_parse(struct request *request, const struct command_option *options);
 
+typedef int online_command(struct client *client, const struct request *request, const void *data);
+
 /* Connects to the bus for the length of the call. */
-int request_run_online(const struct request *request,
-                       int (*run)(struct client *client, const struct request *request, const void *data),
-                       const void *data);
+int request_run_online(const struct request *request, online_command *run, const void *data);
+
+/* Says what a command has done, in a sentence or in JSON. */
+int confirm(const struct request *request, const char *format, ...) PRINTF_LIKE(2);
+
+/* The built-in cell models. */
+const char *cell_model_choice(unsigned index);
 
 /* Prints the client's last failure. */
 int report_failure(const struct client *client);

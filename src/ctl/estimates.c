@@ -7,13 +7,15 @@
 static int call_reset_cell(struct client *client, const struct request *request, const void *number) {
         if (client_call_with(client, "ResetCell", "u", (uint32_t) * (const double *) number) < 0)
                 return report_failure(client);
-        return EXIT_SUCCESS;
+        return confirm(request, "bmsd has forgotten what it had learned of cell %.0f.",
+                       *(const double *) number);
 }
 
 static int call_set_soc(struct client *client, const struct request *request, const void *soc_pct) {
         if (client_call_with(client, "SetStateOfCharge", "d", *(const double *) soc_pct) < 0)
                 return report_failure(client);
-        return EXIT_SUCCESS;
+        return confirm(request, "The estimate goes on from a state of charge of %g %%.",
+                       *(const double *) soc_pct);
 }
 
 /* NaN unless there is one operand, and it is a number within the range. */

@@ -10,6 +10,8 @@ bmsctl_SOURCES = \
 	%D%/ctl.h \
 	%D%/estimates.c \
 	%D%/events.c \
+	%D%/json_failure.c \
+	%D%/json_failure.h \
 	%D%/log_input.c \
 	%D%/log_input.h \
 	%D%/main.c \

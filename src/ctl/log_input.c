@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "base/usage.h"
+#include "base/units.h"
 #include "fit/log_charge.h"
 
 /* Set by judgement. */
@@ -13,16 +13,19 @@
 #define LITTLE_SHARE 0.02 /* this share of the capacity, */
 #define LARGE_SWING_V 0.4 /* moves no cell's voltage this far at the same current */
 
-int log_input_check(struct log_input *input) {
+const char *log_input_sign_choice(unsigned index) {
+        static const char *const names[] = { "inverted", "voltage" };
+
+        return index < COUNT_OF(names) ? names[index] : NULL;
+}
+
+void log_input_settle(struct log_input *input) {
         if (!input->sign)
-                return -1;
+                return;
         if (strcmp(input->sign, "inverted") == 0)
                 input->options.sign = SIGN_INVERTED;
-        else if (strcmp(input->sign, "voltage") == 0)
-                input->options.sign = SIGN_BY_VOLTAGE;
         else
-                return usage_error("--current-sign takes inverted or voltage");
-        return -1;
+                input->options.sign = SIGN_BY_VOLTAGE;
 }
 
 /* The range of the voltage, over the rows with about the current of the middle one. */

@@ -20,11 +20,13 @@ struct log_input {
         { "columns", 0, "MAP", "columns that are not found, as in \"time=Prog Time:h,current=4:mA\"",        \
           .text = &(input).options.columns },                                                                \
         { "current-sign", 0, "HOW", "inverted, or voltage for a current that has no sign",                   \
-          .text = &(input).sign }
+          .text = &(input).sign, .choice = log_input_sign_choice }
 // clang-format on
 
-/* After the options are parsed. Returns the status to exit with, or -1 to go on. */
-int log_input_check(struct log_input *input);
+const char *log_input_sign_choice(unsigned index);
+
+/* After the options are parsed. */
+void log_input_settle(struct log_input *input);
 
 /* Prints how a tester's columns were read. capacity_ah may be NaN. */
 int log_input_read(const struct log_input *input, const char *path, double capacity_ah, struct cell_log *log,

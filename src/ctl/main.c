@@ -1,8 +1,10 @@
+#include <errno.h>
 #include <stdio.h>
 #include <string.h>
 
 #include "base/units.h"
 #include "ctl/ctl.h"
+#include "ctl/json_failure.h"
 
 #define COMMAND(name) extern const struct command name;
 #include "ctl/commands.def"
@@ -17,7 +19,7 @@ static int help(void) {
         puts("Usage: bmsctl [--user] [--json] [COMMAND [OPTION]...]\nQuery and control the "
              "battery-management daemon.\n");
         for (size_t i = 0; i < COUNT_OF(commands); i++)
-                printf("  %-14s %s\n", commands[i]->name, commands[i]->summary);
+                printf("  %-18s %s\n", commands[i]->name, commands[i]->summary);
         puts("\nbmsctl COMMAND --help lists its options. See bmsctl(1).");
         return EXIT_SUCCESS;
 }
@@ -38,7 +40,7 @@ static int run(int argc, char **argv) {
                 return request.command->run(&request);
         }
         for (size_t i = 0; i < COUNT_OF(commands); i++) {
-                if (strcmp(commands[i]->name, argv[at]) != 0)
+                if (strcasecmp(commands[i]->name, argv[at]) != 0)
                         continue;
                 request.command = commands[i];
                 memmove(argv + at, argv + at + 1, (size_t) (argc - at) * sizeof(char *));
@@ -48,9 +50,28 @@ static int run(int argc, char **argv) {
         return usage_error("unknown command \"%s\"", argv[at]);
 }
 
-int main(int argc, char **argv) {
-        int status = run(argc, argv);
+/* The parser may fail before it has come to this option. Like any other, it may be cut short. */
+static bool asks_for_json(int argc, char **argv) {
+        for (int at = 1; at < argc && strcmp(argv[at], "--") != 0; at++) {
+                size_t length = strlen(argv[at]);
 
+                if (length > strlen("--") && strncmp(argv[at], "--json", length) == 0)
+                        return true;
+        }
+        return false;
+}
+
+int main(int argc, char **argv) {
+        bool json = asks_for_json(argc, argv);
+
+        /* getopt starts its messages with this. */
+        argv[0] = program_invocation_short_name;
+        if (json)
+                json_failure_begin();
+
+        int status = run(argc, argv);
+        if (json)
+                json_failure_end(status);
         if (fflush(stdout) == 0 && !ferror(stdout))
                 return status;
         perror("bmsctl: cannot write the output");

@@ -124,13 +124,13 @@ static int run(struct request *request) {
         };
         const char *method = soc_method_name(SOC_KALMAN);
         const struct command_option options[] = {
-                { "cell", 0, "CELL.conf", "a cell file, or lfp, nca, nmc or sodium", .text = &wishes.cell,
-                  .required = true },
+                { "cell", 0, "CELL.conf", "a cell file, or a built-in model", .text = &wishes.cell,
+                  .choice = cell_model_choice, .takes_others = true, .required = true },
                 { "initial-soc", 0, "PERCENT", "at the first row; default unknown",
                   .number = &wishes.initial_pct, .min = 0, .max = 100 },
                 { "capacity-ah", 0, "AH", "default the cell file's", .number = &wishes.capacity_ah,
                   .min = 0.001, .max = 20000 },
-                { "method", 0, "NAME", "kalman (default) or counting", .text = &method },
+                { "method", 0, "NAME", "default kalman", .text = &method, .choice = soc_method_name },
                 { "sensor-offset-a", 0, "AMPERES",
                   "what is to be expected of the current sensor; default unknown",
                   .number = &wishes.sensor_offset_a, .min = 0, .max = 1000 },
@@ -144,11 +144,7 @@ static int run(struct request *request) {
                 return status;
         if (request->argc != 1)
                 return usage_error("replay needs exactly one LOG.csv");
-        if (!counting && strcmp(method, soc_method_name(SOC_KALMAN)) != 0)
-                return usage_error("--method takes kalman or counting");
-        status = log_input_check(&wishes.input);
-        if (status >= 0)
-                return status;
+        log_input_settle(&wishes.input);
         wishes.method = counting ? SOC_COUNTING : SOC_KALMAN;
         wishes.json = request->json;
 

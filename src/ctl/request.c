@@ -1,17 +1,21 @@
+#include <stdarg.h>
 #include <stdio.h>
 
 #include "base/bus_names.h"
+#include "base/utf8.h"
+#include "core/estimate/cell_model.h"
 #include "ctl/ctl.h"
 
 int request_parse(struct request *request, const struct command_option *options) {
         const struct command_option shared[] = {
                 { "user", .help = "talk to a bmsd on the session bus", .flag = &request->user_bus },
-                { "json", .help = "print reports as JSON", .flag = &request->json },
+                { "json", .help = "answer in JSON, even on failure", .flag = &request->json },
                 { 0 },
         };
         const struct command_line line = {
                 .subcommand = request->command->name,
                 .operands = request->command->operands,
+                .operand_choice = request->command->operand_choice,
                 .summary = request->command->summary,
                 .see_also = "bmsctl(1)",
                 .options = options,
@@ -22,14 +26,35 @@ int request_parse(struct request *request, const struct command_option *options)
         return command_line_parse(&line, &request->argc, &request->argv);
 }
 
-int request_run_online(const struct request *request,
-                       int (*run)(struct client *client, const struct request *request, const void *data),
-                       const void *data) {
+int request_run_online(const struct request *request, online_command *run, const void *data) {
         CLEANUP(client_done) struct client client;
 
         if (client_open(&client, request->user_bus) < 0)
                 return report_failure(&client);
         return run(&client, request, data);
+}
+
+const char *cell_model_choice(unsigned index) {
+        const struct cell_model *model = cell_model_at(index);
+
+        return model ? model->name : NULL;
+}
+
+int confirm(const struct request *request, const char *format, ...) {
+        char sentence[2048];
+        va_list arguments;
+
+        va_start(arguments, format);
+        vsnprintf(sentence, sizeof(sentence), format, arguments);
+        va_end(arguments);
+        text_make_valid(sentence);
+        if (!request->json) {
+                puts(sentence);
+                return EXIT_SUCCESS;
+        }
+
+        json_auto_t *answer = json_pack("{sb ss}", "ok", true, "message", sentence);
+        return print_json(answer);
 }
 
 int report_failure(const struct client *client) {

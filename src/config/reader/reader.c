@@ -127,7 +127,7 @@ static void read_choice(struct reader *reader, const struct setting *setting, co
         char names[256] = "";
 
         for (unsigned i = 0; setting->choice(i); i++) {
-                if (strcmp(setting->choice(i), text) == 0) {
+                if (strcasecmp(setting->choice(i), text) == 0) {
                         *field = i;
                         return;
                 }

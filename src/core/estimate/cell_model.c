@@ -29,7 +29,7 @@ const double soc_knots_pct[SOC_KNOTS] = { 0,  3,  6,  10, 15, 20, 25, 30, 35, 40
 
 const struct cell_model *cell_model_named(const char *name) {
         for (unsigned i = 0; cell_model_at(i); i++)
-                if (strcmp(cell_model_at(i)->name, name) == 0)
+                if (strcasecmp(cell_model_at(i)->name, name) == 0)
                         return cell_model_at(i);
         return NULL;
 }

@@ -18,7 +18,8 @@ static int check_usage(const struct request *request, struct fit_request *fit) {
                         "--curve, --columns, --current-sign and --temperature-c do not go with --history");
         if (fit->history && request->argc > 1)
                 return usage_error("fit --history takes one history.db at most");
-        return log_input_check(&fit->input);
+        log_input_settle(&fit->input);
+        return -1;
 }
 
 static int fit_history(const struct request *request, struct fit_request *fit) {
@@ -45,13 +46,14 @@ static int run(struct request *request) {
                   .number = &fit.capacity_ah, .min = 0.001, .max = 20000 },
                 { "name", 0, "NAME", "the model's name; default the file's", .text = &fit.name },
                 { "curve", 0, "CELL", "keep the OCV curve of this cell file or built-in model",
-                  .text = &fit.curve },
+                  .text = &fit.curve, .choice = cell_model_choice, .takes_others = true },
                 LOG_INPUT_OPTIONS(fit.input),
                 { "history", .help = "fit the pack's own history, in place of logs", .flag = &fit.history },
                 { "state-dir", 0, "DIR", "where history.db is; default " DEFAULT_STATE_DIR,
                   .text = &fit.state_dir },
                 { "config", 0, "FILE", "the pack's config; default " DEFAULT_CONFIG, .text = &fit.config },
-                { "cell", 0, "CELL", "the model in use; default that of the config", .text = &fit.cell },
+                { "cell", 0, "CELL", "the model in use; default that of the config", .text = &fit.cell,
+                  .choice = cell_model_choice, .takes_others = true },
                 { 0 }
         };
         int status = request_parse(request, options);

@@ -30,6 +30,14 @@ static const struct resolution {
         { "hour", "_hour", MS_PER_HOUR, INT64_MAX },
 };
 
+static const char *quantity_choice(unsigned index) {
+        return index < COUNT_OF(quantities) ? quantities[index].name : NULL;
+}
+
+static const char *resolution_choice(unsigned index) {
+        return index < COUNT_OF(resolutions) ? resolutions[index].name : NULL;
+}
+
 struct wishes {
         const char *state_dir, *from, *to, *numbers, *show, *resolution;
         bool csv, json;
@@ -75,10 +83,6 @@ static int read_wishes(const struct wishes *wishes, struct selection *selection)
                 if (strcmp(resolutions[i].name, wishes->resolution) == 0)
                         selection->resolution = &resolutions[i];
         selection->all_numbers = !wishes->numbers;
-        if (!query->quantity)
-                return usage_error("--show takes cells, temperatures, voltage, current or soc");
-        if (wishes->resolution && !selection->resolution)
-                return usage_error("--resolution takes full, minute or hour");
         if (wishes->csv && wishes->json)
                 return usage_error("choose one of --csv and --json");
         if (wishes->numbers && !query->quantity->subject)
@@ -225,10 +229,8 @@ static int run(struct request *request) {
                 { "to", 't', "TIME", "default the newest record", .text = &wishes.to },
                 { "cells", 'c', "LIST", "which cells or sensors, such as 1,5-8; default all",
                   .text = &wishes.numbers },
-                { "show", 's', "WHAT", "cells (default), temperatures, voltage, current or soc",
-                  .text = &wishes.show },
-                { "resolution", 'r', "STEP", "full, minute or hour; default to suit the range",
-                  .text = &wishes.resolution },
+                { "show", 's', "WHAT", "what to plot; default cells", .text = &wishes.show, .choice = quantity_choice },
+                { "resolution", 'r', "STEP", "default to suit the range", .text = &wishes.resolution, .choice = resolution_choice },
                 { "csv", .help = "print CSV instead of a plot", .flag = &wishes.csv },
                 { "state-dir", 0, "DIR", "where history.db is; default " DEFAULT_STATE_DIR,
                   .text = &wishes.state_dir },

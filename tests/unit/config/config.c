@@ -175,19 +175,26 @@ TEST(hard_limits_left_out_follow_the_trip_levels_and_round_to_the_safe_side) {
 
 TEST(a_tighter_trip_level_is_accepted_with_a_warning_about_the_charger) {
         ck_assert_int_eq(load(edited(DEMO_BOARD, "trip_v = 3.65", "trip_v = 3.5"), NULL), 0);
-        assert_contains(
-                diagnostics.text,
-                "warning: limits.absorption_v = 3.5 is too close to cell_overvoltage, so 3.46 V per cell is used");
+        assert_contains(diagnostics.text, "warning: limits.absorption_v = 3.5 is too close to "
+                                          "cell_overvoltage, so 3.46 V per cell is used");
 }
 
 TEST(a_hard_limit_that_the_shunt_cuts_is_a_warning_with_its_cure) {
         const char *board = EXAMPLE("bq76940-contactors");
 
         ck_assert_int_eq(load(edited(board, "short_circuit_a = 400", "short_circuit_a = 1000"), NULL), 0);
-        assert_contains(diagnostics.text, "short_circuit_a = 1000 is cut to 400 A, since the protector's nearest "
-                                          "level is 200 mV across shunt_mohm = 0.5; write 400, or fit a smaller shunt");
+        assert_contains(diagnostics.text,
+                        "short_circuit_a = 1000 is cut to 400 A, since the protector's nearest "
+                        "level is 200 mV across shunt_mohm = 0.5; write 400, or fit a smaller shunt");
         ck_assert_int_eq(load(edited(board, "short_circuit_a = 400", "short_circuit_a = 420"), NULL), 0);
         ck_assert_ptr_null(diagnostics.text);
+}
+
+TEST(letter_case_does_not_matter_in_a_name) {
+        ck_assert_int_eq(load(edited(DEMO_BOARD, "\"lfp\"", "\"LFP\""), NULL), 0);
+        ck_assert_str_eq(config.pack.cell_model.name, "lfp");
+        ck_assert_int_eq(load(edited(DEMO_BOARD, "\"bq76952\"", "\"BQ76952\""), NULL), 0);
+        ck_assert_ptr_eq(protector_driver_at(config.board.protector.driver), &bq76952_driver);
 }
 
 TEST(too_short_a_sampling_time_for_the_filter_is_a_warning) {
