@@ -25,4 +25,5 @@ libbmsd_a_SOURCES += \
 	%D%/scenario_file.h \
 	%D%/tables.h
 
+include %D%/draft/local.mk
 include %D%/reader/local.mk

@@ -31,6 +31,12 @@ int request_run_online(const struct request *request, online_command *run, const
 /* Says what a command has done, in a sentence or in JSON. */
 int confirm(const struct request *request, const char *format, ...) PRINTF_LIKE(2);
 
+/* Prints why a command has failed. */
+int command_failed(const char *format, ...) PRINTF_LIKE(1);
+
+/* A JSON string, even if the text is not valid UTF-8. */
+json_t *text_to_json(const char *text);
+
 /* The built-in cell models. */
 const char *cell_model_choice(unsigned index);
 

@@ -15,6 +15,8 @@ bmsctl_SOURCES = \
 	%D%/log_input.c \
 	%D%/log_input.h \
 	%D%/main.c \
+	%D%/new_file.c \
+	%D%/new_file.h \
 	%D%/probe.c \
 	%D%/replay.c \
 	%D%/request.c \
@@ -26,6 +28,7 @@ bmsctl_SOURCES = \
 
 include %D%/fit/local.mk
 include %D%/history/local.mk
+include %D%/init/local.mk
 include %D%/monitor/local.mk
 include %D%/probe/local.mk
 include %D%/selftest/local.mk

@@ -1,5 +1,6 @@
 #include <stdarg.h>
 #include <stdio.h>
+#include <string.h>
 
 #include "base/bus_names.h"
 #include "base/utf8.h"
@@ -55,6 +56,26 @@ int confirm(const struct request *request, const char *format, ...) {
 
         json_auto_t *answer = json_pack("{sb ss}", "ok", true, "message", sentence);
         return print_json(answer);
+}
+
+int command_failed(const char *format, ...) {
+        va_list arguments;
+
+        fputs("bmsctl: ", stderr);
+        va_start(arguments, format);
+        vfprintf(stderr, format, arguments);
+        va_end(arguments);
+        fputc('\n', stderr);
+        return EXIT_FAILURE;
+}
+
+json_t *text_to_json(const char *text) {
+        CLEANUP(freep) char *copy = strdup(text);
+
+        if (!copy)
+                return json_null();
+        text_make_valid(copy);
+        return json_string(copy);
 }
 
 int report_failure(const struct client *client) {

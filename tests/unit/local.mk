@@ -29,6 +29,7 @@ tests_unit_unit_SOURCES = \
 	%D%/client/explain.c \
 	%D%/config/cell_file.c \
 	%D%/config/config.c \
+	%D%/config/draft.c \
 	%D%/config/edit.h \
 	%D%/config/risks.c \
 	%D%/core/balance/active_balancing.c \
