@@ -23,6 +23,8 @@ libbmsd_a_SOURCES += \
 	%D%/protection_table.c \
 	%D%/scenario_file.c \
 	%D%/scenario_file.h \
+	%D%/show.c \
+	%D%/show.h \
 	%D%/tables.h
 
 include %D%/draft/local.mk

@@ -1,43 +1,89 @@
-#include <stdio.h>
-#include <stdlib.h>
-#include <time.h>
+#include "ctl/events.h"
 
+#include <stdarg.h>
+
+#include "client/explain.h"
+#include "client/fields.h"
+#include "ctl/archive.h"
 #include "ctl/ctl.h"
 
 #define DEFAULT_COUNT 20
-#define MAX_COUNT 200
+#define MAX_COUNT 100000
 
-static int show_events(struct client *client, const struct request *request, const void *count) {
-        json_auto_t *events = client_get_events(client, (unsigned) *(const double *) count);
+void print_plain_line(FILE *out, const char *format, ...) {
+        CLEANUP(freep) char *text = NULL;
+        va_list arguments;
 
-        if (!events)
-                return report_failure(client);
-        if (request->json)
-                return print_json(events);
+        va_start(arguments, format);
+        if (vasprintf(&text, format, arguments) < 0)
+                text = NULL;
+        va_end(arguments);
+        if (!text)
+                return;
+        make_printable(text);
+        fprintf(out, "%s\n", text);
+}
+
+void print_events(FILE *out, const char *indent, const json_t *events) {
         for (size_t i = 0; i < json_array_size(events); i++) {
                 const json_t *event = json_array_get(events, i);
-                time_t seconds = (time_t) (json_integer_value(json_object_get(event, "time_ms")) / 1000);
-                char when[32] = "?";
-                struct tm local;
 
-                if (localtime_r(&seconds, &local))
-                        strftime(when, sizeof(when), "%F %T", &local);
-                printf("%s  %s: %s\n", when, json_string_value(json_object_get(event, "name")),
-                       json_string_value(json_object_get(event, "message")));
+                print_plain_line(out, "%s%s  %s: %s", indent, phrase_event_time(event).text,
+                                 field_text(event, "name"), field_text(event, "message"));
         }
+}
+
+static int show(const struct request *request, const json_t *events) {
+        if (request->json)
+                return print_json(events);
+        print_events(stdout, "", events);
         return EXIT_SUCCESS;
 }
 
+static int show_stored(const struct request *request, const char *state_dir, unsigned count) {
+        CLEANUP(archive_done) struct archive archive;
+
+        if (archive_open(&archive, state_dir) < 0)
+                return command_failed("%s", archive.problem);
+
+        json_auto_t *events = archive_events(&archive, count);
+        if (archive.problem[0])
+                return command_failed("%s", archive.problem);
+        return show(request, events);
+}
+
+/* The daemon has the events that are not yet stored, and anybody may ask it. */
+static int show_latest(const struct request *request, unsigned count) {
+        CLEANUP(client_done) struct client client;
+        json_auto_t *events = NULL;
+
+        if (client_open(&client, request->user_bus) >= 0)
+                events = client_get_events(&client, count);
+        if (events)
+                return show(request, events);
+        fprintf(stderr, "bmsctl: %s\nbmsctl: reading the history in %s instead\n", client_problem(&client),
+                default_state_dir());
+        return show_stored(request, default_state_dir(), count);
+}
+
 static int run(struct request *request) {
+        const char *state_dir = NULL;
         double count = DEFAULT_COUNT;
-        const struct command_option options[] = { { "count", 'n', "N", "how many; default 20",
-                                                    .number = &count, .min = 1, .max = MAX_COUNT },
-                                                  { 0 } };
+        const struct command_option options[] = {
+                { "count", 'n', "N", "how many; default 20", .number = &count, .min = 1, .max = MAX_COUNT },
+                { "state-dir", 0, "DIR", "read history.db there, and do not ask the daemon",
+                  .text = &state_dir },
+                { 0 },
+        };
         int status = request_parse(request, options);
 
         if (status >= 0)
                 return status;
-        return request_run_online(request, show_events, &count);
+        if (state_dir)
+                return show_stored(request, state_dir, (unsigned) count);
+        if (count > RECENT_EVENTS)
+                return show_stored(request, default_state_dir(), (unsigned) count);
+        return show_latest(request, (unsigned) count);
 }
 
 const struct command events_command = { .name = "events",

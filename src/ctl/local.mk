@@ -2,6 +2,8 @@ bin_PROGRAMS += bmsctl
 bmsctl_LDADD = libclient.a $(LDADD) $(JANSSON_LIBS)
 
 bmsctl_SOURCES = \
+	%D%/archive.c \
+	%D%/archive.h \
 	%D%/balancer.c \
 	%D%/budget.c \
 	%D%/calibrate.c \
@@ -10,6 +12,7 @@ bmsctl_SOURCES = \
 	%D%/ctl.h \
 	%D%/estimates.c \
 	%D%/events.c \
+	%D%/events.h \
 	%D%/json_failure.c \
 	%D%/json_failure.h \
 	%D%/log_input.c \
@@ -19,6 +22,7 @@ bmsctl_SOURCES = \
 	%D%/new_file.h \
 	%D%/probe.c \
 	%D%/replay.c \
+	%D%/report.c \
 	%D%/request.c \
 	%D%/restrict.c \
 	%D%/selftest.c \
@@ -32,3 +36,4 @@ include %D%/init/local.mk
 include %D%/monitor/local.mk
 include %D%/probe/local.mk
 include %D%/selftest/local.mk
+include %D%/trips/local.mk

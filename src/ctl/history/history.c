@@ -1,16 +1,13 @@
 /* Reads the database's public views, so it works whether or not bmsd runs. */
 #include "ctl/history/history.h"
 
-#include <errno.h>
 #include <stdio.h>
 #include <string.h>
-#include <unistd.h>
 
+#include "ctl/archive.h"
 #include "ctl/ctl.h"
 #include "io/kernel.h"
 #include "store/record.h"
-
-#define BUSY_TIMEOUT_MS 5000
 
 static const struct history_quantity quantities[] = {
         { "cells", "cell_history", "voltage", "cell", "V", 4 },
@@ -179,7 +176,6 @@ static int show(sqlite3 *db, const char *path, const struct wishes *wishes, stru
         const struct history_query *query = &selection->query;
         size_t count = 0;
 
-        sqlite3_busy_timeout(db, BUSY_TIMEOUT_MS);
         complete_range(db, &selection->query);
 
         int r = prepare_rows(db, selection);
@@ -203,21 +199,11 @@ static int show(sqlite3 *db, const char *path, const struct wishes *wishes, stru
 }
 
 static int open_and_show(const struct wishes *wishes, struct selection *selection) {
-        sqlite3 *db = NULL;
-        char path[4096];
-        int status = EXIT_FAILURE;
+        CLEANUP(archive_done) struct archive archive;
 
-        snprintf(path, sizeof(path), "%s/history.db", wishes->state_dir);
-        if (access(path, R_OK) < 0)
-                fprintf(stderr, "bmsctl: %s: %s; %s\n", path, strerror(errno),
-                        errno == EACCES ? "join the group bmsd"
-                                        : "name the daemon's directory with --state-dir");
-        else if (sqlite3_open_v2(path, &db, SQLITE_OPEN_READONLY, NULL) != SQLITE_OK)
-                fprintf(stderr, "bmsctl: %s: %s\n", path, sqlite3_errmsg(db));
-        else
-                status = show(db, path, wishes, selection);
-        sqlite3_close(db);
-        return status;
+        if (archive_open(&archive, wishes->state_dir) < 0)
+                return command_failed("%s", archive.problem);
+        return show(archive.db, archive.path, wishes, selection);
 }
 
 static int run(struct request *request) {
@@ -229,8 +215,10 @@ static int run(struct request *request) {
                 { "to", 't', "TIME", "default the newest record", .text = &wishes.to },
                 { "cells", 'c', "LIST", "which cells or sensors, such as 1,5-8; default all",
                   .text = &wishes.numbers },
-                { "show", 's', "WHAT", "what to plot; default cells", .text = &wishes.show, .choice = quantity_choice },
-                { "resolution", 'r', "STEP", "default to suit the range", .text = &wishes.resolution, .choice = resolution_choice },
+                { "show", 's', "WHAT", "what to plot; default cells", .text = &wishes.show,
+                  .choice = quantity_choice },
+                { "resolution", 'r', "STEP", "default to suit the range", .text = &wishes.resolution,
+                  .choice = resolution_choice },
                 { "csv", .help = "print CSV instead of a plot", .flag = &wishes.csv },
                 { "state-dir", 0, "DIR", "where history.db is; default " DEFAULT_STATE_DIR,
                   .text = &wishes.state_dir },
