@@ -123,3 +123,13 @@ def complete(site: Site, words: list[str]) -> list[str]:
         'echo "${COMPREPLY[@]}"'
     )
     return site.run("bash", "-c", script, cwd=site.directory).stdout.split()
+
+
+def test_the_manual_has_every_command_and_option(site: Site) -> None:
+    manual = (TOP / "man/bmsctl.1").read_text()
+    for command in commands(site):
+        assert f"\n.Ss {command}\n" in manual
+        for option in re.findall(
+            r"^  (?:-\w, )?-(-[a-z-]+)", site.ctl(command, "--help").stdout, re.MULTILINE
+        ):
+            assert re.search(rf" {option}\b", manual), f"{command} -{option}"
