@@ -133,3 +133,12 @@ def test_the_manual_has_every_command_and_option(site: Site) -> None:
             r"^  (?:-\w, )?-(-[a-z-]+)", site.ctl(command, "--help").stdout, re.MULTILINE
         ):
             assert re.search(rf" {option}\b", manual), f"{command} -{option}"
+
+
+def test_the_page_of_symptoms_has_every_fault_that_switches_something_off() -> None:
+    page = (TOP / "docs/troubleshooting.md").read_text()
+    rows = re.findall(
+        r'^FAULT\(\w+, "(\w+)".*?OPENS_(\w+)', (TOP / "src/core/protect/faults.def").read_text(), re.M | re.S
+    )
+    names = [name for name, opens in rows if opens != "NOTHING" and not name.endswith("_abuse")]
+    assert len(names) > 30 and [name for name in names if f"`{name}`" not in page] == []
