@@ -158,7 +158,8 @@ static struct symptom precharge_symptom(struct switch_check *check, const struct
         double pack_v = extremes_of(readings->cell_v, readings->cells).sum;
         double load = context->settings->precharge.by_time ? readings->current_a : readings->load_v;
 
-        if (!switching->precharge) {
+        /* The resistor stays in for a scan after the main switch closes, and the load may start then. */
+        if (!switching->precharge || switching->command[PATH_DISCHARGE] == SWITCH_CLOSE) {
                 check->precharge_disturbed = false;
                 return symptom_if(false, 0, readings->load_v);
         }

@@ -179,6 +179,7 @@ TEST(doubt_or_a_closed_switch_begins_the_count_of_a_creep_again) {
 
 static struct symptom precharge_after(double elapsed_s, double load_v) {
         readings.load_v = load_v;
+        switching.command[PATH_DISCHARGE] = SWITCH_OPEN;
         context.precharging_us = llround((elapsed_s - 1) * 1e6);
         check();
         return symptoms[FAULT_PRECHARGE_FAILED];
@@ -195,6 +196,15 @@ TEST(a_precharge_by_time_fails_at_its_timeout_if_more_than_a_leak_still_flows) {
         ck_assert(!symptoms[FAULT_PRECHARGE_FAILED].suspect);
         readings.current_a = NAN;
         ck_assert(precharge_after(3, NAN).suspect);
+}
+
+TEST(a_load_that_starts_once_the_main_switch_has_closed_fails_no_precharge) {
+        readings = sound_readings();
+        switching.precharge = settings.precharge.by_time = true;
+        context.precharging_us = 4 * US_PER_S;
+        readings.current_a = -50;
+        check();
+        ck_assert_int_eq(symptoms[FAULT_PRECHARGE_FAILED].trip, VERDICT_CLEAR);
 }
 
 TEST(a_precharge_fails_at_its_timeout_unless_the_load_has_90_pct) {
