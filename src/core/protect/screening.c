@@ -113,7 +113,7 @@ static bool cells_confirm(const struct reference *reference, const struct screen
 }
 
 static bool has_sagged(const struct last_sight *sight, const struct measurement *measurement) {
-        double sagged_v = (1 - SHORT_CIRCUIT_SAG) * sight->mean_v;
+        double sagged_v = (1 - SHORT_CIRCUIT_SAG) * sight->unsagged_v;
         unsigned sagged = 0, at_floor = 0;
 
         for (unsigned i = 0; i < measurement->cells; i++)
@@ -155,7 +155,10 @@ static void note_references(struct screening *screening, const struct measuremen
         screening->reference.blind_scans++;
         if (!cells.complete || cells.lowest >= readings->cell_full_scale_v || shorted)
                 return;
-        screening->sight = (struct last_sight){ .mean_v = cells.sum / readings->cells };
+
+        double mean_v = cells.sum / readings->cells;
+        screening->sight =
+                (struct last_sight){ .mean_v = mean_v, .unsagged_v = fmax(mean_v, screening->sight.mean_v) };
         if (isnan(readings->current_a))
                 return;
         screening->reference = (struct reference){ .known = true,

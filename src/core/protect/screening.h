@@ -15,6 +15,9 @@ struct reference {
 struct last_sight {
         unsigned blind_scans; /* since then */
         double mean_v;
+        /* The higher of that and the one before, since the cells can show a short a scan before the current.
+         */
+        double unsagged_v;
 };
 
 struct screening {

@@ -243,6 +243,15 @@ TEST(a_short_is_seen_during_an_overload_but_a_slow_sag_is_none) {
         ck_assert(screened(&shorted).short_circuit);
 }
 
+TEST(a_short_is_seen_when_the_cells_show_it_a_scan_before_the_current) {
+        struct measurement early = railed(NAN, 2, 2), shorted = railed(-400, 2, 2);
+
+        take_reference();
+        early.current_a = 0;
+        ck_assert(!screened(&early).short_circuit);
+        ck_assert(screened(&shorted).short_circuit);
+}
+
 TEST(a_front_end_that_goes_dark_behind_an_open_switch_is_no_short) {
         struct measurement measurement = railed(-400, NAN, NAN);
 
