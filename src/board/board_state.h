@@ -34,8 +34,8 @@ struct board {
         int64_t interval_us;
         int64_t began_us, frontend_due_us; /* in this scan; the second is INT64_MAX once it has finished */
         int64_t frontend_us;               /* how long it took in the last */
+        int64_t longest_wait_us;           /* of the front end, in the last scan and then in this one */
         int64_t first_sample_us; /* of the current, if that is due before the front end has finished */
-        bool samples_early;
         struct ripple_filter current;
         struct secondary_schedule secondary;
         enum scan_stage stage;

@@ -8,7 +8,6 @@
 #define STUCK_SCANS 10
 /* The other sensors and the commands get a tenth of the interval. */
 #define RESERVE_FOR_THE_REST 10
-#define PAIR_SPAN_US (5 * US_PER_MS)
 #define FRONTEND_FAILURES (FAULT_BIT(FAULT_FRONTEND_LOST) | FAULT_BIT(FAULT_MEASUREMENT_STUCK))
 
 void board_begin(struct board *board, struct measurement *measurement) {
@@ -23,8 +22,8 @@ void board_begin(struct board *board, struct measurement *measurement) {
 
         int64_t spare_us =
                 board->interval_us - board->interval_us / RESERVE_FOR_THE_REST - board->frontend_us;
-        board->samples_early =
-                ripple_filter_plan(&board->current, spare_us, board->interval_us) && board->adc[ADC_CURRENT];
+        ripple_filter_plan(&board->current, spare_us, board->longest_wait_us, board->interval_us);
+        board->longest_wait_us = 0;
 }
 
 static bool all_at_one_end(const struct measurement *measurement) {
@@ -111,7 +110,8 @@ static int64_t current_due_us(const struct board *board) {
         return board->current.taken == 0 ? board->first_sample_us : ripple_filter_due_us(&board->current);
 }
 
-/* The current is read after the cells, so that it shows any short that they have seen. */
+/* Where there is time, the current is read after the cells, so that it shows any short that they have seen.
+ */
 static void advance_frontend(struct board *board, struct measurement *measurement) {
         int64_t wait_us = step_frontend(board, measurement), now_us = io_now_us(board->io);
 
@@ -123,9 +123,10 @@ static void advance_frontend(struct board *board, struct measurement *measuremen
                 return;
         }
         board->frontend_due_us = now_us + wait_us;
-        /* The second of a pair must not fall in the time when the front end is being read. */
-        if (board->samples_early)
-                board->first_sample_us = wait_us >= PAIR_SPAN_US ? now_us : board->frontend_due_us;
+        if (wait_us > board->longest_wait_us)
+                board->longest_wait_us = wait_us;
+        if (board->adc[ADC_CURRENT])
+                board->first_sample_us = ripple_filter_use_wait(&board->current, now_us, wait_us);
 }
 
 static int64_t sample(struct board *board, struct measurement *measurement) {

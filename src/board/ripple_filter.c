@@ -35,17 +35,40 @@ int64_t ripple_filter_span_us(int64_t read_us) {
         return plan->offsets_us[plan->count - 1];
 }
 
-bool ripple_filter_plan(struct ripple_filter *filter, int64_t spare_us, int64_t interval_us) {
-        bool has_room_for_pair = interval_us >= 2 * pair.offsets_us[1] && filter->read_us <= pair.max_read_us;
+static int64_t comb_us(const struct ripple_filter *filter) {
+        return ripple_filter_span_us(filter->read_us) + filter->read_us;
+}
 
-        if (ripple_filter_span_us(filter->read_us) + filter->read_us <= spare_us)
-                filter->plan = comb_for(filter->read_us);
-        else
-                filter->plan = has_room_for_pair ? &pair : &single;
+static void forget_samples(struct ripple_filter *filter) {
         filter->taken = 0;
         filter->error = 0;
         filter->sum_a = 0;
-        return filter->plan == &pair;
+}
+
+void ripple_filter_plan(struct ripple_filter *filter, int64_t spare_us, int64_t longest_wait_us,
+                        int64_t interval_us) {
+        bool fits_after = comb_us(filter) <= spare_us;
+        bool fits_within = comb_us(filter) <= longest_wait_us;
+        bool has_room_for_pair = interval_us >= 2 * pair.offsets_us[1] && filter->read_us <= pair.max_read_us;
+
+        if (fits_after || fits_within)
+                filter->plan = comb_for(filter->read_us);
+        else
+                filter->plan = has_room_for_pair ? &pair : &single;
+        filter->starts_early = !fits_after && filter->plan != &single;
+        forget_samples(filter);
+}
+
+/* No sample may fall in the time when the front end is being read. */
+int64_t ripple_filter_use_wait(struct ripple_filter *filter, int64_t now_us, int64_t wait_us) {
+        if (!filter->starts_early)
+                return INT64_MAX;
+        if (filter->plan == &pair)
+                return wait_us >= pair.offsets_us[1] ? now_us : now_us + wait_us;
+        if (wait_us < comb_us(filter))
+                return INT64_MAX;
+        forget_samples(filter);
+        return now_us + wait_us - comb_us(filter);
 }
 
 int64_t ripple_filter_due_us(const struct ripple_filter *filter) {

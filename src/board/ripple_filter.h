@@ -11,6 +11,7 @@
 
 struct ripple_filter {
         const struct sampling_plan *plan;
+        bool starts_early; /* before the front end has finished */
         int64_t began_us;
         int64_t read_us; /* as last measured */
         unsigned taken;
@@ -24,9 +25,14 @@ struct ripple_filter {
 /* How much a scan is lengthened by four samples, each of which takes that long. */
 int64_t ripple_filter_span_us(int64_t read_us);
 
-/* Chooses this scan's samples by the time that it has to spare. Returns whether they are a pair, whose first
- * may be taken while the front end waits. */
-bool ripple_filter_plan(struct ripple_filter *filter, int64_t spare_us, int64_t interval_us);
+/* Chooses this scan's samples by the time that it has to spare after the front end, and by the longest time
+ * for which the front end waits. */
+void ripple_filter_plan(struct ripple_filter *filter, int64_t spare_us, int64_t longest_wait_us,
+                        int64_t interval_us);
+
+/* When to take the first sample, now that the front end waits so long; INT64_MAX for not in this wait. Four
+ * samples are taken anew in each wait that holds them, so that they are as fresh as the cells. */
+int64_t ripple_filter_use_wait(struct ripple_filter *filter, int64_t now_us, int64_t wait_us);
 
 /* When the next sample is due; INT64_MAX before the first and after the last. */
 int64_t ripple_filter_due_us(const struct ripple_filter *filter);

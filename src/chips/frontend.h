@@ -31,6 +31,7 @@ struct frontend_capabilities {
         bool bleeds;
         struct thermistor_window thermistor;
         int64_t scan_us;     /* the longest that an undisturbed scan takes */
+        int64_t wait_us;     /* the longest stretch of that in which it leaves the buses alone */
         const char *problem; /* why the settings cannot work, or NULL */
 };
 

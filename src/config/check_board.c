@@ -328,10 +328,13 @@ static int64_t check_sensors(struct reader *reader, const struct config *config)
 
 /* A quicker scan averages over its neighbours instead. */
 static void check_ripple(struct reader *reader, const struct config *config, int64_t scan_us) {
-        int64_t span_us =
-                ripple_filter_span_us(3 * adc_capabilities(&config->board.current_sensor.adc).read_us);
+        int64_t read_us = 3 * adc_capabilities(&config->board.current_sensor.adc).read_us;
+        int64_t span_us = ripple_filter_span_us(read_us);
         double needed_ms = ceil((double) (scan_us + span_us) / US_PER_MS);
 
+        /* The samples may be taken while the front end waits. */
+        if (frontend_capabilities(&config->board.frontend, config->pack.cells).wait_us >= span_us + read_us)
+                return;
         if (config->scan_interval_ms >= MIN_LONE_SCAN_MS && config->scan_interval_ms < needed_ms)
                 reader_warning(reader, "scan.interval_ms",
                                "scan.interval_ms = %u leaves no time to average an inverter's ripple out of "

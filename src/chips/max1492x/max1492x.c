@@ -27,6 +27,7 @@
 /* The stack is not held, so it carries the load's ripple. */
 #define STACK_AGREEMENT_V 0.05
 #define STACK_RATIO_SHIFT_V 0.01
+#define COLLAPSED_SHARE 0.85
 #define MAX_RESAMPLES 2
 #define PARTING_V 0.003
 /* More than a step of the load parts them. */
@@ -54,6 +55,7 @@ static struct frontend_capabilities capabilities(const struct frontend_settings 
                 .max_error_pct = OWN_ERROR_PCT + adc.max_error_pct,
                 .noisy = adc.noisy,
                 .bleeds = true,
+                .wait_us = settings->sampling_ms * US_PER_MS,
                 .thermistor = thermistor_window(&settings->thermistor, 0, ceiling_v),
                 .scan_us = sampling_us + (settings->verify ? 2 : 1) *
                                                  ((cells + sensors + 1) * max1492x_reading_us(settings) +
@@ -162,6 +164,9 @@ static bool sample_is_suspect(const struct max1492x *chip, double sum_v, double 
         const struct frontend_settings *settings = chip->context.settings;
 
         if (!settings->verify || planned_holds(settings, chip->context.cells) > 1)
+                return false;
+        /* No flipped bit moves the stack, and a short circuit cannot wait for another sample. */
+        if (stack_v < COLLAPSED_SHARE * extremes_of(chip->previous_v, chip->context.cells).sum)
                 return false;
         if (chip->resamples == 0)
                 return first_sample_is_suspect(chip, sum_v, stack_v);

@@ -29,6 +29,19 @@ TEST_ROWS(every_current_sensor_gives_the_mean_of_a_full_ripple, BOARDS *COUNT_OF
         ck_assert_uint_eq(rig->ever_raised, 0);
 }
 
+TEST_ROWS(ripple_cancels_in_a_scan_that_the_front_end_fills, COUNT_OF(ripples_hz)) {
+        struct rig *rig = load_stiff_rig("conf/examples/max14921-ads1115.conf");
+
+        rig->config.scan_interval_ms = 260;
+        settle_rig(rig);
+        set_rippling_current(rig, -90, ripples_hz[_i]);
+        rig_run(rig, 2);
+        for (unsigned scan = 0; scan < 12; scan++) {
+                rig_scan(rig);
+                assert_near(rig->scanner.latest.current_a, -90, 3);
+        }
+}
+
 static const struct blockage {
         enum path blocked;
         bool by_ban, host_overrules;

@@ -135,7 +135,7 @@ static const struct objection {
         { C1_BOARD, "charge_overcurrent_a = 100", "charge_overcurrent_a = 67", "may trip on protector.limits.charge_overcurrent_a at 53.3 A", false },
         { LOW_SIDE_BOARD, "\"protector\"; };", "\"protector\"; on_stop = \"hold\"; };", "cannot keep them on", false },
         { EXAMPLE("max14921-100hz"), "filter_ohm = 100;", "filter_ohm = 300;", "so scans are late while it balances", false },
-        { EXAMPLE("max14921-ads1115"), "interval_ms = 500", "interval_ms = 280", "no time to average an inverter's ripple", false },
+        { EXAMPLE("ltc6813-chain"), "pack: {", "scan: { interval_ms = 30; }; pack: {", "no time to average an inverter's ripple", false },
         { C1_BOARD, "timeout_ms = 2000", "timeout_ms = 3000", "more than the 2550", true },
         { C1_BOARD, "\"dchg\"", "\"ts1\"", "a pin that thermistors lists for a cell", true },
         { LOW_SIDE_BOARD, "\"ts3\"", "\"ddsg\"", "a pin that the low-side FETs need", true },
