@@ -59,14 +59,20 @@ struct store {
         uint32_t noted_dropped;
         int set_aside_as;
         struct log_limit log_limit;
+        char problem[DATABASE_PROBLEM_MAX]; /* the last one met, or empty */
 };
 
+/* One cause may follow another with no good commit between them. An empty one is none. */
 static void set_problem(struct store *store, const char *problem) {
-        if (atomic_exchange(&store->failing, problem != NULL) == (problem != NULL))
+        bool failing = problem[0] != '\0';
+
+        atomic_store(&store->failing, failing);
+        if (strcmp(problem, store->problem) == 0)
                 return;
+        snprintf(store->problem, sizeof(store->problem), "%s", problem);
         if (!log_limit_allows(&store->log_limit, store->path, kernel_now_us()))
                 return;
-        if (problem)
+        if (failing)
                 log_warning("%s: %s; protection goes on without recording", store->path, problem);
         else
                 log_info("%s: recording again", store->path);
@@ -260,7 +266,7 @@ static void flush(struct store *store) {
         int r = write_queued(store, last_event, problem);
         if (database_is_corrupt(r) && set_aside(store))
                 r = write_queued(store, last_event, problem);
-        set_problem(store, r == SQLITE_OK ? NULL : problem);
+        set_problem(store, r == SQLITE_OK ? "" : problem);
 }
 
 /* The scans ring for each commit, so that commits keep to simulated time. The timeout is for when they stop.

@@ -96,11 +96,11 @@ def test_a_reader_that_never_lets_go_is_a_warning_and_faults_are_still_committed
         # In place of the hours that bmsd would take to write as much.
         writer.execute("CREATE TABLE ballast AS SELECT zeroblob(16000000)")
         await_warning(site)
+        eventually(lambda: "a reader holds a transaction open" in site.log)
         records = site.sql("SELECT count(*) FROM pack_history")
         trip(site)
         eventually(lambda: site.sql("SELECT 1 FROM events WHERE kind = 'fault_raised'"))
         assert site.sql("SELECT count(*) FROM pack_history") == records
-        assert "a reader holds a transaction open" in site.log
     await_recovery(site)
     assert (site.state / "history.db-wal").stat().st_size < 16000000
     assert_sound_with_one_trip(site)
