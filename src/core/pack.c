@@ -93,7 +93,8 @@ static void find_symptoms(struct pack *pack, struct step *step) {
 
         diagnose(&pack->readings, &step->findings, &settings->protection, settings->capacity_ah, symptoms);
         step->switches.cells_in_doubt = cells_are_in_doubt(&pack->protection, symptoms);
-        credibility_step(&pack->credibility, step->switches.cells_in_doubt, step->elapsed_s, symptoms);
+        credibility_step(&pack->credibility, &pack->readings, step->switches.cells_in_doubt, step->elapsed_s,
+                         symptoms);
         doubt_temperatures(&pack->protection, symptoms);
         overload_step(&pack->overload, &settings->protection, step->elapsed_s, symptoms);
         reversal_step(&pack->reversal, &reversal, symptoms);

@@ -28,18 +28,22 @@ static bool holds_still(struct stillness *stillness, double value_v, double elap
         return stillness->still_s >= STILL_FOR_S;
 }
 
-static void weigh_abuse(struct stillness *stillness, bool in_doubt, double elapsed_s, struct symptom *abuse) {
-        bool still = holds_still(stillness, abuse->value, elapsed_s);
+void credibility_step(struct credibility *credibility, const struct measurement *readings, bool in_doubt,
+                      double elapsed_s, struct symptom symptoms[FAULT_COUNT]) {
+        struct symptom *high = &symptoms[FAULT_CELL_OVERVOLTAGE_ABUSE];
+        struct symptom *low = &symptoms[FAULT_CELL_UNDERVOLTAGE_ABUSE];
+        bool high_is_still = holds_still(&credibility->highest, high->value, elapsed_s);
+        bool low_is_still = holds_still(&credibility->lowest, low->value, elapsed_s);
 
-        abuse->restart = in_doubt || !still;
-}
-
-void credibility_step(struct credibility *credibility, bool in_doubt, double elapsed_s,
-                      struct symptom symptoms[FAULT_COUNT]) {
         symptoms[FAULT_CELL_OVERVOLTAGE].suspect = in_doubt;
         symptoms[FAULT_CELL_UNDERVOLTAGE].suspect = in_doubt;
-        weigh_abuse(&credibility->highest, in_doubt, elapsed_s, &symptoms[FAULT_CELL_OVERVOLTAGE_ABUSE]);
-        weigh_abuse(&credibility->lowest, in_doubt, elapsed_s, &symptoms[FAULT_CELL_UNDERVOLTAGE_ABUSE]);
+        high->restart = in_doubt || !high_is_still;
+        low->restart = in_doubt || !low_is_still;
+        /* A reading at the end of the range cannot drift, but the cell across an open wire still does. */
+        if (measurement_is_range_end(readings, high->value) && !low_is_still)
+                high->restart = true;
+        if (measurement_is_range_end(readings, low->value) && !high_is_still)
+                low->restart = true;
 }
 
 static bool is_or_was_seen(const struct protection *protection, const struct symptom *symptoms,

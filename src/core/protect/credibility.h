@@ -1,6 +1,7 @@
 /* Keeps a defect of the wiring or a bus from earning a latch. */
 #pragma once
 
+#include "core/measurement.h"
 #include "core/protect/protection.h"
 
 /* How long a voltage has held still. */
@@ -17,8 +18,8 @@ struct credibility {
 bool cells_are_in_doubt(const struct protection *protection, const struct symptom symptoms[FAULT_COUNT]);
 
 /* Marks the symptoms of the voltage limits and of their abuse levels. */
-void credibility_step(struct credibility *credibility, bool in_doubt, double elapsed_s,
-                      struct symptom symptoms[FAULT_COUNT]);
+void credibility_step(struct credibility *credibility, const struct measurement *readings, bool in_doubt,
+                      double elapsed_s, struct symptom symptoms[FAULT_COUNT]);
 
 /* Marks those of the temperature limits, since a protector takes a broken thermistor for cold or heat. */
 void doubt_temperatures(const struct protection *protection, struct symptom symptoms[FAULT_COUNT]);

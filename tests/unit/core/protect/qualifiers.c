@@ -13,11 +13,15 @@ TEST(cells_are_in_doubt_from_the_second_bad_scan) {
         ck_assert(!cells_are_in_doubt(&protection, symptoms));
 }
 
+#define FLOOR_V 0.6
+#define FULL_SCALE_V 4.096
+
 static bool abuse_counts(enum fault fault, double value_v, bool in_doubt) {
         static struct credibility credibility;
+        const struct measurement readings = { .cell_floor_v = FLOOR_V, .cell_full_scale_v = FULL_SCALE_V };
 
         symptoms[fault].value = value_v;
-        credibility_step(&credibility, in_doubt, 0.5, symptoms);
+        credibility_step(&credibility, &readings, in_doubt, 0.5, symptoms);
         ck_assert_int_eq(symptoms[FAULT_CELL_OVERVOLTAGE].suspect, in_doubt);
         ck_assert_int_eq(symptoms[FAULT_CELL_UNDERVOLTAGE].suspect, in_doubt);
         return !symptoms[fault].restart;
@@ -33,6 +37,24 @@ TEST_ROWS(an_abusive_voltage_counts_once_it_has_held_still_for_a_second, COUNT_O
         ck_assert(!abuse_counts(fault, 1.0, true));
         ck_assert(abuse_counts(fault, 1.0, false));
         ck_assert(!abuse_counts(fault, 1.031, false) && !abuse_counts(fault, 1.031, false));
+}
+
+TEST_ROWS(a_reading_at_the_end_of_the_range_counts_only_while_the_other_extreme_holds_still,
+          COUNT_OF(voltage_abuses)) {
+        enum fault fault = voltage_abuses[_i], other = voltage_abuses[1 - _i];
+        double end_v = fault == FAULT_CELL_OVERVOLTAGE_ABUSE ? FULL_SCALE_V : FLOOR_V;
+
+        for (unsigned scan = 0; scan < 5; scan++) {
+                symptoms[other].value = 2 + 0.1 * scan;
+                ck_assert(!abuse_counts(fault, end_v, false));
+        }
+        ck_assert(!abuse_counts(fault, end_v, false));
+        ck_assert(abuse_counts(fault, end_v, false));
+
+        for (unsigned scan = 0; scan < 5; scan++) {
+                symptoms[other].value = 3 + 0.1 * scan;
+                ck_assert_int_eq(abuse_counts(fault, 1, false), scan >= 2);
+        }
 }
 
 static fault_set suspect_temperatures(void) {
