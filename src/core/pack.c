@@ -120,7 +120,7 @@ static void command_switches(struct pack *pack, const struct step *step) {
         for (enum path path = 0; path < PATH_COUNT; path++)
                 inputs.path[path].unwanted =
                         pack->forbidden[path] || pack->stopping || is_stopped(pack, path);
-        switching_step(&pack->switching, &pack->settings.switches, &pack->protection, &inputs);
+        switching_step(&pack->switching, pack->settings.switches, &pack->protection, inputs);
         diode_guard_step(&pack->diode_guard, &step->diodes);
 }
 

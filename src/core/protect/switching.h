@@ -46,58 +46,55 @@ struct switching {
 
 void switching_init(struct switching *switching, const struct switch_settings *settings);
 
-/*@ predicate is_stopped(struct switching *s, struct switch_settings *settings, struct switch_inputs *in,
-        integer path) = in->path[path].unwanted &&
-        (!settings->contactors || in->path[path].quiet ||
-        s->unwanted_us[path] >= 1000 * settings->stop_timeout_ms);
+/*@ predicate is_stopped(struct switching *s, struct switch_settings settings, struct switch_inputs in,
+        integer path) = in.path[path].unwanted &&
+        (!settings.contactors || in.path[path].quiet ||
+        s->unwanted_us[path] >= 1000 * settings.stop_timeout_ms);
 
     predicate closes{Before, After}(struct switching *s, integer path) =
         \at(s->command[path], Before) != SWITCH_CLOSE && \at(s->command[path], After) == SWITCH_CLOSE;
 
-    predicate step_arguments(struct switching *s, struct switch_settings *settings,
-        struct switch_inputs *in) =
-        \valid(s) && \valid_read(settings) && \valid_read(in) && \separated(s, settings) && \separated(s, in);
-
-    predicate must_open{Before, After}(struct switching *s, struct switch_settings *settings,
-        struct protection *p, struct switch_inputs *in, integer path) =
+    predicate must_open{Before, After}(struct switching *s, struct switch_settings settings,
+        struct protection *p, struct switch_inputs in, integer path) =
         is_faulted{Before}(p, path) || is_stopped{After}(s, settings, in, path);
 
-    predicate is_found_closed(struct switching *s, struct switch_inputs *in) =
-        s->command[PATH_DISCHARGE] == SWITCH_LEAVE && in->path[PATH_DISCHARGE].seen_closed;
+    predicate is_found_closed(struct switching *s, struct switch_inputs in) =
+        s->command[PATH_DISCHARGE] == SWITCH_LEAVE && in.path[PATH_DISCHARGE].seen_closed;
 
     predicate is_open(struct switching *s, integer path) = s->command[path] == SWITCH_OPEN;
 */
 
-/*@ requires step_arguments(switching, settings, inputs) && \valid_read(protection);
-    requires settings->single_contactor ==>
+/* Settings and inputs come by value, so that the proofs need not show that nothing overwrites them. */
+/*@ requires \valid(switching) && \valid_read(protection);
+    requires settings.single_contactor ==>
         switching->command[PATH_CHARGE] == switching->command[PATH_DISCHARGE];
     assigns *switching;
-    ensures proof_open: !settings->single_contactor &&
+    ensures proof_open: !settings.single_contactor &&
         must_open{Pre, Post}(switching, settings, protection, inputs, PATH_CHARGE) ==>
         is_open(switching, PATH_CHARGE);
-    ensures proof_open: !settings->single_contactor &&
+    ensures proof_open: !settings.single_contactor &&
         must_open{Pre, Post}(switching, settings, protection, inputs, PATH_DISCHARGE) ==>
         is_open(switching, PATH_DISCHARGE) && !switching->precharge;
-    ensures proof_open: settings->single_contactor && \old(inputs->path[PATH_CHARGE].flows) &&
+    ensures proof_open: settings.single_contactor && inputs.path[PATH_CHARGE].flows &&
         must_open{Pre, Post}(switching, settings, protection, inputs, PATH_CHARGE) ==>
         is_open(switching, PATH_DISCHARGE);
-    ensures proof_open: settings->single_contactor && \old(inputs->path[PATH_DISCHARGE].flows) &&
+    ensures proof_open: settings.single_contactor && inputs.path[PATH_DISCHARGE].flows &&
         must_open{Pre, Post}(switching, settings, protection, inputs, PATH_DISCHARGE) ==>
         is_open(switching, PATH_DISCHARGE);
-    ensures proof_open: settings->single_contactor &&
+    ensures proof_open: settings.single_contactor &&
         \old(is_firm(protection, PATH_CHARGE) || is_firm(protection, PATH_DISCHARGE)) ==>
         is_open(switching, PATH_DISCHARGE);
     ensures proof_doubt: closes{Pre, Post}(switching, PATH_CHARGE) ==>
         !\old(is_in_doubt(protection, PATH_CHARGE));
     ensures proof_doubt: closes{Pre, Post}(switching, PATH_DISCHARGE) ==>
         !\old(is_in_doubt(protection, PATH_DISCHARGE));
-    ensures proof_doubt: settings->precharge.present && closes{Pre, Post}(switching, PATH_DISCHARGE) ==>
-        (\old(switching->precharge) && inputs->precharged) || \old(is_found_closed(switching, inputs));
-    ensures proof_doubt: settings->single_contactor ==>
+    ensures proof_doubt: settings.precharge.present && closes{Pre, Post}(switching, PATH_DISCHARGE) ==>
+        (\old(switching->precharge) && inputs.precharged) || \old(is_found_closed(switching, inputs));
+    ensures proof_doubt: settings.single_contactor ==>
         switching->command[PATH_CHARGE] == switching->command[PATH_DISCHARGE];
 */
-void switching_step(struct switching *switching, const struct switch_settings *settings,
-                    const struct protection *protection, const struct switch_inputs *inputs);
+void switching_step(struct switching *switching, struct switch_settings settings,
+                    const struct protection *protection, struct switch_inputs inputs);
 
 /* After a trip between two scans: opens the paths that are faulted, and closes nothing. */
 /*@ requires \valid(switching) && \valid_read(settings) && \valid_read(protection);

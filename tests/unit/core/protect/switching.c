@@ -21,7 +21,7 @@ static unsigned offered_paths(void) {
 }
 
 static unsigned step(void) {
-        switching_step(&switching, &settings, &protection, &inputs);
+        switching_step(&switching, settings, &protection, inputs);
         return closed_paths();
 }
 
