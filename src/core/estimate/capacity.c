@@ -7,6 +7,8 @@
 /* Set by judgement. Each _PCT is in points of SOC. */
 #define MIN_READING_SIGMA_PCT 0.5 /* the error of a reading where the curve is steepest */
 #define MAX_READING_SIGMA_PCT 8.0 /* a vaguer reading cannot be the end of a swing */
+#define PLATEAU_PER_SPREAD 2.7    /* nor can one above which this many times spread_v */
+#define PLATEAU_PCT 17.0          /* span more of the curve than this; both were chosen on simulated packs */
 #define MIN_SWING_PCT 20.0        /* the shortest swing that is measured */
 #define RECEDED_PCT 0.5           /* this far back from its far end, a swing takes no more readings */
 #define TURNED_PCT 8.0            /* this far back, it is over */
@@ -32,6 +34,10 @@ void capacity_count(struct capacity_estimator *estimator, double moved_ah) {
         estimator->charge_ah += moved_ah;
 }
 
+static bool has_estimate(const struct capacity_estimator *estimator) {
+        return estimator->capacity_ah > 0 && estimator->sigma_ah > 0;
+}
+
 static double count_error_pct(const struct soc_reading *from, const struct soc_reading *to) {
         return COUNT_ERROR_PCT_H * (to->time_s - from->time_s) / S_PER_H;
 }
@@ -46,7 +52,7 @@ static double swing_error(const struct soc_reading *from, const struct soc_readi
 /* Both errors are shares of the capacity itself, so that a worn cell is known as well as a new one. */
 static void update_estimate(struct capacity_estimator *estimator, double rated_ah, double measured_ah,
                             double error_share) {
-        if (estimator->sigma_ah == 0) {
+        if (!has_estimate(estimator)) {
                 estimator->capacity_ah = (float) rated_ah;
                 estimator->sigma_ah = (float) (INITIAL_SIGMA_SHARE * rated_ah);
         }
@@ -127,12 +133,19 @@ static void follow_swing(struct capacity_estimator *estimator, const struct soc_
                 estimator->to = *now;
 }
 
+/* Another make's plateau may lie a little lower than the model's, where that still slopes. */
+static bool is_near_plateau(const struct cell_model *model, const struct rested_reading *reading) {
+        double above_pct = cell_model_soc_pct(model, reading->ocv_v + PLATEAU_PER_SPREAD * model->spread_v);
+
+        return above_pct - cell_model_soc_pct(model, reading->ocv_v) > PLATEAU_PCT;
+}
+
 void capacity_take_voltage(struct capacity_estimator *estimator, const struct cell_model *model,
                            double rated_ah, const struct rested_reading *reading, double time_s) {
         double low_pct = cell_model_soc_pct(model, reading->ocv_v - reading->error_v);
         double high_pct = cell_model_soc_pct(model, reading->ocv_v + reading->error_v);
         double sigma_pct = MIN_READING_SIGMA_PCT + (high_pct - low_pct) / 2;
-        bool is_vague = sigma_pct > MAX_READING_SIGMA_PCT;
+        bool is_vague = sigma_pct > MAX_READING_SIGMA_PCT || is_near_plateau(model, reading);
         struct soc_reading now = {
                 .soc_pct = (low_pct + high_pct) / 2,
                 .sigma_pct = reading->doubt * sigma_pct,
@@ -158,12 +171,14 @@ double capacity_known_ah(const struct capacity_estimator *estimator) {
 }
 
 double capacity_for_count_ah(const struct capacity_estimator *estimator, double rated_ah) {
-        if (estimator->sigma_ah == 0)
+        if (!has_estimate(estimator))
                 return rated_ah;
 
         double change_ah = estimator->capacity_ah - rated_ah;
         double needed_sigmas = change_ah < 0 ? PROVEN_SIGMAS : PROVEN_GAIN_SIGMAS;
-        double proof = square(change_ah / (needed_sigmas * estimator->sigma_ah));
+        /* As a share of the rated one, or a smaller estimate would seem surer for that alone. */
+        double sigma_ah = estimator->sigma_ah / estimator->capacity_ah * rated_ah;
+        double proof = square(change_ah / (needed_sigmas * sigma_ah));
         double odds = proof * proof * proof;
 
         return fmin(rated_ah + change_ah * odds / (1 + odds), MAX_COUNTED_SHARE * rated_ah);

@@ -96,3 +96,22 @@ double curve_error_gap_pct(const struct cell_model *model, double soc_pct, doubl
                 return 0;
         return fabs(cell_model_soc_pct(model, cell_model_ocv_v(model, soc_pct) + proven_v) - soc_pct);
 }
+
+static double rise_around_v(const struct cell_model *model, double soc_pct) {
+        return cell_model_ocv_v(model, soc_pct + CURVE_KNOT_GAP_PCT) -
+               cell_model_ocv_v(model, soc_pct - CURVE_KNOT_GAP_PCT);
+}
+
+double curve_error_flatness(const struct cell_model *model, const double error_v[CURVE_KNOTS], double soc_pct,
+                            double shown_pct) {
+        /* A knee is steep in every cell, whatever has been learned. */
+        if (shown_pct < CURVE_KNOT_GAP_PCT || shown_pct > 100 - KNEE_PCT)
+                return 1;
+
+        double model_v = rise_around_v(model, shown_pct);
+        double learned_v = rise_around_v(model, soc_pct) +
+                           curve_error_v(error_v, soc_pct + CURVE_KNOT_GAP_PCT) -
+                           curve_error_v(error_v, soc_pct - CURVE_KNOT_GAP_PCT);
+
+        return model_v / clamp(learned_v, model_v / MAX_CURVE_SCALE, model_v);
+}

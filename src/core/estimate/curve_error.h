@@ -31,3 +31,7 @@ double curve_error_scale(const struct curve_prior *prior, double widening, const
 
 /* How many points from that SOC the model's curve has the cell's own voltage, less a margin. */
 double curve_error_gap_pct(const struct cell_model *model, double soc_pct, double error_v, double margin_v);
+
+/* How many times steeper the model's curve is at shown_pct than the learned one at soc_pct; at least 1. */
+double curve_error_flatness(const struct cell_model *model, const double error_v[CURVE_KNOTS], double soc_pct,
+                            double shown_pct);

@@ -177,9 +177,13 @@ static void take_rested_voltage(struct soc *soc, const struct filter_step *step,
 
         double ocv_v = rested.ocv_v - rested.learned_v;
         double error_v = step->model->ocv_error_v / 2 + LOAD_ERROR_SHARE * rested.overpotential_v;
-        /* A curve that has proven far off says less about capacity. */
-        struct rested_reading reading = { ocv_v, error_v,
-                                          fmin(square(filter->curve_scale), MAX_CURVE_DOUBT) };
+        /* A voltage on the cell's own plateau may fall on a slope of the model's curve. */
+        double flatness =
+                curve_error_flatness(step->model, filter->state + STATE_CURVE, filter->state[STATE_SOC],
+                                     cell_model_soc_pct(step->model, ocv_v));
+        struct rested_reading reading = { .ocv_v = ocv_v,
+                                          .error_v = flatness * error_v,
+                                          .doubt = fmin(square(filter->curve_scale), MAX_CURVE_DOUBT) };
         double before_ah = soc_cell_capacity_ah(soc, index);
 
         soc->cell[index].floor_pct = soc_floor_from(step->model, rested.ocv_v - error_v);

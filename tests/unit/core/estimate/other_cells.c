@@ -167,6 +167,17 @@ TEST_ROWS(the_learned_curve_does_not_creep_in_months_without_a_full_charge, COUN
         ck_assert_double_lt(outcome_of(&pack, cell_model_named(chemistries[_i]), GOOD_OFFSET_A).worst_pct, 5);
 }
 
+TEST(a_low_plateau_is_not_taken_for_the_shoulder_of_a_small_cell) {
+        struct made_up_pack pack = lfp_pack(86);
+
+        curve_change_apply((struct curve_change){ .level_v = -0.008 }, pack.ocv_v);
+        pack.hysteresis_v = 0.018;
+        pack.lowest_pct = 50;
+        pack.full_every_days = 3;
+        ck_assert_double_lt(outcome_of(&pack, cell_model_named("lfp"), GOOD_OFFSET_A).worst_pct, 4);
+        assert_near(soc_cell_capacity_ah(&replay.soc, 0), MADE_UP_AH, 2);
+}
+
 TEST(a_blind_start_on_another_plateau_is_not_sure_of_itself) {
         struct made_up_pack pack = lfp_pack(50);
 
@@ -184,7 +195,7 @@ static const struct {
 } healths[] = {
         { .chemistry = "nmc", .capacity_ah = 88, .lowest_pct = 45, .highest_pct = 85, .tolerance_pct = 4 },
         { .chemistry = "nca", .capacity_ah = 88, .lowest_pct = 65, .highest_pct = 95, .tolerance_pct = 4 },
-        { .chemistry = "lfp", .capacity_ah = 88, .lowest_pct = 25, .highest_pct = 100, .tolerance_pct = 4 },
+        { .chemistry = "lfp", .capacity_ah = 88, .lowest_pct = 20, .highest_pct = 100, .tolerance_pct = 4 },
         { .chemistry = "nca", .capacity_ah = 25, .lowest_pct = 20, .highest_pct = 90, .tolerance_pct = 2 },
 };
 
