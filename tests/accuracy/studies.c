@@ -52,7 +52,7 @@ const struct study studies[] = {
         { "own/a123", &a123, .fitted = "*", .scored = "*" DRIVES, .weight = 5 },
         { "own/panasonic", &panasonic, .fitted = "*", .scored = "*" DRIVES, .weight = 5 },
 
-        /* No constant and no built-in model was chosen on these. */
+        /* The tuner and make-cells never see these. docs/estimation.md says how fair a test they are. */
         { "lfp/calce", &calce, "lfp", .scored = "*", .kept_back = true },
         { "lfp/about-energy-c2", &about_energy, "lfp", .scored = "c2_*", .kept_back = true },
         { "nmc/lg-days-0c", &lg, "nmc", .scored = "days_0c", .kept_back = true },

@@ -15,7 +15,7 @@ struct fit_request {
         struct diagnostics diagnostics;
 };
 
-/* These two return a negative errno after complaining, or else have printed their report. */
+/* These two return a negative errno with a diagnostic, or else have printed their report. */
 int fit_from_logs(struct fit_request *request, char **paths, size_t count);
 int fit_from_history(struct fit_request *request, const char *database);
 
