@@ -60,6 +60,9 @@ def test_an_outage_longer_than_the_black_box_is_followed_until_its_scans_are_del
 
     site.sql(f"DELETE FROM scans WHERE time_ms < {trip['time_ms']} + 100000")
     assert "Charging was off for at least" in text(site) and "cleared after 1 min 3" in text(site)
+    assert "ends at the trip" not in text(site)
+    site.sql(f"DELETE FROM box_scans WHERE time_ms > {trip['time_ms']}")
+    assert "do not show how long it was off" in text(site) and "It ends at the trip" in text(site)
     site.sql("DELETE FROM box_scans")
     assert "black box is no longer kept" in text(site)
     site.sql("DELETE FROM event_log")

@@ -94,7 +94,7 @@ static void print_path(FILE *out, const json_t *path) {
                 fprintf(out, "  The switch for %s still read as on in the black box.\n",
                         field_text(path, "path"));
         else
-                fprintf(out, "  The records do not show the switch for %s.\n", field_text(path, "path"));
+                fprintf(out, "  %s: the records do not show how long it was off.\n", activity);
 }
 
 static void print_ending(FILE *out, const json_t *fault) {
@@ -140,6 +140,12 @@ static void print_scans(FILE *out, const json_t *trip) {
         }
 }
 
+static bool ends_at_the_trip(const json_t *trip) {
+        const json_t *last = field_item(trip, "scans", field_count(trip, "scans") - 1);
+
+        return field_number(last, "after_s") <= 0;
+}
+
 static void print_faults(FILE *out, const json_t *trip) {
         for (size_t i = 0; i < field_count(trip, "faults"); i++) {
                 const json_t *fault = field_item(trip, "faults", i);
@@ -163,6 +169,10 @@ void trip_print_explanation(FILE *out, const json_t *trip) {
                 print_events(out, "  ", json_object_get(trip, "earlier_events"));
         }
         print_scans(out, trip);
+        if (ends_at_the_trip(trip))
+                fputs("It ends at the trip. Either the host stopped then, or bmsd has yet to store the\n"
+                      "rest, which takes up to a minute.\n",
+                      out);
         if (field_count(trip, "advice") > 0)
                 fputs("\nWhat to look at\n", out);
         for (size_t i = 0; i < field_count(trip, "advice"); i++)
