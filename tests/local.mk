@@ -3,7 +3,8 @@ TEST_LDADD = %D%/librig.a $(LDADD)
 
 check_LIBRARIES = %D%/librig.a
 tests_librig_a_CPPFLAGS = $(TEST_CPPFLAGS)
-tests_librig_a_SOURCES = %D%/inverter.c %D%/inverter.h %D%/made_up_pack.c %D%/made_up_pack.h %D%/rig.c %D%/rig.h %D%/rig_storage.c
+tests_librig_a_SOURCES = %D%/bus_rig.c %D%/bus_rig.h \
+	%D%/inverter.c %D%/inverter.h %D%/made_up_pack.c %D%/made_up_pack.h %D%/rig.c %D%/rig.h %D%/rig_storage.c
 
 check_PROGRAMS =
 TESTS =

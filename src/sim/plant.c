@@ -92,10 +92,12 @@ void plant_settle(struct plant *plant) {
         /* A charger sees a forced cell as the chips do. */
         for (unsigned i = 0; i < plant->cells; i++)
                 emf_v += isnan(plant->cell[i].forced_v) ? plant->cell[i].emf_v : plant->cell[i].forced_v;
+        plant->emf_v = emf_v;
+        plant->resistance_ohm = pack_resistance_ohm(plant);
         if (plant->played)
                 plant->current_a = plant->played->current_a;
         else
-                plant->current_a = port_current_a(plant, emf_v, pack_resistance_ohm(plant));
+                plant->current_a = port_current_a(plant, emf_v, plant->resistance_ohm);
         plant->pack_v = 0;
         for (unsigned i = 0; i < plant->cells; i++) {
                 struct plant_cell *cell = &plant->cell[i];

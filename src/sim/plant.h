@@ -40,6 +40,8 @@ struct inrush {
         double peak_a, time_constant_us;
 };
 
+struct parallel_bus;
+
 struct plant {
         const struct cell_model *model;
         struct scenario_board board;
@@ -55,6 +57,8 @@ struct plant {
         unsigned cells_a_chip; /* that share one die */
         double current_a;      /* the mean, without ripple */
         double pack_v, load_v;
+        double emf_v, resistance_ohm; /* of the whole pack */
+        struct parallel_bus *bus;     /* that it shares with others; NULL if it has the load to itself */
         struct plant_load load;
         struct inrush inrush;
         const struct cell_log_row *played; /* if set, it replaces the physics */

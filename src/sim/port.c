@@ -1,7 +1,7 @@
 /* The switches, and the load, charger and host beyond them. */
 #include <math.h>
 
-#include "sim/plant.h"
+#include "sim/parallel_bus.h"
 
 #define SHORT_CIRCUIT_OHM 0.005
 #define CABLE_OHM 0.005
@@ -97,9 +97,17 @@ static double passive_current_a(const struct plant *plant, double emf_v) {
         return 0;
 }
 
+static double shared_bus_v(const struct parallel_bus *bus) {
+        const struct plant_load *inverter = &bus->plants[0]->load;
+
+        return parallel_bus_voltage_v(bus, allowed_demand_a(inverter), charger_ceiling_v(inverter));
+}
+
 double port_current_a(const struct plant *plant, double emf_v, double resistance_ohm) {
         if (plant_has(plant, DEFECT_SHORT_CIRCUIT) && plant_conducts(plant, PATH_DISCHARGE))
                 return -emf_v / (resistance_ohm + SHORT_CIRCUIT_OHM);
+        if (plant->bus)
+                return parallel_bus_current_a(plant, shared_bus_v(plant->bus));
         return load_current_a(plant, emf_v, resistance_ohm) + passive_current_a(plant, emf_v);
 }
 
@@ -137,6 +145,24 @@ static void tick_load_voltage(struct plant *plant, double resistance_ohm) {
                 plant->load_v -= plant->load_v * (PLANT_TICK_S / LOAD_DISCHARGE_S);
 }
 
+static bool is_any_precharging(const struct parallel_bus *bus) {
+        for (unsigned i = 0; i < bus->count; i++)
+                if (is_precharging(bus->plants[i]))
+                        return true;
+        return false;
+}
+
+/* While nothing holds the bus, each pack in turn acts on the capacitors that all share. */
+static void tick_shared_voltage(struct plant *plant, double resistance_ohm) {
+        struct parallel_bus *bus = plant->bus;
+        double held_v = shared_bus_v(bus);
+
+        plant->load_v = isnan(held_v) ? bus->floating_v : held_v;
+        if (isnan(held_v) && (is_precharging(plant) || !is_any_precharging(bus)))
+                tick_load_voltage(plant, resistance_ohm);
+        bus->floating_v = plant->load_v;
+}
+
 static bool feeds_host(const struct plant *plant) {
         if (plant_has(plant, DEFECT_SHORT_CIRCUIT))
                 return false;
@@ -159,7 +185,10 @@ void port_tick(struct plant *plant, double resistance_ohm) {
                 load->obeyed = *load->advice;
                 load->listens_at_us = plant->now_us + LOAD_REACTION_US;
         }
-        tick_load_voltage(plant, resistance_ohm);
+        if (plant->bus)
+                tick_shared_voltage(plant, resistance_ohm);
+        else
+                tick_load_voltage(plant, resistance_ohm);
         if (plant->board.host_supply != HOST_SEPARATE && feeds_host(plant))
                 plant->host_fed_at_us = plant->now_us;
 }

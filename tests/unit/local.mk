@@ -67,6 +67,7 @@ tests_unit_unit_SOURCES = \
 	%D%/reports.h \
 	%D%/rs485/answers.c \
 	%D%/sim/ladder.c \
+	%D%/sim/parallel_bus.c \
 	%D%/sim/plant.c \
 	%D%/store/database.c \
 	%D%/store/history.c \
