@@ -171,6 +171,12 @@ static const struct setting precharge[] = {
         END,
 };
 
+static const struct setting join[] = {
+        REAL("current_a", struct join_settings, current_a, 0.01, 5000, REQUIRED),
+        REAL("resistance_mohm", struct join_settings, resistance_mohm, 0.1, 100000, REQUIRED),
+        END,
+};
+
 const struct setting switches_table[] = {
         CHOICE("driver", struct config, board.switch_driver, switch_driver_name, REQUIRED | NEEDS_RESTART),
         CHOICE("on_stop", struct config, board.on_stop, stop_policy_name, 0),
@@ -183,6 +189,7 @@ const struct setting switches_table[] = {
         GROUP("discharge_feedback_gpio", struct config, board.lines[LINE_DISCHARGE_FEEDBACK], gpio_table, PART),
         GROUP("precharge_gpio", struct config, board.lines[LINE_PRECHARGE_COIL], gpio_table, PART),
         GROUP("precharge", struct config, pack.switches.precharge, precharge, NOTES_PRESENCE),
+        GROUP("join", struct config, pack.switches.join, join, NOTES_PRESENCE),
         GROUP("interlock_gpio", struct config, board.lines[LINE_INTERLOCK], gpio_table, PART),
         GROUP("heartbeat_gpio", struct config, board.lines[LINE_HEARTBEAT], gpio_table, PART),
         END,

@@ -342,6 +342,24 @@ static void check_ripple(struct reader *reader, const struct config *config, int
                                config->scan_interval_ms, needed_ms);
 }
 
+static void check_join(struct reader *reader, const struct config *config) {
+        const struct fault_settings *faults = config->pack.protection.faults;
+        double join_a = config->pack.switches.join.current_a;
+        double trip_a = fmin(faults[FAULT_CHARGE_OVERCURRENT].trip, faults[FAULT_DISCHARGE_OVERCURRENT].trip);
+
+        if (!board_measures_load(&config->board, config->pack.cells))
+                reader_error(
+                        reader, "switches.join",
+                        "switches.join needs the voltage of the bus; add a load_voltage_sensor group, or a "
+                        "protector with its PACK pin on the bus");
+        if (join_a >= trip_a)
+                reader_error(
+                        reader, "switches.join.current_a",
+                        "switches.join.current_a = %g would trip the pack as it joins; keep it below the "
+                        "lower overcurrent level, %g A",
+                        join_a, trip_a);
+}
+
 void config_check_board(struct reader *reader, const struct config *config) {
         const struct board_settings *board = &config->board;
         /* A hard limit that follows a wrong trip level is NaN. */
@@ -360,6 +378,9 @@ void config_check_board(struct reader *reader, const struct config *config) {
                 scan_us += check_frontend(reader, config);
         if (board->protector.present && protector_sound && limits_known)
                 scan_us += check_protector(reader, config);
+        if (config->pack.switches.join.present && protector_sound &&
+            (limits_known || !board->protector.present))
+                check_join(reader, config);
         if (board->balancer.pwm.present && protector_sound && limits_known) {
                 config_check_balancer(reader, config);
                 scan_us += board_settle_us(board, config->pack.cells);

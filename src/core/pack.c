@@ -5,6 +5,7 @@
 
 #include "core/advisories.h"
 #include "core/protect/diagnosis.h"
+#include "core/protect/joining.h"
 
 /* After a stall this long, the current of the moment says nothing about the time between. */
 #define LONGEST_INTEGRATION_S 10.0
@@ -16,6 +17,8 @@ struct step {
         struct balancers_context balancers;
         struct switch_check_context switches;
         struct diode_context diodes;
+        struct joining joining;
+        bool was_offered[PATH_COUNT];
 };
 
 static double moved_ah(const struct measurement *measurement, double elapsed_s) {
@@ -69,6 +72,7 @@ static struct step begin_step(struct pack *pack, const struct measurement *measu
                                                        .elapsed_us = pack->elapsed_us };
         for (enum path path = 0; path < PATH_COUNT; path++)
                 step.switches.bypassed[path] = diode_guard_shows(&pack->diode_guard, path);
+        memcpy(step.was_offered, pack->switching.offered, sizeof(step.was_offered));
         step.diodes = (struct diode_context){ .switching = &pack->switching,
                                               .protection = &pack->protection,
                                               .settings = &settings->protection,
@@ -77,6 +81,26 @@ static struct step begin_step(struct pack *pack, const struct measurement *measu
                                                            !settings->switches.parallel_fets,
                                               .elapsed_us = pack->elapsed_us };
         return step;
+}
+
+static bool is_stopped(const struct pack *pack, enum path path) {
+        enum restriction_kind kind = path == PATH_CHARGE ? RESTRICT_STOP_CHARGE : RESTRICT_STOP_DISCHARGE;
+
+        return restrictions_left_s(&pack->restrictions, kind) > 0;
+}
+
+static bool is_banned(const struct pack *pack, enum path path) {
+        return pack->forbidden[path] || pack->stopping || is_stopped(pack, path);
+}
+
+static void check_bus(struct pack *pack, struct step *step) {
+        unsigned faulted = fault_set_opens(pack->protection.raised);
+        bool is_wanted[PATH_COUNT];
+
+        for (enum path path = 0; path < PATH_COUNT; path++)
+                is_wanted[path] = !is_banned(pack, path) && !(faulted & (1U << path));
+        step->joining = joining_of(&pack->settings.switches, &pack->switching, &pack->readings);
+        joining_diagnose(&step->joining, is_wanted, pack->symptoms);
 }
 
 /* Each fault gets its symptom from one check. Credibility, overload and reversal only add to one. */
@@ -100,6 +124,7 @@ static void find_symptoms(struct pack *pack, struct step *step) {
         reversal_step(&pack->reversal, &reversal, symptoms);
 
         switch_check_step(&pack->switch_check, &pack->switching, &step->switches, symptoms);
+        check_bus(pack, step);
         symptoms[FAULT_BODY_DIODE] = diode_guard_symptom(&step->diodes);
         charger_check_step(&pack->charger, &charger, &pack->protection, symptoms);
         balancers_count(&pack->balancers, &step->balancers, symptoms);
@@ -108,18 +133,12 @@ static void find_symptoms(struct pack *pack, struct step *step) {
         diagnose_chip_trips(&pack->readings.trips, symptoms);
 }
 
-static bool is_stopped(const struct pack *pack, enum path path) {
-        enum restriction_kind kind = path == PATH_CHARGE ? RESTRICT_STOP_CHARGE : RESTRICT_STOP_DISCHARGE;
-
-        return restrictions_left_s(&pack->restrictions, kind) > 0;
-}
-
 static void command_switches(struct pack *pack, const struct step *step) {
         struct switch_inputs inputs = switch_inputs_of(&step->switches);
 
         for (enum path path = 0; path < PATH_COUNT; path++)
-                inputs.path[path].unwanted =
-                        pack->forbidden[path] || pack->stopping || is_stopped(pack, path);
+                inputs.path[path].unwanted = is_banned(pack, path) || step->joining.waits[path];
+        inputs.precharged = inputs.precharged && step->joining.is_near;
         switching_step(&pack->switching, pack->settings.switches, &pack->protection, inputs);
         diode_guard_step(&pack->diode_guard, &step->diodes);
 }
@@ -206,6 +225,8 @@ static void set_limits(struct pack *pack, const struct step *step) {
                 input.ceiling_a[path] =
                         fmin(input.ceiling_a[path],
                              diode_guard_ceiling_a(&pack->diode_guard, &settings->protection, path));
+        for (enum path path = 0; path < PATH_COUNT; path++)
+                input.has_joined[path] = settings->switches.join.present && !step->was_offered[path];
         limits_step(&pack->limits, &input);
 }
 

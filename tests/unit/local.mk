@@ -53,6 +53,8 @@ tests_unit_unit_SOURCES = \
 	%D%/core/protect/fault_state.c \
 	%D%/core/protect/faults.c \
 	%D%/core/protect/intermittent.c \
+	%D%/core/protect/joining.c \
+	%D%/core/protect/live_bus.c \
 	%D%/core/protect/protection.c \
 	%D%/core/protect/qualifiers.c \
 	%D%/core/protect/readings.h \

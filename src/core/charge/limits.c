@@ -143,6 +143,9 @@ static void move_current(struct limits *limits, const struct limits_input *input
         double step_a = full_current_a(input, path) * input->elapsed_s / input->settings->ramp_s;
         double flowing_a = path_current_a(path, input->readings->current_a);
 
+        /* It gets its share of the current at once, so a limit that crept up would hold back every pack. */
+        if (input->has_joined[path])
+                step_a = INFINITY;
         limits->current_a[path] =
                 ramp(limits->current_a[path], flowing_a, fmin(target_a, input->ceiling_a[path]), step_a);
 }

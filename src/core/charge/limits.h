@@ -35,6 +35,7 @@ struct limits_input {
         const struct cell_model *model;
         double capacity_ah, rest_current_a;
         double ceiling_a[PATH_COUNT]; /* 0 for a path that is off, or about to be */
+        bool has_joined[PATH_COUNT];  /* the path has just closed onto a bus that other packs share */
         double soc_cap_pct;           /* which holds even when a full charge is due; infinite for none */
         double soc_pct, soc_sigma_pct;
         double surplus_pct; /* what balancing has learned, of all cells together; NaN if it learns none */

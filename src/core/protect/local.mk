@@ -14,6 +14,8 @@ libbmsd_a_SOURCES += \
 	%D%/fault_state.c \
 	%D%/fault_state.h \
 	%D%/faults.def \
+	%D%/joining.c \
+	%D%/joining.h \
 	%D%/overload.c \
 	%D%/overload.h \
 	%D%/permits.c \

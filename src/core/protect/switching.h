@@ -12,16 +12,24 @@ struct precharge_settings {
         double target_pct; /* of the pack's voltage */
 };
 
+/* For a pack that shares its bus with others. */
+struct join_settings {
+        bool present;
+        double current_a;       /* the most that closing a switch may cause */
+        double resistance_mohm; /* of the pack and its cables, at its lowest */
+};
+
 struct switch_settings {
         bool contactors, single_contactor; /* set from the board */
         bool parallel_fets;
         unsigned stop_timeout_ms;
         struct precharge_settings precharge;
+        struct join_settings join;
 };
 
 /* What the switches' logic needs to know of one path. */
 struct path_state {
-        bool unwanted; /* the owner has banned it, or bmsd is stopping */
+        bool unwanted; /* the owner has banned it, bmsd is stopping, or it waits to join a live bus */
         bool seen_closed;
         bool flows;     /* more than a leak, in its own direction */
         bool quiet;     /* known not to */

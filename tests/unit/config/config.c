@@ -66,6 +66,8 @@ static const struct { const char *board, *old, *new, *complaint; } mistakes[] = 
         { NO_PROTECTOR_BOARD, "mv_per_a = 4", "mv_per_a = -10", "trip_a = 250 can never be seen" },
         { NO_PROTECTOR_BOARD, "mv_per_v = 50", "mv_per_v = 100", "use a larger divider" },
         { NO_PROTECTOR_BOARD, "precharge_gpio: ", "# ", "go together" },
+        { NO_PROTECTOR_BOARD, "switches: {", "switches: { join: { current_a = 120; resistance_mohm = 5; };", "below the lower overcurrent level, 120 A" },
+        { EXAMPLE("bq76920-only"), "switches: {", "switches: { join: { current_a = 1; resistance_mohm = 5; };", "needs the voltage of the bus" },
         { DEMO_BOARD, "sampling_ms = 60", "modules = 2", "frontend.modules does not apply to the max14921 driver" },
         { DEMO_BOARD, " reference_v = 4.096;", "", "frontend.adc.reference_v is missing, and the max11163 driver needs it" },
         { DEMO_BOARD, "charge_overcurrent_a = 200;", "", "protector.limits.charge_overcurrent_a is missing" },

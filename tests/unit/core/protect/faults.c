@@ -65,6 +65,8 @@ static const struct duty {
         { "balancer_ineffective",             .opens = 0 },
         { "balancer_lost",                    .opens = 0 },
         { "bleeder_stuck",                    .opens = 0 },
+        { "bus_above_pack",                   .opens = 0 },
+        { "bus_below_pack",                   .opens = 0 },
         { "protector_reset",                  .opens = 0 },
         { "storage_failed",                   .opens = 0 },
 };
