@@ -2,6 +2,7 @@
  * is deaf for as long as the emulated buses would have kept it. */
 #include <poll.h>
 #include <stdio.h>
+#include <string.h>
 #include <sys/eventfd.h>
 #include <sys/timerfd.h>
 
@@ -29,7 +30,8 @@ static struct {
 /* Each alert is a real trip of the emulated protector, and is then undone so that the next can be too. */
 static struct {
         bool under_way, heard_at_once;
-        struct simulator simulator;
+        void *simulator; /* a copy, with its chips */
+        size_t simulator_bytes;
         struct scanner scanner;
         int64_t emulator_ns, tripped_at_us;
 } alert;
@@ -118,7 +120,7 @@ static void end_alert(struct io *io, struct scanner *scanner) {
                 run.unanswered++;
         else if (commanded_at_us != NEVER)
                 add_alert(commanded_at_us);
-        *(struct simulator *) io = alert.simulator;
+        memcpy(io, alert.simulator, alert.simulator_bytes);
         *scanner = alert.scanner;
         alert.under_way = false;
         atomic_store(&run.edge_ns, 0);
@@ -133,6 +135,15 @@ static void start_measuring(const struct control *control) {
         atomic_store(&run.measuring, true);
 }
 
+static void save_simulator(const struct simulator *simulator) {
+        alert.simulator_bytes = sizeof(*simulator) + simulator_chip_bytes(&simulator->board);
+        if (!alert.simulator)
+                alert.simulator = malloc(alert.simulator_bytes);
+        if (!alert.simulator)
+                abort();
+        memcpy(alert.simulator, simulator, alert.simulator_bytes);
+}
+
 /* Lets simulated time reach the deadline, and real time the end of what the buses were doing. */
 static bool catch_up(struct io *io, int64_t deadline_us, struct gpio *edge) {
         const struct control *control = bench_control(io);
@@ -140,7 +151,7 @@ static bool catch_up(struct io *io, int64_t deadline_us, struct gpio *edge) {
         bool alerted = bench_wait_unpaced(run.original, io, deadline_us, edge);
 
         if (run.alerts) {
-                alert.simulator = *(struct simulator *) io;
+                save_simulator((const struct simulator *) io);
                 alert.scanner = control->scanner;
         }
         if (free_at_us > kernel_now_us())
