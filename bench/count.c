@@ -11,7 +11,7 @@
 
 struct counts {
         int64_t spi_calls, i2c_calls, gpio_calls, iio_calls, sleep_calls, spi_bytes, i2c_bytes, wire_us;
-        int64_t emulator_ns, paced_ns;
+        int64_t i2c_wire_us, emulator_ns, paced_ns;
 };
 
 /* A device's ops point at the copy, from which the original is found. */
@@ -85,6 +85,7 @@ static int i2c_transfer(struct i2c *i2c, const uint8_t *tx, size_t tx_length, ui
         if (rx_length == 0)
                 counter.commanded_at_us = io_now_us(counter.io);
         counter.totals.i2c_calls++;
+        counter.totals.i2c_wire_us += io_now_us(counter.io) - span.simulated_us;
         counter.totals.i2c_bytes += (int64_t) (tx_length + rx_length);
         span_end(span, true);
         return r;
@@ -269,6 +270,7 @@ void count_report(void) {
         PER_SCAN(spi_bytes);
         PER_SCAN(i2c_bytes);
         PER_SCAN(wire_us);
+        PER_SCAN(i2c_wire_us);
         PER_SCAN(emulator_ns);
         printf("others_ns %g\nscan_hz %g\noverruns %g\nreadings %u\n",
                (double) (counter.others_ns - counter.others_at_start_ns) / scans,
