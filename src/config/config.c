@@ -141,7 +141,9 @@ static void check_reload(struct reader *reader, const struct config *running, co
         if (protector_driver_at(protector->driver)
                     ->change_interrupts(&running->board.protector, protector, config->pack.cells))
                 reader_error(reader, "protector.limits",
-                             "this changes the limits inside the protector, which switches charging and discharging off for about a second; set protector.allow_interruption = true to accept that, or give "
+                             "this changes the limits inside the protector, which switches charging and "
+                             "discharging off for about a second; set protector.allow_interruption = true to "
+                             "accept that, or give "
                              "protector.limits the values it has now");
 }
 

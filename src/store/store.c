@@ -298,7 +298,8 @@ static void check_takeover(struct store *store, bool had_database) {
                 return;
         if (store->db && saved_check(store->db) == SQLITE_OK)
                 return;
-        log_error("%s: its latches and bans cannot be read, so charging and discharging stay switched off until bmsctl clear-faults",
+        log_error("%s: its latches and bans cannot be read, so charging and discharging stay switched off "
+                  "until bmsctl clear-faults",
                   store->path);
         store->latches_lost = true;
         raise_latches_unreadable(&record.latches);
