@@ -290,6 +290,8 @@ void board_finish(struct board *board, struct measurement *measurement) {
         else if (board_note(board, PART_PROTECTOR,
                             protector->driver->measure(protector, &board->role, measurement)) < 0)
                 measurement->observed |= FAULT_BIT(FAULT_PROTECTOR_LOST);
+        if (protector && board->frontend)
+                secondary_note(&board->secondary, measurement, io_now_us(board->io));
         read_the_rest(board, measurement);
 }
 

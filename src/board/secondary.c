@@ -16,6 +16,16 @@ static bool is_quiet(const struct secondary_schedule *schedule, const struct mea
         return !isnan(measurement->stack_v);
 }
 
+/* A pulse of the load that only the protector caught must not stand for a second. */
+void secondary_note(struct secondary_schedule *schedule, const struct measurement *measurement,
+                    int64_t now_us) {
+        for (unsigned i = 0; i < measurement->cells; i++) {
+                if (fabs(measurement->secondary_cell_v[i] - schedule->secondary_v[i]) > MOVED_V)
+                        schedule->every_scan_until_us = now_us + CATCH_UP_US;
+                schedule->secondary_v[i] = measurement->secondary_cell_v[i];
+        }
+}
+
 bool secondary_is_due(struct secondary_schedule *schedule, const struct measurement *measurement,
                       bool paths_closed, int64_t now_us) {
         if (!paths_closed || !is_quiet(schedule, measurement))

@@ -13,6 +13,7 @@ static unsigned readings_in(unsigned scans, bool paths_closed) {
         for (unsigned scan = 0; scan < scans; scan++) {
                 now_us += 250 * US_PER_MS;
                 count += secondary_is_due(&schedule, &readings, paths_closed, now_us);
+                secondary_note(&schedule, &readings, now_us);
         }
         return count;
 }
@@ -31,6 +32,15 @@ TEST(a_step_of_a_cell_is_followed_until_the_protector_has_caught_up) {
         readings.cell_v[CELLS - 1] += 0.002;
         ck_assert_uint_eq(readings_in(3, true), 3);
         ck_assert_uint_eq(readings_in(3, true), 0);
+}
+
+TEST(a_pulse_that_only_the_protector_caught_is_read_again_at_once) {
+        settle();
+        set_cells(readings.secondary_cell_v, readings.cell_v);
+        readings_in(9, true);
+        readings.secondary_cell_v[0] -= 0.2;
+        readings_in(1, true);
+        ck_assert_uint_eq(readings_in(2, true), 2);
 }
 
 TEST(every_scan_reads_it_while_a_switch_is_open_or_the_front_end_lacks_a_reading) {
