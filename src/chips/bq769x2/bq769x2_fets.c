@@ -89,11 +89,14 @@ static int drive_high_side(struct bq769x2 *chip, const enum switch_command comma
                 if (must_bypass || (command[path] == SWITCH_CLOSE && chip->contact[path] == CONTACT_OPEN))
                         release = release || chip->held_off[path] || now_us >= chip->release_again_at_us;
         }
+        if (command[PATH_CHARGE] == SWITCH_CLOSE && command[PATH_DISCHARGE] == SWITCH_CLOSE)
+                release = release || !chip->has_released;
         /* The one documented way to release a FET releases both, so the other is latched off again at once.
          * FET_CONTROL could do it in one step, but TI's manual gives two bit orders for it. */
         if (release) {
                 r = bq_command(&chip->link, BQ_ALL_FETS_ON);
                 chip->held_off[PATH_CHARGE] = chip->held_off[PATH_DISCHARGE] = false;
+                chip->has_released = r == 0 && chip->answering;
                 chip->release_again_at_us = now_us + FET_TURN_ON_US;
         }
         for (enum path path = 0; path < PATH_COUNT; path++) {

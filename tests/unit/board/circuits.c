@@ -89,6 +89,27 @@ TEST_ROWS(a_blocked_fet_is_turned_on_for_the_permitted_direction_only, BOARDS *C
         ck_assert_uint_eq(rig->ever_raised & ~FAULT_BIT(FAULT_CHARGE_UNDERTEMPERATURE), 0);
 }
 
+TEST_ROWS(a_restart_releases_a_fet_that_only_the_diode_guard_keeps_on, BOARDS) {
+        struct rig *rig = rig_with_one_fet_off(every_board[_i], &blockages[4]);
+
+        if (!rig)
+                return;
+
+        double current_a = 0.3 * rig->config.pack.capacity_ah;
+        rig_set_current(rig, current_a);
+        rig_run(rig, 2);
+        rig_kill(rig);
+        rig_start(rig, 0);
+        rig->pack->forbidden[PATH_DISCHARGE] = false;
+        rig_run(rig, 8);
+
+        unsigned switchings = rig->switchings[PATH_DISCHARGE];
+        ck_assert(rig->plant->switch_on[PATH_DISCHARGE]);
+        rig_set_current(rig, -current_a);
+        rig_run(rig, 2);
+        ck_assert_uint_eq(rig->switchings[PATH_DISCHARGE], switchings);
+}
+
 TEST(a_fet_that_cannot_be_turned_on_opens_both_and_an_obedient_load_then_goes_gently) {
         struct rig *rig = settle_rig(load_stiff_rig(EXAMPLE("bq76920-only")));
 
