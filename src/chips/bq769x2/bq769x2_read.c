@@ -130,7 +130,10 @@ int bq769x2_read_counter(struct bq769x2 *chip, double *ret_moved_ah) {
 /* The current register holds one sample of 3 ms, in which an inverter's ripple would alias. */
 int bq769x2_read_current(struct bq769x2 *chip, double *ret_a) {
         uint16_t word = 0;
-        int r = bq_peek(&chip->link, BQ_DASTATUS5, BQ_DASTATUS5_CC1, &word);
+        /* The first mean after programming may have begun in the old units. */
+        bool mean_is_sound = io_now_us(chip->link.io) >= chip->ready_at_us + RESTART_US;
+        int r = mean_is_sound ? bq_peek(&chip->link, BQ_DASTATUS5, BQ_DASTATUS5_CC1, &word)
+                              : bq_read_word(&chip->link, BQ_REG_CC2, &word);
 
         *ret_a = (int16_t) word * chip->image.current_unit_a;
         return r;

@@ -9,6 +9,7 @@ enum bq_register {
         BQ_REG_CELLS = 0x14,
         BQ_REG_STACK = 0x34,
         BQ_REG_PACK_PIN = 0x36,
+        BQ_REG_CC2 = 0x3A,
         BQ_REG_SUBCOMMAND = 0x3E,
         BQ_REG_BUFFER = 0x40,
         BQ_REG_CHECKSUM = 0x60,
