@@ -24,6 +24,7 @@
 #define SHORTING_US_PER_UF 40000
 #define PARASITIC_GAIN 128
 #define THERMISTOR_AGREEMENT_V 0.005
+#define THERMISTOR_JUMP_V 0.1
 /* The stack is not held, so it carries the load's ripple. */
 #define STACK_AGREEMENT_V 0.05
 #define STACK_RATIO_SHIFT_V 0.01
@@ -189,6 +190,7 @@ static int resample(struct max1492x *chip) {
 static int read_thermistors(struct max1492x *chip, struct measurement *measurement, double divided_v,
                             bool *all_alike) {
         const struct frontend_settings *settings = chip->context.settings;
+        bool has_jumped = false;
 
         for (unsigned i = 0, sensor = 0; i < MAX1492X_THERMISTORS; i++) {
                 double volts = chip->thermistor_v[i];
@@ -203,12 +205,17 @@ static int read_thermistors(struct max1492x *chip, struct measurement *measureme
                                                THERMISTOR_AGREEMENT_V, &volts);
                 if (r < 0)
                         return r;
+                has_jumped = has_jumped || fabs(volts - chip->thermistor_v[i]) > THERMISTOR_JUMP_V;
                 chip->thermistor_v[i] = volts;
                 *all_alike = *all_alike && volts == divided_v;
                 thermistor_record(&settings->thermistor, chip->capabilities.thermistor, volts, measurement,
                                   sensor++);
         }
-        return 0;
+        /* A bus that has just died with zeros gives a good status, and leaves the ADC on an earlier input. */
+        if (!has_jumped)
+                return 0;
+        chip->phase = PHASE_IDLE;
+        return max1492x_exchange_with_retries(chip, MAX1492X_STACK);
 }
 
 static int finish_scan(struct max1492x *chip, const struct extremes *cells, struct measurement *measurement) {
