@@ -119,6 +119,7 @@ static void find_symptoms(struct pack *pack, struct step *step) {
         step->switches.cells_in_doubt = cells_are_in_doubt(&pack->protection, symptoms);
         credibility_step(&pack->credibility, &pack->readings, step->switches.cells_in_doubt, step->elapsed_s,
                          symptoms);
+        doubt_currents(pack->readings.current_in_doubt, symptoms);
         doubt_temperatures(&pack->protection, symptoms);
         overload_step(&pack->overload, &settings->protection, step->elapsed_s, symptoms);
         reversal_step(&pack->reversal, &reversal, symptoms);

@@ -46,6 +46,13 @@ void credibility_step(struct credibility *credibility, const struct measurement 
                 low->restart = true;
 }
 
+void doubt_currents(bool in_doubt, struct symptom symptoms[FAULT_COUNT]) {
+        symptoms[FAULT_CHARGE_OVERCURRENT].suspect = in_doubt;
+        symptoms[FAULT_DISCHARGE_OVERCURRENT].suspect = in_doubt;
+        symptoms[FAULT_CHARGE_OVERCURRENT_ABUSE].restart = in_doubt;
+        symptoms[FAULT_DISCHARGE_OVERCURRENT_ABUSE].restart = in_doubt;
+}
+
 static bool is_or_was_seen(const struct protection *protection, const struct symptom *symptoms,
                            enum fault fault) {
         const struct fault_state *state = &protection->faults[fault];

@@ -23,3 +23,6 @@ void credibility_step(struct credibility *credibility, const struct measurement 
 
 /* Marks those of the temperature limits, since a protector takes a broken thermistor for cold or heat. */
 void doubt_temperatures(const struct protection *protection, struct symptom symptoms[FAULT_COUNT]);
+
+/* Marks those of the current limits, while what measures the current may have frozen. */
+void doubt_currents(bool in_doubt, struct symptom symptoms[FAULT_COUNT]);

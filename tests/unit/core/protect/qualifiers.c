@@ -57,6 +57,16 @@ TEST_ROWS(a_reading_at_the_end_of_the_range_counts_only_while_the_other_extreme_
         }
 }
 
+TEST_ROWS(a_current_from_a_frozen_adc_earns_no_latch, 2) {
+        bool in_doubt = _i;
+
+        doubt_currents(in_doubt, symptoms);
+        ck_assert_int_eq(symptoms[FAULT_CHARGE_OVERCURRENT].suspect, in_doubt);
+        ck_assert_int_eq(symptoms[FAULT_DISCHARGE_OVERCURRENT].suspect, in_doubt);
+        ck_assert_int_eq(symptoms[FAULT_CHARGE_OVERCURRENT_ABUSE].restart, in_doubt);
+        ck_assert_int_eq(symptoms[FAULT_DISCHARGE_OVERCURRENT_ABUSE].restart, in_doubt);
+}
+
 static fault_set suspect_temperatures(void) {
         fault_set suspects = 0;
 
