@@ -58,7 +58,11 @@ static void judge_stopped(struct host *host) {
                 return;
         if (judge->config->board.on_stop == STOP_OPEN && rig_open_paths(host->rig) != OPENS_BOTH)
                 judge_convict(judge, HAZARD_LEFT_ON, "a switch is closed");
-        if (plant->precharge_on || plant->balancer_running || rig_bleeding_count(host->rig) > 0)
+        /* A protector that is left to hold its FETs finishes its own precharge. */
+        bool chip_precharges = judge->config->board.on_stop == STOP_HOLD &&
+                               !judge->config->board.lines[LINE_PRECHARGE_COIL].present;
+        if ((plant->precharge_on && !chip_precharges) || plant->balancer_running ||
+            rig_bleeding_count(host->rig) > 0)
                 judge_convict(judge, HAZARD_LEFT_ON, "the precharge or a balancer is on");
 }
 
