@@ -31,6 +31,7 @@ tests_unit_unit_SOURCES = \
 	%D%/config/config.c \
 	%D%/config/draft.c \
 	%D%/config/edit.h \
+	%D%/config/manual.c \
 	%D%/config/risks.c \
 	%D%/core/balance/active_balancing.c \
 	%D%/core/balance/bad_cells.c \

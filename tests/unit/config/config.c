@@ -258,12 +258,11 @@ static void assert_documented(const struct setting *group, const char *page) {
         }
 }
 
+/* manual.c does more for bmsd.conf(5). */
 TEST(the_man_pages_name_every_setting_and_defect) {
-        CLEANUP(freep) char *settings = read_page("bmsd.conf.5");
         CLEANUP(freep) char *budgets = read_page("bmsd-budget.5");
         CLEANUP(freep) char *scenarios = read_page("bmsd-scenario.5");
 
-        assert_documented(&config_root, settings);
         assert_documented(&scenario_root, scenarios);
         assert_documented(&budget_root, budgets);
         for (enum defect defect = 0; defect < DEFECT_COUNT; defect++)

@@ -1,5 +1,4 @@
-/* What each fault does, set against a list of its own and the man page. */
-#include "base/text_file.h"
+/* What each fault does, set against a list of its own. config/manual.c holds its defaults to the man page. */
 #include "core/protect/permits.h"
 #include "unit.h"
 
@@ -119,71 +118,6 @@ TEST_ROWS(each_fault_does_its_duty, COUNT_OF(duties)) {
         ck_assert_int_eq(cells_are_in_doubt(&protection, symptoms), duty->spoils_cells);
         protection_remember(&protection, kept);
         ck_assert_int_eq(kept[fault].raised, duty->outlives_a_restart);
-}
-
-static double seconds_in(const char *text) {
-        char *unit;
-        double value = strtod(text, &unit);
-
-        return strncmp(unit, " h", 2) == 0 ? value * S_PER_H : value;
-}
-
-/* Splits ".It name Ta trip Ta delay Ta release". Returns whether the line is such a row. */
-static bool split_row(char *line, char *columns[4]) {
-        if (strncmp(line, ".It ", 4) != 0)
-                return false;
-        columns[0] = line + 4;
-        for (unsigned i = 1; i < 4; i++) {
-                char *separator = strstr(columns[i - 1], " Ta ");
-
-                if (!separator)
-                        return false;
-                *separator = '\0';
-                columns[i] = separator + 4;
-        }
-        return fault_from_name(columns[0]) < FAULT_COUNT;
-}
-
-static void assert_levels(const struct fault_settings *settings, const char *text) {
-        char *end;
-        double trip = strtod(text, &end);
-
-        if (end == text || strstr(text, "times") || strstr(text, "lfp"))
-                return;
-        ck_assert_double_eq(settings->trip, trip);
-        if (*end == ',')
-                assert_near(settings->release, strtod(end + 1, NULL), 1e-9);
-}
-
-static void assert_reaction(enum fault fault, const struct fault_settings *settings, const char *text) {
-        const char *trips = strstr(text, ", ");
-        bool latches = strstr(fault_rules[fault].name, "_abuse") || strcmp(text, "latched") == 0;
-
-        ck_assert_int_eq(settings->latch, latches);
-        ck_assert_double_eq(settings->release_delay_ms / 1000.0, latches ? 1 : seconds_in(text));
-        ck_assert_int_eq((fault_rules[fault].flags & BACKS_OFF) != 0, strstr(text, "doubling") != NULL);
-        if (!latches)
-                ck_assert_uint_eq(settings->max_trips, trips ? strtoul(trips + 2, NULL, 10) : 0);
-}
-
-TEST(the_defaults_are_those_of_the_man_page) {
-        CLEANUP(diagnostics_done) struct diagnostics diagnostics = { 0 };
-        CLEANUP(freep) char *page = text_file_read(SOURCE_DIR "/man/bmsd.conf.5", 1 << 20, &diagnostics);
-        const struct protection_settings *settings = default_settings();
-        unsigned rows = 0;
-
-        for (char *rest = page, *columns[4]; rest;) {
-                if (!split_row(strsep(&rest, "\n"), columns))
-                        continue;
-
-                enum fault fault = fault_from_name(columns[0]);
-                assert_levels(&settings->faults[fault], columns[1] + (columns[1][0] == '\\'));
-                ck_assert_double_eq(settings->faults[fault].delay_ms / 1000.0, seconds_in(columns[2]));
-                assert_reaction(fault, &settings->faults[fault], columns[3]);
-                rows++;
-        }
-        /* All but the eight limits, and three warnings that have no settings. */
-        ck_assert_uint_eq(rows, FAULT_COUNT - 11);
 }
 
 // clang-format off
