@@ -96,7 +96,8 @@ static void advise(const struct protector_settings *settings, struct chip_advice
                 chip_advise_on_bleeding(advice, groups == 1 ? MAX_BQ76920_BLEED_A : MAX_STACKED_BLEED_A);
         if (settings->alert_gpio.active_low || settings->alert_gpio.bias == BIAS_PULL_UP)
                 chip_warn(advice, "protector.alert_gpio",
-                          "ALERT of a BQ769x0 is active high, and a pull-up on it switches both FETs off; remove "
+                          "ALERT of a BQ769x0 is active high, and a pull-up on it switches both FETs off; "
+                          "remove "
                           "active_low and the pull-up");
 }
 
@@ -119,9 +120,22 @@ static int write_byte(struct bq769x0 *chip, uint8_t reg, unsigned value) {
         return bq_write(&chip->link, reg, &(uint8_t){ (uint8_t) value }, 1);
 }
 
+static bool is_measuring(const struct bq769x0 *chip) {
+        return (chip->state[REG_CONTROL1] & ~CONTROL1_LOAD_PRESENT) == CONTROL1_MEASURE &&
+               (chip->state[REG_CONTROL2] & ~CONTROL2_FETS) == CONTROL2_COUNT;
+}
+
+static bool holds_settings(const struct bq769x0 *chip) {
+        return is_measuring(chip) &&
+               memcmp(chip->state + REG_LIMITS, chip->limits.registers, sizeof(chip->limits.registers)) == 0;
+}
+
 static int read_state(struct bq769x0 *chip) {
         int r = bq_read(&chip->link, REG_STATUS, chip->state, sizeof(chip->state));
 
+        /* The CRC of a read does not cover the register's address, so the reply may be from another place. */
+        if (r == 0 && chip->ever_programmed && !holds_settings(chip))
+                r = bq_read(&chip->link, REG_STATUS, chip->state, sizeof(chip->state));
         if (r == 0 && (chip->state[REG_STATUS] & STATUS_NEVER_SET))
                 r = bq_bus_error(&chip->link, -EBADMSG, "the chip's status is impossible: SDA may be stuck");
         chip->answering = r == 0;
@@ -142,16 +156,6 @@ static int read_trim(struct bq769x0 *chip) {
                             "with its factory trim, this chip cannot be set to so high an undervoltage_v");
         chip->trimmed = r == 0;
         return r;
-}
-
-static bool is_measuring(const struct bq769x0 *chip) {
-        return (chip->state[REG_CONTROL1] & ~CONTROL1_LOAD_PRESENT) == CONTROL1_MEASURE &&
-               (chip->state[REG_CONTROL2] & ~CONTROL2_FETS) == CONTROL2_COUNT;
-}
-
-static bool holds_settings(const struct bq769x0 *chip) {
-        return is_measuring(chip) &&
-               memcmp(chip->state + REG_LIMITS, chip->limits.registers, sizeof(chip->limits.registers)) == 0;
 }
 
 static int program(struct bq769x0 *chip, struct measurement *measurement) {
@@ -214,7 +218,8 @@ static int check_health(struct bq769x0 *chip) {
                 &chip->link, -EIO,
                 faults & STATUS_CHIP_FAULT
                         ? "the chip reports an internal fault: check for transients and a missing TS resistor"
-                        : "ALERT was pulled high from outside, which switches the FETs off: remove any pull-up");
+                        : "ALERT was pulled high from outside, which switches the FETs off: remove any "
+                          "pull-up");
 }
 
 static unsigned word_at(const uint8_t *bytes) {
