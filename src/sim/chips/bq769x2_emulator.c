@@ -60,6 +60,7 @@ void bq769x2_emulator_reset(struct bq769x2_emulator *chip) {
         chip->power_on_reset = true;
         chip->subcommand = 0;
         chip->charge_user_ah = chip->counted_s = chip->cc1 = chip->cc1_sum = 0;
+        chip->cc1_samples = 0;
         reload_from_memory(chip);
 }
 

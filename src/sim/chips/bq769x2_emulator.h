@@ -33,6 +33,7 @@ struct bq769x2_emulator {
         unsigned ticks;
         double charge_user_ah, counted_s;
         double cc1_sum, cc1; /* in the unit of current; the first since the second was last set */
+        unsigned cc1_samples;
         bool has_bleeders, was_balancing;
         uint16_t balanced_inputs;
         int64_t balance_ends_at_us;

@@ -140,10 +140,12 @@ static void measure_current(struct bq769x2_emulator *chip) {
                 believed_ma(chip, plant_sensed_a(chip->plant, PLANT_TICK_US) * chip->settings->shunt_mohm +
                                           noise_mv) /
                 user_ma(chip);
+        chip->cc1_samples++;
         if (chip->ticks % SLOW_LOOP_TICKS != 0)
                 return;
-        chip->cc1 = chip->cc1_sum / SLOW_LOOP_TICKS;
+        chip->cc1 = chip->cc1_sum / chip->cc1_samples;
         chip->cc1_sum = 0;
+        chip->cc1_samples = 0;
 }
 
 static void run_guard(struct bq769x2_emulator *chip, unsigned index, struct guard guard) {
