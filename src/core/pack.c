@@ -139,7 +139,9 @@ static void command_switches(struct pack *pack, const struct step *step) {
 
         for (enum path path = 0; path < PATH_COUNT; path++)
                 inputs.path[path].unwanted = is_banned(pack, path) || step->joining.waits[path];
-        inputs.precharged = inputs.precharged && step->joining.is_near;
+        if (pack->settings.switches.join.present &&
+            !joining_has_settled(&pack->bus_near_us, &step->joining, pack->elapsed_us))
+                inputs.precharged = false;
         switching_step(&pack->switching, pack->settings.switches, &pack->protection, inputs);
         diode_guard_step(&pack->diode_guard, &step->diodes);
 }

@@ -60,6 +60,7 @@ struct pack {
         struct switch_check switch_check;
         struct protection protection;
         struct switching switching;
+        int64_t bus_near_us; /* see joining_has_settled() */
         struct diode_guard diode_guard;
         struct limits limits;
         struct totals totals;

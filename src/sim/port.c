@@ -145,22 +145,32 @@ static void tick_load_voltage(struct plant *plant, double resistance_ohm) {
                 plant->load_v -= plant->load_v * (PLANT_TICK_S / LOAD_DISCHARGE_S);
 }
 
-static bool is_any_precharging(const struct parallel_bus *bus) {
-        for (unsigned i = 0; i < bus->count; i++)
-                if (is_precharging(bus->plants[i]))
-                        return true;
-        return false;
+/* The mean of the packs that are precharging; 0 if none is. */
+static double precharging_v(const struct parallel_bus *bus) {
+        double sum_v = 0, count = 0;
+
+        for (unsigned i = 0; i < bus->count; i++) {
+                if (!is_precharging(bus->plants[i]))
+                        continue;
+                sum_v += bus->plants[i]->pack_v;
+                count++;
+        }
+        return count > 0 ? sum_v / count : 0;
 }
 
-/* While nothing holds the bus, each pack in turn acts on the capacitors that all share. */
-static void tick_shared_voltage(struct plant *plant, double resistance_ohm) {
+/* While nothing holds the bus, each plant moves its capacitors for a share of the time. */
+static void tick_shared_voltage(struct plant *plant) {
         struct parallel_bus *bus = plant->bus;
-        double held_v = shared_bus_v(bus);
+        double bus_v = shared_bus_v(bus);
 
-        plant->load_v = isnan(held_v) ? bus->floating_v : held_v;
-        if (isnan(held_v) && (is_precharging(plant) || !is_any_precharging(bus)))
-                tick_load_voltage(plant, resistance_ohm);
-        bus->floating_v = plant->load_v;
+        if (isnan(bus_v)) {
+                double towards_v = precharging_v(bus);
+                double time_constant_s = towards_v > 0 ? plant->board.precharge_ms / 1000 : LOAD_DISCHARGE_S;
+
+                bus_v = towards_v +
+                        (bus->floating_v - towards_v) * exp(-PLANT_TICK_S / bus->count / time_constant_s);
+        }
+        plant->load_v = bus->floating_v = bus_v < 1e-6 ? 0 : bus_v;
 }
 
 static bool feeds_host(const struct plant *plant) {
@@ -186,7 +196,7 @@ void port_tick(struct plant *plant, double resistance_ohm) {
                 load->listens_at_us = plant->now_us + LOAD_REACTION_US;
         }
         if (plant->bus)
-                tick_shared_voltage(plant, resistance_ohm);
+                tick_shared_voltage(plant);
         else
                 tick_load_voltage(plant, resistance_ohm);
         if (plant->board.host_supply != HOST_SEPARATE && feeds_host(plant))

@@ -4,6 +4,9 @@
 
 /* No pack that may discharge has less than this share of the voltage of another of its kind. */
 #define DEAD_BUS_SHARE 0.5
+/* While several packs precharge, the bus passes one and then another. Both would close before either could
+ * see that the other had. This is longer than a reading's age and a contactor's travel. */
+#define SETTLING_US US_PER_S
 
 /* A FET that an earlier run left on is on the bus already. */
 static bool is_off(const struct switching *switching, const struct measurement *readings, enum path path) {
@@ -24,16 +27,18 @@ static bool is_dead(const struct switch_settings *settings, const struct switchi
 struct joining joining_of(const struct switch_settings *settings, const struct switching *switching,
                           const struct measurement *readings) {
         if (!settings->join.present)
-                return (struct joining){ .is_near = true };
+                return (struct joining){ 0 };
 
         double pack_v = extremes_of(readings->cell_v, readings->cells).sum;
         double window_v = settings->join.current_a * settings->join.resistance_mohm / 1000;
         double above_v = readings->load_v - pack_v;
-        struct joining joining = { .is_near = above_v >= -window_v, .above_v = above_v };
+        struct joining joining = { .is_above = !(above_v <= window_v),
+                                   .is_below = !(above_v >= -window_v),
+                                   .above_v = above_v };
         bool surges[PATH_COUNT] = {
-                [PATH_CHARGE] = above_v > window_v,
+                [PATH_CHARGE] = joining.is_above,
                 [PATH_DISCHARGE] =
-                        !joining.is_near && !is_dead(settings, switching, readings->load_v, pack_v),
+                        joining.is_below && !is_dead(settings, switching, readings->load_v, pack_v),
         };
 
         /* A contactor passes both directions, and an unknown difference may have either sign. */
@@ -42,6 +47,17 @@ struct joining joining_of(const struct switch_settings *settings, const struct s
         for (enum path path = 0; path < PATH_COUNT; path++)
                 joining.waits[path] = surges[path] && is_off(switching, readings, path);
         return joining;
+}
+
+bool joining_has_settled(int64_t *near_us, const struct joining *joining, int64_t elapsed_us) {
+        if (joining->is_above || joining->is_below) {
+                *near_us = 0;
+                return false;
+        }
+
+        bool has_settled = *near_us >= SETTLING_US;
+        *near_us += elapsed_us;
+        return has_settled;
 }
 
 void joining_diagnose(const struct joining *joining, const bool is_wanted[PATH_COUNT],
@@ -54,6 +70,6 @@ void joining_diagnose(const struct joining *joining, const bool is_wanted[PATH_C
                 symptoms[FAULT_BUS_ABOVE_PACK] = symptoms[FAULT_BUS_BELOW_PACK] = symptom_unknown();
                 return;
         }
-        symptoms[FAULT_BUS_ABOVE_PACK] = symptom_if(waits && joining->is_near, 0, joining->above_v);
-        symptoms[FAULT_BUS_BELOW_PACK] = symptom_if(waits && !joining->is_near, 0, -joining->above_v);
+        symptoms[FAULT_BUS_ABOVE_PACK] = symptom_if(waits && joining->is_above, 0, joining->above_v);
+        symptoms[FAULT_BUS_BELOW_PACK] = symptom_if(waits && joining->is_below, 0, -joining->above_v);
 }

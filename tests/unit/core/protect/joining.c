@@ -19,6 +19,12 @@ static struct joining joining_at(double bus_v) {
         return joining_of(&settings, &switching, &readings);
 }
 
+static bool is_near(double bus_v) {
+        struct joining joining = joining_at(bus_v);
+
+        return !joining.is_above && !joining.is_below;
+}
+
 static unsigned waiting_at(double bus_v) {
         struct joining joining = joining_at(bus_v);
 
@@ -31,7 +37,7 @@ static const struct bus {
         unsigned fets_wait;
         bool is_near;
 } buses[] = {
-        { .bus_v = 16.5001, .fets_wait = C,     .is_near = true },
+        { .bus_v = 16.5001, .fets_wait = C },
         { .bus_v = 16.5,    .fets_wait = 0,     .is_near = true },
         { .bus_v = 16,      .fets_wait = 0,     .is_near = true },
         { .bus_v = 15.5,    .fets_wait = 0,     .is_near = true },
@@ -45,7 +51,7 @@ static const struct bus {
 
 TEST_EACH(a_fet_waits_for_its_own_direction_and_a_contactor_for_both, buses) {
         ck_assert_uint_eq(waiting_at(row->bus_v), row->fets_wait);
-        ck_assert_int_eq(joining_at(row->bus_v).is_near, row->is_near);
+        ck_assert_int_eq(is_near(row->bus_v), row->is_near);
         settings.contactors = true;
         ck_assert_uint_eq(waiting_at(row->bus_v), row->fets_wait ? C | D : 0);
 }
@@ -53,7 +59,7 @@ TEST_EACH(a_fet_waits_for_its_own_direction_and_a_contactor_for_both, buses) {
 TEST_EACH(a_pack_with_a_bus_of_its_own_never_waits, buses) {
         settings.join.present = false;
         ck_assert_uint_eq(waiting_at(row->bus_v), 0);
-        ck_assert(joining_at(row->bus_v).is_near);
+        ck_assert(is_near(row->bus_v));
 }
 
 TEST(a_pack_whose_own_voltage_is_unknown_waits) {
@@ -79,10 +85,28 @@ TEST(a_precharge_may_raise_the_bus_until_its_time_is_up) {
         switching.precharge = true;
         switching.precharging_us = 3 * US_PER_S - 1;
         ck_assert_uint_eq(waiting_at(15), 0);
-        ck_assert(!joining_at(15).is_near);
+        ck_assert(!is_near(15));
         ck_assert_uint_eq(waiting_at(17), C);
         switching.precharging_us++;
         ck_assert_uint_eq(waiting_at(15), D);
+}
+
+TEST(a_precharge_ends_only_once_the_bus_has_stayed_near_for_a_second) {
+        const struct joining near = joining_at(16),
+                             passed[] = { joining_at(17), joining_at(15), joining_at(NAN) };
+        int64_t near_us = 0;
+
+        for (size_t i = 0; i < COUNT_OF(passed); i++) {
+                ck_assert(!joining_has_settled(&near_us, &near, US_PER_S - 1));
+                ck_assert(!joining_has_settled(&near_us, &near, 1));
+                ck_assert(joining_has_settled(&near_us, &near, 1));
+                ck_assert(!joining_has_settled(&near_us, &passed[i], US_PER_S));
+        }
+}
+
+TEST(an_unknown_bus_makes_a_fet_wait_even_during_a_precharge) {
+        switching.precharge = true;
+        ck_assert_uint_eq(waiting_at(NAN), C | D);
 }
 
 // clang-format off

@@ -95,6 +95,24 @@ TEST(of_two_unequal_packs_that_precharge_together_only_one_closes) {
         bus_rig_done(&site);
 }
 
+/* The bus passes the emptiest on its way to the one in the middle, at another moment of the scan in each row.
+ */
+TEST_ROWS(of_three_packs_that_precharge_together_none_closes_onto_a_bus_that_is_only_passing, 6) {
+        static const double soc_pct[] = { 12, 50, 98.5 };
+        unsigned closed = 0;
+
+        for (size_t i = 0; i < COUNT_OF(soc_pct); i++)
+                add_pack(boards, soc_pct[i], true)->plant->board.precharge_ms = 60 + 40 * _i;
+        bus_rig_run(&site, 15);
+        ck_assert_double_lt(peak_a, JOIN_A);
+        for (size_t i = 0; i < COUNT_OF(soc_pct); i++) {
+                closed += rig_open_paths(site.rigs[i]) == 0;
+                ck_assert_uint_eq(site.rigs[i]->ever_raised, 0);
+        }
+        ck_assert_uint_eq(closed, 1);
+        bus_rig_done(&site);
+}
+
 TEST_WITHOUT_AND_WITH(a_pack_that_joins_offers_its_whole_limit_at_once, joins) {
         struct rig *rig = add_pack(boards, 50, joins);
 
