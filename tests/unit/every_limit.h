@@ -28,10 +28,18 @@ static const struct limit {
 #define BOARD_OF(row) every_board[(size_t) (row) % BOARDS]
 #define CASE_OF(cases, row) (&(cases)[(size_t) (row) / BOARDS])
 
+#define MAX_TRIED_MODULES 3
+
 /* A calibrated board whose cells hardly move under load, so that only the test's own stimulus counts. */
 static inline struct rig *load_stiff_rig(const char *board) {
         struct rig *rig = load_rig(board);
+        struct frontend_settings *frontend = &rig->config.board.frontend;
 
+        /* A long chain would take more time than all other boards together, and has tests of its own. */
+        if (frontend->modules > MAX_TRIED_MODULES) {
+                rig->config.pack.cells = rig->config.pack.cells / frontend->modules * MAX_TRIED_MODULES;
+                frontend->modules = MAX_TRIED_MODULES;
+        }
         rig->scenario.board.part_errors = ERRORS_NONE;
         for (unsigned i = 0; i < rig->config.pack.cells; i++)
                 rig->scenario.cells[i].resistance_mohm = 20 / rig->config.pack.capacity_ah;
