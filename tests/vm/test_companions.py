@@ -69,9 +69,14 @@ def test_candump_reads_the_limits_and_sees_bmsd_go(running):
     assert guest.unit("NRestarts", "bmsd-can") == "0"
 
     assert "no inverter is heard" in guest.unit("StatusText", "bmsd-can")
-    guest.run("cansend vcan0 307#1234567856494300; cansend vcan0 305#0000000000000000")
+    guest.run("cansend vcan0 307#1234567856494300")
     eventually(lambda: "a Victron is on the bus" in guest.journal("bmsd-can"), "the warning")
+    # An inverter answers every second, and counts as gone soon after it stops.
+    guest.run(
+        "systemd-run --unit inverter sh -c 'while cansend vcan0 305#0000000000000000; do sleep 1; done'"
+    )
     eventually(lambda: "an inverter is listening" in guest.unit("StatusText", "bmsd-can"), "the status")
+    guest.run("systemctl stop inverter")
 
     guest.run(
         "echo 'OPTIONS=--interface vcan0 --protocol victron' >/etc/default/bmsd-can;"
