@@ -42,7 +42,7 @@ static inline int64_t period_start_ms(int64_t time_ms, int64_t period_ms) {
 struct event {
         int64_t time_ms;
         char kind[16];
-        char name[32];
+        char name[48];
         unsigned cell; /* or sensor; 0 for none */
         double value;
         bool has_level;

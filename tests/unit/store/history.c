@@ -317,3 +317,8 @@ TEST(balancing_is_written_at_most_once_a_minute_and_only_while_it_changes) {
         assert_near(ask(&recorder, "SELECT moved_ah FROM balancing_history WHERE cell = 2 AND active_hz = 0"),
                     -0.015, 1e-9);
 }
+
+TEST(an_event_has_room_for_the_name_of_every_fault) {
+        for (enum fault fault = 0; fault < FAULT_COUNT; fault++)
+                ck_assert_uint_lt(strlen(fault_rules[fault].name), sizeof((struct event){ 0 }.name));
+}
