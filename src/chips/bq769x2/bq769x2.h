@@ -45,8 +45,7 @@ struct bq769x2 {
 
         enum contact contact[PATH_COUNT], gate[PATH_COUNT];
         bool held_off[PATH_COUNT];
-        bool has_released; /* until then, an earlier run may hold a FET off that only the diode guard keeps on
-                            */
+        int64_t repeat_release_at_us;
         int64_t release_again_at_us;
         uint32_t bleeding, bleed_writes;
         int64_t bleed_again_at_us;

@@ -4,6 +4,7 @@
 #include "chips/bq769x2/bq769x2.h"
 
 /* Above the body-diode threshold's default of 50 mA, less the noise of a reading. */
+#define REPEAT_RELEASE_US (10 * US_PER_S)
 #define DIODE_GUARD_A 0.025
 #define FET_TURN_ON_US (1100 * US_PER_MS)
 
@@ -89,14 +90,15 @@ static int drive_high_side(struct bq769x2 *chip, const enum switch_command comma
                 if (must_bypass || (command[path] == SWITCH_CLOSE && chip->contact[path] == CONTACT_OPEN))
                         release = release || chip->held_off[path] || now_us >= chip->release_again_at_us;
         }
+        /* After a restart or a lost command, a FET may be held off and yet read as on, to spare its diode. */
         if (command[PATH_CHARGE] == SWITCH_CLOSE && command[PATH_DISCHARGE] == SWITCH_CLOSE)
-                release = release || !chip->has_released;
+                release = release || now_us >= chip->repeat_release_at_us;
         /* The one documented way to release a FET releases both, so the other is latched off again at once.
          * FET_CONTROL could do it in one step, but TI's manual gives two bit orders for it. */
         if (release) {
                 r = bq_command(&chip->link, BQ_ALL_FETS_ON);
                 chip->held_off[PATH_CHARGE] = chip->held_off[PATH_DISCHARGE] = false;
-                chip->has_released = r == 0 && chip->answering;
+                chip->repeat_release_at_us = now_us + REPEAT_RELEASE_US;
                 chip->release_again_at_us = now_us + FET_TURN_ON_US;
         }
         for (enum path path = 0; path < PATH_COUNT; path++) {
