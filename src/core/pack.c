@@ -37,6 +37,7 @@ static struct findings take_readings(struct pack *pack, const struct measurement
                 .may_be_empty = protection_suspects(&pack->protection, FAULT_CELL_UNDERVOLTAGE),
                 .may_be_full = protection_suspects(&pack->protection, FAULT_CELL_OVERVOLTAGE),
                 .wire_was_open = protection_suspects(&pack->protection, FAULT_OPEN_WIRE),
+                .is_stale = pack->protection.raised & FAULT_BIT(FAULT_MEASUREMENT_STALE),
         };
 
         return screen(&pack->screening, &context, measurement, &pack->readings);

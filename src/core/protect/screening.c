@@ -12,6 +12,7 @@
 #define SATURATED_SHARE 0.8
 #define SHORT_CIRCUIT_TIMES_TRIP 1.25
 #define MAX_BLIND_SCANS 1
+#define MAX_SHORTED_SCANS 3
 
 /* A floating tap moves voltage from one cell to its neighbour. Real cells at the ends of their curve
  * also drift apart, so the pair must reach a level that a healthy pack does not. */
@@ -105,6 +106,9 @@ static bool cells_confirm(const struct reference *reference, const struct screen
 
         if (!reference->known || !cells.complete)
                 return false;
+        /* A dead bus puts the cells at the end of the range too. */
+        if (context->is_stale && cells.lowest >= readings->cell_full_scale_v)
+                return false;
         if (sign * (cells.lowest - reference->lowest_v) < least_v &&
             !measurement_is_range_end(readings, cells.lowest))
                 return false;
@@ -139,6 +143,10 @@ static bool is_saturated(const struct screening_context *context, const struct m
 static bool is_shorted(const struct screening *screening, const struct screening_context *context,
                        const struct measurement *measurement) {
         if (!screening->reference.known || !is_saturated(context, measurement))
+                return false;
+        /* Nothing can be shorted behind open switches, so a sensor that has long been out of range is dead.
+         */
+        if (context->is_stale && screening->reference.blind_scans > MAX_SHORTED_SCANS)
                 return false;
         /* A short is sudden. A part that was already dead is no sign of one. */
         if (screening->sight.blind_scans <= MAX_BLIND_SCANS && has_sagged(&screening->sight, measurement))

@@ -33,6 +33,7 @@ struct screening_context {
         /* The pack was last seen going to that end, so every cell may really be beyond the ADC's window. */
         bool may_be_empty, may_be_full;
         bool wire_was_open;
+        bool is_stale; /* both switches are off for want of a reading */
 };
 
 struct findings {

@@ -252,6 +252,37 @@ TEST(a_short_is_seen_when_the_cells_show_it_a_scan_before_the_current) {
         ck_assert(screened(&shorted).short_circuit);
 }
 
+static const struct {
+        unsigned blind_scans;
+        bool is_stale, shorted;
+} late_sags[] = { { 3, true, true }, { 4, true, false }, { 4, false, true } };
+
+TEST_ROWS(a_sag_behind_switches_that_a_dead_sensor_has_opened_is_no_short, COUNT_OF(late_sags)) {
+        struct measurement blind = railed(-400, 3.3, 3.3), sagged = railed(-400, 2, 2);
+
+        take_reference();
+        context.is_stale = late_sags[_i].is_stale;
+        for (unsigned scan = 0; scan < late_sags[_i].blind_scans; scan++)
+                screened(&blind);
+        ck_assert_int_eq(screened(&sagged).short_circuit, late_sags[_i].shorted);
+}
+
+TEST(cells_that_are_all_at_full_scale_confirm_no_current_once_the_switches_are_off) {
+        struct measurement full = railed(400, 4, 4);
+
+        take_reference();
+        context.may_be_full = true;
+        full.cell_full_scale_v = 4;
+        screened(&full);
+        ck_assert_double_eq(readings.current_bound_a, 400);
+        context.is_stale = true;
+        screened(&full);
+        ck_assert_double_nan(readings.current_bound_a);
+        full.cell_v[0] = 3.9;
+        screened(&full);
+        ck_assert_double_eq(readings.current_bound_a, 400);
+}
+
 TEST(a_front_end_that_goes_dark_behind_an_open_switch_is_no_short) {
         struct measurement measurement = railed(-400, NAN, NAN);
 
