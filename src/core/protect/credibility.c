@@ -39,6 +39,9 @@ void credibility_step(struct credibility *credibility, const struct measurement 
         symptoms[FAULT_CELL_UNDERVOLTAGE].suspect = in_doubt;
         high->restart = in_doubt || !high_is_still;
         low->restart = in_doubt || !low_is_still;
+        /* An ADC that reads the cells wrongly can show an open thermistor as a deep frost. */
+        symptoms[FAULT_CHARGE_UNDERTEMPERATURE_ABUSE].restart = in_doubt;
+        symptoms[FAULT_DISCHARGE_UNDERTEMPERATURE_ABUSE].restart = in_doubt;
         /* A reading at the end of the range cannot drift, but the cell across an open wire still does. */
         if (measurement_is_range_end(readings, high->value) && !low_is_still)
                 high->restart = true;

@@ -17,7 +17,7 @@ struct credibility {
  * enough: two chips see a step of the load at different moments. */
 bool cells_are_in_doubt(const struct protection *protection, const struct symptom symptoms[FAULT_COUNT]);
 
-/* Marks the symptoms of the voltage limits and of their abuse levels. */
+/* Marks the symptoms of the voltage limits and of their abuse levels, and those of abuse by cold. */
 void credibility_step(struct credibility *credibility, const struct measurement *readings, bool in_doubt,
                       double elapsed_s, struct symptom symptoms[FAULT_COUNT]);
 

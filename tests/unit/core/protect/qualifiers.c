@@ -24,6 +24,8 @@ static bool abuse_counts(enum fault fault, double value_v, bool in_doubt) {
         credibility_step(&credibility, &readings, in_doubt, 0.5, symptoms);
         ck_assert_int_eq(symptoms[FAULT_CELL_OVERVOLTAGE].suspect, in_doubt);
         ck_assert_int_eq(symptoms[FAULT_CELL_UNDERVOLTAGE].suspect, in_doubt);
+        ck_assert_int_eq(symptoms[FAULT_CHARGE_UNDERTEMPERATURE_ABUSE].restart, in_doubt);
+        ck_assert_int_eq(symptoms[FAULT_DISCHARGE_UNDERTEMPERATURE_ABUSE].restart, in_doubt);
         return !symptoms[fault].restart;
 }
 
