@@ -132,8 +132,11 @@ static bool single_contactor_is_blocked(struct switching *switching, struct swit
 
         enum path forbidden = charge ? PATH_CHARGE : PATH_DISCHARGE;
         enum path allowed = charge ? PATH_DISCHARGE : PATH_CHARGE;
-        const struct one_way one_way = { .closed = switching->command[PATH_DISCHARGE] == SWITCH_CLOSE,
-                                         .flows_wrong_way = inputs.path[forbidden].flows,
+        bool closed = switching->command[PATH_DISCHARGE] == SWITCH_CLOSE;
+        /* A current beyond the sensor's range has no known direction. */
+        bool may_flow = closed && inputs.current_is_unknown;
+        const struct one_way one_way = { .closed = closed,
+                                         .flows_wrong_way = inputs.path[forbidden].flows || may_flow,
                                          .flows_right_way = inputs.path[allowed].flows,
                                          .past_trip = inputs.path[forbidden].past_trip };
         return single_contactor_must_open(&switching->single, one_way, inputs.elapsed_us);

@@ -39,6 +39,7 @@ struct path_state {
 struct switch_inputs {
         struct path_state path[PATH_COUNT];
         bool precharged;
+        bool current_is_unknown;
         int64_t elapsed_us;
 };
 

@@ -201,6 +201,13 @@ TEST_EACH_PATH(a_single_contactor_tries_again_ever_less_often) {
         ck_assert_uint_eq(fail_a_try(path), 30);
 }
 
+TEST_EACH_PATH(a_current_that_cannot_be_read_ends_a_try_but_begins_no_wait_of_its_own) {
+        start_one_way(path);
+        inputs.current_is_unknown = true;
+        ck_assert_uint_eq(step(), 0);
+        ck_assert_uint_eq(scans_until_change(1000), 31);
+}
+
 TEST_EACH_PATH(past_the_trip_level_it_stays_closed_only_while_help_flows) {
         start_one_way(path);
         inputs.path[path].past_trip = true;
