@@ -8,6 +8,7 @@
 #define CREEP_STEPS 4
 /* A loose wire moves faster than this, and a current too small to see does not. */
 #define CREEP_JUMP_V 0.05
+#define RELAXATION_S 300.0
 
 // clang-format off
 static const struct path_facts {
@@ -54,6 +55,7 @@ static bool is_precharged(const struct switch_check_context *context) {
 
 struct switch_inputs switch_inputs_of(const struct switch_check_context *context) {
         struct switch_inputs inputs = { .precharged = is_precharged(context),
+                                        .current_is_unknown = isnan(context->readings->current_a),
                                         .elapsed_us = context->elapsed_us };
 
         for (enum path path = 0; path < PATH_COUNT; path++)
@@ -172,9 +174,23 @@ static struct symptom precharge_symptom(struct switch_check *check, const struct
         return symptom;
 }
 
+/* Cells rise after a discharge, and fall after a charge, with no current at all. An unknown current may
+ * have been either. */
+static void allow_for_relaxation(struct switch_check *check, const struct switch_check_context *context,
+                                 enum path path) {
+        enum path other = path_opposite(path);
+
+        check->rested_s[path] += seconds_from_us(context->elapsed_us);
+        if (!(through_a(context, other) <= leak_a(context, other)))
+                check->rested_s[path] = 0;
+        if (check->rested_s[path] < RELAXATION_S)
+                check->creep[path].steps = 0;
+}
+
 void switch_check_step(struct switch_check *check, const struct switching *switching,
                        const struct switch_check_context *context, struct symptom symptoms[FAULT_COUNT]) {
         for (enum path path = 0; path < PATH_COUNT; path++) {
+                allow_for_relaxation(check, context, path);
                 symptoms[facts[path].stuck] = stuck_symptom(&check->creep[path], switching, context, path);
                 symptoms[facts[path].failed] = failed_symptom(switching, context->readings, path);
         }

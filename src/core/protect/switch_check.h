@@ -13,7 +13,8 @@ struct creep {
 
 struct switch_check {
         struct creep creep[PATH_COUNT];
-        bool precharge_disturbed; /* a reading or a line failed during this attempt */
+        double rested_s[PATH_COUNT]; /* since the start, or since current went the other way */
+        bool precharge_disturbed;    /* a reading or a line failed during this attempt */
 };
 
 struct switch_check_context {

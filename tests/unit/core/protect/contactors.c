@@ -73,7 +73,7 @@ TEST_ROWS(a_weld_that_passes_too_little_to_measure_shows_in_the_rising_voltage, 
                 return;
         settle_rig(rig);
         rig_force_cell(rig, 2, trip_v + 0.005);
-        rig_run(rig, 100);
+        rig_run(rig, 300);
         ck_assert_uint_eq(rig->pack->protection.latched, 0);
         rig_inject(rig, "charge-switch-welded");
         for (unsigned step = 1; step <= 35; step++) {

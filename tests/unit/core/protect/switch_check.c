@@ -128,6 +128,9 @@ static unsigned creep(enum path path, double step_v, double step_s, unsigned ste
 
 static void begin_creep(enum path path, double through_a) {
         open_path(path);
+        context.elapsed_us = 300 * US_PER_S;
+        check();
+        context.elapsed_us = US_PER_S;
         readings.cell_v[2] = path == PATH_CHARGE ? 3.65 : 2.5;
         readings.current_a = path_current_a(path, through_a);
 }
@@ -156,6 +159,18 @@ TEST_ROWS(a_cell_that_creeps_on_past_its_limit_shows_a_weld, COUNT_OF(creeps)) {
 
         begin_creep(row->path, row->through_a);
         ck_assert_uint_eq(creep(row->path, row->step_v, row->step_s, 20), row->found_at);
+}
+
+static const struct {
+        double current_a;
+        unsigned found_at;
+} past_currents[] = { { -2.1, 5 }, { NAN, 5 }, { -2, 4 } };
+
+TEST_ROWS(a_cell_that_rises_within_five_minutes_of_a_discharge_is_only_relaxing, COUNT_OF(past_currents)) {
+        begin_creep(PATH_CHARGE, past_currents[_i].current_a);
+        check();
+        readings.current_a = 0;
+        ck_assert_uint_eq(creep(PATH_CHARGE, 0.0051, 100, 20), past_currents[_i].found_at);
 }
 
 TEST(a_creep_inside_the_limit_does_not_count) {
@@ -246,6 +261,14 @@ static const struct {
 } path_states[] = { { 2, 0, .quiet = true },
                     { 2.1, 0.001, .flows = true, .past_trip = true },
                     { NAN, -0.1, .flows = false } };
+
+TEST(the_switches_logic_learns_when_the_current_is_unknown) {
+        context.protection = demo_settings();
+        readings = sound_readings();
+        ck_assert(!switch_inputs_of(&context).current_is_unknown);
+        readings.current_a = NAN;
+        ck_assert(switch_inputs_of(&context).current_is_unknown);
+}
 
 TEST_ROWS(the_switches_logic_learns_what_flows_and_what_is_past_its_limit, COUNT_OF(path_states)) {
         context.protection = demo_settings();
