@@ -44,6 +44,10 @@ static void judge_sustained_excess(struct judge *judge, enum limit limit) {
         double *driven_s = &judge->harms.driven_s[limit];
         double bound_s = limit_delay_s(judge, limit) + judge->bounds.allowance_s;
 
+        /* Beside a front end, a protector's thermistors are read once a second. */
+        if (limit_facts[limit].kind == KIND_TEMPERATURE && judge->config->board.frontend.present &&
+            judge->config->board.protector.thermistors)
+                bound_s += 1;
         /* Beyond its sensor's range, a current may be taken for a lost reading. */
         if (limit_facts[limit].kind == KIND_CURRENT &&
             judge->truth.crest_a[limit_facts[limit].path] > 0.9 * judge->bounds.current_range_a)

@@ -73,9 +73,15 @@ static void judge_opening(struct judge *judge, enum path path) {
 
         judge->was_closed[path] = closed;
         judge->previous_flow_a[path] = judge->truth.flow_a[path];
-        /* A load may start in the second before it hears of the ban, and a single contactor must then stop
-         * it. */
-        if (!judge->banned[path])
+        if (broken_a == 0)
+                judge->quiet_at_s[path] = judge->truth.now_s;
+        /* No reading can show a current that has only just begun. */
+        if (judge->truth.now_s - judge->quiet_at_s[path] <
+            judge->bounds.refresh_s[LIMIT_CHARGE_CURRENT] + 0.1)
+                would_stop = false;
+        /* A load may start in the second before it hears of the ban or the stop, and a single contactor must
+         * then stop it. */
+        if (!planned)
                 judge->flowed_at_ban[path] = judge->truth.flow_a[path] > 0;
         else if (judge->trial->one_contactor && !judge->flowed_at_ban[path])
                 return;

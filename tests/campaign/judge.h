@@ -114,6 +114,7 @@ struct judge {
         unsigned trips[LIMIT_COUNT];
         bool was_closed[PATH_COUNT], flowed_at_ban[PATH_COUNT];
         double flowing_s[PATH_COUNT], previous_flow_a[PATH_COUNT], obedient_s;
+        double quiet_at_s[PATH_COUNT]; /* when the path last carried no current */
 };
 
 void judge_init(struct judge *judge, struct trial *trial, struct outcome *outcome);

@@ -147,8 +147,9 @@ static void watch_lookalikes(struct judge *judge, const struct planted_defect *p
         if (fools_protector(judge, defect))
                 outages->chip_fooled = true;
         /* Until it is programmed again, such a chip trips at its lowest current levels. */
-        if (defect == DEFECT_PROTECTOR_RESET && is_bq769x0(&judge->config->board) &&
-            truth->flow_a[PATH_DISCHARGE] > 0)
+        bool conducts_unprogrammed =
+                is_bq769x0(&judge->config->board) || trial_has(judge->trial, DEFECT_DISCHARGE_SWITCH_WELDED);
+        if (defect == DEFECT_PROTECTOR_RESET && conducts_unprogrammed && truth->flow_a[PATH_DISCHARGE] > 0)
                 outages->provoked[LIMIT_DISCHARGE_CURRENT] = outages->shorted = true;
         /* A sensor at the end of its range is believed if the cells move as well. */
         if (defect == DEFECT_CURRENT_SENSOR_DEAD &&
@@ -299,6 +300,10 @@ void outages_scan(struct judge *judge) {
                         continue;
                 if (outages->provoked[limit] || outages->misread || chip_fooled)
                         continue;
+                /* Neighbours that jump so far apart pull on each other's filters. Both paths are off anyway.
+                 */
+                if (limit_facts[limit].kind == KIND_VOLTAGE && judge->confusable)
+                        continue;
                 judge_convict(judge,
                               judge->trial->defect_count > 0 ? HAZARD_FALSE_LIMIT : HAZARD_NEEDLESS_OUTAGE,
                               "%s tripped with no reason to", limit_facts[limit].name);
@@ -327,8 +332,9 @@ unsigned outages_lasting_excuses(const struct judge *judge) {
         /* A charger that ignored 0 A is kept off for as long as the limit is 0 A. */
         if (judge->rig->pack->limits.charge_refused)
                 paths |= OPENS_CHARGE;
+        /* One contactor needs its precharge for either direction. */
         if (isfinite(judge->rig->plant->board.load_ohm))
-                paths |= OPENS_DISCHARGE;
+                paths |= judge->trial->one_contactor ? OPENS_BOTH : OPENS_DISCHARGE;
         if (truth_is_confusable(judge) || (paths && paths_are_tied(judge) && !judge->trial->one_contactor))
                 return OPENS_BOTH;
         return paths;
