@@ -1,6 +1,8 @@
 #pragma once
 
 #define BUS_NAME "org.bmsd"
+#define PACK_BUS_PREFIX "org.bmsd.Pack."
+#define BANK_BUS_NAME "org.bmsd.Bank"
 #define PACK_PATH "/org/bmsd/pack"
 #define PACK_INTERFACE "org.bmsd.Pack1"
 #define CALIBRATION_INTERFACE "org.bmsd.Calibration1"

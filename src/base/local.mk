@@ -23,6 +23,8 @@ libbmsd_a_SOURCES += \
 	%D%/properties.h \
 	%D%/ring.c \
 	%D%/ring.h \
+	%D%/target.c \
+	%D%/target.h \
 	%D%/text_file.c \
 	%D%/text_file.h \
 	%D%/thread.c \

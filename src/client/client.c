@@ -9,8 +9,10 @@
 #include "base/properties.h"
 #include "client/fields.h"
 
-int client_open(struct client *client, bool user_bus) {
-        *client = (struct client){ 0 };
+int client_open(struct client *client, const struct target *target) {
+        bool user_bus = target->user_bus;
+
+        *client = (struct client){ .target = target };
 
         int r = user_bus ? sd_bus_open_user(&client->bus) : sd_bus_open_system(&client->bus);
         if (r < 0)
@@ -24,11 +26,19 @@ void client_done(struct client *client) {
         sd_bus_error_free(&client->error);
 }
 
+static const char *absence_of(const struct target *target) {
+        if (target->bank)
+                return "bmsd-bank is not running on this bus; see systemctl status bmsd-bank";
+        if (target->pack)
+                return "no bmsd with that --pack is running on this bus; see systemctl status 'bmsd@*'";
+        return "bmsd is not running on this bus; see systemctl status bmsd, or add --user for one "
+               "that was started with it";
+}
+
 const char *client_problem(const struct client *client) {
         if (sd_bus_error_has_names(&client->error, SD_BUS_ERROR_SERVICE_UNKNOWN,
                                    SD_BUS_ERROR_NAME_HAS_NO_OWNER))
-                return "bmsd is not running on this bus; see systemctl status bmsd, or add --user for one "
-                       "that was started with it";
+                return absence_of(client->target);
         return client->error.message ? client->error.message : "bmsd's reply cannot be read";
 }
 
@@ -119,8 +129,9 @@ json_t *client_get_status(struct client *client) {
         CLEANUP(sd_bus_message_unrefp) sd_bus_message *reply = NULL;
 
         sd_bus_error_free(&client->error);
-        if (sd_bus_call_method(client->bus, BUS_NAME, PACK_PATH, "org.freedesktop.DBus.Properties", "GetAll",
-                               &client->error, &reply, "s", PACK_INTERFACE) < 0)
+        if (sd_bus_call_method(client->bus, client->target->bus_name, PACK_PATH,
+                               "org.freedesktop.DBus.Properties", "GetAll", &client->error, &reply, "s",
+                               PACK_INTERFACE) < 0)
                 return NULL;
         return client_read_status(reply);
 }
@@ -129,8 +140,8 @@ json_t *client_get_events(struct client *client, unsigned count) {
         CLEANUP(sd_bus_message_unrefp) sd_bus_message *reply = NULL;
 
         sd_bus_error_free(&client->error);
-        if (sd_bus_call_method(client->bus, BUS_NAME, PACK_PATH, PACK_INTERFACE, "GetEvents", &client->error,
-                               &reply, "u", count) < 0)
+        if (sd_bus_call_method(client->bus, client->target->bus_name, PACK_PATH, PACK_INTERFACE, "GetEvents",
+                               &client->error, &reply, "u", count) < 0)
                 return NULL;
         return client_read_events(reply);
 }
@@ -141,8 +152,8 @@ int client_call_with(struct client *client, const char *method, const char *type
         sd_bus_error_free(&client->error);
         va_start(arguments, types);
 
-        int r = sd_bus_call_methodv(client->bus, BUS_NAME, PACK_PATH, PACK_INTERFACE, method, &client->error,
-                                    NULL, types, arguments);
+        int r = sd_bus_call_methodv(client->bus, client->target->bus_name, PACK_PATH, PACK_INTERFACE, method,
+                                    &client->error, NULL, types, arguments);
         va_end(arguments);
         return r;
 }

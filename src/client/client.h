@@ -5,13 +5,16 @@
 #include <stdbool.h>
 #include <systemd/sd-bus.h>
 
+#include "base/target.h"
+
 struct client {
+        const struct target *target;
         sd_bus *bus;
         sd_bus_error error; /* of the last call that failed */
 };
 
-/* Call client_done() either way. */
-int client_open(struct client *client, bool user_bus);
+/* Call client_done() either way. The target must outlive it. */
+int client_open(struct client *client, const struct target *target);
 void client_done(struct client *client);
 
 /* The caller owns what these return. NULL on failure. */

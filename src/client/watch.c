@@ -1,7 +1,9 @@
 #include "client/watch.h"
 
 #include <math.h>
+#include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/utsname.h>
 
 #include "base/bus_names.h"
@@ -17,7 +19,8 @@
 struct watch {
         sd_event *loop;
         sd_event_source *timer;
-        bool user_bus;
+        bool user_bus, is_bank, leaves_events;
+        char bus_name[BUS_NAME_MAX];
         void (*on_update)(void *context);
         void *context;
         struct utsname host;
@@ -48,7 +51,7 @@ static bool accept_reply(struct watch *watch, sd_bus_message *reply) {
         if (!error)
                 return true;
         if (sd_bus_error_has_names(error, SD_BUS_ERROR_SERVICE_UNKNOWN, SD_BUS_ERROR_NAME_HAS_NO_OWNER))
-                fail(watch, "bmsd is not running");
+                fail(watch, watch->is_bank ? "bmsd-bank is not running" : "bmsd is not running");
         else
                 fail(watch, "bmsd does not answer");
         notify(watch);
@@ -88,8 +91,12 @@ static int on_status(sd_bus_message *reply, void *data, sd_bus_error *unused) {
         if (!accept_reply(watch, reply))
                 return 0;
         take_status(watch, client_read_status(reply));
-        sd_bus_call_method_async(watch->bus, &watch->call, BUS_NAME, PACK_PATH, PACK_INTERFACE, "GetEvents",
-                                 on_events, watch, "u", WATCH_EVENTS);
+        if (watch->leaves_events) {
+                notify(watch);
+                return 0;
+        }
+        sd_bus_call_method_async(watch->bus, &watch->call, watch->bus_name, PACK_PATH, PACK_INTERFACE,
+                                 "GetEvents", on_events, watch, "u", WATCH_EVENTS);
         return 0;
 }
 
@@ -113,16 +120,16 @@ static int on_new_owner(sd_bus_message *signal, void *data, sd_bus_error *unused
 
 static int connect_bus(struct watch *watch) {
         int r = watch->user_bus ? sd_bus_open_user(&watch->bus) : sd_bus_open_system(&watch->bus);
+        char match[BUS_NAME_MAX + 128];
 
+        snprintf(match, sizeof(match),
+                 "type='signal',sender='org.freedesktop.DBus',member='NameOwnerChanged',arg0='%s'",
+                 watch->bus_name);
         /* Closing on exit would flush, and so wait for a frozen bus. */
         if (r >= 0)
                 r = sd_bus_set_close_on_exit(watch->bus, false);
         if (r >= 0)
-                r = sd_bus_add_match_async(
-                        watch->bus, NULL,
-                        "type='signal',sender='org.freedesktop.DBus',member='NameOwnerChanged',"
-                        "arg0='" BUS_NAME "'",
-                        on_new_owner, NULL, watch);
+                r = sd_bus_add_match_async(watch->bus, NULL, match, on_new_owner, NULL, watch);
         return r < 0 ? r : sd_bus_attach_event(watch->bus, watch->loop, SD_EVENT_PRIORITY_NORMAL);
 }
 
@@ -132,7 +139,7 @@ static int ask(struct watch *watch) {
         if (r < 0 || watch->call)
                 return r;
         watch->asked_at_us = loop_now_us();
-        return sd_bus_call_method_async(watch->bus, &watch->call, BUS_NAME, PACK_PATH,
+        return sd_bus_call_method_async(watch->bus, &watch->call, watch->bus_name, PACK_PATH,
                                         "org.freedesktop.DBus.Properties", "GetAll", on_status, watch, "s",
                                         PACK_INTERFACE);
 }
@@ -153,14 +160,18 @@ static int on_timer(sd_event_source *timer, uint64_t due_us, void *data) {
         return loop_repeat(timer, due_us, WATCH_INTERVAL_MS * US_PER_MS);
 }
 
-struct watch *watch_new(sd_event *loop, bool user_bus, void (*on_update)(void *context), void *context) {
+struct watch *watch_new(sd_event *loop, const struct target *target, void (*on_update)(void *context),
+                        void *context) {
         struct watch *watch = malloc(sizeof(*watch));
 
         if (!watch)
                 return NULL;
-        *watch = (struct watch){
-                .loop = loop, .user_bus = user_bus, .on_update = on_update, .context = context
-        };
+        *watch = (struct watch){ .loop = loop,
+                                 .user_bus = target->user_bus,
+                                 .is_bank = target->bank,
+                                 .on_update = on_update,
+                                 .context = context };
+        memcpy(watch->bus_name, target->bus_name, sizeof(watch->bus_name));
         fail(watch, "waiting for bmsd");
         uname(&watch->host);
         text_make_valid(watch->host.nodename);
@@ -180,6 +191,10 @@ struct watch *watch_free(struct watch *watch) {
         return NULL;
 }
 
+void watch_leave_events(struct watch *watch) {
+        watch->leaves_events = true;
+}
+
 json_t *watch_status(const struct watch *watch) {
         return loop_now_us() < watch->live_until_us ? watch->status : NULL;
 }
@@ -196,6 +211,10 @@ int64_t watch_live_until_us(const struct watch *watch) {
 
 sd_bus *watch_bus(const struct watch *watch) {
         return watch->bus;
+}
+
+const char *watch_bus_name(const struct watch *watch) {
+        return watch->bus_name;
 }
 
 json_t *watch_events(const struct watch *watch) {

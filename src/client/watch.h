@@ -7,6 +7,8 @@
 #include <systemd/sd-bus.h>
 #include <systemd/sd-event.h>
 
+#include "base/target.h"
+
 #define WATCH_INTERVAL_MS 500
 #define WATCH_EVENTS 50
 
@@ -14,8 +16,12 @@ struct watch;
 
 /* on_update, which may be NULL, runs after each answer, and at least once an interval. NULL if out of memory.
  */
-struct watch *watch_new(sd_event *loop, bool user_bus, void (*on_update)(void *context), void *context);
+struct watch *watch_new(sd_event *loop, const struct target *target, void (*on_update)(void *context),
+                        void *context);
 struct watch *watch_free(struct watch *watch);
+
+/* For a caller that has no use for watch_events(): spares bmsd the question. */
+void watch_leave_events(struct watch *watch);
 
 static inline void watch_freep(struct watch **watch) {
         watch_free(*watch);
@@ -31,6 +37,7 @@ const char *watch_problem(const struct watch *watch);
 int64_t watch_live_until_us(const struct watch *watch);
 /* For a call of the caller's own; not NULL while there is a status. */
 sd_bus *watch_bus(const struct watch *watch);
+const char *watch_bus_name(const struct watch *watch);
 /* The latest that were heard, oldest first; NULL before the first answer. */
 json_t *watch_events(const struct watch *watch);
 /* The pack's name as last heard, or the host's if it has none; NULL before the first answer. */

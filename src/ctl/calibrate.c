@@ -36,8 +36,8 @@ static int fetch_points(struct client *client, struct job *job) {
         struct calibration_bounds *bounds = &job->bounds;
         struct calibration_point point;
         uint32_t number;
-        int r = sd_bus_call_method(client->bus, BUS_NAME, PACK_PATH, CALIBRATION_INTERFACE, "GetPoints",
-                                   &client->error, &reply, NULL);
+        int r = sd_bus_call_method(client->bus, client->target->bus_name, PACK_PATH, CALIBRATION_INTERFACE,
+                                   "GetPoints", &client->error, &reply, NULL);
 
         if (r >= 0)
                 r = sd_bus_message_read(reply, "dddd", &bounds->low_v, &bounds->high_v,
@@ -60,8 +60,8 @@ static int fetch_points(struct client *client, struct job *job) {
 
 static int send_points(struct client *client, const struct job *job) {
         CLEANUP(sd_bus_message_unrefp) sd_bus_message *call = NULL;
-        int r = sd_bus_message_new_method_call(client->bus, &call, BUS_NAME, PACK_PATH, CALIBRATION_INTERFACE,
-                                               "SetPoints");
+        int r = sd_bus_message_new_method_call(client->bus, &call, client->target->bus_name, PACK_PATH,
+                                               CALIBRATION_INTERFACE, "SetPoints");
 
         if (r >= 0)
                 r = sd_bus_message_open_container(call, 'a', "(udd)");

@@ -9,7 +9,8 @@ struct request {
         const struct command *command;
         int argc; /* after request_parse(), only the operands are left */
         char **argv;
-        bool user_bus, json;
+        struct target target;
+        bool json;
 };
 
 struct command {
@@ -17,10 +18,11 @@ struct command {
         const char *operands; /* as --help shows them; NULL if it takes none */
         int (*run)(struct request *request);
         choice_function *operand_choice; /* or NULL */
+        bool needs_files;                /* a config or a history, which the bank does not have */
 };
 
-/* Reads --user, --json, --help, --version and the given options, which end with a nameless one and may
- * be NULL. Returns -1 to go on. */
+/* Reads --user, --pack, --bank, --json, --help, --version and the given options, which end with a nameless
+ * one and may be NULL. Returns -1 to go on. */
 int request_parse(struct request *request, const struct command_option *options);
 
 typedef int online_command(struct client *client, const struct request *request, const void *data);

@@ -57,13 +57,15 @@ static int show_latest(const struct request *request, unsigned count) {
         CLEANUP(client_done) struct client client;
         json_auto_t *events = NULL;
 
-        if (client_open(&client, request->user_bus) >= 0)
+        if (client_open(&client, &request->target) >= 0)
                 events = client_get_events(&client, count);
         if (events)
                 return show(request, events);
+        if (request->target.bank)
+                return report_failure(&client);
         fprintf(stderr, "bmsctl: %s\nbmsctl: reading the history in %s instead\n", client_problem(&client),
-                default_state_dir());
-        return show_stored(request, default_state_dir(), count);
+                request->target.state_dir);
+        return show_stored(request, request->target.state_dir, count);
 }
 
 static int run(struct request *request) {
@@ -81,8 +83,8 @@ static int run(struct request *request) {
                 return status;
         if (state_dir)
                 return show_stored(request, state_dir, (unsigned) count);
-        if (count > RECENT_EVENTS)
-                return show_stored(request, default_state_dir(), (unsigned) count);
+        if (count > RECENT_EVENTS && !request->target.bank)
+                return show_stored(request, request->target.state_dir, (unsigned) count);
         return show_latest(request, (unsigned) count);
 }
 

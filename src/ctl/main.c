@@ -16,7 +16,8 @@ static const struct command *const commands[] = {
 };
 
 static int help(void) {
-        puts("Usage: bmsctl [--user] [--json] [COMMAND [OPTION]...]\nQuery and control the "
+        puts("Usage: bmsctl [--user] [--pack NAME | --bank] [--json] [COMMAND [OPTION]...]\nQuery and "
+             "control the "
              "battery-management daemon.\n");
         for (size_t i = 0; i < COUNT_OF(commands); i++)
                 printf("  %-18s %s\n", commands[i]->name, commands[i]->summary);
@@ -28,12 +29,19 @@ static bool asks_for_help(const char *argument) {
         return strcmp(argument, "--help") == 0 || strcmp(argument, "-h") == 0;
 }
 
+/* The only option before the command that takes a value. Like any other, it may be cut short. */
+static bool names_a_pack(const char *argument) {
+        size_t length = strlen(argument);
+
+        return length > strlen("--") && strncmp(argument, "--pack", length) == 0;
+}
+
 static int run(int argc, char **argv) {
         struct request request = { .command = commands[0], .argc = argc, .argv = argv };
         int at = 1;
 
         while (at < argc && argv[at][0] == '-')
-                at++;
+                at += names_a_pack(argv[at]) ? 2 : 1;
         if (at >= argc) {
                 if (argc > 1 && asks_for_help(argv[argc - 1]))
                         return help();

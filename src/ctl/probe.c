@@ -44,6 +44,8 @@ static int run(struct request *request) {
         if (status >= 0)
                 return status;
         session.json = request->json;
+        if (!session.config_path)
+                session.config_path = request->target.config;
         if (!replay_path)
                 return session_run(&session, &probe_examination, NULL);
 
@@ -55,4 +57,5 @@ static int run(struct request *request) {
 
 const struct command probe_command = { .name = "probe",
                                        .summary = "check a config against the hardware, switching nothing on",
+                                       .needs_files = true,
                                        .run = run };

@@ -155,7 +155,7 @@ static struct tm local_now(void) {
 }
 
 /* The caller frees it. */
-static char *gather(struct sources *sources, bool user_bus) {
+static char *gather(struct sources *sources, const struct target *target) {
         const struct tm now = local_now();
         char *text = NULL, when[64];
         size_t size = 0;
@@ -163,7 +163,7 @@ static char *gather(struct sources *sources, bool user_bus) {
 
         if (!out)
                 return NULL;
-        if (client_open(&sources->client, user_bus) >= 0)
+        if (client_open(&sources->client, target) >= 0)
                 sources->status = client_get_status(&sources->client);
         archive_open(&sources->archive, sources->state_dir);
         strftime(when, sizeof(when), "%F %T %z", &now);
@@ -201,8 +201,8 @@ static int save(const struct request *request, const char *path, const char *tex
 
 static int run(struct request *request) {
         json_auto_t *missing = json_array();
-        struct sources sources = { .config = DEFAULT_CONFIG,
-                                   .state_dir = default_state_dir(),
+        struct sources sources = { .config = request->target.config,
+                                   .state_dir = request->target.state_dir,
                                    .missing = missing };
         const struct tm now = local_now();
         char dated_name[64];
@@ -221,7 +221,7 @@ static int run(struct request *request) {
                 return status;
         strftime(dated_name, sizeof(dated_name), "bmsd-report-%Y%m%d-%H%M%S.txt", &now);
 
-        CLEANUP(freep) char *text = gather(&sources, request->user_bus);
+        CLEANUP(freep) char *text = gather(&sources, &request->target);
         if (!text)
                 return command_failed("out of memory");
         return save(request, output, text, missing);
@@ -229,4 +229,5 @@ static int run(struct request *request) {
 
 const struct command report_command = { .name = "report",
                                         .summary = "write one file with all that a bug report needs",
+                                        .needs_files = true,
                                         .run = run };

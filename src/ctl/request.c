@@ -9,7 +9,7 @@
 
 int request_parse(struct request *request, const struct command_option *options) {
         const struct command_option shared[] = {
-                { "user", .help = "talk to a bmsd on the session bus", .flag = &request->user_bus },
+                TARGET_OPTIONS(request->target),
                 { "json", .help = "answer in JSON, even on failure", .flag = &request->json },
                 { 0 },
         };
@@ -23,14 +23,20 @@ int request_parse(struct request *request, const struct command_option *options)
                 .shared_options = shared,
                 .checks_all_before_help = true,
         };
+        int status = command_line_parse(&line, &request->argc, &request->argv);
 
-        return command_line_parse(&line, &request->argc, &request->argv);
+        if (status >= 0)
+                return status;
+        if (request->target.bank && request->command->needs_files)
+                return usage_error("the bank has no config or history; run %s for one pack, with --pack NAME",
+                                   request->command->name);
+        return target_settle(&request->target);
 }
 
 int request_run_online(const struct request *request, online_command *run, const void *data) {
         CLEANUP(client_done) struct client client;
 
-        if (client_open(&client, request->user_bus) < 0)
+        if (client_open(&client, &request->target) < 0)
                 return report_failure(&client);
         return run(&client, request, data);
 }

@@ -29,8 +29,8 @@ static int confirm_restriction(const struct request *request, const struct restr
 static int call(struct client *client, const struct request *request, const void *data) {
         const struct restriction *wanted = data;
 
-        if (sd_bus_call_method(client->bus, BUS_NAME, PACK_PATH, PACK_INTERFACE, "Restrict", &client->error,
-                               NULL, "sdu", restriction_facts[wanted->kind].name, wanted->cap,
+        if (sd_bus_call_method(client->bus, client->target->bus_name, PACK_PATH, PACK_INTERFACE, "Restrict",
+                               &client->error, NULL, "sdu", restriction_facts[wanted->kind].name, wanted->cap,
                                (uint32_t) wanted->left_s) < 0)
                 return report_failure(client);
         return confirm_restriction(request, wanted);

@@ -47,11 +47,14 @@ static int run(struct request *request) {
         if (status >= 0)
                 return status;
         session.json = request->json;
+        if (!session.config_path)
+                session.config_path = request->target.config;
         return session_run(&session, &selftest_examination, &assumes_yes);
 }
 
 const struct command selftest_command = {
         .name = "selftest",
         .summary = "try each bleeder, switch and trip of a wired board, asking first",
+        .needs_files = true,
         .run = run
 };

@@ -41,7 +41,7 @@ static void print_pack(const json_t *status) {
         struct phrase left = phrase_time_left(status);
         double health_pct = field_number(status, "state_of_health");
 
-        print_line("Pack", "%s, %s, %s%s%s",
+        print_line(field_count(status, "packs") > 0 ? "Bank" : "Pack", "%s, %s, %s%s%s",
                    phrase_number(field_number(status, "state_of_charge"), 1, " %").text,
                    phrase_number(field_number(status, "voltage"), 2, " V").text,
                    phrase_number(field_number(status, "current"), 2, " A").text, left.text[0] ? ", " : "",
@@ -89,6 +89,22 @@ static void print_cells(const json_t *status) {
         putchar('\n');
 }
 
+static void print_member(const json_t *row) {
+        char label[PACK_ID_MAX];
+
+        snprintf(label, sizeof(label), "%s", field_text(row, "id"));
+        make_printable(label);
+        print_line(label, "%s", field_text(row, "headline"));
+        if (!field_flag(row, "live"))
+                return;
+        print_line("", "%s, %s, %s, cells %s to %s",
+                   phrase_number(field_number(row, "state_of_charge"), 1, " %").text,
+                   phrase_number(field_number(row, "voltage"), 2, " V").text,
+                   phrase_number(field_number(row, "current"), 2, " A").text,
+                   phrase_number(field_number(row, "lowest_cell_voltage"), 3, "").text,
+                   phrase_number(field_number(row, "highest_cell_voltage"), 3, " V").text);
+}
+
 static int show_status(struct client *client, const struct request *request, const void *unused) {
         json_auto_t *status = client_get_status(client);
 
@@ -104,7 +120,10 @@ static int show_status(struct client *client, const struct request *request, con
         print_verdict(status, words);
         print_pack(status);
         print_temperatures(status);
-        print_cells(status);
+        for (size_t i = 0; i < field_count(status, "packs"); i++)
+                print_member(field_item(status, "packs", i));
+        if (field_count(status, "packs") == 0)
+                print_cells(status);
         print_line("Scans", "%.0f, with %.0f missed, %.0f bus errors and %.0f records dropped",
                    field_number(status, "scan_count"), field_number(status, "missed_scans"),
                    field_number(status, "bus_errors"), field_number(status, "dropped_records"));
@@ -119,6 +138,8 @@ static int run(struct request *request) {
         return request_run_online(request, show_status, NULL);
 }
 
-const struct command status_command = { .name = "status",
-                                        .summary = "show the pack, and why anything is switched off (the default)",
-                                        .run = run };
+const struct command status_command = {
+        .name = "status",
+        .summary = "show the pack, and why anything is switched off (the default)",
+        .run = run
+};

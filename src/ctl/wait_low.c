@@ -57,7 +57,7 @@ static int run(struct request *request) {
         if (r < 0)
                 return loop_run(loop, r);
 
-        CLEANUP(watch_freep) struct watch *watch = watch_new(loop, request->user_bus, on_update, &waiter);
+        CLEANUP(watch_freep) struct watch *watch = watch_new(loop, &request->target, on_update, &waiter);
         waiter.loop = loop;
         waiter.watch = watch;
         waiter.json = request->json;

@@ -14,7 +14,10 @@ static int read_command_line(int argc, char **argv, struct options *options) {
                 { "state-dir", 0, "DIR", "default $STATE_DIRECTORY, else " DEFAULT_STATE_DIR,
                   .text = &options->state_dir },
                 { "user", .help = "serve the session bus instead of the system bus",
-                  .flag = &options->user_bus },
+                  .flag = &options->target.user_bus },
+                { "pack", 0, "NAME",
+                  "be one of several on this host, with its own config, state and bus name",
+                  .text = &options->target.pack },
                 { "safe-state", .help = "stop all balancing, apply the stop policy and exit",
                   .flag = &options->safe_state },
                 { "simulate", .help = "run the drivers against emulated chips on a modelled pack",
@@ -41,15 +44,19 @@ static int read_command_line(int argc, char **argv, struct options *options) {
 
 int options_parse(int argc, char **argv, struct options *options) {
         *options = (struct options){
-                .config = DEFAULT_CONFIG,
-                .state_dir = default_state_dir(),
                 .speed = NAN,
                 .duration_s = INFINITY,
         };
 
         int status = read_command_line(argc, argv, options);
+        if (status < 0)
+                status = target_settle(&options->target);
         if (status >= 0)
                 return status;
+        if (!options->config)
+                options->config = options->target.config;
+        if (!options->state_dir)
+                options->state_dir = options->target.state_dir;
 
         bool sets_input = options->scenario || options->play;
         bool sets_time = !isnan(options->speed) || isfinite(options->duration_s);

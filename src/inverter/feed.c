@@ -28,7 +28,7 @@ void feed_init(struct feed *feed, double max_pack_v, struct command_option optio
                   .number = &settings->force_until_pct, .min = 1, .max = 99 },
                 { "request-full-charge", .help = "ask for a full charge when bmsd says that one is due",
                   .flag = &settings->requests_full_charge },
-                { "user", .help = "follow a bmsd on the session bus", .flag = &feed->user_bus },
+                TARGET_OPTIONS(feed->target),
                 { 0 },
         };
 
@@ -49,7 +49,7 @@ int feed_check_options(struct feed *feed) {
                 settings->force_until_pct = fmin(settings->force_below_pct + FORCE_SPAN_PCT, 99);
         else if (!(settings->force_until_pct > settings->force_below_pct))
                 return usage_error("--force-charge-until needs a lower --force-charge-below");
-        return -1;
+        return target_settle(&feed->target);
 }
 
 int feed_start(struct feed *feed, sd_event *loop) {
@@ -57,7 +57,7 @@ int feed_start(struct feed *feed, sd_event *loop) {
         feed->problem = "waiting for the first status";
         feed->began_at_us = loop_now_us();
         feed->silent_until_us = feed->began_at_us + START_GRACE_US;
-        feed->watch = watch_new(loop, feed->user_bus, NULL, NULL);
+        feed->watch = watch_new(loop, &feed->target, NULL, NULL);
         return feed->watch ? 0 : -ENOMEM;
 }
 

@@ -5,12 +5,12 @@
 #include "client/watch.h"
 #include "inverter/report.h"
 
-#define FEED_OPTION_ROWS 6
+#define FEED_OPTION_ROWS 8
 #define FEED_TEXT_MAX 160
 
 struct feed {
         struct report_settings settings;
-        bool user_bus;
+        struct target target;
         struct watch *watch;
         struct report report;
         int64_t silent_until_us;

@@ -70,6 +70,17 @@ static struct reading_list list_of(const json_t *status, const char *key) {
         return list;
 }
 
+/* A bank lists the cells of one pack after those of another. */
+static size_t cells_in_series(const json_t *status) {
+        for (size_t i = 0; i < field_count(status, "packs"); i++) {
+                double cells = field_number(field_item(status, "packs", i), "cells");
+
+                if (cells > 0)
+                        return (size_t) cells;
+        }
+        return field_count(status, "cell_voltages");
+}
+
 static bool charge_is_under_way(const json_t *status) {
         const char *stage = field_text(status, "charge_stage");
 
@@ -83,6 +94,8 @@ static struct readings readings_of(const json_t *status) {
                                      .cell_v = list_of(status, "cell_voltages"),
                                      .sensor_c = list_of(status, "temperatures") };
 
+        if (readings.cell_v.count > cells_in_series(status))
+                readings.cell_v.count = cells_in_series(status);
         if (readings.soc_pct > MAX_CHARGING_SOC_PCT && charge_is_under_way(status))
                 readings.soc_pct = MAX_CHARGING_SOC_PCT;
         return readings;
@@ -110,8 +123,7 @@ static void take_limits(struct report *report, const json_t *status) {
 
 static void take_requests(struct report *report, const struct report_settings *settings,
                           const json_t *status) {
-        double lowest_pack_v =
-                report->now.cell_v.range.lowest * (double) field_count(status, "cell_voltages");
+        double lowest_pack_v = report->now.cell_v.range.lowest * (double) cells_in_series(status);
 
         report->full_charge_wanted = settings->requests_full_charge && field_flag(status, "full_charge_due");
         if (isnan(settings->force_below_pct))

@@ -1,11 +1,13 @@
 #include "mqtt/broker.h"
 
+#include <errno.h>
 #include <mosquitto.h>
 #include <mqtt_protocol.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/time.h>
 
 #include "base/units.h"
 #include "client/loop.h"
@@ -18,10 +20,9 @@
 struct broker {
         struct mosquitto *client;
         sd_event_source *io;
-        const struct topics *topics;
+        const struct broker_role *role;
         int64_t greet_by_us;
-        struct broker_listener listener;
-        bool accepted, takes_commands;
+        bool accepted, lacks_mqtt_5;
         int last_sent, last_done; /* message ids */
         char failure[200];
 };
@@ -49,25 +50,28 @@ static void on_log(struct mosquitto *client, void *broker, int level, const char
                 fail(broker, text);
 }
 
+static int subscribe_to(const struct broker *broker, const struct broker_subscription *wanted) {
+        if (!wanted->shows_retain_flag || !broker->role->speaks_mqtt_5)
+                return mosquitto_subscribe(broker->client, NULL, wanted->topic, wanted->qos);
+        return mosquitto_subscribe_v5(broker->client, NULL, wanted->topic, wanted->qos,
+                                      MQTT_SUB_OPT_RETAIN_AS_PUBLISHED, NULL);
+}
+
 static int subscribe(const struct broker *broker) {
-        const struct topics *topics = broker->topics;
-        const char *const names[] = { topics->birth, topics->claim, topics->availability, topics->discovery };
         int r = MOSQ_ERR_SUCCESS;
 
-        for (size_t i = 0; r == MOSQ_ERR_SUCCESS && i < COUNT_OF(names); i++)
-                r = mosquitto_subscribe(broker->client, NULL, names[i], 0);
-        if (r != MOSQ_ERR_SUCCESS || !broker->takes_commands)
-                return r;
-        return mosquitto_subscribe_v5(broker->client, NULL, topics->command, 1,
-                                      MQTT_SUB_OPT_RETAIN_AS_PUBLISHED, NULL);
+        for (size_t i = 0; r == MOSQ_ERR_SUCCESS && i < broker->role->subscription_count; i++)
+                r = subscribe_to(broker, &broker->role->subscriptions[i]);
+        return r;
 }
 
 static void on_connect(struct mosquitto *client, void *data, int refusal) {
         struct broker *broker = data;
 
+        broker->lacks_mqtt_5 = refusal == MQTT_RC_UNSUPPORTED_PROTOCOL_VERSION;
         if (!refusal)
                 broker->accepted = succeeded(broker, subscribe(broker));
-        else if (broker->takes_commands)
+        else if (broker->role->speaks_mqtt_5)
                 fail(broker, mosquitto_reason_string(refusal));
         else
                 fail(broker, mosquitto_connack_string(refusal));
@@ -80,7 +84,7 @@ static void on_message(struct mosquitto *client, void *data, const struct mosqui
                                                 .size = (size_t) message->payloadlen,
                                                 .retained = message->retain };
 
-        broker->listener.on_message(broker->listener.context, &arrived);
+        broker->role->on_message(broker->role->context, &arrived);
 }
 
 static void on_published(struct mosquitto *client, void *broker, int id) {
@@ -107,14 +111,13 @@ static int on_io(sd_event_source *source, int fd, uint32_t events, void *broker)
 
 static int configure(struct broker *broker, const struct broker_settings *settings) {
         struct mosquitto *client = broker->client;
+        const struct broker_role *role = broker->role;
+        int r = MOSQ_ERR_SUCCESS;
 
-        /* Before version 5, a command that is published as retained arrives without that flag. */
-        if (settings->takes_commands)
+        if (role->speaks_mqtt_5)
                 mosquitto_int_option(client, MOSQ_OPT_PROTOCOL_VERSION, MQTT_PROTOCOL_V5);
-
-        int r = mosquitto_will_set(client, broker->topics->availability, (int) strlen(OFFLINE), OFFLINE, 1,
-                                   true);
-
+        if (role->availability)
+                r = mosquitto_will_set(client, role->availability, (int) strlen(OFFLINE), OFFLINE, 1, true);
         mosquitto_log_callback_set(client, on_log);
         mosquitto_connect_callback_set(client, on_connect);
         mosquitto_message_callback_set(client, on_message);
@@ -127,6 +130,17 @@ static int configure(struct broker *broker, const struct broker_settings *settin
         return r;
 }
 
+static void on_alarm(int number) {
+}
+
+/* Interrupts whatever blocks, again and again. 0 ends that. */
+static void interrupt_every(unsigned interval_s) {
+        const struct timeval interval = { .tv_sec = (time_t) interval_s };
+
+        sigaction(SIGALRM, &(struct sigaction){ .sa_handler = on_alarm }, NULL);
+        setitimer(ITIMER_REAL, &(struct itimerval){ interval, interval }, NULL);
+}
+
 /* Only the blocking call tries each of a host's addresses. There is no session to end meanwhile, so a
  * signal may simply kill the process. */
 static int connect_interruptibly(struct broker *broker, const struct endpoint *address) {
@@ -134,8 +148,12 @@ static int connect_interruptibly(struct broker *broker, const struct endpoint *a
 
         sigemptyset(&none);
         sigprocmask(SIG_SETMASK, &none, &blocked);
+        interrupt_every(broker->role->connect_timeout_s);
 
         int r = mosquitto_connect(broker->client, address->host, (int) address->port, KEEPALIVE_S);
+        if (r == MOSQ_ERR_ERRNO && errno == EINTR)
+                fail(broker, "it does not answer");
+        interrupt_every(0);
         sigprocmask(SIG_SETMASK, &blocked, NULL);
         return r;
 }
@@ -160,7 +178,7 @@ static void end_session(struct broker *broker, bool says_offline) {
                 mosquitto_disconnect(broker->client);
                 return;
         }
-        if (!broker_publish(broker, broker->topics->availability, OFFLINE, DELIVER_AND_RETAIN))
+        if (!broker_publish(broker, broker->role->availability, OFFLINE, DELIVER_AND_RETAIN))
                 return;
 
         int64_t deadline_us = loop_now_us() + FAREWELL_US;
@@ -173,21 +191,16 @@ static void end_session(struct broker *broker, bool says_offline) {
         mosquitto_disconnect(broker->client);
 }
 
-struct broker *broker_new(sd_event *loop, const struct broker_settings *settings, const struct topics *topics,
-                          struct broker_listener listener) {
+struct broker *broker_new(sd_event *loop, const struct broker_settings *settings,
+                          const struct broker_role *role) {
         struct broker *broker = calloc(1, sizeof(*broker));
-        char client_id[2 * ID_MAX];
 
         if (!broker)
                 return NULL;
-        /* With one id, two packs of one name would disconnect each other before either could say so. */
-        snprintf(client_id, sizeof(client_id), "bmsd-%s-%s", topics->id, listener.instance);
-        broker->client = mosquitto_new(client_id, true, broker);
+        broker->client = mosquitto_new(role->client_id, true, broker);
         if (!broker->client)
                 return broker_free(broker, false);
-        broker->topics = topics;
-        broker->listener = listener;
-        broker->takes_commands = settings->takes_commands;
+        broker->role = role;
         begin_session(broker, loop, settings);
         broker->greet_by_us = loop_now_us() + GREETING_US;
         return broker;
@@ -213,6 +226,10 @@ const char *broker_tick(struct broker *broker) {
 
 bool broker_is_ready(const struct broker *broker) {
         return broker->accepted && !broker->failure[0] && !mosquitto_want_write(broker->client);
+}
+
+bool broker_lacks_mqtt_5(const struct broker *broker) {
+        return broker->lacks_mqtt_5;
 }
 
 bool broker_publish(struct broker *broker, const char *topic, const char *text, enum delivery delivery) {

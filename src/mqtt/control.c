@@ -32,8 +32,8 @@ static const char *submit(struct control *control, const struct restriction *wan
                 return watch_problem(control->watch);
         if (control->pending == MAX_PENDING)
                 return "too many commands are waiting for bmsd";
-        if (sd_bus_call_method_async(watch_bus(control->watch), &call, BUS_NAME, PACK_PATH, PACK_INTERFACE,
-                                     "Restrict", on_reply, control, "sdu",
+        if (sd_bus_call_method_async(watch_bus(control->watch), &call, watch_bus_name(control->watch),
+                                     PACK_PATH, PACK_INTERFACE, "Restrict", on_reply, control, "sdu",
                                      restriction_facts[wanted->kind].name, wanted->cap,
                                      (uint32_t) wanted->left_s) < 0)
                 return "bmsd cannot be reached";

@@ -12,6 +12,8 @@ bmsd_mqtt_SOURCES = \
 	%D%/command.h \
 	%D%/control.c \
 	%D%/control.h \
+	%D%/login.c \
+	%D%/login.h \
 	%D%/main.c \
 	%D%/payloads.c \
 	%D%/payloads.h \

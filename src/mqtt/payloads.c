@@ -131,6 +131,9 @@ static void add_property(const struct discovery *discovery, const struct propert
                 add_component(discovery, property, key, property->entity.name, key);
                 return;
         }
+        /* A bank's cells are numbered anew whenever a pack comes or goes. */
+        if (field_count(discovery->state, "packs") > 0)
+                return;
         for (size_t i = 0; i < json_array_size(field); i++) {
                 char item_key[ITEM_TEXT_MAX], name[ITEM_TEXT_MAX], path[ITEM_TEXT_MAX];
 
@@ -153,6 +156,12 @@ static void add_entities(const struct discovery *discovery, unsigned place) {
                                 add_property(discovery, property);
 }
 
+static json_t *model_of(const json_t *state) {
+        if (field_count(state, "packs") > 0)
+                return json_sprintf("%zu-pack bank", field_count(state, "packs"));
+        return json_sprintf("%zu-cell pack", field_count(state, "cell_voltages"));
+}
+
 json_t *payload_discovery(const struct topics *topics, const char *name, const json_t *state,
                           int expire_after_s) {
         json_t *components = json_object();
@@ -163,8 +172,7 @@ json_t *payload_discovery(const struct topics *topics, const char *name, const j
         add_entities(&discovery, 0);
 
         json_t *device = json_pack("{s[o] ss ss so ss}", "identifiers", json_sprintf("bmsd_%s", topics->id),
-                                   "name", name, "manufacturer", "bmsd", "model",
-                                   json_sprintf("%zu-cell pack", field_count(state, "cell_voltages")),
+                                   "name", name, "manufacturer", "bmsd", "model", model_of(state),
                                    "sw_version", field_text(state, "version"));
         return json_pack("{so s{ss ss} ss ss so}", "device", device, "origin", "name", "bmsd-mqtt",
                          "sw_version", PACKAGE_VERSION, "state_topic", topics->state, "availability_topic",

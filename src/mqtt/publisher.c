@@ -1,5 +1,6 @@
 #include "mqtt/publisher.h"
 
+#include <stdio.h>
 #include <string.h>
 #include <sys/random.h>
 #include <sys/utsname.h>
@@ -11,6 +12,7 @@
 #include "client/loop.h"
 #include "mqtt/claim.h"
 #include "mqtt/control.h"
+#include "mqtt/payloads.h"
 
 #define FIRST_RETRY_US US_PER_S
 #define LONGEST_RETRY_US (16 * US_PER_S)
@@ -34,6 +36,9 @@ struct publisher {
         sd_event *loop;
         struct watch *watch;
         struct topics topics;
+        struct broker_subscription subscriptions[5];
+        char client_id[2 * ID_MAX];
+        struct broker_role role;
         struct broker *broker;
         struct session session;
         struct claim claim;
@@ -68,7 +73,7 @@ static void hang_up(struct publisher *publisher) {
 }
 
 static void retry_later(struct publisher *publisher, const char *failure) {
-        const struct endpoint *address = &publisher->settings->broker.address;
+        const struct endpoint *address = &publisher->settings->login.broker.address;
 
         if (!publisher->logged_failure || strcmp(publisher->logged_failure, failure) != 0) {
                 log_error("%s port %u: %s (still trying)", address->host, address->port, failure);
@@ -161,12 +166,36 @@ static void on_message(void *context, const struct broker_message *message) {
                 control_take(&publisher->control, message->payload, message->size, message->retained);
 }
 
+static void take_id(struct publisher *publisher, const char *id) {
+        const struct publisher_settings *settings = publisher->settings;
+        struct broker_subscription *subscriptions = publisher->subscriptions;
+        struct topics *topics = &publisher->topics;
+        size_t count = 0;
+
+        topics_init(topics, settings->login.prefix, settings->discovery_prefix, id);
+        subscriptions[count++] = (struct broker_subscription){ .topic = topics->birth };
+        subscriptions[count++] = (struct broker_subscription){ .topic = topics->claim };
+        subscriptions[count++] = (struct broker_subscription){ .topic = topics->availability };
+        subscriptions[count++] = (struct broker_subscription){ .topic = topics->discovery };
+        if (settings->takes_commands)
+                subscriptions[count++] = (struct broker_subscription){ .topic = topics->command,
+                                                                       .qos = 1,
+                                                                       .shows_retain_flag = true };
+        /* With one id, two packs of one name would disconnect each other before either could say so. */
+        snprintf(publisher->client_id, sizeof(publisher->client_id), "bmsd-%s-%s", id,
+                 publisher->claim.instance);
+        publisher->role = (struct broker_role){ .client_id = publisher->client_id,
+                                                .availability = topics->availability,
+                                                .subscriptions = subscriptions,
+                                                .subscription_count = count,
+                                                .speaks_mqtt_5 = settings->takes_commands,
+                                                .on_message = on_message,
+                                                .context = publisher };
+}
+
 static void stay_connected(struct publisher *publisher) {
         const struct publisher_settings *settings = publisher->settings;
         const char *name = settings->id ? settings->id : watch_name(publisher->watch);
-        const struct broker_listener listener = { .instance = publisher->claim.instance,
-                                                  .on_message = on_message,
-                                                  .context = publisher };
         char id[ID_MAX];
 
         if (!name)
@@ -174,11 +203,10 @@ static void stay_connected(struct publisher *publisher) {
         id_from_name(id, name);
         if (strcmp(id, publisher->topics.id) != 0) {
                 hang_up(publisher);
-                topics_init(&publisher->topics, settings->prefix, settings->discovery_prefix, id);
+                take_id(publisher, id);
         }
         if (!publisher->broker && loop_now_us() >= publisher->retry_at_us)
-                publisher->broker =
-                        broker_new(publisher->loop, &settings->broker, &publisher->topics, listener);
+                publisher->broker = broker_new(publisher->loop, &settings->login.broker, &publisher->role);
         if (!publisher->broker)
                 return;
 
@@ -333,7 +361,7 @@ struct publisher *publisher_new(sd_event *loop, const struct publisher_settings 
         if (!publisher)
                 return NULL;
         *publisher = (struct publisher){ .settings = settings, .loop = loop, .retry_us = FIRST_RETRY_US };
-        publisher->watch = watch_new(loop, settings->user_bus, on_update, publisher);
+        publisher->watch = watch_new(loop, &settings->target, on_update, publisher);
         publisher->control =
                 (struct control){ .watch = publisher->watch, .on_result = on_result, .context = publisher };
         begin_claim(&publisher->claim);

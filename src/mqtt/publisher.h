@@ -2,14 +2,15 @@
 #pragma once
 
 #include "client/watch.h"
-#include "mqtt/broker.h"
+#include "mqtt/login.h"
 
 struct publisher_settings {
-        struct broker_settings broker;
-        const char *prefix, *discovery_prefix;
+        struct target target;
+        struct login login;
+        const char *discovery_prefix;
         const char *id; /* or NULL for one made from the pack's name */
         double interval_s;
-        bool no_discovery, user_bus;
+        bool no_discovery, takes_commands;
 };
 
 struct publisher;

@@ -19,14 +19,14 @@ static void on_update(void *context) {
         latest_update(&web->server.latest, web->watch);
 }
 
-static int serve(const struct endpoint *address, const char *database_path, bool user_bus) {
+static int serve(const struct endpoint *address, const char *database_path, const struct target *target) {
         struct web web = { .server = { .latest = LATEST_INIT, .database_path = database_path } };
         CLEANUP(sd_event_unrefp) sd_event *loop = NULL;
         int r = loop_new(&loop);
 
         if (r < 0)
                 return loop_run(loop, r);
-        web.watch = watch_new(loop, user_bus, on_update, &web);
+        web.watch = watch_new(loop, target, on_update, &web);
         if (!web.watch)
                 return loop_run(loop, -ENOMEM);
         on_update(&web);
@@ -41,13 +41,13 @@ static int serve(const struct endpoint *address, const char *database_path, bool
 }
 
 int main(int argc, char **argv) {
-        const char *listen = "127.0.0.1", *state_dir = default_state_dir();
-        bool user_bus = false;
+        const char *listen = "127.0.0.1", *state_dir = NULL;
+        struct target target = { 0 };
         const struct command_option options[] = {
                 { "listen", 0, "HOST:PORT", "default 127.0.0.1:8267", .text = &listen },
                 { "state-dir", 0, "DIR", "default $STATE_DIRECTORY, else " DEFAULT_STATE_DIR,
                   .text = &state_dir },
-                { "user", .help = "follow a bmsd on the session bus", .flag = &user_bus },
+                TARGET_OPTIONS(target),
                 { 0 },
         };
         struct endpoint address = { .port = DEFAULT_PORT };
@@ -58,16 +58,21 @@ int main(int argc, char **argv) {
         };
         int status = command_line_parse(&line, &argc, &argv);
 
+        if (status < 0)
+                status = target_settle(&target);
         if (status >= 0)
                 return status;
         if (!endpoint_parse(&address, listen))
                 return usage_error("--listen takes HOST:PORT or [IPV6]:PORT, such as 0.0.0.0:%d",
                                    DEFAULT_PORT);
 
+        if (target.bank)
+                return serve(&address, NULL, &target);
+
         CLEANUP(freep) char *database_path = NULL;
-        if (asprintf(&database_path, "%s/history.db", state_dir) < 0) {
+        if (asprintf(&database_path, "%s/history.db", state_dir ? state_dir : target.state_dir) < 0) {
                 database_path = NULL;
                 return loop_run(NULL, -ENOMEM);
         }
-        return serve(&address, database_path, user_bus);
+        return serve(&address, database_path, &target);
 }

@@ -120,6 +120,8 @@ static json_t *read_answer(struct reader *reader, const struct question *questio
 static struct reply ask_history(struct server *server, const struct question *question) {
         struct reader reader;
 
+        if (!server->database_path)
+                return reply_error(MHD_HTTP_NOT_FOUND, "the bank keeps no history; each pack has its own");
         if (!await_turn(server))
                 return reply_error(MHD_HTTP_SERVICE_UNAVAILABLE,
                                    "too many are reading the history; try again");

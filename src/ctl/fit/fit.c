@@ -23,10 +23,12 @@ static int check_usage(const struct request *request, struct fit_request *fit) {
 }
 
 static int fit_history(const struct request *request, struct fit_request *fit) {
-        const char *place = fit->state_dir ? fit->state_dir : default_state_dir();
+        const char *place = fit->state_dir ? fit->state_dir : request->target.state_dir;
         struct stat status;
-        char path[4096];
+        char path[PATH_MAX + sizeof("/history.db")];
 
+        if (!fit->config)
+                fit->config = request->target.config;
         if (request->argc == 1) {
                 place = request->argv[0];
                 if (stat(place, &status) < 0 || !S_ISDIR(status.st_mode))
@@ -77,4 +79,5 @@ const struct command fit_command = { .name = "fit",
                                      .summary =
                                              "make a cell model from logs of one cell, or from the history",
                                      .operands = "LOG.csv...",
+                                     .needs_files = true,
                                      .run = run };

@@ -17,7 +17,7 @@ struct pack_in_use {
 static int read_config(struct fit_request *request, struct pack_in_use *pack) {
         CLEANUP(freep) struct config *config = calloc(1, sizeof(*config));
         CLEANUP(diagnostics_done) struct diagnostics found = { 0 };
-        const char *path = request->config ? request->config : DEFAULT_CONFIG;
+        const char *path = request->config;
 
         if (!config)
                 return diagnostics_error(&request->diagnostics, path, 0, "out of memory");

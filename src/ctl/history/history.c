@@ -207,7 +207,7 @@ static int open_and_show(const struct wishes *wishes, struct selection *selectio
 }
 
 static int run(struct request *request) {
-        struct wishes wishes = { .state_dir = default_state_dir(), .show = "cells" };
+        struct wishes wishes = { .state_dir = request->target.state_dir, .show = "cells" };
         struct selection selection = { 0 };
         const struct command_option options[] = {
                 { "from", 'f', "TIME", "such as 12h, 7d or 2026-03-01; default an hour before --to",
@@ -234,6 +234,6 @@ static int run(struct request *request) {
         return open_and_show(&wishes, &selection);
 }
 
-const struct command history_command = { .name = "history",
-                                         .summary = "plot or export what was recorded",
-                                         .run = run };
+const struct command history_command = {
+        .name = "history", .summary = "plot or export what was recorded", .needs_files = true, .run = run
+};

@@ -44,7 +44,7 @@ static int show_monitor(const struct request *request) {
                 r = sd_event_add_io(loop, NULL, STDIN_FILENO, EPOLLIN, on_keys, NULL);
         if (r < 0)
                 return loop_run(loop, r);
-        watch = watch_new(loop, request->user_bus, redraw, &watch);
+        watch = watch_new(loop, &request->target, redraw, &watch);
         if (!watch)
                 return loop_run(loop, -ENOMEM);
         if (!screen_open()) {

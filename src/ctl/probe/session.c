@@ -119,7 +119,7 @@ static void end_recording(struct probe *probe, const char *path) {
 
 int session_run(const struct session_options *options, const struct examination *examination,
                 const void *context) {
-        const char *config_path = options->config_path ? options->config_path : DEFAULT_CONFIG;
+        const char *config_path = options->config_path;
         CLEANUP(scenario_done) struct scenario scenario = { 0 };
         CLEANUP(probe_done) struct probe probe;
 

@@ -51,7 +51,7 @@ static int show_from(const struct request *request, const char *state_dir, unsig
 }
 
 static int run(struct request *request) {
-        const char *state_dir = default_state_dir();
+        const char *state_dir = request->target.state_dir;
         double count = DEFAULT_COUNT, number = 0;
         const struct command_option options[] = {
                 { "count", 'n', "N", "how many to list; default 20", .number = &count, .min = 1,
@@ -74,4 +74,5 @@ static int run(struct request *request) {
 const struct command trips_command = { .name = "trips",
                                        .summary = "list the trips, and explain one from its black box",
                                        .operands = "[NUMBER]",
+                                       .needs_files = true,
                                        .run = run };

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <linux/sockios.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/ioctl.h>
 
@@ -20,10 +21,14 @@ int bus_check_privilege(sd_bus_message *call, sd_bus_error *error) {
         return rights_check(call, RIGHT_CONFIGURE, error);
 }
 
+static const char *name_of(const struct manager *manager) {
+        return manager->options->target.bus_name;
+}
+
 static void log_once(struct manager *manager, const char *cause) {
         if (!manager->bus.loss_logged)
                 log_warning("not on the %s bus (%s); protection goes on, and bmsd keeps trying",
-                            manager->options->user_bus ? "session" : "system", cause);
+                            manager->options->target.user_bus ? "session" : "system", cause);
         manager->bus.loss_logged = true;
 }
 
@@ -65,11 +70,14 @@ static int on_name(sd_bus_message *reply, void *data, sd_bus_error *unused) {
                 return 0;
         }
         if (sd_bus_message_read(reply, "u", &outcome) < 0 || outcome != 1) {
-                retry_later(manager, "another program has the name " BUS_NAME);
+                char cause[BUS_NAME_MAX + 32];
+
+                snprintf(cause, sizeof(cause), "another program has the name %s", name_of(manager));
+                retry_later(manager, cause);
                 return 0;
         }
         if (manager->bus.loss_logged)
-                log_info("now on the bus as " BUS_NAME);
+                log_info("now on the bus as %s", name_of(manager));
         manager->bus.loss_logged = false;
         return 0;
 }
@@ -82,7 +90,7 @@ static void disconnect(struct bus *bus) {
 }
 
 static int open_connection(struct manager *manager, sd_bus **ret) {
-        int r = manager->options->user_bus ? sd_bus_open_user(ret) : sd_bus_open_system(ret);
+        int r = manager->options->target.user_bus ? sd_bus_open_user(ret) : sd_bus_open_system(ret);
 
         if (r >= 0)
                 r = sd_bus_set_method_call_timeout(*ret, PATIENCE_US);
@@ -115,7 +123,7 @@ static void connect_bus(struct manager *manager) {
 
 /* Only a spare connection of this bmsd ever asks to replace the owner. */
 static void request_name(struct manager *manager, uint64_t flags) {
-        if (sd_bus_request_name_async(manager->bus.connection, NULL, BUS_NAME,
+        if (sd_bus_request_name_async(manager->bus.connection, NULL, name_of(manager),
                                       flags | SD_BUS_NAME_ALLOW_REPLACEMENT, on_name, manager) < 0)
                 retry_later(manager, "the name cannot be requested");
 }
@@ -204,12 +212,12 @@ static bool greeted_in_time(sd_bus *connection) {
         return sd_bus_is_ready(connection) > 0;
 }
 
-static bool name_is_taken(sd_bus *connection) {
+static bool name_is_taken(sd_bus *connection, const char *name) {
         CLEANUP(sd_bus_message_unrefp) sd_bus_message *reply = NULL;
         int taken = false;
 
         if (sd_bus_call_method(connection, "org.freedesktop.DBus", "/org/freedesktop/DBus",
-                               "org.freedesktop.DBus", "NameHasOwner", NULL, &reply, "s", BUS_NAME) >= 0)
+                               "org.freedesktop.DBus", "NameHasOwner", NULL, &reply, "s", name) >= 0)
                 sd_bus_message_read(reply, "b", &taken);
         return taken;
 }
@@ -244,9 +252,9 @@ int bus_start(struct manager *manager) {
         connect_bus(manager);
         if (bus->usable && !greeted_in_time(bus->connection))
                 retry_later(manager, "it does not answer");
-        if (!bus->usable || !name_is_taken(bus->connection))
+        if (!bus->usable || !name_is_taken(bus->connection, name_of(manager)))
                 return 0;
-        log_error("another bmsd has the name " BUS_NAME " on this bus; stop it first");
+        log_error("another bmsd has the name %s on this bus; stop it first", name_of(manager));
         return -EADDRINUSE;
 }
 
