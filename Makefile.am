@@ -36,6 +36,7 @@ include src/client/local.mk
 include src/ctl/local.mk
 include src/web/local.mk
 include src/mqtt/local.mk
+include src/bank/local.mk
 include src/inverter/local.mk
 include src/can/local.mk
 include src/rs485/local.mk
@@ -55,7 +56,7 @@ for_each_data_file = for tree in $(data_trees); do \
 	for file in $$(cd $$from && find . -type f ! -name '*~'); do
 
 install-data-local:
-	$(MKDIR_P) '$(DESTDIR)$(sysconfdir)/bmsd' '$(DESTDIR)$(bashcompletiondir)'
+	$(MKDIR_P) '$(DESTDIR)$(sysconfdir)/bmsd/packs' '$(DESTDIR)$(bashcompletiondir)'
 	ln -sf bmsctl '$(DESTDIR)$(bashcompletiondir)/bmsd'
 	@$(for_each_data_file) \
 		$(MKDIR_P) "$$to/$${file%/*}" && $(INSTALL_DATA) $$from/$$file "$$to/$$file" || exit; \

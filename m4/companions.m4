@@ -13,7 +13,7 @@ AM_CONDITIONAL(m4_toupper([BUILD_$1]), [test "$enable_$1" = yes])
 
 BMSD_OPTIONAL([monitor], [NCURSES], [ncursesw], [libncurses-dev], [bmsctl monitor])
 BMSD_OPTIONAL([web], [MICROHTTPD], [libmicrohttpd >= 0.9.71], [libmicrohttpd-dev], [bmsd-web])
-BMSD_OPTIONAL([mqtt], [MOSQUITTO], [libmosquitto >= 2.0], [libmosquitto-dev], [bmsd-mqtt])
+BMSD_OPTIONAL([mqtt], [MOSQUITTO], [libmosquitto >= 2.0], [libmosquitto-dev], [bmsd-mqtt and bmsd-bank])
 
 AC_ARG_ENABLE([can], [AS_HELP_STRING([--disable-can], [do not build bmsd-can])])
 AM_CONDITIONAL([BUILD_CAN], [test "$enable_can" != no])

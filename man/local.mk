@@ -13,7 +13,7 @@ if BUILD_CAN
 dist_man_MANS += %D%/bmsd-can.8
 endif
 if BUILD_MQTT
-dist_man_MANS += %D%/bmsd-mqtt.8
+dist_man_MANS += %D%/bmsd-bank.8 %D%/bmsd-mqtt.8
 endif
 if BUILD_RS485
 dist_man_MANS += %D%/bmsd-rs485.8

@@ -35,7 +35,10 @@ void bus_rig_run(struct bus_rig *site, double seconds) {
                                 last = i;
                 if (clock_us(site, last) >= site->now_us)
                         return;
-                rig_scan(site->rigs[last]);
+                if (site->is_down[last])
+                        rig_idle(site->rigs[last], 0.25);
+                else
+                        rig_scan(site->rigs[last]);
         }
 }
 

@@ -8,6 +8,7 @@ struct bus_rig {
         struct parallel_bus bus;
         struct rig *rigs[BUS_MAX_PLANTS];
         unsigned count;
+        bool is_down[BUS_MAX_PLANTS]; /* time passes for it with no daemon */
         int64_t now_us;
         int64_t started_at_us[BUS_MAX_PLANTS];
 };

@@ -1,9 +1,9 @@
 TEST_CPPFLAGS = $(AM_CPPFLAGS) -I$(srcdir)/tests -I$(srcdir)/tests/unit -DSOURCE_DIR='"$(abs_srcdir)"'
-TEST_LDADD = %D%/librig.a $(LDADD)
+TEST_LDADD = %D%/librig.a libbank.a $(LDADD)
 
 check_LIBRARIES = %D%/librig.a
 tests_librig_a_CPPFLAGS = $(TEST_CPPFLAGS)
-tests_librig_a_SOURCES = %D%/bus_rig.c %D%/bus_rig.h \
+tests_librig_a_SOURCES = %D%/bank_site.c %D%/bank_site.h %D%/bus_rig.c %D%/bus_rig.h \
 	%D%/inverter.c %D%/inverter.h %D%/made_up_pack.c %D%/made_up_pack.h %D%/rig.c %D%/rig.h %D%/rig_storage.c
 
 check_PROGRAMS =
@@ -24,6 +24,11 @@ check_PROGRAMS += %D%/experiments/solar
 tests_experiments_solar_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_experiments_solar_LDADD = $(TEST_LDADD)
 tests_experiments_solar_SOURCES = %D%/experiments/solar.c
+
+check_PROGRAMS += %D%/experiments/bank
+tests_experiments_bank_CPPFLAGS = $(TEST_CPPFLAGS)
+tests_experiments_bank_LDADD = $(TEST_LDADD)
+tests_experiments_bank_SOURCES = %D%/experiments/bank.c
 
 # Only a guest has the module that it serves.
 EXTRA_PROGRAMS += %D%/vm/virtual-board

@@ -47,9 +47,15 @@ class Program:
         assert self.process.wait(60) == 0, self.log_path.read_text()
 
 
+def start_pack(site: Site, name: str) -> Program:
+    """One of several on the site's bus."""
+    files = ["--config", site.config, "--state-dir", site.directory / f"state-{name}"]
+    return Program(site, "bmsd", "--pack", name, *files, "--simulate", "--speed", 10)
+
+
 class Web(Program):
-    def __init__(self, site: Site) -> None:
-        super().__init__(site, "bmsd-web", "--listen", "127.0.0.1:0", "--state-dir", site.state)
+    def __init__(self, site: Site, *more: object) -> None:
+        super().__init__(site, "bmsd-web", "--listen", "127.0.0.1:0", "--state-dir", site.state, *more)
         self.url, port = self.await_log(r"(http://127.0.0.1:(\d+)/)").groups()
         self.port = int(port)
 

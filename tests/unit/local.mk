@@ -6,8 +6,11 @@ endif
 tests_unit_unit_CPPFLAGS = $(TEST_CPPFLAGS) $(CHECK_CFLAGS)
 # Check's assertion macros convert freely between integer types.
 tests_unit_unit_CFLAGS = $(AM_CFLAGS) -Wno-conversion -Wno-format-extra-args
-tests_unit_unit_LDADD = libinverter.a libclient.a $(TEST_LDADD) $(CHECK_LIBS) $(JANSSON_LIBS)
+tests_unit_unit_LDADD = libbank.a libinverter.a libclient.a $(TEST_LDADD) $(CHECK_LIBS) $(JANSSON_LIBS)
 tests_unit_unit_SOURCES = \
+	%D%/bank/closed_loop.c \
+	%D%/bank/members.c \
+	%D%/bank/rules.c \
 	%D%/base/cell_log.c \
 	%D%/base/queues.c \
 	%D%/board/actuation.c \

@@ -6,8 +6,9 @@ import pytest
 from machine import eventually
 
 INSTALL_ALL = "dpkg --install /opt/test/bmsd*.deb"
-OPT_IN = ["bmsd-can", "bmsd-low-battery", "bmsd-mqtt", "bmsd-rs485"]
+OPT_IN = ["bmsd-bank", "bmsd-can", "bmsd-low-battery", "bmsd-mqtt", "bmsd-rs485"]
 ADD_VCAN = "ip link add dev vcan0 type vcan; ip link set vcan0 up"
+SIMULATED = "[Service]\nExecStart=\nExecStart=/usr/sbin/bmsd --pack %i --simulate\nExecStopPost=\n"
 BOTH_ALLOWED, NEITHER_ALLOWED = "35C#C000", "35C#0000"
 
 
@@ -154,6 +155,34 @@ def test_the_mqtt_unit_gets_a_password_that_only_root_can_read(running):
     state = guest.run("mosquitto_sub -h 127.0.0.1 -u bms -P secret -R -C 1 -W 120 -t 'bmsd/+/state'")
     guest.run("rm /etc/mosquitto/conf.d/test.conf; systemctl restart mosquitto")
     assert json.loads(state)["state_of_charge"] > 0
+
+
+def test_two_instances_and_the_bank_run_under_systemd(guest):
+    """One instance has the virtual board. There is only one of those, so the other simulates its own."""
+
+    def await_bank(**wanted):
+        def reached():
+            status, output = guest.attempt(
+                "setpriv --reuid=nobody --regid=nogroup --clear-groups bmsctl --bank status --json"
+            )
+            return status == 0 and wanted.items() <= json.loads(output).items()
+
+        eventually(reached, f"the bank has {wanted}")
+
+    guest.wire()
+    guest.write("/run/systemd/system/bmsd@right.service.d/simulate.conf", SIMULATED)
+    guest.run(
+        f"cp {guest.config} /etc/bmsd/packs/right.conf; mv {guest.config} /etc/bmsd/packs/left.conf;"
+        "echo 'OPTIONS=left right' >/etc/default/bmsd-bank;"
+        "systemctl daemon-reload; systemctl start bmsd@left bmsd@right bmsd-bank"
+    )
+    guest.await_paths(True, True)
+    await_bank(capacity=200, charge_enabled=True, faults=[])
+    guest.run("systemctl reload bmsd@left; ls /var/lib/bmsd/packs/{left,right}/history.db")
+
+    guest.run("systemctl stop bmsd@right")
+    await_bank(capacity=100, faults=[])
+    guest.run("systemctl stop bmsd-bank bmsd@left; rm /etc/default/bmsd-bank /etc/bmsd/packs/*.conf")
 
 
 def test_stopping_the_low_battery_unit_powers_nothing_off(running):
