@@ -36,6 +36,7 @@ web_page = \
 	%D%/page/live.js \
 	%D%/page/main.js \
 	%D%/page/marks.js \
+	%D%/page/packs.js \
 	%D%/page/style.css \
 	%D%/page/trips.js
 EXTRA_DIST += $(web_page) %D%/page/types.d.ts

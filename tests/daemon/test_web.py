@@ -20,6 +20,7 @@ from companions import (
     Web,
     name_pack,
     needs,
+    start_pack,
     trip_time_alone_ms,
     trip_time_ms,
 )
@@ -506,4 +507,23 @@ def test_the_name_stays_text_in_json_metrics_and_the_page(site: Site, page: Page
     page.open(web, 360)
     page.await_text("#name", AWKWARD_NAME)
     assert page.driver.title.startswith(AWKWARD_NAME) and page.text("#name *") == ""
+    page.assert_tidy()
+
+
+@needs("bmsd-bank")
+def test_the_page_of_a_bank_has_a_row_for_each_pack(site: Site, page: Page) -> None:
+    site.start_bus()
+    start_pack(site, "left")
+    right = start_pack(site, "right")
+    Program(site, "bmsd-bank", "left", "right")
+    web = Web(site, "--bank")
+    web.await_live()
+    page.open(web, width=360)
+    page.await_text("#packs-note", "2 of 2 counted")
+    assert page.text("#pack-rows th") == "left|right"
+    assert "of 200 Ah" in page.text("#remaining-note") and page.text("#voltage-note").startswith("3.")
+    assert page.text("#history, #cells") == ""
+    right.stop()
+    page.await_text("#pack-rows tr:last-child", "Not counted: bmsd is not running")
+    page.await_text("#events", "pack right: not counted")
     page.assert_tidy()

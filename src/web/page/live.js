@@ -1,6 +1,7 @@
 // The verdict, the tiles and the cells.
 
 import { byId, duration, extremes, make, number, sentence, setChildren, setText } from "./dom.js";
+import { showPacks } from "./packs.js";
 
 // So that a millivolt of noise does not look like imbalance.
 const SMALLEST_SCALE_V = 0.05;
@@ -74,7 +75,8 @@ function showCharge(pack) {
 
 /** @param {Pack} pack @param {Summary} summary */
 function showTiles(pack, summary) {
-  const perCellV = pack.voltage === null ? null : pack.voltage / pack.cell_voltages.length;
+  const inSeries = pack.packs?.find(({ cells }) => cells > 0)?.cells ?? pack.cell_voltages.length;
+  const perCellV = pack.voltage === null || inSeries === 0 ? null : pack.voltage / inSeries;
   showCharge(pack);
   showPower(pack);
   showTemperature(pack);
@@ -203,6 +205,8 @@ export function showStatus({ name, problem, pack, summary }) {
   byId("simulated").hidden = !pack.simulated;
   showVerdict(summary);
   showTiles(pack, summary);
+  showPacks(pack.packs ?? []);
+  if (pack.packs) return;
   showCells(pack);
   showHealth(pack);
 }

@@ -11,6 +11,10 @@ const ENERGY_INTERVAL_MS = 20e3;
 
 /** @type {number | null} */
 let chosenCell = null;
+let noteFirstStatus = () => {};
+const firstStatus = new Promise((resolve) => {
+  noteFirstStatus = () => resolve(null);
+});
 
 async function refreshStatus() {
   try {
@@ -25,6 +29,7 @@ async function refreshStatus() {
   }
   document.body.classList.remove("loading");
   document.body.classList.toggle("asleep", document.hidden);
+  noteFirstStatus();
 }
 
 /** @param {() => Promise<void>} refresh @param {number} intervalMs */
@@ -33,6 +38,17 @@ async function repeat(refresh, intervalMs) {
     if (!document.hidden) await refresh();
     await new Promise((resolve) => setTimeout(resolve, document.hidden ? STATUS_INTERVAL_MS : intervalMs));
   }
+}
+
+/**
+ * A bank keeps no history, and until the first status it is not known whether this is one.
+ * @param {() => Promise<void>} refresh
+ */
+function unlessBank(refresh) {
+  return async () => {
+    await firstStatus;
+    if (!document.body.classList.contains("bank")) await refresh();
+  };
 }
 
 /**
@@ -67,7 +83,7 @@ document.addEventListener("visibilitychange", () => {
 startHistory();
 startTrips();
 repeat(refreshStatus, STATUS_INTERVAL_MS);
-repeat(refreshTrips, HISTORY_INTERVAL_MS);
-repeat(refreshHistory, HISTORY_INTERVAL_MS);
-repeat(refreshStoredEvents, HISTORY_INTERVAL_MS);
-repeat(refreshEnergy, ENERGY_INTERVAL_MS);
+repeat(unlessBank(refreshTrips), HISTORY_INTERVAL_MS);
+repeat(unlessBank(refreshHistory), HISTORY_INTERVAL_MS);
+repeat(unlessBank(refreshStoredEvents), HISTORY_INTERVAL_MS);
+repeat(unlessBank(refreshEnergy), ENERGY_INTERVAL_MS);

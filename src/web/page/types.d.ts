@@ -27,6 +27,25 @@ interface Pack {
   cell_capacities?: Reading[];
   cell_resistances?: Reading[];
   balanced_charge?: Reading[];
+  packs?: Member[];
+}
+
+interface Member {
+  id: string;
+  live: boolean;
+  level: string;
+  headline: string;
+  voltage: Reading;
+  current: Reading;
+  state_of_charge: Reading;
+  cells: number;
+  lowest_cell_voltage: Reading;
+  highest_cell_voltage: Reading;
+  charge_enabled: boolean;
+  discharge_enabled: boolean;
+  charge_current_limit: Reading;
+  discharge_current_limit: Reading;
+  warnings: string[];
 }
 
 interface Summary {
