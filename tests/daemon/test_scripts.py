@@ -30,7 +30,7 @@ def test_nothing_is_installed_if_that_would_restart_the_users_broker(
         "id": "echo 0",
     }.items():
         site.write(name, f"#!/bin/sh\n{script}\n").chmod(0o755)
-    for name in "env", "grep":
+    for name in "env", "flock", "grep":
         (site.directory / name).symlink_to(shutil.which(name))
     site.env = {"PATH": str(site.directory)}
     done = site.run(TOP / "scripts/lib/install-packages", "libmosquitto-dev", cwd=site.directory)
