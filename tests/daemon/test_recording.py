@@ -1,4 +1,4 @@
-"""Recordings of emulated boards, as they are and with the answers changed. tests/vm records a kernel's buses."""
+"""Recordings of emulated boards, as they are and with changed answers. tests/vm records a kernel's buses."""
 
 import json
 import re

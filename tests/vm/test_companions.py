@@ -89,7 +89,8 @@ def test_candump_reads_the_limits_and_sees_bmsd_go(running):
 def test_the_rs485_unit_may_open_a_serial_port(running):
     guest = running
     guest.run(
-        "echo 'OPTIONS=--device /dev/ttyS0 --baud 115200' >/etc/default/bmsd-rs485; systemctl start bmsd-rs485"
+        "echo 'OPTIONS=--device /dev/ttyS0 --baud 115200' >/etc/default/bmsd-rs485;"
+        "systemctl start bmsd-rs485"
     )
     eventually(lambda: "/dev/ttyS0: open at 115200" in guest.journal("bmsd-rs485"), "the port")
     eventually(

@@ -16,7 +16,8 @@ class Run:
         self.guest, self.answered = guest, 0
         guest.run(
             f"rm -rf {DIRECTORY}; mkdir {DIRECTORY}; cd {DIRECTORY}; mkfifo answers;"
-            "(set +e; bmsctl selftest --json --record recording 0<>answers >report 2>questions & echo $! >pid;"
+            "(set +e; bmsctl selftest --json --record recording 0<>answers >report 2>questions &"
+            " echo $! >pid;"
             "wait $!; echo $? >status) >/dev/null 2>&1 &"
         )
 
