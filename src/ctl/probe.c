@@ -44,7 +44,8 @@ static int run(struct request *request) {
         if (status >= 0)
                 return status;
         session.json = request->json;
-        if (!session.config_path)
+        /* A recording brings its own config. */
+        if (!session.config_path && !replay_path)
                 session.config_path = request->target.config;
         if (!replay_path)
                 return session_run(&session, &probe_examination, NULL);

@@ -5,7 +5,7 @@
 #include "ctl/probe/probe.h"
 
 struct session_options {
-        const char *config_path; /* NULL for the default */
+        const char *config_path; /* NULL in a replay for the recorded one */
         const char *scenario_path, *record_path;
         bool simulate, json;
 };
