@@ -132,8 +132,18 @@ static void end_search_at_full(struct soc *soc, const struct soc_input *input) {
         for (unsigned i = 0; i < soc->cells; i++) {
                 struct cell_reading own = soc_method_peek(soc, input, i);
 
-                if (!isnan(own.voltage_v))
-                        soc_method_start_cell(soc, input, i, &own);
+                if (isnan(own.voltage_v))
+                        continue;
+                /* The current has tapered. What the model expects to be left of the charge's polarisation may
+                 * be far too much, and would put a cell just below the knee at the other end of the plateau.
+                 */
+                double ocv_v = own.voltage_v - input->model->ocv_error_v;
+                double sigma_pct =
+                        fmax(soc_method_curve_sigma_pct(input->model, ocv_v), FULL_RESET_SIGMA_PCT);
+
+                cell_filter_init(&soc->cell[i].filter, &soc->prior, cell_model_soc_pct(input->model, ocv_v),
+                                 sigma_pct);
+                soc->cell[i].pending_ah = 0;
         }
 }
 

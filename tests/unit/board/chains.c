@@ -26,6 +26,8 @@ TEST_ROWS(each_board_cycles_with_no_false_fault_and_trips_on_a_real_one, COUNT_O
         rig_set_obedient_current(rig, 10000);
         rig_run(rig, 600);
         ck_assert_double_gt(rig->plant->cell[0].soc_pct, 85);
+        for (unsigned i = 0; i < cells; i++)
+                ck_assert_double_gt(soc_cell_pct(&rig->pack->soc, i), 50);
         rig_set_obedient_current(rig, -10000);
         rig_run(rig, 700);
         ck_assert_double_lt(rig->plant->cell[0].soc_pct, 10);
