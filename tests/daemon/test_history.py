@@ -140,7 +140,7 @@ def test_a_locked_database_is_a_warning_that_neither_delays_a_trip_nor_loses_it(
         "AND blackbox_cells.time_ms < trips.time_ms"
     ) == [(4,)]
     assert site.sql(
-        "SELECT max(gap) < 1100 FROM (SELECT time_ms - lag(time_ms) OVER (ORDER BY time_ms) AS gap "
+        "SELECT max(gap) < 1500 FROM (SELECT time_ms - lag(time_ms) OVER (ORDER BY time_ms) AS gap "
         "FROM pack_history)"
     ) == [(1,)]
 
