@@ -58,5 +58,5 @@ def test_a_caller_that_never_reads_its_answers_silences_nobody(small_bus):
             caller.send(Properties(pack).get_all())
         eventually(lambda: MOVED in site.log)
         site.await_scans(20)
-        assert connections_of_bmsd(site) > 1
+        assert site.call("AllowDischarge", "b", "false").returncode == 0
     eventually(lambda: connections_of_bmsd(site) == 1)
