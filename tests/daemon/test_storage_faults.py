@@ -219,6 +219,11 @@ def test_a_reader_of_the_stopped_history_costs_the_next_start_nothing_that_was_s
     assert site.sql("PRAGMA journal_mode") == [("wal",)]
 
 
+def has_records(site):
+    with contextlib.suppress(sqlite3.OperationalError):
+        return site.sql("SELECT 1 FROM pack_history LIMIT 1")
+
+
 @pytest.mark.slow
 def test_200_kills_each_leave_a_sound_database_with_all_that_was_committed(site):
     """The delays only scatter the kills: over creating the file, commits, checkpoints and trimming."""
@@ -234,6 +239,8 @@ def test_200_kills_each_leave_a_sound_database_with_all_that_was_committed(site)
             stderr=subprocess.DEVNULL,
         )
         eventually((site.state / "history.db").exists)
+        if kill == 100:  # on a slow machine, no other run may get so far
+            eventually(lambda: has_records(site))
         time.sleep(chance.uniform(0, 0.005 if kill < 15 else 0.08))
         daemon.kill()
         assert daemon.wait() == -signal.SIGKILL
