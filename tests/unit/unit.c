@@ -3,6 +3,7 @@
 #include <ftw.h>
 
 #define MAX_PATHS 64
+#define THIN_STRIDE 4
 
 static SRunner *runner;
 static struct rig *rig;
@@ -82,6 +83,20 @@ static bool next_test_is_ours(void) {
         return parts > 0 && seen++ % parts + 1 == part;
 }
 
+/* With UNIT_THIN set, a test of every board runs only every fourth row, from another one in each test. That
+ * is for builds that are several times slower, and look for something else than a wrong result. */
+static void add_rows(TCase *tcase, const TTest *test, int rows) {
+        static const char *const boards[] = EVERY_BOARD;
+        static int thinned;
+
+        if (!getenv("UNIT_THIN") || rows % (int) COUNT_OF(boards) != 0) {
+                tcase_add_loop_test(tcase, test, 0, rows);
+                return;
+        }
+        for (int row = thinned++ % THIN_STRIDE; row < rows; row += THIN_STRIDE)
+                tcase_add_loop_test(tcase, test, row, row + 1);
+}
+
 void unit_register(const char *file, const TTest *test, int rows) {
         static const char *suite_file;
         static Suite *suite;
@@ -100,7 +115,7 @@ void unit_register(const char *file, const TTest *test, int rows) {
         /* Only a hang takes this long: no test depends on the speed of the machine. */
         tcase_set_timeout(tcase, 600);
         tcase_add_checked_fixture(tcase, NULL, tear_down);
-        tcase_add_loop_test(tcase, test, 0, rows);
+        add_rows(tcase, test, rows);
         suite_add_tcase(suite, tcase);
 }
 
