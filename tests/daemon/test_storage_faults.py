@@ -220,8 +220,8 @@ def test_a_reader_of_the_stopped_history_costs_the_next_start_nothing_that_was_s
 
 
 def has_records(site):
-    with contextlib.suppress(sqlite3.OperationalError):
-        return site.sql("SELECT 1 FROM pack_history LIMIT 1")
+    with contextlib.suppress(sqlite3.OperationalError), connect(site) as db:
+        return db.execute("SELECT 1 FROM pack_history LIMIT 1").fetchone()
 
 
 @pytest.mark.slow
