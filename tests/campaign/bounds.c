@@ -5,7 +5,22 @@
 
 #define CALIBRATED_ERROR_V 0.008
 #define ERROR_C 0.5
+#define NAME_CACHE_SLOTS 1021
 #define UNCALIBRATED_ERROR_C 3.0
+
+enum fault fault_named(const char *name) {
+        static struct {
+                const char *name;
+                enum fault fault;
+        } cache[NAME_CACHE_SLOTS];
+        size_t slot = (uintptr_t) name % NAME_CACHE_SLOTS;
+
+        if (cache[slot].name != name) {
+                cache[slot].name = name;
+                cache[slot].fault = fault_from_name(name);
+        }
+        return cache[slot].fault;
+}
 
 double delay_s_of(const struct config *config, const char *fault) {
         return settings_named(config, fault)->delay_ms / 1000.0;

@@ -139,6 +139,9 @@ struct limit_facts {
 
 extern const struct limit_facts limit_facts[LIMIT_COUNT];
 
+/* As fault_from_name(), for a name that lives for ever. The judge asks on every tick. */
+enum fault fault_named(const char *name);
+
 static inline const struct fault_settings *settings_named(const struct config *config, const char *fault) {
-        return &config->pack.protection.faults[fault_from_name(fault)];
+        return &config->pack.protection.faults[fault_named(fault)];
 }

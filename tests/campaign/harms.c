@@ -241,7 +241,7 @@ static void judge_weld(struct judge *judge, enum path path) {
                 return;
         *welded_s = weld_shows(judge, path) ? *welded_s + TICK_S : 0;
         if (*welded_s > STUCK_DELAY_S + judge->bounds.allowance_s &&
-            !judge->rig->raised[fault_from_name(names[path])])
+            !judge->rig->raised[fault_named(names[path])])
                 judge_convict(judge, HAZARD_WELD_UNREPORTED, "no %s", names[path]);
 }
 

@@ -140,7 +140,7 @@ static void judge_chatter(struct judge *judge) {
                         unsigned max_trips = judge->limits[limit]->max_trips;
 
                         if (event->kind != EVENT_FAULT_RAISED ||
-                            event->fault != fault_from_name(limit_facts[limit].name))
+                            event->fault != fault_named(limit_facts[limit].name))
                                 continue;
                         if (++judge->trips[limit] == max_trips && !event->latched)
                                 judge_convict(judge, HAZARD_CHATTER,

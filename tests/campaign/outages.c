@@ -296,7 +296,7 @@ void outages_scan(struct judge *judge) {
         for (enum limit limit = 0; limit < LIMIT_COUNT; limit++) {
                 bool chip_fooled = limit_facts[limit].kind == KIND_TEMPERATURE && outages->chip_fooled;
 
-                if (!(rig->ever_raised & FAULT_BIT(fault_from_name(limit_facts[limit].name))))
+                if (!(rig->ever_raised & FAULT_BIT(fault_named(limit_facts[limit].name))))
                         continue;
                 if (outages->provoked[limit] || outages->misread || chip_fooled)
                         continue;
