@@ -20,7 +20,9 @@
                         EXAMPLE("ltc6811-chain"), EXAMPLE("ltc6813-chain"),                                  \
                         EXAMPLE("max14920-beaglebone-iio"), EXAMPLE("max14921-100hz"),                       \
                         EXAMPLE("max14921-ads1115"), EXAMPLE("multiplexer"), EXAMPLE("active-half-bridge"),  \
-                        EXAMPLE("active-full-bridge"), EXAMPLE("inverter-charger"), EXAMPLE("libresolar-bms-c1"), EXAMPLE("libresolar-bms-15s80"), EXAMPLE("bq76952-only"),                          \
+                        EXAMPLE("active-full-bridge"), EXAMPLE("inverter-charger"),                          \
+                        EXAMPLE("libresolar-bms-c1"), EXAMPLE("libresolar-bms-15s80"),                       \
+                        EXAMPLE("bq76952-only"),                                                             \
         }
 
 struct rig {

@@ -10,8 +10,9 @@
  *   headline    the answer to "is it well?"
  *   charge, discharge
  *               each path's state and limits, or what keeps it switched off
- *   conditions  causes before their consequences, and warnings last; each with level, name, meaning and remedy (which may be empty)
- * The events, which may be NULL, supply the cell and reading that raised a condition. */
+ *   conditions  causes before their consequences, and warnings last; each with level, name, meaning and
+ * remedy (which may be empty) The events, which may be NULL, supply the cell and reading that raised a
+ * condition. */
 json_t *explain(const json_t *status, const json_t *events);
 
 struct phrase {

@@ -217,9 +217,10 @@ static void check_switches(struct reader *reader, const struct config *config) {
                 reader_error(reader, "switches.driver",
                              "switches.driver = \"protector\" needs a protector group");
         if (contactors && board->on_stop == STOP_HOLD)
-                reader_error(reader, "switches.on_stop",
-                             "on_stop = \"hold\" needs the protector's FETs: nothing would switch a contactor off "
-                             "once bmsd has stopped; use \"open\"");
+                reader_error(
+                        reader, "switches.on_stop",
+                        "on_stop = \"hold\" needs the protector's FETs: nothing would switch a contactor off "
+                        "once bmsd has stopped; use \"open\"");
         if (contactors && !board->lines[LINE_DISCHARGE_COIL].present && reader_is_sound(reader, "switches"))
                 reader_error(reader, "switches.driver",
                              "contactors need switches.discharge_gpio, and switches.charge_gpio too if there "

@@ -30,8 +30,7 @@ static void append_reading(char *text, size_t size, const struct fault_event *fa
         if (has_number)
                 text_append(text, size, "%s %u%s", rule->subject, fault->number, has_value ? ", " : "");
         if (has_value)
-                text_append(text, size, "%.*f %s", decimals_of(rule), fault->value + 0.0,
-                            rule->unit);
+                text_append(text, size, "%.*f %s", decimals_of(rule), fault->value + 0.0, rule->unit);
         text_append(text, size, "%s)", at_range_end ? " or beyond" : "");
 }
 
@@ -60,7 +59,11 @@ void describe_fault_event(const struct timed_event *from, struct event *event) {
         char *message = event->message;
         size_t size = sizeof(event->message);
 
-        *event = (struct event){ .time_ms = from->time_ms, .cell = fault->number, .value = fault->value, .has_level = !isnan(from->level), .level = from->level };
+        *event = (struct event){ .time_ms = from->time_ms,
+                                 .cell = fault->number,
+                                 .value = fault->value,
+                                 .has_level = !isnan(from->level),
+                                 .level = from->level };
         text_append(event->kind, sizeof(event->kind), "%s", kinds[fault->kind]);
         text_append(event->name, sizeof(event->name), "%s", rule->name);
         if (fault->kind == EVENT_FAULT_CLEARED)

@@ -29,7 +29,7 @@ int safe_state_apply(struct io *io, struct board_settings *settings, unsigned ce
         board_close(board);
         if (r < 0)
                 return EXIT_FAILURE;
-        log_info("balancing is off; %s",
-                 settings->on_stop == STOP_HOLD ? "the switches stay as they are" : switched_off_words(OPENS_BOTH));
+        log_info("balancing is off; %s", settings->on_stop == STOP_HOLD ? "the switches stay as they are"
+                                                                        : switched_off_words(OPENS_BOTH));
         return EXIT_SUCCESS;
 }

@@ -7,10 +7,11 @@
 
 int events_write(sqlite3 *db, const struct event *event) {
         STATEMENT *insert = NULL;
-        int r = sqlite3_prepare_v2(db,
-                                   "INSERT INTO event_log (time_ms, kind, name, cell, value, message, level) VALUES "
-                                   "(?, ?, ?, nullif(?, 0), round(?, 4), ?, round(?, 4))",
-                                   -1, &insert, NULL);
+        int r = sqlite3_prepare_v2(
+                db,
+                "INSERT INTO event_log (time_ms, kind, name, cell, value, message, level) VALUES "
+                "(?, ?, ?, nullif(?, 0), round(?, 4), ?, round(?, 4))",
+                -1, &insert, NULL);
 
         if (r != SQLITE_OK)
                 return r;

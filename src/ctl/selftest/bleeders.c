@@ -138,10 +138,11 @@ static bool report_bleeder(struct selftest *test, const struct survey *survey, i
         if (cell == NOT_SEEN || cell == number)
                 return true;
         if (cell == 0)
-                probe_note(test->probe, FINDING_FAILED, SUBJECT,
-                           "turning bleeder %d on changes nothing: its resistor or switch is broken, or it is "
-                           "always on",
-                           number);
+                probe_note(
+                        test->probe, FINDING_FAILED, SUBJECT,
+                        "turning bleeder %d on changes nothing: its resistor or switch is broken, or it is "
+                        "always on",
+                        number);
         else if (survey->drawn_from[cell - 1] != number)
                 probe_note(test->probe, FINDING_FAILED, SUBJECT,
                            "bleeder %d draws from cell %d: check its wiring", number, cell);

@@ -114,7 +114,8 @@ bool selftest_close(struct selftest *test, enum path path) {
                 return true;
         selftest_open_all(test);
         if (!test->has_ended)
-                probe_note(test->probe, FINDING_FAILED, subjects[path], "it turned on before, but does not now");
+                probe_note(test->probe, FINDING_FAILED, subjects[path],
+                           "it turned on before, but does not now");
         return false;
 }
 
@@ -281,5 +282,6 @@ void selftest_watchdog(struct selftest *test) {
                            "through the relay",
                            took_s);
         else
-                probe_note(test->probe, FINDING_OK, subject, "it turns the contactor off within %.1f s", took_s);
+                probe_note(test->probe, FINDING_OK, subject, "it turns the contactor off within %.1f s",
+                           took_s);
 }

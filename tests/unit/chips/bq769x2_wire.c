@@ -83,7 +83,11 @@ struct bench {
 static void bench_init(struct bench *bench, bool crc) {
         *bench = (struct bench){ .settings = { .address = 0x08, .crc = crc } };
         script_bus_init(&bench->bus, bench->script, 0);
-        bench->link = (struct bq_link){ .io = &bench->bus.io, .i2c = &bench->bus.i2c, .settings = &bench->settings, .health = &bench->health, .family = BQ769X2 };
+        bench->link = (struct bq_link){ .io = &bench->bus.io,
+                                        .i2c = &bench->bus.i2c,
+                                        .settings = &bench->settings,
+                                        .health = &bench->health,
+                                        .family = BQ769X2 };
 }
 
 static void expect_write(struct bench *bench, enum write write) {

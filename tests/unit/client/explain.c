@@ -3,9 +3,9 @@
 #include "unit.h"
 
 static json_t *explain_text(const char *faults, const char *latched, bool charge, bool discharge) {
-        json_auto_t *status = json_pack("{ss so so sb sb}", "state", "fault", "faults", json_loads(faults, 0, NULL),
-                                        "latched_faults", json_loads(latched, 0, NULL), "charge_enabled", charge,
-                                        "discharge_enabled", discharge);
+        json_auto_t *status = json_pack(
+                "{ss so so sb sb}", "state", "fault", "faults", json_loads(faults, 0, NULL), "latched_faults",
+                json_loads(latched, 0, NULL), "charge_enabled", charge, "discharge_enabled", discharge);
 
         return explain(status, NULL);
 }
