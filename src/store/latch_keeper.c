@@ -27,9 +27,9 @@ int latch_keeper_read(struct latch_keeper *keeper, struct latch_record *ret) {
         keeper->file_is_unreadable = r < 0 && r != -ENOENT;
         atomic_store(&keeper->file_is_sound, r == 0);
         if (keeper->file_is_unreadable)
-                log_error("%s/" LATCH_FILE ": %s; it is left as it is, and charging and discharging stay "
-                                           "switched off until bmsctl clear-faults",
-                          keeper->directory,
+                log_error("%s/%s: %s; it is left as it is, and charging and discharging stay switched off "
+                          "until bmsctl clear-faults",
+                          keeper->directory, LATCH_FILE,
                           r == -EBADMSG ? "damaged, or written by a later bmsd" : strerror(-r));
         return r;
 }
