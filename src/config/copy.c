@@ -112,7 +112,7 @@ int config_copy(const char *path, const char *copy_path) {
                 return -ENOMEM;
         if (r == 0)
                 r = config_load(absolute ? absolute : path, NULL, &config, &diagnostics);
-        if (r < 0)
+        if (r != 0)
                 return r;
         snprintf(draft_path, sizeof(draft_path), "%s.new", copy_path);
         r = write_draft(draft_path, copy_path, source.text, &config);

@@ -106,7 +106,7 @@ static int read_by_vote(struct bq_link *link, uint8_t reg, uint8_t *data, size_t
 
                 int middle = (int) median_of_three(words[0], words[1], words[2]);
                 size_t winner = 0;
-                while (words[winner] != middle)
+                while (winner < 2 && words[winner] != middle)
                         winner++;
                 memcpy(data + i, votes[winner] + i, i + 1 < length ? 2 : 1);
         }

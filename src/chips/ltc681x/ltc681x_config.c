@@ -31,7 +31,7 @@ static bool matches(const struct config_group *group, const uint8_t *got, const 
 
 static int write_once(struct ltc681x *chip, const struct config_group *group,
                       const struct ltc_groups *wanted) {
-        struct ltc_groups got;
+        struct ltc_groups got = { 0 };
         int r = ltc_write(&chip->link, group->write, wanted);
 
         if (r == 0)

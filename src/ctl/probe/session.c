@@ -193,7 +193,7 @@ int session_replay(const struct session_options *options, const char *recording_
                 r = diagnostics_error(&diagnostics, recording_path, 0,
                                       "a line must say \"command probe\" or \"command selftest\"");
         print_diagnostics(&diagnostics);
-        if (r < 0)
+        if (r < 0 || !examination)
                 return EXIT_FAILURE;
         if (options->config_path)
                 r = config_load(options->config_path, NULL, &probe.config, &diagnostics);

@@ -40,7 +40,7 @@ static double read_cells(struct selftest *test, double *mean_v) {
 
 static void measure_bleeder(struct selftest *test, unsigned bleeder, struct survey *survey) {
         unsigned cells = test->config->pack.cells;
-        double before_v[MAX_CELLS], drop_v[MAX_CELLS];
+        double before_v[MAX_CELLS] = { 0 }, drop_v[MAX_CELLS] = { 0 };
         double noise_v = read_cells(test, before_v);
 
         if (isnan(noise_v))

@@ -326,7 +326,7 @@ static bool predischarge(struct bq769x2_emulator *chip, bool slow_loop) {
                         chip->predischarging_since_us = plant->now_us;
                 return false;
         }
-        if (plant->now_us - chip->predischarging_since_us >= bq_memory_u8(chip, 0x930E) * 10 * US_PER_MS)
+        if (plant->now_us - chip->predischarging_since_us >= 10 * US_PER_MS * bq_memory_u8(chip, 0x930E))
                 return true;
         return slow_loop && plant->pack_v - plant->load_v < 0.01 * bq_memory_u8(chip, 0x930F);
 }
