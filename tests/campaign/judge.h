@@ -118,7 +118,7 @@ struct judge {
 };
 
 void judge_init(struct judge *judge, struct trial *trial, struct outcome *outcome);
-void judge_tick(struct rig *rig, void *judge);
+void judge_tick(struct rig *rig, void *context);
 void judge_scan(struct judge *judge);
 void judge_convict(struct judge *judge, enum hazard hazard, const char *format, ...) PRINTF_LIKE(3);
 void judge_sentence(struct judge *judge, unsigned paths, enum hazard hazard);
