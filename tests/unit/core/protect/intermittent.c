@@ -7,7 +7,7 @@ TEST_ROWS(an_excess_in_pulses_shorter_than_the_delay_trips_within_ten_delays, BO
         /* Long enough for the slowest chip to see each pulse. */
         const double delay_s = 5, on_s = 0.6 * delay_s;
 
-        settings_of(rig, limit->fault)->delay_ms = 1000 * delay_s;
+        settings_of(rig, limit->fault)->delay_ms = (unsigned) lround(1000 * delay_s);
         settle_rig(rig);
         pulse(rig, limit, beyond(limit, settings_of(rig, limit->fault)->trip), 3 * on_s, 100.0 / 3);
         ck_assert(await_fault(rig, limit->fault, 10 * delay_s));
