@@ -14,6 +14,7 @@ BALANCER_LINE, DISCHARGE_COIL_LINE, HEARTBEAT_LINE = 16, 24, 26
 TOLERANCE_V = {
     "examples/bq76920-only.conf": 0.015,
     "examples/bq76940-contactors.conf": 0.015,
+    "examples/libresolar-bms-15s80.conf": 0.015,
     "examples/multiplexer.conf": 0.025,
 }
 
