@@ -208,6 +208,7 @@ static const struct short_row {
         { -188, { 2.76, 2.76, 2.76, 2.76 }, .shorted = true, .range_a = 200 },
         { -187, { 2.76, 2.76, 2.76, 2.76 }, .shorted = false, .range_a = 200 },
         { NAN,  { 3.0,  3.0,  3.0,  3.1 },  .shorted = true, .floor_v = 3.0 },
+        { NAN,  { 2.76, 2.76, 2.0,  3.0 },  .shorted = true, .floor_v = 2.0 },
         { NAN,  { 3.0,  3.0,  3.0,  3.0 },  .shorted = false, .floor_v = 3.0 },
         { NAN,  { NAN,  NAN,  NAN,  NAN },  .shorted = false },
         { NAN,  { NAN,  NAN,  NAN,  NAN },  .shorted = true, .collapsed = true },
