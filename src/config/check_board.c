@@ -389,6 +389,6 @@ void config_check_board(struct reader *reader, const struct config *config) {
                 reader_error(reader, "scan.interval_ms",
                              "scan.interval_ms = %u cannot be met: a scan of this board takes %.1f ms",
                              config->scan_interval_ms, (double) scan_us / 1000);
-        else if (board->current_sensor.present && reader_is_sound(reader, "current_sensor"))
+        else if (board->current_sensor.present && frontend_sound && reader_is_sound(reader, "current_sensor"))
                 check_ripple(reader, config, scan_us);
 }
