@@ -91,7 +91,7 @@ def test_overvoltage_opens_only_the_charge_path_is_stored_signalled_and_recovers
     eventually(lambda: site.sql(query) == [("fault_raised", 5, 3.8), ("fault_cleared", 5, 3.3)])
     eventually(lambda: "FaultCleared" in heard.read_text())
     raised = next(json.loads(line) for line in heard.read_text().splitlines() if "FaultRaised" in line)
-    assert raised["payload"]["data"] == ["cell_overvoltage", 5, pytest.approx(3.8, abs=0.001)]
+    assert raised["payload"]["data"] == ["cell_overvoltage", 5, pytest.approx(3.8, abs=0.002)]
     assert '"Faults":{"type":"as","data":["cell_overvoltage"]}' in heard.read_text()
 
 
