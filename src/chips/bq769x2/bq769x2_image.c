@@ -31,12 +31,13 @@ static void put_float(struct bq_image *image, uint16_t address, float value) {
         put(image, address, sizeof(bits), bits);
 }
 
+/* A value that follows from a wrong setting is NaN, and gives the lowest step. */
 static int steps_down(double steps, int low, int high) {
-        return (int) clamp(floor(steps + ROUNDING_SLACK), low, high);
+        return (int) fmin(fmax(floor(steps + ROUNDING_SLACK), low), high);
 }
 
 static int steps_up(double steps, int low, int high) {
-        return (int) clamp(ceil(steps - ROUNDING_SLACK), low, high);
+        return (int) fmin(fmax(ceil(steps - ROUNDING_SLACK), low), high);
 }
 
 static int delay_steps(struct bq_image *image, const double *wanted, enum hard_limit limit, int most) {
