@@ -1,13 +1,13 @@
 #include <math.h>
 #include <string.h>
 
+#include "config/capacitor_list.h"
 #include "config/reader/reader.h"
 #include "config/tables.h"
 
 // clang-format off
 NAMES(policy_name, "charge", "highest")
 NAMES(bridge_name, "half", "full")
-NAMES(network_name, "star", "other")
 
 const struct setting balancing_table[] = {
         BOOL("enabled", struct balancing_settings, enabled, REQUIRED),
@@ -37,9 +37,10 @@ const struct setting active_balancer_table[] = {
         WHOLE("first_cell", struct config, pack.active.first_cell, 1, MAX_CELLS, NEEDS_RESTART),
         WHOLE("cells", struct config, pack.active.cells, 2, MAX_CELLS, NEEDS_RESTART),
         CHOICE("bridge", struct config, pack.active.network.bridge, bridge_name, REQUIRED | NEEDS_RESTART),
-        CHOICE("network", struct config, pack.active.kind, network_name, NEEDS_RESTART),
+        CHOICE("network", struct config, pack.active.network.kind, network_name, NEEDS_RESTART),
+        TEXT("capacitors", struct config, pack.active.capacitors, NEEDS_RESTART),
         REAL("resistance_ohm", struct config, pack.active.network.resistance_ohm, 0.001, 100, 0),
-        REAL("capacitance_uf", struct config, pack.active.network.capacitance_uf, 0.1, 100000, 0),
+        REAL("capacitance_uf", struct config, pack.active.network.capacitance_uf, MIN_CAPACITANCE_UF, MAX_CAPACITANCE_UF, 0),
         ACTIVE(max_frequency_hz, BALANCER_LOWEST_HZ, BALANCER_HIGHEST_HZ, REQUIRED),
         ACTIVE(max_current_a, 0.01, 100, 0),
         ACTIVE(max_dissipation_w, 0.001, 1000, 0),
@@ -75,29 +76,59 @@ void balancing_set_defaults(struct pack_settings *pack) {
         };
 }
 
+static bool span_fits(const struct pack_settings *pack) {
+        return pack->active.first_cell < pack->cells &&
+               pack->active.first_cell + pack->active.cells <= pack->cells + 1;
+}
+
+void config_settle_network(struct reader *reader, struct pack_settings *pack) {
+        static const char list_path[] = "active_balancer.capacitors";
+        struct active_settings *active = &pack->active;
+        bool is_list = active->network.kind == NETWORK_LIST;
+        const char *path = is_list ? list_path : "active_balancer.network";
+        struct network_problem problem;
+
+        if (!reader_is_sound(reader, "active_balancer") || !span_fits(pack))
+                return;
+        if (is_list != reader_has(reader, list_path)) {
+                reader_error(reader, list_path,
+                             "%s and network = \"list\" go together; give both, or neither", list_path);
+                return;
+        }
+        if (is_list && !reader_has(reader, "active_balancer.capacitance_uf"))
+                active->network.capacitance_uf = NAN;
+
+        unsigned cells = active_cell_count(active, pack->cells);
+        if (network_prepare(&active->network, active->capacitors, active->first_cell, cells, &problem) < 0)
+                reader_error(reader, path, "%s: %s", path, problem.text);
+}
+
+static void check_model_setting(struct reader *reader, enum network_kind kind, const char *path) {
+        bool has_model = kind != NETWORK_OTHER;
+
+        if (!reader_is_sound(reader, path) || reader_has(reader, path) == has_model)
+                return;
+        if (has_model)
+                reader_error(
+                        reader, path,
+                        "%s is missing, and the model of a %s network needs it; add it as in bmsd.conf(5)",
+                        path, network_name(kind));
+        else
+                reader_error(reader, path, "%s means nothing to a network with no model; remove it", path);
+}
+
 void config_check_balancer(struct reader *reader, const struct config *config) {
-        static const char *const model[] = { "active_balancer.resistance_ohm",
-                                             "active_balancer.capacitance_uf",
-                                             "active_balancer.max_current_a",
-                                             "active_balancer.max_dissipation_w" };
         const struct active_settings *active = &config->pack.active;
         const struct balancer_settings *wiring = &config->board.balancer;
+        enum network_kind kind = active->network.kind;
 
-        for (size_t i = 0; i < COUNT_OF(model); i++) {
-                if (!reader_is_sound(reader, model[i]) ||
-                    reader_has(reader, model[i]) == (active->kind == NETWORK_STAR))
-                        continue;
-                if (active->kind == NETWORK_STAR)
-                        reader_error(reader, model[i],
-                                     "%s is missing, and the model of a star network needs it; add it as in "
-                                     "bmsd.conf(5)",
-                                     model[i]);
-                else
-                        reader_error(reader, model[i],
-                                     "%s means nothing to a network with no model; remove it", model[i]);
-        }
-        if (active->first_cell >= config->pack.cells ||
-            active->first_cell + active->cells > config->pack.cells + 1)
+        check_model_setting(reader, kind, "active_balancer.resistance_ohm");
+        /* A list may give each capacitor its own. */
+        if (kind != NETWORK_LIST)
+                check_model_setting(reader, kind, "active_balancer.capacitance_uf");
+        check_model_setting(reader, kind, "active_balancer.max_current_a");
+        check_model_setting(reader, kind, "active_balancer.max_dissipation_w");
+        if (!span_fits(&config->pack))
                 reader_error(reader, "active_balancer.cells",
                              "the balancer must span two or more of the pack's %u cells; correct first_cell "
                              "or cells",

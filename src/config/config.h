@@ -32,6 +32,8 @@ extern const struct setting config_root;
 void config_set_defaults(struct config *config);
 /* Checks those that are given, and derives the others. */
 void config_settle_abuse_levels(struct reader *reader, struct pack_settings *pack);
+/* Reads the active balancer's network, and finds its modes. */
+void config_settle_network(struct reader *reader, struct pack_settings *pack);
 void config_check_pack(struct reader *reader, const struct config *config);
 void config_check_board(struct reader *reader, const struct config *config);
 /* Only for a config with no error. */

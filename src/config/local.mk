@@ -6,6 +6,8 @@ libbmsd_a_SOURCES += \
 	%D%/budget_file.h \
 	%D%/calibration_file.c \
 	%D%/calibration_file.h \
+	%D%/capacitor_list.c \
+	%D%/capacitor_list.h \
 	%D%/cell_file.c \
 	%D%/cell_file.h \
 	%D%/check_board.c \

@@ -6,19 +6,15 @@
 
 #define BALANCER_LOWEST_HZ 1000
 #define BALANCER_HIGHEST_HZ 5000000
-
-enum network_kind {
-        NETWORK_STAR,
-        NETWORK_OTHER
-};
+#define CAPACITORS_TEXT_MAX 1024
 
 struct active_settings {
         bool present; /* set from the board */
         bool enabled;
         unsigned first_cell, cells; /* the span; 0 cells for all from the first up */
-        unsigned kind;
         struct capacitor_network network;
-        double max_frequency_hz; /* the fixed one, for a network with no model */
+        char capacitors[CAPACITORS_TEXT_MAX]; /* a list, as configured */
+        double max_frequency_hz;              /* the fixed one, for a network with no model */
         double max_current_a, max_dissipation_w;
         double bias_a, min_gain;
         double threshold_v;        /* for a network with no model */
@@ -30,7 +26,7 @@ struct active_balancing {
         double frequency_hz; /* 0 is off */
         bool ineffective;
         /* Since the progress was last judged. */
-        double start_spread_v, start_spread_pct, predicted_pct;
+        double start_deviation_v, start_deviation_pct, predicted_pct;
 };
 
 unsigned active_cell_count(const struct active_settings *settings, unsigned pack_cells);

@@ -9,5 +9,7 @@ libbmsd_a_SOURCES += \
 	%D%/bleed_permit.h \
 	%D%/imbalance.c \
 	%D%/imbalance.h \
+	%D%/network_modes.c \
+	%D%/network_modes.h \
 	%D%/switched_capacitor.c \
 	%D%/switched_capacitor.h

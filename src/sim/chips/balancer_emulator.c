@@ -1,36 +1,39 @@
 #include "sim/chips/balancer_emulator.h"
 
-#include <math.h>
-
 #define BIAS_A 0.018
 
-/* By the circuit, not by the closed form that the daemon uses: a capacitor swings between two levels
- * that differ by its cell's distance from the mean, and covers only part of the way in half a period. */
-static double charge_per_volt(const struct capacitor_network *network, double period_s) {
-        double capacitance_f = network->capacitance_uf / 1e6,
-               left = exp(-period_s / 2 / (network->resistance_ohm * capacitance_f));
+/* A full bridge is two half bridges, and the second does nothing without its clock. */
+static double working_share(const struct balancer_emulator *chip) {
+        bool lacks_second_clock = chip->has_inverted_input && chip->period_ns[1] == 0;
 
-        return capacitance_f * (1 - left) / (1 + left);
+        if (plant_has(chip->plant, DEFECT_BALANCER_OPEN))
+                return 0;
+        return chip->circuit.network.bridge == BRIDGE_FULL && lacks_second_clock ? 0.5 : 1;
+}
+
+static void drive_cells(struct balancer_emulator *chip, unsigned first, unsigned count) {
+        double emf_v[MAX_CELLS] = { 0 }, average_a[MAX_CELLS];
+        double share = working_share(chip);
+
+        for (unsigned i = 0; i < count; i++)
+                emf_v[i] = chip->plant->cell[first + i].emf_v;
+        capacitor_average_currents(&chip->circuit.network, 1e9 / chip->period_ns[0], emf_v, count, average_a);
+        for (unsigned i = 0; i < count; i++)
+                plant_set_transfer(chip->plant, first + i, share * average_a[i] - BIAS_A);
 }
 
 void balancer_emulator_update(struct balancer_emulator *chip) {
         struct plant *plant = chip->plant;
-        struct plant_cell *cells = plant->cell + chip->circuit.first_cell - 1;
-        unsigned count =
-                chip->circuit.cells ? chip->circuit.cells : plant->cells - chip->circuit.first_cell + 1;
-        bool second = chip->circuit.network.bridge == BRIDGE_FULL &&
-                      (!chip->has_inverted_input || chip->period_ns[1] > 0);
-        double period_s = chip->period_ns[0] / 1e9, mean_v = 0, siemens = 0;
+        unsigned first = chip->circuit.first_cell - 1;
+        unsigned count = active_cell_count(&chip->circuit, plant->cells);
 
-        plant->balancer_running = chip->enabled && period_s > 0;
-        if (plant->balancer_running && !plant_has(plant, DEFECT_BALANCER_OPEN))
-                siemens = (second ? 2 : 1) * charge_per_volt(&chip->circuit.network, period_s) / period_s;
+        plant->balancer_running = chip->enabled && chip->period_ns[0] > 0;
+        if (plant->balancer_running) {
+                drive_cells(chip, first, count);
+                return;
+        }
         for (unsigned i = 0; i < count; i++)
-                mean_v += cells[i].emf_v / count;
-        for (unsigned i = 0; i < count; i++)
-                plant_set_transfer(plant, chip->circuit.first_cell - 1 + i,
-                                   plant->balancer_running ? siemens * (mean_v - cells[i].emf_v) - BIAS_A
-                                                           : 0);
+                plant_set_transfer(plant, first + i, 0);
 }
 
 void balancer_emulator_set_clock(struct balancer_emulator *chip, bool inverted, uint32_t period_ns) {

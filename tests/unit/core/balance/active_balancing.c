@@ -24,7 +24,9 @@ TEST_ROWS(model_and_emulator_each_match_the_circuit_simulation, COUNT_OF(circuit
         static struct plant plant = { .cells = 4 };
         struct balancer_emulator chip = { .plant = &plant,
                                           .circuit = { .first_cell = 1,
-                                                       .network = { circuit_runs[_i].bridge, 0.2, 200 } },
+                                                       .network = { .bridge = circuit_runs[_i].bridge,
+                                                                    .resistance_ohm = 0.2,
+                                                                    .capacitance_uf = 200 } },
                                           .enabled = true };
         double average_a[4], rms_a[4];
 
@@ -80,8 +82,10 @@ TEST_OVER(the_model_holds_for_any_number_of_cells, MAX_STEPPED - 1, unsigned cel
         for (unsigned i = 0; i < cells; i++)
                 cell_v[i] = 3.1 + 0.083 * (i * i % 13);
         step_circuit(cell_v, cells, 16000, stepped_average_a, stepped_rms_a);
-        capacitor_currents(&(struct capacitor_network){ BRIDGE_HALF, 0.2, 200 }, 16000, cell_v, cells,
-                           average_a, rms_a);
+        capacitor_currents(&(struct capacitor_network){ .bridge = BRIDGE_HALF,
+                                                        .resistance_ohm = 0.2,
+                                                        .capacitance_uf = 200 },
+                           16000, cell_v, cells, average_a, rms_a);
         for (unsigned i = 0; i < cells; i++) {
                 assert_near(average_a[i], stepped_average_a[i], 0.005 * fabs(average_a[i]) + 1e-6);
                 assert_near(rms_a[i], stepped_rms_a[i], 0.005 * rms_a[i] + 1e-6);
@@ -97,8 +101,10 @@ TEST_ROWS(the_model_gives_the_papers_measured_currents, 3) {
                      { BRIDGE_FULL, 32000, 4.3, 2.5 } };
         double average_a[4];
 
-        capacitor_currents(&(struct capacitor_network){ runs[_i].bridge, 0.135, 95 }, runs[_i].frequency_hz,
-                           (double[]){ runs[_i].high_v, 3.3, 3.3, 3.3 }, 4, average_a, NULL);
+        capacitor_currents(
+                &(struct capacitor_network){
+                        .bridge = runs[_i].bridge, .resistance_ohm = 0.135, .capacitance_uf = 95 },
+                runs[_i].frequency_hz, (double[]){ runs[_i].high_v, 3.3, 3.3, 3.3 }, 4, average_a, NULL);
         assert_near(-average_a[0] / runs[_i].measured_a, 1, 0.05);
 }
 
@@ -302,7 +308,7 @@ TEST_EACH(a_balancer_that_does_nothing_is_a_warning_and_the_bleeders_take_over, 
 TEST(a_network_with_no_model_runs_at_its_fixed_frequency_down_to_its_threshold) {
         struct rig *rig = unbalanced_rig(HALF);
 
-        rig->config.pack.active.kind = NETWORK_OTHER;
+        rig->config.pack.active.network.kind = NETWORK_OTHER;
         rig->config.pack.active.max_frequency_hz = 50000;
         start_rig(rig);
         ck_assert_uint_eq(rig->simulator->balancer.period_ns[0], 20000);
