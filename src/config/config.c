@@ -160,6 +160,7 @@ int config_load(const char *path, const struct config *running, struct config *c
         derive_fet_wiring(config);
         load_cell_model(&reader, path, &config->pack);
         config_settle_abuse_levels(&reader, &config->pack);
+        config_settle_network(&reader, &config->pack);
         config_check_pack(&reader, config);
         config_check_board(&reader, config);
         if (diagnostics->errors == errors)
