@@ -30,6 +30,7 @@ tests_unit_unit_SOURCES = \
 	%D%/chips/script_bus.c \
 	%D%/chips/script_bus.h \
 	%D%/client/explain.c \
+	%D%/config/capacitor_list.c \
 	%D%/config/cell_file.c \
 	%D%/config/config.c \
 	%D%/config/draft.c \
@@ -39,6 +40,8 @@ tests_unit_unit_SOURCES = \
 	%D%/core/balance/active_balancing.c \
 	%D%/core/balance/bad_cells.c \
 	%D%/core/balance/balancing.c \
+	%D%/core/balance/network_modes.c \
+	%D%/core/balance/networks.c \
 	%D%/core/calibration.c \
 	%D%/core/charge/charger_check.c \
 	%D%/core/charge/limits.c \
