@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "client/fields.h"
+#include "config/capacitor_list.h"
 #include "core/balance/active_balancing.h"
 #include "ctl/ctl.h"
 
@@ -96,18 +97,49 @@ static int report(const struct job *job, bool as_json) {
 
 CHOICES(bridge_choice, "half", "full")
 
+static const char *network_choice(unsigned index) {
+        return index < NETWORK_LIST ? network_name(index) : NULL;
+}
+
+static enum network_kind kind_of(const char *text) {
+        for (unsigned kind = 0; network_choice(kind); kind++)
+                if (strcmp(text, network_choice(kind)) == 0)
+                        return kind;
+        return NETWORK_LIST;
+}
+
+/* text is a name or a list. Returns -1 to go on. */
+static int choose_network(struct job *job, const char *text) {
+        bool names_a_cell = strpbrk(text, "0123456789") != NULL;
+        struct network_problem problem;
+        char names[CHOICES_TEXT_MAX];
+
+        job->network.kind = kind_of(text);
+        if (job->network.kind == NETWORK_LIST && !names_a_cell)
+                return usage_error("--network takes %s, or a list of capacitors such as \"1-2 2-a:47 a-3\"",
+                                   choices_list(network_choice, names));
+        if (job->network.kind != NETWORK_LIST && isnan(job->network.capacitance_uf))
+                return usage_error("balancer needs --capacitance-uf");
+        if (network_prepare(&job->network, text, 1, job->cells, &problem) < 0)
+                return usage_error("--network: %s", problem.text);
+        return -1;
+}
+
 static int run(struct request *request) {
-        struct job job = { .sweep_to_hz = NAN, .bias_a = 0.018 };
-        const char *bridge = "";
+        struct job job = { .network.capacitance_uf = NAN, .sweep_to_hz = NAN, .bias_a = 0.018 };
+        const char *bridge = "", *network = "star";
         const struct command_option options[] = {
                 { "bridge", 0, "half|full", "the circuit", .text = &bridge, .required = true,
                   .choice = bridge_choice },
                 { "frequency-hz", 0, "F", "of the clock", .number = &job.frequency_hz,
                   .min = BALANCER_LOWEST_HZ, .max = BALANCER_HIGHEST_HZ, .required = true },
-                { "resistance-ohm", 0, "R", "of each branch", .number = &job.network.resistance_ohm,
-                  .min = 0.001, .max = 100, .required = true },
-                { "capacitance-uf", 0, "C", "of each branch", .number = &job.network.capacitance_uf,
-                  .min = 0.1, .max = 100000, .required = true },
+                { "resistance-ohm", 0, "R", "between each cell and its capacitors",
+                  .number = &job.network.resistance_ohm, .min = 0.001, .max = 100, .required = true },
+                { "capacitance-uf", 0, "C", "of each capacitor, unless a list gives its own",
+                  .number = &job.network.capacitance_uf, .min = MIN_CAPACITANCE_UF,
+                  .max = MAX_CAPACITANCE_UF },
+                { "network", 0, "NAME|LIST", "default star; a list of capacitors reads \"1-2 2-a:47 a-3\"",
+                  .text = &network, .choice = network_choice, .takes_others = true },
                 { "sweep-to-hz", 0, "F", "sweep from --frequency-hz to this", .number = &job.sweep_to_hz,
                   .min = BALANCER_LOWEST_HZ, .max = BALANCER_HIGHEST_HZ },
                 { "bias-a", 0, "I", "what the chip draws from the stack; default 0.018",
@@ -127,7 +159,8 @@ static int run(struct request *request) {
                         return usage_error("\"%s\" is not a cell's voltage in volts, such as 3.65",
                                            request->argv[job.cells]);
         }
-        return report(&job, request->json);
+        status = choose_network(&job, network);
+        return status >= 0 ? status : report(&job, request->json);
 }
 
 const struct command balancer_command = { .name = "balancer",
