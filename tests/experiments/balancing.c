@@ -1,15 +1,18 @@
 /* The closed-loop balancing runs of docs/balancing.md. It prints their figures, checks their targets,
- * and with a file name draws the plot. */
+ * and with a file name draws the plot. With --networks it only compares the capacitor networks. */
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
+#include "config/capacitor_list.h"
 #include "rig.h"
 
 #define DAY_S 86400.0
 #define MAX_DAYS 40
 #define LEVEL_PCT 1.0
 #define PLOT_MINUTES 120
+#define MAX_MINUTES 600
 
 static const double spreads_pct[3][4] = { { 95, 70, 70, 70 }, { 85, 85, 55, 85 }, { 95, 85, 70, 55 } };
 static unsigned passed, failed;
@@ -76,7 +79,8 @@ static void run_paper(unsigned method, unsigned spread, FILE *plot) {
         for (unsigned i = 0; i < 4; i++)
                 rig->scenario.cells[i].soc_pct = spreads_pct[spread][i];
         rig_start(rig, 0);
-        for (unsigned minute = 0; minute <= PLOT_MINUTES || (!level_minute && minute < 600); minute++) {
+        for (unsigned minute = 0; minute <= PLOT_MINUTES || (!level_minute && minute < MAX_MINUTES);
+             minute++) {
                 for (unsigned i = 0; minute <= PLOT_MINUTES && i < 4; i++)
                         trace_pct[minute][i] = rig->plant->cell[i].soc_pct;
                 if (!level_minute)
@@ -93,6 +97,61 @@ static void run_paper(unsigned method, unsigned spread, FILE *plot) {
         if (plot && method < 2)
                 draw_panel(plot, spread, method, names[method], trace_pct);
         rig_free(rig);
+}
+
+struct drive {
+        const char *name, *board;
+        double frequency_hz;
+};
+
+static struct rig *network_rig(enum network_kind kind, const struct drive *drive, const double *soc_pct) {
+        struct rig *rig = rig_load(drive->board);
+        struct active_settings *active = &rig->config.pack.active;
+        struct network_problem problem;
+
+        rig->config.pack.balancing.enabled = false;
+        active->max_frequency_hz = drive->frequency_hz;
+        /* So that the slowest of them goes on to 1 % too. */
+        active->min_gain = 0.1;
+        active->network.kind = kind;
+        rig_require(network_prepare(&active->network, NULL, 1, 4, &problem) == 0, "a named network");
+        for (unsigned i = 0; i < 4; i++)
+                rig->scenario.cells[i].soc_pct = soc_pct[i];
+        return rig;
+}
+
+static void run_network(enum network_kind kind, const struct drive *drive, const double *soc_pct) {
+        struct rig *rig = network_rig(kind, drive, soc_pct);
+        unsigned minute = 0;
+
+        rig_start(rig, 0);
+        while (!is_level(rig->plant) && minute < MAX_MINUTES)
+                rig_run(rig, 60.0 * ++minute - seconds_from_us(rig->plant->now_us));
+        printf(" %u min, %.0f mWh |", minute, rig->plant->balancer_loss_j / 3.6);
+        expect(is_level(rig->plant), "each network brings four cells within 1 %");
+        expect(!rig->ever_raised && !rig->raised[FAULT_BALANCER_INEFFECTIVE],
+               "a sound network raises nothing");
+        rig_free(rig);
+}
+
+static void compare_networks(void) {
+        static const struct drive drives[] = {
+                { "Half, 250 kHz", EXAMPLE("active-half-bridge"), 250000 },
+                { "Full, 32 kHz", EXAMPLE("active-full-bridge"), 32000 },
+                { "Full, 8 kHz", EXAMPLE("active-full-bridge"), 8000 },
+        };
+
+        puts("| Bridge and clock | Start, % | `star` | `single-tier` | `double-tier` | `delta` |");
+        for (size_t drive = 0; drive < COUNT_OF(drives); drive++)
+                for (size_t spread = 0; spread < COUNT_OF(spreads_pct); spread++) {
+                        const double *soc_pct = spreads_pct[spread];
+
+                        printf("| %s | %g, %g, %g, %g |", drives[drive].name, soc_pct[0], soc_pct[1],
+                               soc_pct[2], soc_pct[3]);
+                        for (enum network_kind kind = NETWORK_STAR; kind <= NETWORK_DELTA; kind++)
+                                run_network(kind, &drives[drive], soc_pct);
+                        putchar('\n');
+                }
 }
 
 /* The sun gives up to 30 A for twelve hours, and the house takes 4 A around the clock. */
@@ -166,7 +225,17 @@ static void run_unequal_resistances(void) {
         rig_free(rig);
 }
 
+static int conclude(void) {
+        printf("balancing: %u passed, %u failed\n", passed, failed);
+        return failed ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
 int main(int argc, char **argv) {
+        if (argc > 1 && strcmp(argv[1], "--networks") == 0) {
+                compare_networks();
+                return conclude();
+        }
+
         FILE *plot = argc > 1 ? fopen(argv[1], "we") : NULL;
 
         if (argc > 1 && !plot) {
@@ -185,11 +254,12 @@ int main(int argc, char **argv) {
         if (plot)
                 fclose(plot);
 
+        putchar('\n');
+        compare_networks();
         fflush(stdout);
         puts("\n| Policy | Days to 1 % | Bled, Ah | Necessary, Ah |");
         unsigned days = run_solar(POLICY_CHARGE, MAX_DAYS);
         expect(run_solar(POLICY_HIGHEST, MAX_DAYS) >= 2 * days, "the charge policy takes half the days");
         run_unequal_resistances();
-        printf("balancing: %u passed, %u failed\n", passed, failed);
-        return failed ? EXIT_FAILURE : EXIT_SUCCESS;
+        return conclude();
 }
