@@ -1,4 +1,4 @@
-/* A current, voltage or temperature that an amplifier, Hall sensor, divider or thermistor presents to an ADC.
+/* A current, voltage or temperature that a shunt, Hall sensor, divider or thermistor presents to an ADC.
  */
 #pragma once
 
@@ -22,9 +22,16 @@ struct temperature_sensor_settings {
 /* The quantity that an input voltage stands for. */
 double analog_sensor_value(const struct analog_sensor_settings *settings, double input_v);
 
+/* The least and the most that it can show, which lie at the ends of the ADC's range. */
+struct extremes analog_sensor_range(const struct analog_sensor_settings *settings);
+
 /* -ERANGE, with *ret set, if it reads at a rail, as a dead sensor would. */
 int analog_sensor_read(const struct analog_sensor_settings *settings, struct adc *adc,
                        struct chip_health *health, double *ret);
+
+/* The charge since the last call, by the ADC's own counter; NaN if it has none, or has not counted it all. */
+double analog_sensor_moved_ah(const struct analog_sensor_settings *settings, struct adc *adc,
+                              struct chip_health *health);
 
 struct thermistor_window temperature_sensors_window(const struct temperature_sensor_settings *settings);
 int temperature_sensors_read(const struct temperature_sensor_settings *settings, struct adc *adc,

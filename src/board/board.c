@@ -59,7 +59,7 @@ int board_open(struct io *io, struct board_settings *settings, unsigned cells, s
         board->interval_us = US_PER_S;
         board->frontend_us = board->capabilities.scan_us;
         if (settings->current_sensor.present)
-                board->current.read_us = 3 * adc_capabilities(&settings->current_sensor.adc).read_us;
+                ripple_filter_init(&board->current, &settings->current_sensor.adc);
         board->bleed_duty = 1;
         if (board_bleeder(settings, cells) == PART_PROTECTOR)
                 board->bleed_duty = board_protector_capabilities(settings, cells).bleed_duty;

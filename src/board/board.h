@@ -59,6 +59,9 @@ unsigned board_sensor_count(const struct board_settings *settings, unsigned cell
 /* NULL if the board has no ADC for that. */
 const struct adc_settings *board_adc(const struct board_settings *settings, enum adc_use use);
 
+/* The group of the config that holds that ADC. */
+const char *board_adc_group(enum adc_use use);
+
 /* The part that bleeds the cells; PART_COUNT if none can. */
 enum board_part board_bleeder(const struct board_settings *settings, unsigned cells);
 

@@ -186,6 +186,9 @@ static int read_current(struct board *board, struct measurement *measurement) {
 
         measurement->current_a = r == 0 ? current_a : NAN;
         measurement->current_bound_a = r == -ERANGE ? current_a : NAN;
+        if (r == 0)
+                measurement->charge_moved_ah = analog_sensor_moved_ah(
+                        &board->settings->current_sensor, board->adc[ADC_CURRENT], &board->health[PART_SENSORS]);
         if (board->adc[ADC_CURRENT] == board->adc[ADC_FRONTEND])
                 measurement->current_in_doubt = measurement->observed & FRONTEND_FAILURES;
         return r;
@@ -227,17 +230,24 @@ static void read_sensors(struct board *board, struct measurement *measurement) {
 /* In a short circuit the front end may show nothing, as it does on a dead bus. A dead bus would not give the
  * current sensor's ADC and the front end, or two channels of that ADC, different answers. */
 static bool bus_is_shown_alive(struct board *board, struct measurement *measurement) {
+        const struct analog_sensor_settings *sensor = &board->settings->current_sensor;
+        bool cells_at_floor =
+                extremes_of(measurement->cell_v, measurement->cells).highest <= measurement->cell_floor_v;
+
+        if (!measurement->frontend_silent && !cells_at_floor)
+                return false;
+        /* A shunt monitor has shown that it works, by its settings and flags. */
+        if (board->current.chip_averages)
+                return true;
         if (measurement->frontend_silent)
                 return measurement->current_bound_a ==
-                       analog_sensor_value(&board->settings->current_sensor, 0);
-        if (!(extremes_of(measurement->cell_v, measurement->cells).highest <= measurement->cell_floor_v))
-                return false;
+                       analog_sensor_value(sensor, adc_capabilities(&sensor->adc).lowest_v);
         if (board->adc[ADC_TEMPERATURES] != board->adc[ADC_CURRENT] ||
             measurement->wiring[first_own_sensor(board)] != WIRING_GOOD)
                 return false;
         /* Read again, in case the bus came back just before the thermistor was read. */
         double current_a;
-        return read_analog(board, &board->settings->current_sensor, ADC_CURRENT, &current_a) == -ERANGE;
+        return read_analog(board, sensor, ADC_CURRENT, &current_a) == -ERANGE;
 }
 
 /* Reading ALERT is how a line that was absent at start gets requested once it appears. */

@@ -21,22 +21,29 @@ static const struct sampling_plan combs[] = {
 };
 static const struct sampling_plan pair = { 2, { 0, 5000 }, 1000 }, single = { 1, { 0 }, INT64_MAX };
 
+void ripple_filter_init(struct ripple_filter *filter, const struct adc_settings *input) {
+        struct adc_capabilities adc = adc_capabilities(input);
+
+        *filter = (struct ripple_filter){ .chip_averages = adc.averaging_us > 0,
+                                          .read_us = ADC_FEW_READINGS * adc.read_us };
+}
+
 /* An ADC too slow for any of them averages over many periods by itself. */
-static const struct sampling_plan *comb_for(int64_t read_us) {
-        for (size_t i = 0; i < COUNT_OF(combs); i++)
-                if (read_us <= combs[i].max_read_us)
+static const struct sampling_plan *comb_for(const struct ripple_filter *filter) {
+        for (size_t i = 0; !filter->chip_averages && i < COUNT_OF(combs); i++)
+                if (filter->read_us <= combs[i].max_read_us)
                         return &combs[i];
         return &single;
 }
 
-int64_t ripple_filter_span_us(int64_t read_us) {
-        const struct sampling_plan *plan = comb_for(read_us);
+int64_t ripple_filter_span_us(const struct ripple_filter *filter) {
+        const struct sampling_plan *plan = comb_for(filter);
 
         return plan->offsets_us[plan->count - 1];
 }
 
-static int64_t comb_us(const struct ripple_filter *filter) {
-        return ripple_filter_span_us(filter->read_us) + filter->read_us;
+int64_t ripple_filter_length_us(const struct ripple_filter *filter) {
+        return ripple_filter_span_us(filter) + filter->read_us;
 }
 
 static void forget_samples(struct ripple_filter *filter) {
@@ -47,12 +54,12 @@ static void forget_samples(struct ripple_filter *filter) {
 
 void ripple_filter_plan(struct ripple_filter *filter, int64_t spare_us, int64_t longest_wait_us,
                         int64_t interval_us) {
-        bool fits_after = comb_us(filter) <= spare_us;
-        bool fits_within = comb_us(filter) <= longest_wait_us;
+        bool fits_after = ripple_filter_length_us(filter) <= spare_us;
+        bool fits_within = ripple_filter_length_us(filter) <= longest_wait_us;
         bool has_room_for_pair = interval_us >= 2 * pair.offsets_us[1] && filter->read_us <= pair.max_read_us;
 
-        if (fits_after || fits_within)
-                filter->plan = comb_for(filter->read_us);
+        if (fits_after || fits_within || filter->chip_averages)
+                filter->plan = comb_for(filter);
         else
                 filter->plan = has_room_for_pair ? &pair : &single;
         filter->starts_early = !fits_after && filter->plan != &single;
@@ -65,10 +72,10 @@ int64_t ripple_filter_use_wait(struct ripple_filter *filter, int64_t now_us, int
                 return INT64_MAX;
         if (filter->plan == &pair)
                 return wait_us >= pair.offsets_us[1] ? now_us : now_us + wait_us;
-        if (wait_us < comb_us(filter))
+        if (wait_us < ripple_filter_length_us(filter))
                 return INT64_MAX;
         forget_samples(filter);
-        return now_us + wait_us - comb_us(filter);
+        return now_us + wait_us - ripple_filter_length_us(filter);
 }
 
 int64_t ripple_filter_due_us(const struct ripple_filter *filter) {

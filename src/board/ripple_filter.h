@@ -2,7 +2,7 @@
  *
  * Two samples an odd number of half periods apart cancel a sine. So four samples, in two such pairs, cancel
  * both 100 and 120 Hz. A scan that is too short for that takes one pair, or one sample, and the scans of the
- * last 50 ms are averaged. */
+ * last 50 ms are averaged. A shunt monitor averages by itself, and is read once. */
 #pragma once
 
 #include "board/analog_sensor.h"
@@ -11,6 +11,7 @@
 
 struct ripple_filter {
         const struct sampling_plan *plan;
+        bool chip_averages;
         bool starts_early; /* before the front end has finished */
         int64_t began_us;
         int64_t read_us; /* as last measured */
@@ -22,8 +23,11 @@ struct ripple_filter {
         unsigned recent_count;
 };
 
-/* How much a scan is lengthened by four samples, each of which takes that long. */
-int64_t ripple_filter_span_us(int64_t read_us);
+void ripple_filter_init(struct ripple_filter *filter, const struct adc_settings *input);
+
+/* From the start of the first sample to that of the last, and to its end, where the scan has time for all. */
+int64_t ripple_filter_span_us(const struct ripple_filter *filter);
+int64_t ripple_filter_length_us(const struct ripple_filter *filter);
 
 /* Chooses this scan's samples by the time that it has to spare after the front end, and by the longest time
  * for which the front end waits. */

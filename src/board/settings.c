@@ -20,6 +20,15 @@ const struct adc_settings *board_adc(const struct board_settings *settings, enum
         return adc_label(inputs[use])[0] ? inputs[use] : NULL;
 }
 
+const char *board_adc_group(enum adc_use use) {
+        static const char *const groups[ADC_USES] = { [ADC_FRONTEND] = "frontend",
+                                                      [ADC_CURRENT] = "current_sensor",
+                                                      [ADC_LOAD_VOLTAGE] = "load_voltage_sensor",
+                                                      [ADC_TEMPERATURES] = "temperature_sensors" };
+
+        return groups[use];
+}
+
 enum board_part board_bleeder(const struct board_settings *settings, unsigned cells) {
         if (frontend_capabilities(&settings->frontend, cells).bleeds)
                 return PART_FRONTEND;
@@ -48,10 +57,7 @@ bool board_has_single_contactor(const struct board_settings *settings) {
 double board_sensor_range_a(const struct board_settings *settings) {
         const struct analog_sensor_settings *sensor = &settings->current_sensor;
 
-        if (!sensor->present)
-                return INFINITY;
-        return -fmin(analog_sensor_value(sensor, 0),
-                     analog_sensor_value(sensor, adc_capabilities(&sensor->adc).full_scale_v));
+        return sensor->present ? -analog_sensor_range(sensor).lowest : INFINITY;
 }
 
 double board_current_zero_error_a(const struct board_settings *settings) {
@@ -59,7 +65,10 @@ double board_current_zero_error_a(const struct board_settings *settings) {
 
         if (!sensor->present)
                 return 0;
-        return fabs(analog_sensor_value(sensor, 0)) * adc_capabilities(&sensor->adc).max_error_pct / 100;
+
+        struct adc_capabilities adc = adc_capabilities(&sensor->adc);
+        double error_v = sensor->zero_v * adc.max_error_pct / 100 + adc.max_offset_v;
+        return fabs(1000 * error_v / sensor->slope_mv);
 }
 
 bool board_measures_load(const struct board_settings *settings, unsigned cells) {

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "base/median.h"
@@ -10,13 +11,14 @@
 #define DIVIDER_ERROR_PCT 2.0
 #define AGREEMENT_STEPS 8
 #define QUICK_READ_US 100
-#define FEW_READINGS 3
 #define MANY_READINGS 7
 
 struct adc_capabilities adc_capabilities(const struct adc_settings *input) {
         struct adc_capabilities capabilities = adc_driver_at(input->driver)->capabilities(input);
 
+        capabilities.lowest_v *= input->divider;
         capabilities.full_scale_v *= input->divider;
+        capabilities.max_offset_v *= input->divider;
         capabilities.step_v *= input->divider;
         if (input->divider != 1)
                 capabilities.max_error_pct += DIVIDER_ERROR_PCT;
@@ -43,6 +45,7 @@ void adc_close(struct adc *adc) {
         i2c_close(adc->i2c);
         if (adc->iio)
                 adc->iio->ops->close(adc->iio);
+        free(adc->state);
 }
 
 int adc_read(struct adc *adc, const struct adc_settings *input, struct chip_health *health, double *ret_v) {
@@ -74,7 +77,7 @@ static int read_several(struct adc *adc, const struct adc_settings *input, struc
 /* On a slow ADC the input itself moves between the readings. */
 static bool needs_more_readings(const struct adc_settings *input, const double *samples_v) {
         struct adc_capabilities adc = adc_capabilities(input);
-        struct extremes samples = extremes_of(samples_v, FEW_READINGS);
+        struct extremes samples = extremes_of(samples_v, ADC_FEW_READINGS);
 
         return adc.read_us <= QUICK_READ_US &&
                samples.highest - samples.lowest > AGREEMENT_STEPS * adc.step_v;
@@ -83,7 +86,7 @@ static bool needs_more_readings(const struct adc_settings *input, const double *
 int adc_read_median(struct adc *adc, const struct adc_settings *input, struct chip_health *health,
                     double *ret_v) {
         double samples_v[MANY_READINGS];
-        unsigned count = FEW_READINGS;
+        unsigned count = ADC_FEW_READINGS;
         int r = read_several(adc, input, health, samples_v, count);
 
         if (r == 0 && needs_more_readings(input, samples_v)) {

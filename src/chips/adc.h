@@ -3,6 +3,8 @@
 
 #include "chips/chip.h"
 
+#define ADC_FEW_READINGS 3
+
 /* One input. */
 struct adc_settings {
         unsigned driver; /* for adc_driver_at() */
@@ -17,11 +19,14 @@ struct adc_settings {
 
 struct adc_capabilities {
         unsigned channels;
+        double lowest_v;     /* 0, or negative for an input that reads both ways */
         double full_scale_v; /* the highest reading, which stands for "this or more" */
         double step_v;
         double max_error_pct; /* of an uncalibrated part */
+        double max_offset_v;  /* of an input that reads both ways */
         bool noisy;           /* so fine that its last bit never rests */
         int64_t read_us;
+        int64_t averaging_us; /* it runs by itself, and gives the mean of this long; 0 if it converts on request */
         const char *problem; /* why the settings cannot work, or NULL */
         const char *warning; /* how they may mislead, or NULL */
 };
@@ -32,6 +37,13 @@ struct adc {
         struct spi *spi;
         struct i2c *i2c;
         struct iio *iio;
+        void *state; /* the driver's own; adc_close() frees it */
+};
+
+/* Of an input, since it was last asked for. */
+struct adc_integral {
+        double volt_seconds; /* NaN if the chip has not counted all that time */
+        double duration_s;
 };
 
 /* A driver works in volts at the pin. The functions below it add the divider. */
@@ -43,6 +55,8 @@ struct adc_driver {
         int (*open)(struct adc *adc, const struct adc_settings *input);
         /* Converts the input as it is now. On failure it may name a cause. */
         int (*read)(struct adc *adc, const struct adc_settings *input, double *ret_v, const char **ret_cause);
+        /* Of channel 0, and only just after a read of it. NULL if the chip has no such counter. */
+        int (*read_integral)(struct adc *adc, struct adc_integral *ret);
 };
 
 /* NULL past the last one. */

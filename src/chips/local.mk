@@ -20,6 +20,7 @@ include %D%/bq769x2/local.mk
 include %D%/bq_link/local.mk
 include %D%/frame_adc/local.mk
 include %D%/iio/local.mk
+include %D%/ina22x/local.mk
 include %D%/ltc681x/local.mk
 include %D%/max1116x/local.mk
 include %D%/max1492x/local.mk

@@ -67,7 +67,7 @@ const struct setting adc_table[] = {
         PATH("device", struct adc_settings, device, 0),
         TEXT("name", struct adc_settings, name, 0),
         WHOLE("speed_hz", struct adc_settings, speed_hz, 10000, 20000000, 0),
-        WHOLE("address", struct adc_settings, address, 0x48, 0x4B, 0),
+        WHOLE("address", struct adc_settings, address, 0x40, 0x4F, 0),
         WHOLE("channel", struct adc_settings, channel, 0, IIO_MAX_CHANNELS - 1, 0),
         REAL("reference_v", struct adc_settings, reference_v, 1, 5.5, 0),
         REAL("full_scale_v", struct adc_settings, full_scale_v, 0.25, 6.2, 0),
@@ -147,7 +147,7 @@ const struct setting protector_table[] = {
 
 const struct setting current_sensor_table[] = {
         GROUP("adc", struct analog_sensor_settings, adc, adc_table, REQUIRED),
-        REAL("zero_v", struct analog_sensor_settings, zero_v, 0, 5.5, REQUIRED),
+        REAL("zero_v", struct analog_sensor_settings, zero_v, 0, 5.5, 0),
         REAL("mv_per_a", struct analog_sensor_settings, slope_mv, -5000, 5000, REQUIRED),
         END,
 };

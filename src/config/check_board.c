@@ -3,17 +3,14 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "board/ripple_filter.h"
 #include "config/reader/reader.h"
 #include "config/reader/units.h"
 #include "config/tables.h"
 
-#define MIN_LONE_SCAN_MS 20
 /* A protector rounds each limit to a step of its own. Less than this share is more than rounding. */
 #define MIN_APPLIED_SHARE 0.8
 
-/* Refuses each trip level of those faults that lies outside what a sensor can report. */
-static void check_visible(struct reader *reader, const struct config *config, fault_set faults, double low,
+void config_check_visible(struct reader *reader, const struct config *config, fault_set faults, double low,
                           double high, const char *why) {
         char path[SETTING_PATH_MAX];
 
@@ -42,10 +39,10 @@ static bool check_cell_count(struct reader *reader, unsigned cells, unsigned min
         return cells >= min_cells && cells <= max_cells;
 }
 
-static void check_thermistor(struct reader *reader, const struct config *config,
+void config_check_thermistor(struct reader *reader, const struct config *config,
                              const struct thermistor_settings *thermistor, struct thermistor_window window,
                              const char *why) {
-        check_visible(reader, config, TEMPERATURE_LIMITS, thermistor_celsius(thermistor, window.high_v),
+        config_check_visible(reader, config, TEMPERATURE_LIMITS, thermistor_celsius(thermistor, window.high_v),
                       thermistor_celsius(thermistor, window.low_v), why);
 }
 
@@ -95,7 +92,7 @@ static int64_t check_frontend(struct reader *reader, const struct config *config
                          frontend->adc.reference_v);
         else if (capabilities.has_window)
                 snprintf(why, sizeof(why), "with this front end's window");
-        check_visible(reader, config, VOLTAGE_LIMITS, capabilities.lowest_cell_v, capabilities.highest_cell_v,
+        config_check_visible(reader, config, VOLTAGE_LIMITS, capabilities.lowest_cell_v, capabilities.highest_cell_v,
                       why);
         check_thermistor_inputs(reader, "frontend.thermistors", frontend->thermistors,
                                 capabilities.thermistor_inputs, driver->name);
@@ -103,7 +100,7 @@ static int64_t check_frontend(struct reader *reader, const struct config *config
                 reader_error(reader, "frontend.thermistors",
                              "frontend.thermistors needs a frontend.thermistor group that describes them");
         else if (frontend->thermistors)
-                check_thermistor(reader, config, &frontend->thermistor, capabilities.thermistor,
+                config_check_thermistor(reader, config, &frontend->thermistor, capabilities.thermistor,
                                  "with this frontend.thermistor");
         if (driver->advise)
                 driver->advise(frontend, &adviser.advice);
@@ -229,7 +226,7 @@ static int64_t check_protector(struct reader *reader, const struct config *confi
                              "across shunt_mohm = %g",
                              protector->current_range_a, capabilities.max_current_a, protector->shunt_mohm);
         if (!config->board.current_sensor.present)
-                check_visible(reader, config, CURRENT_LIMITS, 0, protector->current_range_a,
+                config_check_visible(reader, config, CURRENT_LIMITS, 0, protector->current_range_a,
                               "with this protector.current_range_a");
         if (protector->host_watchdog_s > 0 &&
             protector->host_watchdog_s * 1000 < 2 * config->scan_interval_ms + 1000)
@@ -248,34 +245,6 @@ static int64_t check_protector(struct reader *reader, const struct config *confi
         if (driver->advise)
                 driver->advise(protector, &adviser.advice);
         return capabilities.scan_us;
-}
-
-static void check_current_sensor(struct reader *reader, const struct config *config) {
-        const struct analog_sensor_settings *sensor = &config->board.current_sensor;
-
-        if (sensor->slope_mv == 0) {
-                reader_error(reader, "current_sensor.mv_per_a", "current_sensor.mv_per_a must not be 0");
-                return;
-        }
-
-        double one_end_a = analog_sensor_value(sensor, 0),
-               other_end_a = analog_sensor_value(sensor, adc_capabilities(&sensor->adc).full_scale_v);
-        check_visible(reader, config, FAULT_BIT(FAULT_CHARGE_OVERCURRENT), 0, fmax(one_end_a, other_end_a),
-                      "with this current_sensor");
-        check_visible(reader, config, FAULT_BIT(FAULT_DISCHARGE_OVERCURRENT), 0,
-                      -fmin(one_end_a, other_end_a), "with this current_sensor");
-}
-
-static void check_load_voltage_sensor(struct reader *reader, const struct config *config) {
-        const struct analog_sensor_settings *sensor = &config->board.load_voltage_sensor;
-        double range_v = analog_sensor_value(sensor, adc_capabilities(&sensor->adc).full_scale_v);
-        double full_v = config->pack.cells * config->pack.protection.faults[FAULT_CELL_OVERVOLTAGE].trip;
-
-        if (range_v < full_v)
-                reader_error(reader, "load_voltage_sensor.mv_per_v",
-                             "load_voltage_sensor reads up to %.4g V, but the pack reaches %.4g V; use a "
-                             "larger divider",
-                             range_v, full_v);
 }
 
 static void check_completeness(struct reader *reader, const struct config *config) {
@@ -301,45 +270,6 @@ static void check_completeness(struct reader *reader, const struct config *confi
                 reader_error(reader, "protection.charge_overtemperature",
                              "nothing measures the temperature, so its limits can never be seen; list "
                              "thermistors in frontend or protector");
-}
-
-static int64_t check_sensors(struct reader *reader, const struct config *config) {
-        const struct temperature_sensor_settings *temperatures = &config->board.temperature_sensors;
-        static const char *const groups[ADC_USES] = { NULL, "current_sensor", "load_voltage_sensor",
-                                                      "temperature_sensors" };
-        int64_t scan_us = 0;
-
-        for (enum adc_use use = ADC_CURRENT; use < ADC_USES; use++) {
-                if (!board_adc(&config->board, use) || !reader_is_sound(reader, groups[use]))
-                        continue;
-                scan_us += 3 * adc_capabilities(board_adc(&config->board, use)).read_us *
-                           (use == ADC_TEMPERATURES ? input_count(temperatures->channels) : 1);
-                if (use == ADC_CURRENT)
-                        check_current_sensor(reader, config);
-                else if (use == ADC_LOAD_VOLTAGE)
-                        check_load_voltage_sensor(reader, config);
-                else
-                        check_thermistor(reader, config, &temperatures->thermistor,
-                                         temperature_sensors_window(temperatures),
-                                         "with these temperature_sensors");
-        }
-        return scan_us;
-}
-
-/* A quicker scan averages over its neighbours instead. */
-static void check_ripple(struct reader *reader, const struct config *config, int64_t scan_us) {
-        int64_t read_us = 3 * adc_capabilities(&config->board.current_sensor.adc).read_us;
-        int64_t span_us = ripple_filter_span_us(read_us);
-        double needed_ms = ceil((double) (scan_us + span_us) / US_PER_MS);
-
-        /* The samples may be taken while the front end waits. */
-        if (frontend_capabilities(&config->board.frontend, config->pack.cells).wait_us >= span_us + read_us)
-                return;
-        if (config->scan_interval_ms >= MIN_LONE_SCAN_MS && config->scan_interval_ms < needed_ms)
-                reader_warning(reader, "scan.interval_ms",
-                               "scan.interval_ms = %u leaves no time to average an inverter's ripple out of "
-                               "the current, which can then trip a limit; use %.0f or more",
-                               config->scan_interval_ms, needed_ms);
 }
 
 static void check_join(struct reader *reader, const struct config *config) {
@@ -371,7 +301,7 @@ void config_check_board(struct reader *reader, const struct config *config) {
 
         bool frontend_sound = reader_is_sound(reader, "frontend"),
              protector_sound = reader_is_sound(reader, "protector");
-        int64_t scan_us = check_sensors(reader, config);
+        int64_t scan_us = config_check_sensors(reader, config);
         if (frontend_sound && protector_sound && reader_is_sound(reader, "temperature_sensors"))
                 check_completeness(reader, config);
         if (board->frontend.present && frontend_sound)
@@ -389,6 +319,6 @@ void config_check_board(struct reader *reader, const struct config *config) {
                 reader_error(reader, "scan.interval_ms",
                              "scan.interval_ms = %u cannot be met: a scan of this board takes %.1f ms",
                              config->scan_interval_ms, (double) scan_us / 1000);
-        else if (board->current_sensor.present && frontend_sound && reader_is_sound(reader, "current_sensor"))
-                check_ripple(reader, config, scan_us);
+        else if (frontend_sound)
+                config_check_ripple(reader, config, scan_us);
 }

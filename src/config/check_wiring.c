@@ -54,6 +54,13 @@ static void check_keys(struct reader *reader, const char *group, const struct se
         }
 }
 
+/* Cells and thermistors are read one after another, against ground. */
+static bool suits(enum adc_use use, const struct adc_capabilities *adc) {
+        if (use != ADC_FRONTEND && use != ADC_TEMPERATURES)
+                return true;
+        return adc->lowest_v == 0 && adc->averaging_us == 0;
+}
+
 static void check_drivers(struct reader *reader, const struct board_settings *board) {
         const struct adc_settings *adcs[ADC_USES] = { &board->frontend.adc, &board->current_sensor.adc,
                                                       &board->load_voltage_sensor.adc,
@@ -71,6 +78,11 @@ static void check_drivers(struct reader *reader, const struct board_settings *bo
                 struct adc_capabilities capabilities = adc_capabilities(adcs[use]);
                 if (capabilities.problem)
                         reader_error(reader, adc_paths[use], "%s: %s", adc_paths[use], capabilities.problem);
+                else if (!suits(use, &capabilities))
+                        reader_error(reader, adc_paths[use],
+                                     "%s: a shunt monitor or a differential input serves only for the current "
+                                     "and the load's voltage",
+                                     adc_paths[use]);
                 else if (adcs[use]->channel >= capabilities.channels ||
                          (use == ADC_TEMPERATURES &&
                           board->temperature_sensors.channels >> capabilities.channels))

@@ -43,5 +43,16 @@ extern const char *const adc_paths[ADC_USES];
 void config_check_wiring(struct reader *reader, const struct config *config);
 const char *config_line_path(const struct reader *reader, enum board_line line);
 
+/* check_board.c. The first refuses each trip level of those faults that a sensor's range leaves out. */
+void config_check_visible(struct reader *reader, const struct config *config, fault_set faults, double low,
+                          double high, const char *why);
+void config_check_thermistor(struct reader *reader, const struct config *config,
+                             const struct thermistor_settings *thermistor, struct thermistor_window window,
+                             const char *why);
+
+/* check_sensors.c. The first returns the time that they add to a scan, and the second takes the whole scan's. */
+int64_t config_check_sensors(struct reader *reader, const struct config *config);
+void config_check_ripple(struct reader *reader, const struct config *config, int64_t scan_us);
+
 /* check_host.c; only for a config with no error. */
 void config_check_host(struct reader *reader, const struct board_settings *board);

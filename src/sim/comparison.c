@@ -195,8 +195,9 @@ static const char *driver_on(const struct board_settings *board, const struct io
                 return protector_driver_at(board->protector.driver)->name;
         for (enum adc_use use = 0; use < ADC_USES; use++) {
                 const struct adc_settings *adc = board_adc(board, use);
+                bool has_the_address = adc && (device->kind != DEVICE_I2C || device->unit == adc->address);
 
-                if (adc && strcmp(device->name, adc_label(adc)) == 0)
+                if (has_the_address && strcmp(device->name, adc_label(adc)) == 0)
                         return adc_driver_at(adc->driver)->name;
         }
         return frontend_driver_at(board->frontend.driver)->name;

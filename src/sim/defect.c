@@ -24,6 +24,7 @@ enum part {
         HAS_FRONTEND,
         HAS_PROTECTOR,
         HAS_CURRENT_SENSOR,
+        HAS_SHUNT_MONITOR,
         HAS_PRECHARGE,
         HAS_INTERLOCK
 };
@@ -85,6 +86,8 @@ static const struct {
         [DEFECT_BALANCER_OPEN]            = { "balancer-open",            HAS_BALANCER,       TARGET_NONE },
         [DEFECT_BLEEDER_SHORT]            = { "bleeder-short",            HAS_BLEEDERS,       TARGET_CELL },
         [DEFECT_FET_OVERHEAT]             = { "fet-overheat",             HAS_FET_THERMISTOR, TARGET_NONE },
+        [DEFECT_MONITOR_RESET]            = { "monitor-reset",            HAS_SHUNT_MONITOR,  TARGET_NONE },
+        [DEFECT_MONITOR_FROZEN]           = { "monitor-frozen",           HAS_SHUNT_MONITOR,  TARGET_NONE },
 };
 // clang-format on
 
@@ -100,6 +103,24 @@ static bool has_adc_on(const struct board_settings *board, enum chip_bus bus) {
         for (enum adc_use use = 0; use < ADC_USES; use++)
                 if (board_adc(board, use) && adc_driver_at(board_adc(board, use)->driver)->bus == bus)
                         return true;
+        return false;
+}
+
+static bool has_shunt_monitor(const struct board_settings *board) {
+        for (enum adc_use use = 0; use < ADC_USES; use++)
+                if (board_adc(board, use) && adc_capabilities(board_adc(board, use)).averaging_us > 0)
+                        return true;
+        return false;
+}
+
+/* Only such a part has a supply to be told of. */
+static bool has_adc_with_own_supply(const struct board_settings *board) {
+        for (enum adc_use use = 0; use < ADC_USES; use++) {
+                const struct adc_settings *adc = board_adc(board, use);
+
+                if (adc && strstr(adc_driver_at(adc->driver)->keys.optional, "supply_v"))
+                        return true;
+        }
         return false;
 }
 
@@ -131,6 +152,7 @@ bool defect_applies(enum defect defect, const struct board_settings *board) {
                 [HAS_FRONTEND] = board->frontend.present,
                 [HAS_PROTECTOR] = board->protector.present,
                 [HAS_CURRENT_SENSOR] = board->current_sensor.present,
+                [HAS_SHUNT_MONITOR] = has_shunt_monitor(board),
                 [HAS_PRECHARGE] = board->lines[LINE_PRECHARGE_COIL].present,
                 [HAS_INTERLOCK] = board->lines[LINE_INTERLOCK].present,
                 [HAS_ALERT] = board->protector.alert_gpio.present,
@@ -139,7 +161,7 @@ bool defect_applies(enum defect defect, const struct board_settings *board) {
                 [HAS_TWO_FEEDBACKS] = board->lines[LINE_CHARGE_FEEDBACK].present &&
                                       board->lines[LINE_DISCHARGE_FEEDBACK].present,
                 [HAS_HEARTBEAT] = board->lines[LINE_HEARTBEAT].present,
-                [HAS_I2C_ADC] = has_adc_on(board, BUS_I2C),
+                [HAS_I2C_ADC] = has_adc_with_own_supply(board),
         };
 
         return has[defects[defect].needs];

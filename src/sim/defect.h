@@ -43,6 +43,8 @@ enum defect {
         DEFECT_BALANCER_OPEN,
         DEFECT_BLEEDER_SHORT,
         DEFECT_FET_OVERHEAT,
+        DEFECT_MONITOR_RESET,
+        DEFECT_MONITOR_FROZEN,
         DEFECT_FAILURE_COUNT,
 
         /* Mistakes of assembly. bmsctl selftest finds them; the daemon is not meant to. */

@@ -151,6 +151,8 @@ double plant_sensed_unbled_v(const struct plant *plant, unsigned cell);
 
 /* The current with its ripple and the sensor's errors, averaged over a conversion that ends now. */
 double plant_sensed_a(const struct plant *plant, int64_t conversion_us);
+/* The same for one that ended earlier in this tick. */
+double plant_sensed_until_a(const struct plant *plant, double ends_at_us, double conversion_us);
 /* The same over many periods of the ripple. */
 double plant_sensed_mean_a(const struct plant *plant);
 /* What a comparator with that delay sees: the size that the current keeps for so long, with its sign. */

@@ -58,14 +58,18 @@ static double ripple_depth(const struct plant *plant) {
 }
 
 double plant_sensed_a(const struct plant *plant, int64_t conversion_us) {
+        return plant_sensed_until_a(plant, (double) plant->now_us, (double) conversion_us);
+}
+
+double plant_sensed_until_a(const struct plant *plant, double ends_at_us, double conversion_us) {
         double depth = ripple_depth(plant), radians_per_us = 2e-6 * M_PI * plant->load.habits.ripple_hz;
 
         if (depth == 0)
                 return plant_sensed_mean_a(plant);
 
         /* The mean of a sine over a window is its value at the middle, times a sinc of the width. */
-        double half_width = radians_per_us * (double) conversion_us / 2;
-        double middle = radians_per_us * (double) plant->now_us - half_width;
+        double half_width = radians_per_us * conversion_us / 2;
+        double middle = radians_per_us * ends_at_us - half_width;
         double attenuation = half_width > 0 ? sin(half_width) / half_width : 1;
         return with_sensor_errors(plant, plant->current_a * (1 + depth * attenuation * sin(middle)));
 }

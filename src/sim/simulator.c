@@ -80,9 +80,16 @@ void simulator_update_switches(struct simulator *simulator) {
                 plant_settle(plant);
 }
 
-static void change_plant(struct simulator *simulator, const struct sim_action *action) {
+static void let_chips_catch_up(struct simulator *simulator) {
         if (simulator->frontend.catch_up)
                 simulator->frontend.catch_up(simulator->frontend.chip);
+        for (struct adc_emulator *adc = simulator->adcs; adc < simulator->adcs + simulator->adc_count; adc++)
+                if (adc->catch_up)
+                        adc->catch_up(adc);
+}
+
+static void change_plant(struct simulator *simulator, const struct sim_action *action) {
+        let_chips_catch_up(simulator);
         plant_apply(&simulator->plant, action);
 }
 
@@ -137,8 +144,7 @@ static void play_log(struct simulator *simulator) {
 }
 
 static void tick(struct simulator *simulator) {
-        if (simulator->frontend.catch_up)
-                simulator->frontend.catch_up(simulator->frontend.chip);
+        let_chips_catch_up(simulator);
         run_scenario(simulator);
         run_pulses(simulator);
         if (simulator->log)

@@ -2,17 +2,26 @@
 #include "sim/chips/registry.h"
 #include "sim/simulator.h"
 
+/* Below the range of any input. */
+#define DEAD_SENSOR_V (-10)
+
 static double analog_output_v(const struct analog_sensor_settings *sensor, double value) {
         return sensor->zero_v + value * sensor->slope_mv / 1000;
+}
+
+static double current_sensor_mean_v(void *context, double ends_at_us, double conversion_us) {
+        const struct simulator *simulator = context;
+
+        if (plant_has(&simulator->plant, DEFECT_CURRENT_SENSOR_DEAD))
+                return DEAD_SENSOR_V;
+        return analog_output_v(&simulator->board.current_sensor,
+                               plant_sensed_until_a(&simulator->plant, ends_at_us, conversion_us));
 }
 
 static double current_sensor_v(void *context, unsigned conversion_us) {
         const struct simulator *simulator = context;
 
-        if (plant_has(&simulator->plant, DEFECT_CURRENT_SENSOR_DEAD))
-                return -1;
-        return analog_output_v(&simulator->board.current_sensor,
-                               plant_sensed_a(&simulator->plant, conversion_us));
+        return current_sensor_mean_v(context, (double) simulator->plant.now_us, conversion_us);
 }
 
 static double load_voltage_sensor_v(void *context, unsigned unused) {
@@ -67,7 +76,7 @@ static void connect_adc(struct simulator *simulator, enum adc_use use, unsigned 
 
         if (input)
                 adc_emulator_connect(adc_for(simulator, input), channel,
-                                     (struct adc_pin){ source, input->divider, use == ADC_FRONTEND });
+                                     (struct adc_pin){ source, input->divider, use });
 }
 
 static const struct emulator_row *frontend_row(const struct board_settings *board) {
@@ -117,7 +126,7 @@ static void wire_frontend(struct simulator *simulator) {
                 attach_spi(simulator, settings->device, socket->spi);
         if (socket->analog_output_v)
                 connect_adc(simulator, ADC_FRONTEND, settings->adc.channel,
-                            (struct analog_source){ socket->analog_output_v, socket->chip, 0 });
+                            (struct analog_source){ .volts = socket->analog_output_v, .context = socket->chip });
 }
 
 static void wire_protector(struct simulator *simulator) {
@@ -140,13 +149,13 @@ static void wire_sensors(struct simulator *simulator) {
                     (struct analog_source){
                             current_sensor_v, simulator,
                             adc_emulator_conversion_us(emulator_of_adc(&board->current_sensor.adc),
-                                                       &board->current_sensor.adc) });
+                                                       &board->current_sensor.adc), current_sensor_mean_v });
         connect_adc(simulator, ADC_LOAD_VOLTAGE, board->load_voltage_sensor.adc.channel,
-                    (struct analog_source){ load_voltage_sensor_v, simulator, 0 });
+                    (struct analog_source){ .volts = load_voltage_sensor_v, .context = simulator });
         for (unsigned channel = 0; channels >> channel; channel++)
                 if (has_input(channels, channel))
                         connect_adc(simulator, ADC_TEMPERATURES, channel,
-                                    (struct analog_source){ thermistor_v, simulator, sensor++ });
+                                    (struct analog_source){ .volts = thermistor_v, .context = simulator, .index = sensor++ });
 }
 
 void simulator_wire(struct simulator *simulator, const struct pack_settings *pack) {

@@ -22,6 +22,8 @@ enum ads_register {
 
 /* 9.5.4: the result is signed, so this many codes span the positive range. */
 #define CODES 32768.0
+#define FIRST_ADDRESS 0x48
+#define LAST_ADDRESS 0x4B
 #define WAKE_US 50
 #define HOST_LOGIC_V 3.3
 #define HIGH_LEVEL_SHARE 0.7 /* 7.5: of the supply */
@@ -71,6 +73,8 @@ static struct adc_capabilities capabilities(const struct adc_settings *input) {
                         "an ADS1115 has a full_scale_v of 6.144, 4.096, 2.048, 1.024, 0.512 or 0.256";
         if (index_of(rates_hz, COUNT_OF(rates_hz), input->rate_hz) == COUNT_OF(rates_hz))
                 result.problem = "an ADS1115 has a rate_hz of 8, 16, 32, 64, 128, 250, 475 or 860";
+        if (input->address < FIRST_ADDRESS || input->address > LAST_ADDRESS)
+                result.problem = "an ADS1115 has an address from 0x48 to 0x4B";
         if (input->supply_v == 0 && input->full_scale_v > HOST_LOGIC_V)
                 result.warning =
                         "give supply_v: an ADS1115 reads nothing above its supply, so at 3.3 V it can miss "

@@ -43,15 +43,11 @@ static void name_frontend(struct probe *probe) {
 }
 
 static void name_sensors(struct probe *probe) {
-        static const char *const subjects[ADC_USES] = { [ADC_CURRENT] = "current_sensor",
-                                                        [ADC_LOAD_VOLTAGE] = "load_voltage_sensor",
-                                                        [ADC_TEMPERATURES] = "temperature_sensors" };
-
         for (enum adc_use use = ADC_CURRENT; use < ADC_USES; use++) {
                 const struct adc_settings *adc = board_adc(&probe->config.board, use);
 
                 if (adc)
-                        probe_note(probe, FINDING_OK, subjects[use], "read through the %s",
+                        probe_note(probe, FINDING_OK, board_adc_group(use), "read through the %s",
                                    adc_driver_at(adc->driver)->name);
         }
 }

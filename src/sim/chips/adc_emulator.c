@@ -39,7 +39,8 @@ void adc_emulator_init(struct adc_emulator *chip, const struct adc_model *model,
                        const struct adc_settings *settings) {
         *chip = (struct adc_emulator){ .spi = model->spi,
                                        .i2c = model->i2c,
-                                       .plant = plant,
+                                       .catch_up = model->catch_up,
+.plant = plant,
                                        .settings = settings,
                                        .gain = 1 + plant_part_error(plant, model->gain),
                                        .offset_v = plant_part_error(plant, model->offset_v),
@@ -55,5 +56,8 @@ unsigned adc_emulator_conversion_us(const struct adc_model *model, const struct 
 
 void adc_emulator_connect(struct adc_emulator *chip, unsigned channel, struct adc_pin pin) {
         chip->pins[channel] = pin;
-        chip->serves_frontend = chip->serves_frontend || pin.behind_frontend;
+        if (pin.use == ADC_FRONTEND)
+                chip->serves_frontend = true;
+        if (pin.use == ADC_CURRENT)
+                chip->serves_current = true;
 }

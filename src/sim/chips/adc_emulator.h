@@ -3,11 +3,15 @@
 
 #include "sim/chips/emulator.h"
 
+#define ADC_EMULATOR_MEMORY_BYTES 128
+
 struct adc_pin {
         struct analog_source source; /* unconnected, and at 0 V, if it has no function */
         double divider;
-        bool behind_frontend; /* the adc-* defects strike these */
+        enum adc_use use;
 };
+
+struct adc_emulator;
 
 struct adc_model {
         struct part_error gain, offset_v;
@@ -16,6 +20,8 @@ struct adc_model {
         bool clips_at_supply; /* its ranges reach beyond that */
         /* NULL for a converter that holds one instant. */
         unsigned (*conversion_us)(const struct adc_settings *settings);
+        /* Before the plant changes, for a converter that runs by itself; otherwise NULL. */
+        void (*catch_up)(struct adc_emulator *chip);
 };
 
 struct adc_emulator {
@@ -24,14 +30,20 @@ struct adc_emulator {
         struct plant *plant;
         const struct adc_settings *settings;
         struct adc_pin pins[IIO_MAX_CHANNELS];
-        bool serves_frontend;
+        void (*catch_up)(struct adc_emulator *chip);
+        bool serves_frontend, serves_current;
         double gain, offset_v;
         double supply_v, max_input_v;
 
         uint32_t code;
         uint16_t config;
         int64_t ready_at_us;
+        _Alignas(max_align_t) char memory[ADC_EMULATOR_MEMORY_BYTES]; /* for a part that needs more */
 };
+
+static inline struct adc_emulator *adc_emulator_on_i2c(struct i2c_target *target) {
+        return (struct adc_emulator *) ((char *) target - offsetof(struct adc_emulator, i2c));
+}
 
 /* settings must outlive it. Of spi and i2c, only the one it has is filled in. */
 void adc_emulator_init(struct adc_emulator *chip, const struct adc_model *model, struct plant *plant,

@@ -30,8 +30,7 @@ static unsigned ads1115_register(struct adc_emulator *chip, unsigned pointer) {
 
 static bool ads1115_transfer(struct i2c_target *target, const uint8_t *tx, size_t tx_length, uint8_t *rx,
                              size_t rx_length) {
-        struct adc_emulator *chip =
-                (struct adc_emulator *) ((char *) target - offsetof(struct adc_emulator, i2c));
+        struct adc_emulator *chip = adc_emulator_on_i2c(target);
         bool writes_word = tx_length == 3 && rx_length == 0;
         bool reads_word = tx_length == 1 && rx_length == 2;
 

@@ -24,7 +24,12 @@ struct analog_source {
         double (*volts)(void *context, unsigned index);
         void *context;
         unsigned index;
+        /* Its mean over a conversion within this tick, for a chip that runs by itself. NULL if it holds still. */
+        double (*mean_v)(void *context, double ends_at_us, double duration_us);
 };
+
+/* 0 V for a source that is not connected. */
+double analog_source_mean_v(const struct analog_source *source, double ends_at_us, double duration_us);
 
 /* What a protector drives. */
 struct protector_outputs {

@@ -14,6 +14,7 @@ libbmsd_a_SOURCES += \
 	%D%/frame_adc_emulator.c \
 	%D%/frame_adc_emulator.h \
 	%D%/iio_emulator.c \
+	%D%/ina22x_emulator.c \
 	%D%/ladder.c \
 	%D%/ladder.h \
 	%D%/ltc681x_codes.h \

@@ -30,6 +30,19 @@ static bool ads1115_form(const struct board_settings *board, const struct io_fra
         return true;
 }
 
+/* Every register but the results. */
+static bool ina226_form(const struct board_settings *board, const struct io_frame *frame, uint8_t *mask) {
+        if (frame->tx[0] != 0x01 && frame->tx[0] != 0x02)
+                memset(mask, 0xFF, frame->rx_length);
+        return true;
+}
+
+static bool ina228_form(const struct board_settings *board, const struct io_frame *frame, uint8_t *mask) {
+        if (frame->rx_length == 2)
+                memset(mask, 0xFF, frame->rx_length);
+        return true;
+}
+
 /* A cleared register, or a self-test's pattern. */
 static bool is_no_measurement(const uint8_t *block) {
         unsigned word = block[0] + 256U * block[1];
@@ -127,6 +140,7 @@ bool reply_form(const char *driver, const struct board_settings *board, const st
                 { "ads1115", ads1115_form },   { "ltc6804", ltc681x_form },   { "ltc6811", ltc681x_form },
                 { "ltc6813", ltc681x_form },   { "bq76942", bq769x2_form },   { "bq76952", bq769x2_form },
                 { "bq76920", bq769x0_form },   { "bq76930", bq769x0_form },   { "bq76940", bq769x0_form },
+{ "ina226", ina226_form }, { "ina228", ina228_form },
         };
 
         for (size_t i = 0; i < COUNT_OF(forms); i++)

@@ -57,7 +57,7 @@ TEST_ROWS(each_emulator_gives_3_3_volts, COUNT_OF(vectors)) {
 
         adc_emulator_init(&adc, emulator_of_adc(&input), &plant, &input);
         adc_emulator_connect(&adc, input.channel,
-                             (struct adc_pin){ { three_point_three, NULL, 0 }, 1, false });
+                             (struct adc_pin){ .source.volts = three_point_three, .divider = 1 });
         for (const struct exchange *step = vectors[_i].script; step < vectors[_i].script + vectors[_i].count;
              step++, plant.now_us += 1300) {
                 uint8_t tx[4], rx[4], expected[4];
