@@ -75,8 +75,9 @@ static void connect_adc(struct simulator *simulator, enum adc_use use, unsigned 
         const struct adc_settings *input = board_adc(&simulator->board, use);
 
         if (input)
-                adc_emulator_connect(adc_for(simulator, input), channel,
-                                     (struct adc_pin){ source, input->divider, use });
+                adc_emulator_connect(
+                        adc_for(simulator, input), channel,
+                        (struct adc_pin){ source, input->divider, input->negative_channel, use });
 }
 
 static const struct emulator_row *frontend_row(const struct board_settings *board) {
@@ -125,8 +126,9 @@ static void wire_frontend(struct simulator *simulator) {
         if (socket->spi)
                 attach_spi(simulator, settings->device, socket->spi);
         if (socket->analog_output_v)
-                connect_adc(simulator, ADC_FRONTEND, settings->adc.channel,
-                            (struct analog_source){ .volts = socket->analog_output_v, .context = socket->chip });
+                connect_adc(
+                        simulator, ADC_FRONTEND, settings->adc.channel,
+                        (struct analog_source){ .volts = socket->analog_output_v, .context = socket->chip });
 }
 
 static void wire_protector(struct simulator *simulator) {
@@ -149,13 +151,15 @@ static void wire_sensors(struct simulator *simulator) {
                     (struct analog_source){
                             current_sensor_v, simulator,
                             adc_emulator_conversion_us(emulator_of_adc(&board->current_sensor.adc),
-                                                       &board->current_sensor.adc), current_sensor_mean_v });
+                                                       &board->current_sensor.adc),
+                            current_sensor_mean_v });
         connect_adc(simulator, ADC_LOAD_VOLTAGE, board->load_voltage_sensor.adc.channel,
                     (struct analog_source){ .volts = load_voltage_sensor_v, .context = simulator });
         for (unsigned channel = 0; channels >> channel; channel++)
                 if (has_input(channels, channel))
                         connect_adc(simulator, ADC_TEMPERATURES, channel,
-                                    (struct analog_source){ .volts = thermistor_v, .context = simulator, .index = sensor++ });
+                                    (struct analog_source){
+                                            .volts = thermistor_v, .context = simulator, .index = sensor++ });
 }
 
 void simulator_wire(struct simulator *simulator, const struct pack_settings *pack) {

@@ -25,6 +25,7 @@ tests_unit_unit_SOURCES = \
 	%D%/chips/adc_wire.c \
 	%D%/chips/bq769x0_wire.c \
 	%D%/chips/bq769x2_wire.c \
+	%D%/chips/ina22x_wire.c \
 	%D%/chips/ltc681x_wire.c \
 	%D%/chips/max1492x_wire.c \
 	%D%/chips/script_bus.c \

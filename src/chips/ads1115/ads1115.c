@@ -1,4 +1,4 @@
-/* ADS1115: four channels over I2C, single-ended and one shot at a time. */
+/* ADS1115: four channels over I2C, against ground or against each other, one shot at a time. */
 #include <errno.h>
 #include <math.h>
 
@@ -14,7 +14,8 @@ enum ads_register {
 
 /* 9.6.3, table 8: the Config register. */
 #define CONFIG_OS 0x8000U /* written, it starts a conversion; read, none is under way */
-#define CONFIG_MUX_SINGLE_ENDED(channel) ((4U + (channel)) << 12)
+#define CONFIG_MUX(inputs) ((inputs) << 12)
+#define MUX_SINGLE_ENDED 4U
 #define CONFIG_PGA(range) ((range) << 9)
 #define CONFIG_MODE_SINGLE_SHOT 0x0100U
 #define CONFIG_DR(rate) ((rate) << 5)
@@ -24,6 +25,7 @@ enum ads_register {
 #define CODES 32768.0
 #define FIRST_ADDRESS 0x48
 #define LAST_ADDRESS 0x4B
+#define MAX_OFFSET_STEPS 3 /* 7.5: of a differential input */
 #define WAKE_US 50
 #define HOST_LOGIC_V 3.3
 #define HIGH_LEVEL_SHARE 0.7 /* 7.5: of the supply */
@@ -53,6 +55,24 @@ static double max_reading_v(const struct adc_settings *input) {
         return input->supply_v > 0 ? fmin(range_v, input->supply_v) : range_v;
 }
 
+/* In the order of their codes in MUX. MUX_SINGLE_ENDED for a pair that it does not have. */
+static unsigned pair_code(const struct adc_settings *input) {
+        static const unsigned pairs[MUX_SINGLE_ENDED][2] = { { 0, 1 }, { 0, 3 }, { 1, 3 }, { 2, 3 } };
+
+        for (unsigned code = 0; code < MUX_SINGLE_ENDED; code++)
+                if (pairs[code][0] == input->channel && pairs[code][1] == input->negative_channel)
+                        return code;
+        return MUX_SINGLE_ENDED;
+}
+
+static bool is_differential(const struct adc_settings *input) {
+        return input->negative_channel > 0;
+}
+
+static double min_reading_v(const struct adc_settings *input) {
+        return is_differential(input) ? -max_reading_v(input) : 0;
+}
+
 static bool needs_level_shifter(const struct adc_settings *input) {
         double supply_v = input->supply_v > 0 ? input->supply_v : 5;
 
@@ -62,12 +82,18 @@ static bool needs_level_shifter(const struct adc_settings *input) {
 static struct adc_capabilities capabilities(const struct adc_settings *input) {
         struct adc_capabilities result = {
                 .channels = 4,
+                .lowest_v = min_reading_v(input),
                 .full_scale_v = max_reading_v(input),
                 .step_v = input->full_scale_v / CODES,
                 .max_error_pct = 0.5,
                 .read_us = conversion_us(input) + TRANSFERS_US,
         };
 
+        if (is_differential(input))
+                result.max_offset_v = MAX_OFFSET_STEPS * result.step_v;
+        if (is_differential(input) && pair_code(input) == MUX_SINGLE_ENDED)
+                result.problem = "an ADS1115 reads channel 0 against negative_channel 1, or channel 0, 1 or "
+                                 "2 against 3";
         if (index_of(ranges_v, COUNT_OF(ranges_v), input->full_scale_v) == COUNT_OF(ranges_v))
                 result.problem =
                         "an ADS1115 has a full_scale_v of 6.144, 4.096, 2.048, 1.024, 0.512 or 0.256";
@@ -97,9 +123,10 @@ static int read_register(struct adc *adc, enum ads_register reg, uint16_t *ret) 
 static unsigned config_for(const struct adc_settings *input) {
         unsigned range = index_of(ranges_v, COUNT_OF(ranges_v), input->full_scale_v);
         unsigned rate = index_of(rates_hz, COUNT_OF(rates_hz), input->rate_hz);
+        unsigned inputs = is_differential(input) ? pair_code(input) : MUX_SINGLE_ENDED + input->channel;
 
-        return CONFIG_OS | CONFIG_MUX_SINGLE_ENDED(input->channel) | CONFIG_PGA(range) |
-               CONFIG_MODE_SINGLE_SHOT | CONFIG_DR(rate) | CONFIG_COMP_QUE_DISABLED;
+        return CONFIG_OS | CONFIG_MUX(inputs) | CONFIG_PGA(range) | CONFIG_MODE_SINGLE_SHOT |
+               CONFIG_DR(rate) | CONFIG_COMP_QUE_DISABLED;
 }
 
 static int read_adc(struct adc *adc, const struct adc_settings *input, double *ret_v,
@@ -126,14 +153,15 @@ static int read_adc(struct adc *adc, const struct adc_settings *input, double *r
                 return -EPROTO;
         }
         r = read_register(adc, REG_CONVERSION, &code);
-        *ret_v = code > INT16_MAX ? 0 : fmin(code * (input->full_scale_v / CODES), max_reading_v(input));
+        *ret_v = clamp((int16_t) code * (input->full_scale_v / CODES), min_reading_v(input),
+                       max_reading_v(input));
         return r;
 }
 
 const struct adc_driver ads1115_driver = {
         .name = "ads1115",
         .bus = BUS_I2C,
-        .keys = { "device full_scale_v", "address channel rate_hz supply_v divider" },
+        .keys = { "device full_scale_v", "address channel negative_channel rate_hz supply_v divider" },
         .capabilities = capabilities,
         .open = open_adc,
         .read = read_adc,

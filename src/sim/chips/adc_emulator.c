@@ -11,12 +11,17 @@ bool adc_emulator_has(const struct adc_emulator *chip, enum defect defect) {
         return chip->serves_frontend && plant_has(chip->plant, defect);
 }
 
+double adc_emulator_input_v(const struct adc_emulator *chip, unsigned channel) {
+        const struct adc_pin *pin = &chip->pins[channel];
+
+        if (!pin->source.volts)
+                return 0;
+        return pin->source.volts(pin->source.context, pin->source.index) / pin->divider;
+}
+
 uint32_t adc_emulator_convert(struct adc_emulator *chip, unsigned channel, double full_scale_v,
                               double codes) {
-        const struct adc_pin *pin = &chip->pins[channel];
-        double volts = pin->source.volts
-                               ? pin->source.volts(pin->source.context, pin->source.index) / pin->divider
-                               : 0;
+        double volts = adc_emulator_input_v(chip, channel);
         /* A coarse converter has about a third of a step of noise of its own. */
         double noise_v = chip->plant->board.noise_uv * (codes < 32768 ? full_scale_v / codes / 150 : 1e-6);
 
@@ -40,7 +45,7 @@ void adc_emulator_init(struct adc_emulator *chip, const struct adc_model *model,
         *chip = (struct adc_emulator){ .spi = model->spi,
                                        .i2c = model->i2c,
                                        .catch_up = model->catch_up,
-.plant = plant,
+                                       .plant = plant,
                                        .settings = settings,
                                        .gain = 1 + plant_part_error(plant, model->gain),
                                        .offset_v = plant_part_error(plant, model->offset_v),

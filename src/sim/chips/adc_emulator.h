@@ -8,6 +8,7 @@
 struct adc_pin {
         struct analog_source source; /* unconnected, and at 0 V, if it has no function */
         double divider;
+        unsigned negative_channel; /* the source lies between this pin and that one; 0 for ground */
         enum adc_use use;
 };
 
@@ -55,6 +56,8 @@ void adc_emulator_connect(struct adc_emulator *chip, unsigned channel, struct ad
 
 /* Only an ADC behind the front end has the adc-* defects. */
 bool adc_emulator_has(const struct adc_emulator *chip, enum defect defect);
+/* What is at that pin now. */
+double adc_emulator_input_v(const struct adc_emulator *chip, unsigned channel);
 uint32_t adc_emulator_convert(struct adc_emulator *chip, unsigned channel, double full_scale_v, double codes);
 
 int adc_emulator_read_iio(struct adc_emulator *chip, unsigned channel, struct iio_sample *ret);

@@ -1,21 +1,44 @@
+#include <math.h>
+
 #include "sim/chips/adc_emulator.h"
+#include "sim/random.h"
 
 #define POINTER_CONFIG 1
 #define OS_BIT 0x8000U
-#define SINGLE_ENDED_SHOT 0xC100U /* OS, the top bit of MUX, and MODE */
+#define SINGLE_SHOT 0x8100U /* OS and MODE */
+
+/* Between two inputs its offset is a matter of steps, and so is its noise at the highest rates. */
+static void convert_difference(struct adc_emulator *chip, unsigned channel, double range_v) {
+        double volts = clamp(adc_emulator_input_v(chip, channel), -chip->max_input_v, chip->max_input_v);
+        double steps = volts * chip->gain / range_v * 32768 +
+                       plant_part_error(chip->plant, (struct part_error){ 1, 3 });
+
+        if (chip->plant->board.noise_uv > 0)
+                steps += random_noise(&chip->plant->random);
+        chip->code = (uint16_t) lround(clamp(steps, -32768, 32767));
+}
 
 static void ads1115_start(struct adc_emulator *chip, unsigned config) {
         static const double ranges_v[] = { 6.144, 4.096, 2.048, 1.024, 0.512, 0.256, 0.256, 0.256 };
         static const int rates_hz[] = { 8, 16, 32, 64, 128, 250, 475, 860 };
+        static const unsigned positives[] = { 0, 0, 1, 2, 0, 1, 2, 3 },
+                              negatives[] = { 1, 3, 3, 3, 0, 0, 0, 0 };
+        unsigned positive = positives[config / 4096 % 8], negative = negatives[config / 4096 % 8];
+        double range_v = ranges_v[config / 512 % 8];
 
         if (chip->plant->now_us < chip->ready_at_us)
                 plant_violation(chip->plant, "ADS1115: started while it was converting");
-        if ((config & SINGLE_ENDED_SHOT) != SINGLE_ENDED_SHOT)
-                plant_violation(chip->plant, "ADS1115: not a single shot on a single-ended input");
+        if ((config & SINGLE_SHOT) != SINGLE_SHOT)
+                plant_violation(chip->plant, "ADS1115: not a single shot");
+        if (negative != chip->pins[positive].negative_channel)
+                plant_violation(chip->plant, "ADS1115: nothing is wired between those two inputs");
         chip->config = (uint16_t) (config & ~OS_BIT);
         /* As slow as its clock may be. */
         chip->ready_at_us = chip->plant->now_us + 1100000 / rates_hz[config / 32 % 8];
-        adc_emulator_convert(chip, config / 4096 % 4, ranges_v[config / 512 % 8], 32768);
+        if (negative > 0)
+                convert_difference(chip, positive, range_v);
+        else
+                adc_emulator_convert(chip, positive, range_v, 32768);
 }
 
 static unsigned ads1115_register(struct adc_emulator *chip, unsigned pointer) {

@@ -51,6 +51,21 @@ static double three_point_three(void *context, unsigned index) {
 
 static struct plant plant = { .board.part_errors = ERRORS_NONE };
 
+static void play_on_emulator(struct adc_emulator *adc, const struct exchange *script, size_t count) {
+        for (const struct exchange *step = script; step < script + count; step++, plant.now_us += 1300) {
+                uint8_t tx[4], rx[4], expected[4];
+                size_t tx_length = from_hex(step->sent, tx),
+                       rx_length = from_hex(step->reply ? step->reply : "", expected);
+
+                if (adc->spi.frame)
+                        adc->spi.frame(&adc->spi, tx, rx, tx_length);
+                else
+                        ck_assert(adc->i2c.transfer(&adc->i2c, tx, tx_length, rx, rx_length));
+                ck_assert_mem_eq(rx, expected, rx_length);
+        }
+        ck_assert_uint_eq(plant.violations, 0);
+}
+
 TEST_ROWS(each_emulator_gives_3_3_volts, COUNT_OF(vectors)) {
         struct adc_settings input = input_for(vectors[_i].driver, vectors[_i].input);
         struct adc_emulator adc;
@@ -58,19 +73,61 @@ TEST_ROWS(each_emulator_gives_3_3_volts, COUNT_OF(vectors)) {
         adc_emulator_init(&adc, emulator_of_adc(&input), &plant, &input);
         adc_emulator_connect(&adc, input.channel,
                              (struct adc_pin){ .source.volts = three_point_three, .divider = 1 });
-        for (const struct exchange *step = vectors[_i].script; step < vectors[_i].script + vectors[_i].count;
-             step++, plant.now_us += 1300) {
-                uint8_t tx[4], rx[4], expected[4];
-                size_t tx_length = from_hex(step->sent, tx),
-                       rx_length = from_hex(step->reply ? step->reply : "", expected);
+        play_on_emulator(&adc, vectors[_i].script, vectors[_i].count);
+}
 
-                if (adc.spi.frame)
-                        adc.spi.frame(&adc.spi, tx, rx, tx_length);
-                else
-                        ck_assert(adc.i2c.transfer(&adc.i2c, tx, tx_length, rx, rx_length));
-                ck_assert_mem_eq(rx, expected, rx_length);
-        }
-        ck_assert_uint_eq(plant.violations, 0);
+/* The codes are those of table 5 of the datasheet, at the smallest range. */
+// clang-format off
+static const struct difference {
+        unsigned channel, negative_channel;
+        double volts;
+        struct exchange script[3];
+} differences[] = {
+        { 0, 1, 0.256 / 32768,          { { "01 8B E3", NULL }, { "01", "8B E3" }, { "00", "00 01" } } },
+        { 0, 3, -0.256 / 32768,         { { "01 9B E3", NULL }, { "01", "9B E3" }, { "00", "FF FF" } } },
+        { 1, 3, 0.256 * 32767 / 32768,  { { "01 AB E3", NULL }, { "01", "AB E3" }, { "00", "7F FF" } } },
+        { 2, 3, -0.256,                 { { "01 BB E3", NULL }, { "01", "BB E3" }, { "00", "80 00" } } },
+};
+// clang-format on
+
+static struct adc_settings differential_input(const struct difference *row) {
+        return input_for(&ads1115_driver, (struct adc_settings){ .full_scale_v = 0.256,
+                                                                 .rate_hz = 860,
+                                                                 .channel = row->channel,
+                                                                 .negative_channel = row->negative_channel });
+}
+
+TEST_EACH(the_ads1115_driver_reads_each_pair_of_inputs_with_its_sign, differences) {
+        struct adc_settings input = differential_input(row);
+        struct chip_health health = { 0 };
+        struct script_bus bus;
+        struct adc adc;
+        double volts;
+
+        script_bus_init(&bus, row->script, COUNT_OF(row->script));
+        ck_assert_int_eq(adc_open(&adc, &bus.io, &input, &health), 0);
+        ck_assert_int_eq(adc_read(&adc, &input, &health, &volts), 0);
+        assert_near(volts, fmax(row->volts, adc_capabilities(&input).lowest_v), 1e-12);
+        ck_assert_uint_eq(bus.done, bus.count);
+}
+
+static double difference_v(void *context, unsigned index) {
+        return differences[index].volts;
+}
+
+TEST_EACH(the_ads1115_emulator_converts_each_pair_of_inputs_with_its_sign, differences) {
+        struct adc_settings input = differential_input(row);
+        const struct adc_pin pin = { .source = { .volts = difference_v,
+                                                 .index = (unsigned) (row - differences) },
+                                     .divider = 1,
+                                     .negative_channel = row->negative_channel };
+        struct adc_emulator adc;
+
+        adc_emulator_init(&adc, emulator_of_adc(&input), &plant, &input);
+        adc_emulator_connect(&adc, input.channel, pin);
+        play_on_emulator(&adc, row->script, COUNT_OF(row->script));
+        adc.i2c.transfer(&adc.i2c, (const uint8_t[]){ 0x01, 0xC1 + 16 * row->channel, 0xE3 }, 3, NULL, 0);
+        assert_contains(plant.first_violation, "nothing is wired");
 }
 
 TEST(the_ads1115_emulator_objects_to_an_early_read) {
