@@ -15,6 +15,15 @@ struct extremes analog_sensor_range(const struct analog_sensor_settings *setting
         return extremes_of(ends, COUNT_OF(ends));
 }
 
+double analog_sensor_zero_error(const struct analog_sensor_settings *settings) {
+        if (!settings->present)
+                return 0;
+
+        struct adc_capabilities adc = adc_capabilities(&settings->adc);
+        double error_v = settings->zero_v * adc.max_error_pct / 100 + adc.max_offset_v;
+        return fabs(1000 * error_v / settings->slope_mv);
+}
+
 int analog_sensor_read(const struct analog_sensor_settings *settings, struct adc *adc,
                        struct chip_health *health, double *ret) {
         struct adc_capabilities range = adc_capabilities(&settings->adc);

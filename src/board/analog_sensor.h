@@ -25,6 +25,9 @@ double analog_sensor_value(const struct analog_sensor_settings *settings, double
 /* The least and the most that it can show, which lie at the ends of the ADC's range. */
 struct extremes analog_sensor_range(const struct analog_sensor_settings *settings);
 
+/* What it may read when the quantity is 0, by its ADC's errors alone; 0 for a sensor that is absent. */
+double analog_sensor_zero_error(const struct analog_sensor_settings *settings);
+
 /* -ERANGE, with *ret set, if it reads at a rail, as a dead sensor would. */
 int analog_sensor_read(const struct analog_sensor_settings *settings, struct adc *adc,
                        struct chip_health *health, double *ret);

@@ -53,13 +53,14 @@ int board_open(struct io *io, struct board_settings *settings, unsigned cells, s
         board->cells = cells;
         board->sensors = board_sensor_count(settings, cells);
         board->capabilities = frontend_capabilities(&settings->frontend, cells);
-        board->role = (struct protector_role){ .first_sensor = board->capabilities.sensors,
-                                               .measures_current = !settings->current_sensor.present };
+        board->role = (struct protector_role){ .first_sensor = board->capabilities.sensors };
 
         board->interval_us = US_PER_S;
         board->frontend_us = board->capabilities.scan_us;
         if (settings->current_sensor.present)
                 ripple_filter_init(&board->current, &settings->current_sensor.adc);
+        if (settings->second_current_sensor.present)
+                ripple_filter_init(&board->second_current, &settings->second_current_sensor.adc);
         board->bleed_duty = 1;
         if (board_bleeder(settings, cells) == PART_PROTECTOR)
                 board->bleed_duty = board_protector_capabilities(settings, cells).bleed_duty;

@@ -26,7 +26,7 @@ enum host_supply {
 struct board_settings {
         struct frontend_settings frontend;
         struct protector_settings protector;
-        struct analog_sensor_settings current_sensor, load_voltage_sensor;
+        struct analog_sensor_settings current_sensor, second_current_sensor, load_voltage_sensor;
         struct temperature_sensor_settings temperature_sensors;
         struct balancer_settings balancer;
         unsigned switch_driver;
@@ -47,6 +47,7 @@ enum board_part {
 enum adc_use {
         ADC_FRONTEND,
         ADC_CURRENT,
+        ADC_SECOND_CURRENT,
         ADC_LOAD_VOLTAGE,
         ADC_TEMPERATURES,
         ADC_USES
@@ -58,7 +59,8 @@ unsigned board_sensor_count(const struct board_settings *settings, unsigned cell
 
 /* NULL if the board has no ADC for that. */
 const struct adc_settings *board_adc(const struct board_settings *settings, enum adc_use use);
-
+/* The same, but with the defaults in place of NULL. */
+const struct adc_settings *board_adc_settings(const struct board_settings *settings, enum adc_use use);
 /* The group of the config that holds that ADC. */
 const char *board_adc_group(enum adc_use use);
 
@@ -74,10 +76,11 @@ bool board_has_single_contactor(const struct board_settings *settings);
 
 /* The most discharge current that an analogue sensor can show; infinite without one. */
 double board_sensor_range_a(const struct board_settings *settings);
-/* What it may read with no current, by its ADC's error alone; 0 without one. */
-double board_current_zero_error_a(const struct board_settings *settings);
 /* What whichever sensor measures the current is likely to read with none; 0 if that is not known. */
 double board_usual_current_offset_a(const struct board_settings *settings);
+
+/* The second may be the protector. */
+bool board_has_two_current_sensors(const struct board_settings *settings);
 
 bool board_measures_load(const struct board_settings *settings, unsigned cells);
 

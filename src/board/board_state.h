@@ -36,7 +36,7 @@ struct board {
         int64_t frontend_us;               /* how long it took in the last */
         int64_t longest_wait_us;           /* of the front end, in the last scan and then in this one */
         int64_t first_sample_us; /* of the current, if that is due before the front end has finished */
-        struct ripple_filter current;
+        struct ripple_filter current, second_current;
         struct secondary_schedule secondary;
         enum scan_stage stage;
         bool bypassed[PATH_COUNT], paths_closed;

@@ -23,6 +23,10 @@ void board_begin(struct board *board, struct measurement *measurement) {
         int64_t spare_us =
                 board->interval_us - board->interval_us / RESERVE_FOR_THE_REST - board->frontend_us;
         ripple_filter_plan(&board->current, spare_us, board->longest_wait_us, board->interval_us);
+        if (board->adc[ADC_SECOND_CURRENT])
+                ripple_filter_plan(&board->second_current,
+                                   spare_us - ripple_filter_length_us(&board->current), 0,
+                                   board->interval_us);
         board->longest_wait_us = 0;
 }
 
@@ -129,6 +133,7 @@ static void advance_frontend(struct board *board, struct measurement *measuremen
                 board->first_sample_us = ripple_filter_use_wait(&board->current, now_us, wait_us);
 }
 
+/* Returns the microseconds to wait, or 0 once the front end and the first current sensor have been read. */
 static int64_t sample(struct board *board, struct measurement *measurement) {
         for (;;) {
                 int64_t now_us = io_now_us(board->io), current_us = current_due_us(board);
@@ -142,6 +147,25 @@ static int64_t sample(struct board *board, struct measurement *measurement) {
                         sample_current(board);
                 else
                         advance_frontend(board, measurement);
+        }
+}
+
+static int64_t sample_second_current(struct board *board) {
+        struct ripple_filter *filter = &board->second_current;
+
+        /* It is likely to share a bus that has just blocked. */
+        if (!board->adc[ADC_SECOND_CURRENT] || board->current.error == -ETIMEDOUT)
+                return 0;
+        for (;;) {
+                int64_t now_us = io_now_us(board->io);
+                int64_t due_us = filter->taken == 0 ? now_us : ripple_filter_due_us(filter);
+
+                if (due_us == INT64_MAX)
+                        return 0;
+                if (due_us > now_us)
+                        return due_us - now_us;
+                ripple_filter_sample(filter, &board->settings->second_current_sensor,
+                                     board->adc[ADC_SECOND_CURRENT], &board->health[PART_SENSORS]);
         }
 }
 
@@ -159,6 +183,8 @@ int64_t board_sample(struct board *board, struct measurement *measurement) {
         if (board->stage == STAGE_SAMPLING) {
                 int64_t pause_us = sample(board, measurement);
 
+                if (pause_us == 0)
+                        pause_us = sample_second_current(board);
                 if (pause_us > 0)
                         return pause_us;
                 board->stage = STAGE_REFRESHING;
@@ -184,13 +210,28 @@ static int read_current(struct board *board, struct measurement *measurement) {
         int r = board_note(board, PART_SENSORS,
                            ripple_filter_result(&board->current, board->interval_us, &current_a));
 
+        /* The protector's reading, if there is one, gives way. */
+        if (fabs(measurement->current_a) <= board->settings->protector.current_range_a)
+                measurement->second_current_a = measurement->current_a;
+        measurement->charge_moved_ah = NAN;
         measurement->current_a = r == 0 ? current_a : NAN;
         measurement->current_bound_a = r == -ERANGE ? current_a : NAN;
         if (r == 0)
-                measurement->charge_moved_ah = analog_sensor_moved_ah(
-                        &board->settings->current_sensor, board->adc[ADC_CURRENT], &board->health[PART_SENSORS]);
+                measurement->charge_moved_ah =
+                        analog_sensor_moved_ah(&board->settings->current_sensor, board->adc[ADC_CURRENT],
+                                               &board->health[PART_SENSORS]);
         if (board->adc[ADC_CURRENT] == board->adc[ADC_FRONTEND])
                 measurement->current_in_doubt = measurement->observed & FRONTEND_FAILURES;
+        return r;
+}
+
+static int read_second_current(struct board *board, struct measurement *measurement) {
+        double current_a = NAN;
+        int r = board_note(board, PART_SENSORS,
+                           ripple_filter_result(&board->second_current, board->interval_us, &current_a));
+
+        measurement->second_current_a = r == 0 ? current_a : NAN;
+        measurement->second_sensor_lost = r < 0;
         return r;
 }
 
@@ -219,6 +260,8 @@ static void read_sensors(struct board *board, struct measurement *measurement) {
 
         if (board->adc[ADC_CURRENT])
                 r = read_current(board, measurement);
+        if (board->adc[ADC_SECOND_CURRENT] && r != -ETIMEDOUT)
+                r = read_second_current(board, measurement);
         if (board->adc[ADC_LOAD_VOLTAGE])
                 measurement->load_v = NAN;
         if (board->adc[ADC_LOAD_VOLTAGE] && r != -ETIMEDOUT)

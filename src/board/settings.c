@@ -11,18 +11,28 @@ unsigned board_sensor_count(const struct board_settings *settings, unsigned cell
                input_count(settings->temperature_sensors.channels);
 }
 
-const struct adc_settings *board_adc(const struct board_settings *settings, enum adc_use use) {
-        const struct adc_settings *inputs[ADC_USES] = { &settings->frontend.adc,
-                                                        &settings->current_sensor.adc,
-                                                        &settings->load_voltage_sensor.adc,
-                                                        &settings->temperature_sensors.adc };
+const struct adc_settings *board_adc_settings(const struct board_settings *settings, enum adc_use use) {
+        const struct adc_settings *inputs[ADC_USES] = {
+                [ADC_FRONTEND] = &settings->frontend.adc,
+                [ADC_CURRENT] = &settings->current_sensor.adc,
+                [ADC_SECOND_CURRENT] = &settings->second_current_sensor.adc,
+                [ADC_LOAD_VOLTAGE] = &settings->load_voltage_sensor.adc,
+                [ADC_TEMPERATURES] = &settings->temperature_sensors.adc,
+        };
 
-        return adc_label(inputs[use])[0] ? inputs[use] : NULL;
+        return inputs[use];
+}
+
+const struct adc_settings *board_adc(const struct board_settings *settings, enum adc_use use) {
+        const struct adc_settings *input = board_adc_settings(settings, use);
+
+        return adc_label(input)[0] ? input : NULL;
 }
 
 const char *board_adc_group(enum adc_use use) {
         static const char *const groups[ADC_USES] = { [ADC_FRONTEND] = "frontend",
                                                       [ADC_CURRENT] = "current_sensor",
+                                                      [ADC_SECOND_CURRENT] = "second_current_sensor",
                                                       [ADC_LOAD_VOLTAGE] = "load_voltage_sensor",
                                                       [ADC_TEMPERATURES] = "temperature_sensors" };
 
@@ -60,15 +70,10 @@ double board_sensor_range_a(const struct board_settings *settings) {
         return sensor->present ? -analog_sensor_range(sensor).lowest : INFINITY;
 }
 
-double board_current_zero_error_a(const struct board_settings *settings) {
-        const struct analog_sensor_settings *sensor = &settings->current_sensor;
-
-        if (!sensor->present)
-                return 0;
-
-        struct adc_capabilities adc = adc_capabilities(&sensor->adc);
-        double error_v = sensor->zero_v * adc.max_error_pct / 100 + adc.max_offset_v;
-        return fabs(1000 * error_v / sensor->slope_mv);
+bool board_has_two_current_sensors(const struct board_settings *settings) {
+        if (!settings->current_sensor.present)
+                return false;
+        return settings->second_current_sensor.present || settings->protector.present;
 }
 
 bool board_measures_load(const struct board_settings *settings, unsigned cells) {
@@ -83,7 +88,7 @@ double board_usual_current_offset_a(const struct board_settings *settings) {
 
         /* A worst case is about three standard deviations. */
         if (settings->current_sensor.present)
-                return board_current_zero_error_a(settings) / 3;
+                return analog_sensor_zero_error(&settings->current_sensor) / 3;
         if (settings->protector.shunt_mohm > 0)
                 return counter_offset_mv / settings->protector.shunt_mohm;
         return 0;

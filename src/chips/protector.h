@@ -68,7 +68,6 @@ struct protector_capabilities {
 /* Where a protector's readings go in the measurement. Its cell voltages are the secondary ones. */
 struct protector_role {
         unsigned first_sensor;
-        bool measures_current;
 };
 
 struct protector {

@@ -232,6 +232,7 @@ void board_set_defaults(struct board_settings *board) {
         board->frontend.adc = default_adc;
         board->temperature_sensors.adc = default_adc;
         board->current_sensor.adc = default_adc;
+        board->second_current_sensor.adc = default_adc;
         board->load_voltage_sensor.adc = default_adc;
         for (enum hard_limit limit = 0; limit < HARD_LIMIT_COUNT; limit++)
                 board->protector.limits[limit] = NAN;

@@ -10,8 +10,8 @@
         "device address crc alert_gpio boot_gpio thermistors shunt_mohm current_range_a "                    \
         "external_bleed_switches limits"
 
-const char *const adc_paths[ADC_USES] = { "frontend.adc", "current_sensor.adc", "load_voltage_sensor.adc",
-                                          "temperature_sensors.adc" };
+const char *const adc_paths[ADC_USES] = { "frontend.adc", "current_sensor.adc", "second_current_sensor.adc",
+                                          "load_voltage_sensor.adc", "temperature_sensors.adc" };
 
 static const char *const line_paths[LINE_COUNT] = {
         [LINE_CHARGE_COIL] = "switches.charge_gpio",
@@ -62,28 +62,27 @@ static bool suits(enum adc_use use, const struct adc_capabilities *adc) {
 }
 
 static void check_drivers(struct reader *reader, const struct board_settings *board) {
-        const struct adc_settings *adcs[ADC_USES] = { &board->frontend.adc, &board->current_sensor.adc,
-                                                      &board->load_voltage_sensor.adc,
-                                                      &board->temperature_sensors.adc };
         const struct frontend_driver *frontend = frontend_driver_at(board->frontend.driver);
         const struct protector_driver *protector = protector_driver_at(board->protector.driver);
 
         for (enum adc_use use = 0; use < ADC_USES; use++) {
-                const struct adc_driver *driver = adc_driver_at(adcs[use]->driver);
+                const struct adc_settings *input = board_adc_settings(board, use);
+                const struct adc_driver *driver = adc_driver_at(input->driver);
 
                 check_keys(reader, adc_paths[use], adc_table, driver->name, driver->keys, "");
                 if (!reader_has(reader, adc_paths[use]) || !reader_is_sound(reader, adc_paths[use]))
                         continue;
 
-                struct adc_capabilities capabilities = adc_capabilities(adcs[use]);
+                struct adc_capabilities capabilities = adc_capabilities(input);
                 if (capabilities.problem)
                         reader_error(reader, adc_paths[use], "%s: %s", adc_paths[use], capabilities.problem);
                 else if (!suits(use, &capabilities))
-                        reader_error(reader, adc_paths[use],
-                                     "%s: a shunt monitor or a differential input serves only for the current "
-                                     "and the load's voltage",
-                                     adc_paths[use]);
-                else if (adcs[use]->channel >= capabilities.channels ||
+                        reader_error(
+                                reader, adc_paths[use],
+                                "%s: a shunt monitor or a differential input serves only for the current "
+                                "and the load's voltage",
+                                adc_paths[use]);
+                else if (input->channel >= capabilities.channels ||
                          (use == ADC_TEMPERATURES &&
                           board->temperature_sensors.channels >> capabilities.channels))
                         reader_error(reader, adc_paths[use], "%s: the channels of a %s are 0 to %u",

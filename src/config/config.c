@@ -56,7 +56,7 @@ static void derive_hard_limits(double *limits, const struct fault_settings *faul
 static void derive_defaults(const struct reader *reader, struct config *config) {
         struct pack_settings *pack = &config->pack;
         struct fault_settings *faults = pack->protection.faults;
-        double leak_a = fmax(pack->capacity_ah / 50, board_current_zero_error_a(&config->board));
+        double leak_a = fmax(pack->capacity_ah / 50, analog_sensor_zero_error(&config->board.current_sensor));
         char path[SETTING_PATH_MAX];
 
         default_to(&pack->soc.rest_current_a, DEFAULT_REST_CRATE * pack->capacity_ah);
@@ -66,6 +66,8 @@ static void derive_defaults(const struct reader *reader, struct config *config) 
         default_to(&faults[FAULT_CHARGE_LIMIT_IGNORED].trip, leak_a);
         default_to(&faults[FAULT_CHARGE_SWITCH_STUCK].trip, leak_a);
         default_to(&faults[FAULT_DISCHARGE_SWITCH_STUCK].trip, leak_a);
+        default_to(&faults[FAULT_CURRENT_MISMATCH].trip,
+                   leak_a + analog_sensor_zero_error(&config->board.second_current_sensor));
         /* About 2 W, but not less than the guard can see. */
         default_to(&faults[FAULT_BODY_DIODE].trip, fmax(3, 1.5 * leak_a));
         default_to(&faults[FAULT_RECOVERY_OVERCURRENT].trip,

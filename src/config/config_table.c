@@ -12,6 +12,8 @@ static const struct setting root[] = {
         GROUP("frontend", struct config, board.frontend, frontend_table, PART),
         GROUP("protector", struct config, board.protector, protector_table, NOTES_PRESENCE),
         GROUP("current_sensor", struct config, board.current_sensor, current_sensor_table, PART),
+        GROUP("second_current_sensor", struct config, board.second_current_sensor, current_sensor_table,
+              PART),
         GROUP("load_voltage_sensor", struct config, board.load_voltage_sensor, load_voltage_sensor_table,
               PART),
         GROUP("temperature_sensors", struct config, board.temperature_sensors, temperature_sensors_table,

@@ -29,13 +29,10 @@ static bool ends_with(const char *path, const char *end, size_t length) {
 
 /* What the config made of a device's relative path, or NULL. */
 static const char *resolved_device(const struct board_settings *board, const char *value, size_t length) {
-        const char *devices[] = { board->frontend.device,
-                                  board->protector.device,
-                                  board->frontend.adc.device,
-                                  board->current_sensor.adc.device,
-                                  board->load_voltage_sensor.adc.device,
-                                  board->temperature_sensors.adc.device };
+        const char *devices[ADC_USES + 2] = { [ADC_USES] = board->frontend.device, board->protector.device };
 
+        for (enum adc_use use = 0; use < ADC_USES; use++)
+                devices[use] = board_adc_settings(board, use)->device;
         if (length == 0 || value[0] == '/')
                 return NULL;
         for (size_t i = 0; i < COUNT_OF(devices); i++)

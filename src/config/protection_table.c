@@ -38,6 +38,7 @@ static const struct setting percent_excess[] = {
 };
 static const struct setting voltage_check[] = { REAL("trip_v", struct fault_settings, trip, 0.05, 2, 0), DELAY(0), END };
 static const struct setting current_check[] = { REAL("trip_a", struct fault_settings, trip, 0.001, 500, 0), DELAY(0), END };
+static const struct setting current_tolerance[] = { REAL("trip_a", struct fault_settings, trip, 0.001, 20000, 0), DELAY(0), END };
 static const struct setting percent_check[] = { REAL("trip_pct", struct fault_settings, trip, 0.1, 20, 0), DELAY(0), END };
 static const struct setting voltage_abuse[] = { REAL("trip_v", struct fault_settings, trip, 0.5, 5, 0), DELAY(0), END };
 static const struct setting current_abuse[] = { REAL("trip_a", struct fault_settings, trip, 0.01, 25000, 0), DELAY(0), END };
@@ -51,6 +52,7 @@ static const struct setting condition[] = { DELAY(0), END };
 #define FET_LIMIT         .members = fet_limit
 #define DIE_LIMIT         .members = die_limit
 #define VOLTAGE_TOLERANCE .members = voltage_tolerance
+#define CURRENT_TOLERANCE .members = current_tolerance
 #define PERCENT_TOLERANCE .members = percent_tolerance
 #define PERCENT_LEVEL     .members = percent_level
 #define PERCENT_EXCESS    .members = percent_excess

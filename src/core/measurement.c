@@ -18,13 +18,14 @@ void measurement_reset(struct measurement *measurement, unsigned cells, unsigned
         measurement->secondary_error_v = measurement->stack_error_v = 0;
         measurement->fet_wiring = WIRING_GOOD;
         measurement->current_a = measurement->current_bound_a = measurement->charge_moved_ah = NAN;
+        measurement->second_current_a = measurement->disputed_current_a = NAN;
         measurement->contact[PATH_CHARGE] = measurement->contact[PATH_DISCHARGE] = CONTACT_UNKNOWN;
         measurement->gate[PATH_CHARGE] = measurement->gate[PATH_DISCHARGE] = CONTACT_UNKNOWN;
         measurement->interlock = CONTACT_UNKNOWN;
         measurement->trips = (struct chip_trips){ 0 };
         measurement->observed = 0;
         measurement->bleeding_s = measurement->balancing_s = 0;
-        measurement->current_in_doubt = false;
+        measurement->current_in_doubt = measurement->second_sensor_lost = false;
         measurement->warming_up = measurement->switches_unreachable = false;
         measurement->stack_collapsed = measurement->frontend_silent = false;
 }

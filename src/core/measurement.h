@@ -37,9 +37,11 @@ struct measurement {
         double stack_v, stack_error_v;
         double load_v;
         double current_a;
-        double current_bound_a; /* the sensor is at this end of its range: it is dead, or the current is
-                                   beyond */
-        double charge_moved_ah; /* by a hardware counter, since the scan before */
+        double current_bound_a;    /* the sensor is at this end of its range: it is dead, or the current is
+                                      beyond */
+        double second_current_a;   /* another sensor's view of it */
+        double disputed_current_a; /* while those two disagree, the one that is not taken for the current */
+        double charge_moved_ah;    /* by a hardware counter, since the scan before */
         double bleeding_s, balancing_s; /* how long the last commands to the bleeders and the balancer held */
         double temperature_c[MAX_SENSORS];
         enum sensor_wiring wiring[MAX_SENSORS];
@@ -49,7 +51,8 @@ struct measurement {
         enum contact contact[PATH_COUNT];
         enum contact gate[PATH_COUNT]; /* of a FET: closed also while it is on only to spare its body diode */
         enum contact interlock;
-        bool current_in_doubt;     /* what measures it shows signs of having frozen */
+        bool current_in_doubt; /* what measures it shows signs of having frozen, or is disputed */
+        bool second_sensor_lost;
         bool switches_unreachable; /* the last commands may not have arrived */
         bool stack_collapsed; /* the front end cannot measure, and shows that the pack's voltage is why */
         bool frontend_silent; /* it runs from the cells, and has answered with all ones */

@@ -14,6 +14,7 @@
 struct step {
         double elapsed_s, moved_ah, moved_pct;
         struct findings findings;
+        struct symptom current_mismatch;
         struct balancers_context balancers;
         struct switch_check_context switches;
         struct diode_context diodes;
@@ -50,6 +51,9 @@ static struct step begin_step(struct pack *pack, const struct measurement *measu
         pack->elapsed_us = now_us - pack->stepped_at_us;
         pack->stepped_at_us = now_us;
         step.elapsed_s = fmin(seconds_from_us(pack->elapsed_us), LONGEST_INTEGRATION_S);
+        step.current_mismatch = current_check_step(&pack->current_check,
+                                                   settings->protection.faults[FAULT_CURRENT_MISMATCH].trip,
+                                                   step.elapsed_s, &pack->readings);
         step.moved_ah = moved_ah(&pack->readings, step.elapsed_s);
         step.moved_pct = 100 * step.moved_ah / settings->capacity_ah;
         step.balancers = (struct balancers_context){
@@ -117,6 +121,7 @@ static void find_symptoms(struct pack *pack, struct step *step) {
         struct symptom *symptoms = pack->symptoms;
 
         diagnose(&pack->readings, &step->findings, &settings->protection, settings->capacity_ah, symptoms);
+        symptoms[FAULT_CURRENT_MISMATCH] = step->current_mismatch;
         step->switches.cells_in_doubt = cells_are_in_doubt(&pack->protection, symptoms);
         credibility_step(&pack->credibility, &pack->readings, step->switches.cells_in_doubt, step->elapsed_s,
                          symptoms);

@@ -8,6 +8,7 @@
 #include "core/charge/totals.h"
 #include "core/estimate/soc.h"
 #include "core/protect/credibility.h"
+#include "core/protect/current_check.h"
 #include "core/protect/diode_guard.h"
 #include "core/protect/overload.h"
 #include "core/protect/reversal.h"
@@ -53,6 +54,7 @@ struct pack {
         struct symptom symptoms[FAULT_COUNT];
 
         struct screening screening;
+        struct current_check current_check;
         struct credibility credibility;
         struct overload overload;
         struct reversal reversal;

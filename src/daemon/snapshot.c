@@ -19,6 +19,7 @@ static void take_readings(struct snapshot *snapshot, const struct measurement *m
         fill(&snapshot->temperature_c, measurement->temperature_c, measurement->sensors, 10);
         snapshot->voltage_v = rounded(extremes_of(measurement->cell_v, measurement->cells).sum, 1e3);
         snapshot->current_a = rounded(measurement->current_a, 1e3);
+        snapshot->second_current_a = rounded(measurement->second_current_a, 1e3);
         snapshot->fet_c = rounded(measurement->fet_c, 10);
         snapshot->die_c = rounded(measurement->die_c, 10);
         for (enum path path = 0; path < PATH_COUNT; path++)

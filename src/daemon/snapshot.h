@@ -31,7 +31,7 @@ struct snapshot {
         struct number_list balanced_ah, surplus_ah;
         double balancer_hz;
         int active_balancing;
-        double voltage_v, current_a, soc_pct, soh_pct, die_c, fet_c;
+        double voltage_v, current_a, second_current_a, soc_pct, soh_pct, die_c, fet_c;
         struct number_list cell_soh_pct, cell_capacity_ah, cell_resistance_ohm;
         double soc_sigma_pct, remaining_ah, time_to_empty_s, time_to_full_s;
         double throughput_ah, throughput_wh, equivalent_cycles;

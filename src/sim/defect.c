@@ -24,6 +24,7 @@ enum part {
         HAS_FRONTEND,
         HAS_PROTECTOR,
         HAS_CURRENT_SENSOR,
+        HAS_SECOND_SENSOR,
         HAS_SHUNT_MONITOR,
         HAS_PRECHARGE,
         HAS_INTERLOCK
@@ -88,6 +89,9 @@ static const struct {
         [DEFECT_FET_OVERHEAT]             = { "fet-overheat",             HAS_FET_THERMISTOR, TARGET_NONE },
         [DEFECT_MONITOR_RESET]            = { "monitor-reset",            HAS_SHUNT_MONITOR,  TARGET_NONE },
         [DEFECT_MONITOR_FROZEN]           = { "monitor-frozen",           HAS_SHUNT_MONITOR,  TARGET_NONE },
+        [DEFECT_CURRENT_SENSOR_STUCK]     = { "current-sensor-stuck",     HAS_CURRENT_SENSOR, TARGET_NONE },
+        [DEFECT_SECOND_SENSOR_DEAD]       = { "second-sensor-dead",       HAS_SECOND_SENSOR,  TARGET_NONE },
+        [DEFECT_SECOND_SENSOR_STUCK]      = { "second-sensor-stuck",      HAS_SECOND_SENSOR,  TARGET_NONE },
 };
 // clang-format on
 
@@ -152,6 +156,7 @@ bool defect_applies(enum defect defect, const struct board_settings *board) {
                 [HAS_FRONTEND] = board->frontend.present,
                 [HAS_PROTECTOR] = board->protector.present,
                 [HAS_CURRENT_SENSOR] = board->current_sensor.present,
+                [HAS_SECOND_SENSOR] = board->second_current_sensor.present,
                 [HAS_SHUNT_MONITOR] = has_shunt_monitor(board),
                 [HAS_PRECHARGE] = board->lines[LINE_PRECHARGE_COIL].present,
                 [HAS_INTERLOCK] = board->lines[LINE_INTERLOCK].present,

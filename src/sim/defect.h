@@ -45,6 +45,9 @@ enum defect {
         DEFECT_FET_OVERHEAT,
         DEFECT_MONITOR_RESET,
         DEFECT_MONITOR_FROZEN,
+        DEFECT_CURRENT_SENSOR_STUCK,
+        DEFECT_SECOND_SENSOR_DEAD,
+        DEFECT_SECOND_SENSOR_STUCK,
         DEFECT_FAILURE_COUNT,
 
         /* Mistakes of assembly. bmsctl selftest finds them; the daemon is not meant to. */

@@ -57,6 +57,12 @@ struct sim_gpio {
         int64_t changed_at_us;
 };
 
+struct sim_current_sensor {
+        const struct plant *plant;
+        const struct analog_sensor_settings *settings;
+        enum defect dead, stuck;
+};
+
 struct simulator {
         struct io io;
         struct board_settings board;
@@ -66,6 +72,7 @@ struct simulator {
         struct chip_socket frontend, protector;
         struct balancer_emulator balancer;
         struct adc_emulator adcs[ADC_USES];
+        struct sim_current_sensor current_sensor, second_current_sensor;
 
         struct sim_spi spi[SIM_MAX_DEVICES];
         struct sim_i2c i2c[SIM_MAX_DEVICES];

@@ -10,18 +10,20 @@ static double analog_output_v(const struct analog_sensor_settings *sensor, doubl
 }
 
 static double current_sensor_mean_v(void *context, double ends_at_us, double conversion_us) {
-        const struct simulator *simulator = context;
+        const struct sim_current_sensor *sensor = context;
 
-        if (plant_has(&simulator->plant, DEFECT_CURRENT_SENSOR_DEAD))
+        if (plant_has(sensor->plant, sensor->dead))
                 return DEAD_SENSOR_V;
-        return analog_output_v(&simulator->board.current_sensor,
-                               plant_sensed_until_a(&simulator->plant, ends_at_us, conversion_us));
+        if (plant_has(sensor->plant, sensor->stuck))
+                return analog_output_v(sensor->settings, 0);
+        return analog_output_v(sensor->settings,
+                               plant_sensed_until_a(sensor->plant, ends_at_us, conversion_us));
 }
 
 static double current_sensor_v(void *context, unsigned conversion_us) {
-        const struct simulator *simulator = context;
+        const struct sim_current_sensor *sensor = context;
 
-        return current_sensor_mean_v(context, (double) simulator->plant.now_us, conversion_us);
+        return current_sensor_mean_v(context, (double) sensor->plant->now_us, conversion_us);
 }
 
 static double load_voltage_sensor_v(void *context, unsigned unused) {
@@ -142,17 +144,28 @@ static void wire_protector(struct simulator *simulator) {
         attach_i2c(simulator, board->protector.device, board->protector.address, socket->i2c);
 }
 
+static void wire_current_sensor(struct simulator *simulator, enum adc_use use,
+                                struct sim_current_sensor *sensor) {
+        const struct adc_settings *input = &sensor->settings->adc;
+        unsigned conversion_us = adc_emulator_conversion_us(emulator_of_adc(input), input);
+
+        connect_adc(simulator, use, input->channel,
+                    (struct analog_source){ current_sensor_v, sensor, conversion_us, current_sensor_mean_v });
+}
+
 static void wire_sensors(struct simulator *simulator) {
         const struct board_settings *board = &simulator->board;
         unsigned channels = board->temperature_sensors.channels,
                  sensor = simulator->plant.sensors - input_count(channels);
 
-        connect_adc(simulator, ADC_CURRENT, board->current_sensor.adc.channel,
-                    (struct analog_source){
-                            current_sensor_v, simulator,
-                            adc_emulator_conversion_us(emulator_of_adc(&board->current_sensor.adc),
-                                                       &board->current_sensor.adc),
-                            current_sensor_mean_v });
+        simulator->current_sensor =
+                (struct sim_current_sensor){ &simulator->plant, &board->current_sensor,
+                                             DEFECT_CURRENT_SENSOR_DEAD, DEFECT_CURRENT_SENSOR_STUCK };
+        simulator->second_current_sensor =
+                (struct sim_current_sensor){ &simulator->plant, &board->second_current_sensor,
+                                             DEFECT_SECOND_SENSOR_DEAD, DEFECT_SECOND_SENSOR_STUCK };
+        wire_current_sensor(simulator, ADC_CURRENT, &simulator->current_sensor);
+        wire_current_sensor(simulator, ADC_SECOND_CURRENT, &simulator->second_current_sensor);
         connect_adc(simulator, ADC_LOAD_VOLTAGE, board->load_voltage_sensor.adc.channel,
                     (struct analog_source){ .volts = load_voltage_sensor_v, .context = simulator });
         for (unsigned channel = 0; channels >> channel; channel++)

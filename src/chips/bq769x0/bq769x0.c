@@ -252,9 +252,8 @@ static int read_values(struct bq769x0 *chip, const struct protector_role *role,
                         thermistor_record(&thermistor, thermistor_window(&thermistor, 0, INFINITY),
                                           (word_at(others + (size_t) 2 * i) & CODE_MASK) * THERMISTOR_CODE_V,
                                           measurement, sensor++);
-        if (role->measures_current)
-                measurement->current_a = (int16_t) word_at(others + (REG_CURRENT - REG_THERMISTORS)) *
-                                         SHUNT_CODE_MV / settings->shunt_mohm;
+        measurement->current_a = (int16_t) word_at(others + (REG_CURRENT - REG_THERMISTORS)) * SHUNT_CODE_MV /
+                                 settings->shunt_mohm;
         return 0;
 }
 

@@ -159,10 +159,8 @@ static int measure(struct protector *protector, const struct protector_role *rol
         }
         bq769x2_decode_cells(chip, measurement);
         bq769x2_decode_temperatures(chip, role->first_sensor, measurement);
-        if (role->measures_current) {
-                measurement->current_a = live.current_a;
-                measurement->charge_moved_ah = live.moved_ah;
-        }
+        measurement->current_a = live.current_a;
+        measurement->charge_moved_ah = live.moved_ah;
         return 0;
 }
 
@@ -186,8 +184,7 @@ static int inspect(struct protector *protector, const struct protector_role *rol
         if (differs > 0)
                 return 0;
         bq769x2_decode_temperatures(chip, role->first_sensor, measurement);
-        if (role->measures_current)
-                r = bq769x2_read_current(chip, &measurement->current_a);
+        r = bq769x2_read_current(chip, &measurement->current_a);
         return r < 0 ? r : 1;
 }
 

@@ -132,7 +132,7 @@ static int plan_voltages(struct plan *plan, const struct board_settings *board) 
 
 /* An example's currents are all that is known of what its switches and shunt carry. */
 static int plan_currents(struct plan *plan, const struct config *example) {
-        double zero_error_a = board_current_zero_error_a(&example->board);
+        double zero_error_a = analog_sensor_zero_error(&example->board.current_sensor);
 
         for (enum path path = 0; path < PATH_COUNT; path++) {
                 double trip_a = round_down(currents[path].trip_crate * plan->capacity_ah, 2);

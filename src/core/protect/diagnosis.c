@@ -38,8 +38,10 @@ static struct reading stack_error(const struct measurement *readings, const stru
 }
 
 static struct reading path_current(const struct measurement *readings, enum path path) {
-        return (struct reading){ .value = path_current_a(path, measurement_least_current_a(readings)),
-                                 .complete = !isnan(readings->current_a) };
+        double current_a = fmax(path_current_a(path, measurement_least_current_a(readings)),
+                                path_current_a(path, readings->disputed_current_a));
+
+        return (struct reading){ .value = current_a, .complete = !isnan(readings->current_a) };
 }
 
 static struct reading while_charging(struct reading temperature, struct reading charge, double capacity_ah) {
@@ -122,7 +124,7 @@ static struct symptom stale_symptom(const struct measurement *readings) {
         for (unsigned i = 0; i < readings->cells; i++)
                 if (isnan(readings->cell_v[i]))
                         return symptom_if(true, i + 1, NAN);
-        if (isnan(readings->current_a))
+        if (isnan(readings->current_a) || readings->second_sensor_lost)
                 return symptom_if(true, 0, NAN);
         return symptom_if(!extremes_of(readings->temperature_c, readings->sensors).complete, 0, NAN);
 }

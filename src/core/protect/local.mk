@@ -3,6 +3,8 @@ libbmsd_a_SOURCES += \
 	%D%/comparison.h \
 	%D%/credibility.c \
 	%D%/credibility.h \
+	%D%/current_check.c \
+	%D%/current_check.h \
 	%D%/debounce.c \
 	%D%/debounce.h \
 	%D%/diagnosis.c \

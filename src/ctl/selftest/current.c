@@ -140,6 +140,22 @@ static void check_gain(struct selftest *test, const struct trial *trial) {
                    100 * (gain - 1), cure);
 }
 
+static void check_second_sensor(struct selftest *test, const struct trial *trial) {
+        double first_a = trial->flowing.current_a.mean - trial->idle.current_a.mean;
+        double second_a = trial->flowing.second_current_a.mean - trial->idle.second_current_a.mean;
+        bool agrees = fabs(second_a / first_a - 1) <= GAIN_FAILURE;
+        bool is_protector = !test->config->board.second_current_sensor.present;
+        const char *cure = is_protector ? "; check the protector's shunt_mohm and its sense wires"
+                                        : "; check its wires, and the size and sign of its mv_per_a";
+
+        if (!board_has_two_current_sensors(&test->config->board))
+                return;
+        probe_note(test->probe, agrees ? FINDING_OK : FINDING_FAILED, "second sensor",
+                   "%s reads %+.2f A where current_sensor reads %+.2f A%s",
+                   is_protector ? "the protector" : "second_current_sensor", second_a, first_a,
+                   agrees ? "" : cure);
+}
+
 /* The load passes the charge FET's body diode for that second, so it must be as small as was asked. */
 static void check_diode_guard(struct selftest *test, const struct trial *trial) {
         bool has_fets = test->config->board.switch_driver == SWITCHES_PROTECTOR;
@@ -213,6 +229,7 @@ static void observe(struct selftest *test, struct trial *trial, enum reply reply
                 return;
         if (trial->path == PATH_DISCHARGE) {
                 check_gain(test, trial);
+                check_second_sensor(test, trial);
                 check_diode_guard(test, trial);
         }
         check_interruption(test, trial);

@@ -204,6 +204,7 @@ static void add_scan(struct average *average, const struct measurement *scan) {
         add(&average->sum_v, cells.sum, average->scans);
         add(&average->stack_v, scan->stack_v, average->scans);
         add(&average->current_a, scan->current_a, average->scans);
+        add(&average->second_current_a, scan->second_current_a, average->scans);
 }
 
 bool selftest_average(struct selftest *test, unsigned scans, struct average *ret) {
@@ -228,5 +229,6 @@ bool selftest_average(struct selftest *test, unsigned scans, struct average *ret
         finish(&ret->sum_v, scans);
         finish(&ret->stack_v, scans);
         finish(&ret->current_a, scans);
+        finish(&ret->second_current_a, scans);
         return true;
 }

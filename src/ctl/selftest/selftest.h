@@ -45,7 +45,7 @@ struct average {
         unsigned scans;
         uint64_t retries; /* of the front end, meanwhile */
         struct statistic cell_v[MAX_CELLS], secondary_v[MAX_CELLS];
-        struct statistic sum_v, stack_v, current_a;
+        struct statistic sum_v, stack_v, current_a, second_current_a;
 };
 
 static inline const char *path_name(enum path path) {

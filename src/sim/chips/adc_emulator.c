@@ -8,7 +8,7 @@
 #define DIODE_V 0.3
 
 bool adc_emulator_has(const struct adc_emulator *chip, enum defect defect) {
-        return chip->serves_frontend && plant_has(chip->plant, defect);
+        return chip->serves[ADC_FRONTEND] && plant_has(chip->plant, defect);
 }
 
 double adc_emulator_input_v(const struct adc_emulator *chip, unsigned channel) {
@@ -61,8 +61,5 @@ unsigned adc_emulator_conversion_us(const struct adc_model *model, const struct 
 
 void adc_emulator_connect(struct adc_emulator *chip, unsigned channel, struct adc_pin pin) {
         chip->pins[channel] = pin;
-        if (pin.use == ADC_FRONTEND)
-                chip->serves_frontend = true;
-        if (pin.use == ADC_CURRENT)
-                chip->serves_current = true;
+        chip->serves[pin.use] = true;
 }

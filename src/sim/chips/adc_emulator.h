@@ -32,7 +32,7 @@ struct adc_emulator {
         const struct adc_settings *settings;
         struct adc_pin pins[IIO_MAX_CHANNELS];
         void (*catch_up)(struct adc_emulator *chip);
-        bool serves_frontend, serves_current;
+        bool serves[ADC_USES];
         double gain, offset_v;
         double supply_v, max_input_v;
 

@@ -54,7 +54,8 @@ static struct timing ina226_timing(const struct monitor *monitor) {
         static const double times_us[] = { 140, 204, 332, 588, 1100, 2116, 4156, 8244 };
         unsigned word = monitor->conversion_word;
 
-        return (struct timing){ times_us[word / 8 % 8], times_us[word / 64 % 8], 0, averages[word / 512 % 8] };
+        return (struct timing){ times_us[word / 8 % 8], times_us[word / 64 % 8], 0,
+                                averages[word / 512 % 8] };
 }
 
 static size_t ina226_read(struct monitor *monitor, unsigned pointer, int64_t *ret) {
@@ -253,17 +254,20 @@ static void convert_until_now(struct adc_emulator *chip) {
                 monitor->cycle_began_us += stretch * nominal_us;
                 monitor->sum_v[SHUNT] += shunt_v;
                 monitor->sum_v[BUS] += bus_v;
-                /* It counts by its own clock. A calibration of 4096 makes a step of current one of voltage. */
+                /* It counts by its own clock. A calibration of 4096 makes a step of current one of voltage.
+                 */
                 if (monitor->calibration > 0)
-                        monitor->charge +=
-                                shunt_v / variant->step_v[SHUNT] * 4096 / monitor->calibration * nominal_us * 1e-6;
+                        monitor->charge += shunt_v / variant->step_v[SHUNT] * 4096 / monitor->calibration *
+                                           nominal_us * 1e-6;
                 if (++monitor->cycles == timing.averages)
                         publish_means(monitor);
         }
 }
 
 static bool has_no_supply(const struct adc_emulator *chip) {
-        return chip->serves_current && plant_has(chip->plant, DEFECT_CURRENT_SENSOR_DEAD);
+        if (chip->serves[ADC_CURRENT])
+                return plant_has(chip->plant, DEFECT_CURRENT_SENSOR_DEAD);
+        return chip->serves[ADC_SECOND_CURRENT] && plant_has(chip->plant, DEFECT_SECOND_SENSOR_DEAD);
 }
 
 static void catch_up(struct adc_emulator *chip, const struct variant *variant) {

@@ -144,10 +144,7 @@ TEST(driver_scales_the_golden_codes) {
         settings->crc = settings->boot_gpio.present = false;
         script_bus_init(&bus, script, COUNT_OF(script));
         ck_assert_int_eq(bq76920_driver.open(&bus.io, settings, 4, &health, &protector), 0);
-        ck_assert_int_eq(bq76920_driver.inspect(protector,
-                                                &(struct protector_role){ .measures_current = true },
-                                                &measurement),
-                         0);
+        ck_assert_int_eq(bq76920_driver.inspect(protector, &(struct protector_role){ 0 }, &measurement), 0);
         assert_near(measurement.secondary_cell_v[1], 3.052, 0.0005);
         assert_near(measurement.secondary_cell_v[3], 2.365, 0.0005);
         assert_near(measurement.current_a * settings->shunt_mohm, -131.12, 0.005);

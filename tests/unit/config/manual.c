@@ -92,8 +92,13 @@ static struct entry *entry_of(const struct place *place) {
 static const char *shared_kind(const struct setting *group) {
         static const struct {
                 const char *pattern, *kind;
-        } kinds[] = { { "*_gpio", "GPIO" }, { "*_gpios", "GPIO" },  { "adc", "ADC" },
-                      { "*pwm", "PWM" },    { "*_table", "POINT" }, { "thermistor", "THERMISTOR" } };
+        } kinds[] = { { "*_gpio", "GPIO" },
+                      { "*_gpios", "GPIO" },
+                      { "adc", "ADC" },
+                      { "*pwm", "PWM" },
+                      { "*_table", "POINT" },
+                      { "thermistor", "THERMISTOR" },
+                      { "*current_sensor", "CURRENT" } };
 
         if (group->more_members)
                 return "FAULT";

@@ -66,6 +66,7 @@ static const struct duty {
         { "bleeder_stuck",                    .opens = 0 },
         { "bus_above_pack",                   .opens = 0 },
         { "bus_below_pack",                   .opens = 0 },
+        { "current_mismatch",                 .opens = 0 },
         { "protector_reset",                  .opens = 0 },
         { "storage_failed",                   .opens = 0 },
 };
