@@ -174,7 +174,9 @@ static bool is_listed(const struct bank *bank, size_t index) {
 
         if (is_on_the_bus(&bank->packs[index].reading))
                 return true;
-        return status && is_complete(status, "cell_voltages") && is_complete(status, "temperatures");
+
+        json_auto_t *on_cells = field_cell_temperatures(status);
+        return status && is_complete(status, "cell_voltages") && is_complete(on_cells, "temperatures");
 }
 
 /* Exactly that many items, so that a cell has the same place in every list. */
@@ -189,9 +191,11 @@ static void extend_list(json_t *status, const char *key, const json_t *pack, siz
 }
 
 static void add_lists(json_t *status, const json_t *pack) {
+        json_auto_t *on_cells = field_cell_temperatures(pack);
+
         for (size_t i = 0; i < COUNT_OF(cell_lists); i++)
                 extend_list(status, cell_lists[i], pack, field_count(pack, "cell_voltages"));
-        extend_list(status, "temperatures", pack, field_count(pack, "temperatures"));
+        extend_list(status, "temperatures", on_cells, field_count(on_cells, "temperatures"));
 }
 
 static json_t *names_of(fault_set faults) {

@@ -17,6 +17,7 @@ enum property_kind {
         KIND_CELL_TOTALS,
         KIND_CELL_FLAGS,
         KIND_SENSOR_NUMBERS,
+        KIND_TEXTS,
         KIND_FAULTS,   /* names from the fault table, of those that can open a path */
         KIND_WARNINGS, /* any names from the fault table */
         KIND_PROBLEMS, /* a sentence for each chip that fails */

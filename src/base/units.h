@@ -6,6 +6,8 @@
 #define MIN_CELLS 3
 #define MAX_CELLS 288
 #define MAX_SENSORS 144
+/* Of the name that an owner gives a sensor, an output or an input, with its end. */
+#define LABEL_MAX 41
 
 #define US_PER_MS INT64_C(1000)
 #define US_PER_S INT64_C(1000000)

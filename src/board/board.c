@@ -16,6 +16,19 @@ static int open_adc(struct board *board, struct io *io, enum adc_use use) {
                         &board->health[use == ADC_FRONTEND ? PART_FRONTEND : PART_SENSORS]);
 }
 
+static int open_probes(struct board *board) {
+        int r = 0;
+
+        for (unsigned i = 0; r == 0 && i < board->sensors; i++) {
+                const struct sensor_entry *sensor = board_sensor(board->settings, board->cells, i);
+
+                board->roles[i] = (uint8_t) sensor->role;
+                if (sensor->serial[0])
+                        r = probes_add(&board->probes, sensor->serial, &board->health[PART_PROBES]);
+        }
+        return r;
+}
+
 /* The buses come first, so that a second bmsd is turned away before it requests an output. */
 static int open_parts(struct board *board, struct io *io) {
         const struct board_settings *settings = board->settings;
@@ -33,6 +46,8 @@ static int open_parts(struct board *board, struct io *io) {
                                                   board->adc[ADC_FRONTEND], &health[PART_FRONTEND] };
         if (r == 0 && settings->frontend.present)
                 r = frontend_driver_at(settings->frontend.driver)->open(&context, &board->frontend);
+        if (r == 0)
+                r = open_probes(board);
         if (r == 0)
                 r = gpio_open(io, &settings->protector.alert_gpio, GPIO_EDGE, &board->alert);
         if (r == 0)
@@ -52,6 +67,8 @@ int board_open(struct io *io, struct board_settings *settings, unsigned cells, s
         board->acted_at_us = io_now_us(io);
         board->cells = cells;
         board->sensors = board_sensor_count(settings, cells);
+        board->thermistors = board_thermistor_count(settings, cells);
+        probes_init(&board->probes, io);
         board->capabilities = frontend_capabilities(&settings->frontend, cells);
         board->role = (struct protector_role){ .first_sensor = board->capabilities.sensors };
 
@@ -83,6 +100,7 @@ void board_close(struct board *board) {
         lines_close(&board->lines);
         balancer_close(&board->balancer);
         gpio_close(board->alert);
+        probes_close(&board->probes);
         if (board->frontend)
                 board->frontend->driver->close(board->frontend);
         if (board->protector)

@@ -4,6 +4,7 @@
 #include "board/analog_sensor.h"
 #include "board/balancer.h"
 #include "board/lines.h"
+#include "board/sensor_list.h"
 #include "chips/frontend.h"
 #include "chips/protector.h"
 
@@ -28,6 +29,7 @@ struct board_settings {
         struct protector_settings protector;
         struct analog_sensor_settings current_sensor, second_current_sensor, load_voltage_sensor;
         struct temperature_sensor_settings temperature_sensors;
+        struct sensor_entry sensors[MAX_SENSORS];
         struct balancer_settings balancer;
         unsigned switch_driver;
         unsigned on_stop;
@@ -41,6 +43,7 @@ enum board_part {
         PART_SENSORS,
         PART_LINES,
         PART_BALANCER,
+        PART_PROBES,
         PART_COUNT
 };
 
@@ -55,7 +58,11 @@ enum adc_use {
 
 struct board;
 
+/* The temperature sensors are the thermistors, and then the probes. */
+unsigned board_thermistor_count(const struct board_settings *settings, unsigned cells);
 unsigned board_sensor_count(const struct board_settings *settings, unsigned cells);
+const struct sensor_entry *board_sensor(const struct board_settings *settings, unsigned cells,
+                                        unsigned index);
 
 /* NULL if the board has no ADC for that. */
 const struct adc_settings *board_adc(const struct board_settings *settings, enum adc_use use);
@@ -111,6 +118,9 @@ void board_finish(struct board *board, struct measurement *measurement);
 /* In place of board_finish(), for a look that programs nothing. Returns whether the protector holds its
  * settings. */
 bool board_inspect(struct board *board, struct measurement *measurement);
+
+/* For a single look: waits until each probe has answered, or has had its time. */
+void board_await_probes(struct board *board);
 
 /* The protector's ALERT line, or NULL. */
 struct gpio *board_alert(struct board *board);

@@ -1,5 +1,5 @@
-/* Shared by the three files that make up a board: board.c opens it, measure.c reads it and act.c commands it.
- */
+/* Shared by the files that make up a board: board.c opens it, measure.c and temperatures.c read it, and act.c
+ * commands it. */
 #pragma once
 
 #include <errno.h>
@@ -16,13 +16,15 @@ enum scan_stage {
 
 struct board {
         struct board_settings *settings;
-        unsigned cells, sensors;
+        unsigned cells, sensors, thermistors;
+        uint8_t roles[MAX_SENSORS];
         struct frontend *frontend;
         struct frontend_capabilities capabilities;
         struct protector *protector;
         struct protector_role role;
         struct gpio *alert;
         struct adc chips[ADC_USES], *adc[ADC_USES];
+        struct probes probes;
         struct lines lines;
         struct balancer balancer;
         struct io *io;
@@ -47,6 +49,12 @@ struct board {
         double previous_cell_v[MAX_CELLS];
         unsigned unchanged_scans;
 };
+
+/* temperatures.c. The first is the index of the first thermistor that is on an ADC of its own. */
+unsigned board_first_own_thermistor(const struct board *board);
+void board_read_thermistors(struct board *board, struct measurement *measurement);
+/* Adds the probes, and says what every sensor is on. */
+void board_finish_temperatures(struct board *board, struct measurement *measurement);
 
 /* Marks the part as failed if the result says so, and returns it. */
 static inline int board_note(struct board *board, enum board_part part, int result) {

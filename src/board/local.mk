@@ -16,4 +16,7 @@ libbmsd_a_SOURCES += \
 	%D%/ripple_filter.h \
 	%D%/secondary.c \
 	%D%/secondary.h \
-	%D%/settings.c
+	%D%/sensor_list.c \
+	%D%/sensor_list.h \
+	%D%/settings.c \
+	%D%/temperatures.c

@@ -243,17 +243,6 @@ static int read_load_voltage(struct board *board, struct measurement *measuremen
         return r;
 }
 
-static unsigned first_own_sensor(const struct board *board) {
-        return board->sensors - input_count(board->settings->temperature_sensors.channels);
-}
-
-static int read_temperatures(struct board *board, struct measurement *measurement) {
-        return board_note(board, PART_SENSORS,
-                          temperature_sensors_read(&board->settings->temperature_sensors,
-                                                   board->adc[ADC_TEMPERATURES], &board->health[PART_SENSORS],
-                                                   measurement, first_own_sensor(board)));
-}
-
 /* After one blocked call the rest are skipped, since they are likely to share its bus. */
 static void read_sensors(struct board *board, struct measurement *measurement) {
         int r = 0;
@@ -267,7 +256,7 @@ static void read_sensors(struct board *board, struct measurement *measurement) {
         if (board->adc[ADC_LOAD_VOLTAGE] && r != -ETIMEDOUT)
                 r = read_load_voltage(board, measurement);
         if (board->adc[ADC_TEMPERATURES] && r != -ETIMEDOUT)
-                read_temperatures(board, measurement);
+                board_read_thermistors(board, measurement);
 }
 
 /* In a short circuit the front end may show nothing, as it does on a dead bus. A dead bus would not give the
@@ -286,7 +275,7 @@ static bool bus_is_shown_alive(struct board *board, struct measurement *measurem
                 return measurement->current_bound_a ==
                        analog_sensor_value(sensor, adc_capabilities(&sensor->adc).lowest_v);
         if (board->adc[ADC_TEMPERATURES] != board->adc[ADC_CURRENT] ||
-            measurement->wiring[first_own_sensor(board)] != WIRING_GOOD)
+            measurement->wiring[board_first_own_thermistor(board)] != WIRING_GOOD)
                 return false;
         /* Read again, in case the bus came back just before the thermistor was read. */
         double current_a;
@@ -321,6 +310,7 @@ static void read_the_rest(struct board *board, struct measurement *measurement) 
         }
         time_balancing(board, measurement);
         read_sensors(board, measurement);
+        board_finish_temperatures(board, measurement);
         if (!isnan(measurement->current_bound_a) && bus_is_shown_alive(board, measurement))
                 measurement->stack_collapsed = true;
         board_note(board, PART_LINES, check_alert(board));

@@ -5,10 +5,19 @@
 
 #define BALANCER_SETTLE_US (10 * US_PER_MS)
 
-unsigned board_sensor_count(const struct board_settings *settings, unsigned cells) {
+unsigned board_thermistor_count(const struct board_settings *settings, unsigned cells) {
         return frontend_capabilities(&settings->frontend, cells).sensors +
                input_count(settings->protector.thermistors) +
                input_count(settings->temperature_sensors.channels);
+}
+
+unsigned board_sensor_count(const struct board_settings *settings, unsigned cells) {
+        return board_thermistor_count(settings, cells) + sensor_list_probes(settings->sensors);
+}
+
+const struct sensor_entry *board_sensor(const struct board_settings *settings, unsigned cells,
+                                        unsigned index) {
+        return sensor_list_find(settings->sensors, board_thermistor_count(settings, cells), index);
 }
 
 const struct adc_settings *board_adc_settings(const struct board_settings *settings, enum adc_use use) {

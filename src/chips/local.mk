@@ -18,6 +18,7 @@ include %D%/ads1115/local.mk
 include %D%/bq769x0/local.mk
 include %D%/bq769x2/local.mk
 include %D%/bq_link/local.mk
+include %D%/ds18b20/local.mk
 include %D%/frame_adc/local.mk
 include %D%/iio/local.mk
 include %D%/ina22x/local.mk

@@ -141,18 +141,22 @@ static bool value_is_a_reading(const struct fault_rule *rule) {
         return quantity_is_cell_voltage(rule->quantity) || quantity_is_temperature(rule->quantity);
 }
 
-static void append_reading(char sentence[SENTENCE_MAX], const struct fault_rule *rule, const json_t *event) {
+static void append_reading(char sentence[SENTENCE_MAX], const struct fault_rule *rule, const json_t *status,
+                           const json_t *event) {
         double number = field_number(event, "cell");
         double value = field_number(event, "value");
         int decimals = quantity_is_cell_voltage(rule->quantity) ? 3 : 1;
 
         if (!rule->subject || isnan(number))
                 return;
-        if (!value_is_a_reading(rule) || isnan(value)) {
-                append(sentence, " (%s %.0f)", rule->subject, number);
-                return;
-        }
-        append(sentence, " (%s %.0f read %.*f %s)", rule->subject, number, decimals, value, rule->unit);
+
+        const char *label = field_label(status, rule->subject, (size_t) clamp(number, 0, MAX_CELLS) - 1);
+        append(sentence, " (%s %.0f", rule->subject, number);
+        if (label[0])
+                append(sentence, " \"%s\"", label);
+        if (value_is_a_reading(rule) && !isnan(value))
+                append(sentence, " read %.*f %s", decimals, value, rule->unit);
+        append(sentence, ")");
 }
 
 /* A newer bmsd may name a fault that this client does not know. */
@@ -183,7 +187,7 @@ static json_t *explain_condition(const json_t *status, const json_t *events, con
         char meaning[SENTENCE_MAX] = "", remedy[SENTENCE_MAX] = "";
 
         append(meaning, "%s", rule->meaning);
-        append_reading(meaning, rule, event);
+        append_reading(meaning, rule, status, event);
         if (is_fault)
                 append_remedy(remedy, status, name);
         return json_pack("{ss ss ss ss}", "level", is_fault ? "fault" : "warning", "name", name, "meaning",

@@ -21,6 +21,12 @@ size_t field_count(const json_t *object, const char *key);
 bool field_lists(const json_t *object, const char *key, const char *name);
 struct range field_range(const json_t *object, const char *key);
 
+/* The owner's name for the sensor, output or input with that index; empty if it has none. */
+const char *field_label(const json_t *status, const char *item, size_t index);
+
+/* A new object, whose field "temperatures" leaves out the sensors of the FETs and the air. */
+json_t *field_cell_temperatures(const json_t *status);
+
 /* A number, or null for NaN. */
 json_t *number_to_json(double value);
 

@@ -165,6 +165,14 @@ const struct setting temperature_sensors_table[] = {
         END,
 };
 
+const struct setting sensor_table[] = {
+        WHOLE("number", struct sensor_entry, number, 1, MAX_SENSORS, 0),
+        TEXT("serial", struct sensor_entry, serial, 0),
+        TEXT("name", struct sensor_entry, name, 0),
+        CHOICE("role", struct sensor_entry, role, sensor_role_name, 0),
+        END,
+};
+
 static const struct setting precharge[] = {
         WHOLE("timeout_ms", struct precharge_settings, timeout_ms, 10, 120000, REQUIRED),
         REAL("target_pct", struct precharge_settings, target_pct, 50, 99, 0),

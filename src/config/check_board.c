@@ -42,8 +42,9 @@ static bool check_cell_count(struct reader *reader, unsigned cells, unsigned min
 void config_check_thermistor(struct reader *reader, const struct config *config,
                              const struct thermistor_settings *thermistor, struct thermistor_window window,
                              const char *why) {
-        config_check_visible(reader, config, TEMPERATURE_LIMITS, thermistor_celsius(thermistor, window.high_v),
-                      thermistor_celsius(thermistor, window.low_v), why);
+        config_check_visible(reader, config, TEMPERATURE_LIMITS,
+                             thermistor_celsius(thermistor, window.high_v),
+                             thermistor_celsius(thermistor, window.low_v), why);
 }
 
 static void check_thermistor_inputs(struct reader *reader, const char *path, unsigned inputs,
@@ -92,8 +93,8 @@ static int64_t check_frontend(struct reader *reader, const struct config *config
                          frontend->adc.reference_v);
         else if (capabilities.has_window)
                 snprintf(why, sizeof(why), "with this front end's window");
-        config_check_visible(reader, config, VOLTAGE_LIMITS, capabilities.lowest_cell_v, capabilities.highest_cell_v,
-                      why);
+        config_check_visible(reader, config, VOLTAGE_LIMITS, capabilities.lowest_cell_v,
+                             capabilities.highest_cell_v, why);
         check_thermistor_inputs(reader, "frontend.thermistors", frontend->thermistors,
                                 capabilities.thermistor_inputs, driver->name);
         if (frontend->thermistors && !reader_has(reader, "frontend.thermistor"))
@@ -101,7 +102,7 @@ static int64_t check_frontend(struct reader *reader, const struct config *config
                              "frontend.thermistors needs a frontend.thermistor group that describes them");
         else if (frontend->thermistors)
                 config_check_thermistor(reader, config, &frontend->thermistor, capabilities.thermistor,
-                                 "with this frontend.thermistor");
+                                        "with this frontend.thermistor");
         if (driver->advise)
                 driver->advise(frontend, &adviser.advice);
         return capabilities.scan_us;
@@ -227,7 +228,7 @@ static int64_t check_protector(struct reader *reader, const struct config *confi
                              protector->current_range_a, capabilities.max_current_a, protector->shunt_mohm);
         if (!config->board.current_sensor.present)
                 config_check_visible(reader, config, CURRENT_LIMITS, 0, protector->current_range_a,
-                              "with this protector.current_range_a");
+                                     "with this protector.current_range_a");
         if (protector->host_watchdog_s > 0 &&
             protector->host_watchdog_s * 1000 < 2 * config->scan_interval_ms + 1000)
                 reader_error(reader, "protector.host_watchdog_s",
@@ -264,12 +265,13 @@ static void check_completeness(struct reader *reader, const struct config *confi
                 reader_error(reader, "balancing.enabled",
                              "no chip on this board can bleed a cell; remove the balancing group");
         if (board_sensor_count(board, config->pack.cells) > MAX_SENSORS)
-                reader_error(reader, "frontend.thermistors", "a pack can have %d thermistors at most",
+                reader_error(reader, "frontend.thermistors", "a pack can have %d temperature sensors at most",
                              MAX_SENSORS);
         if (board_sensor_count(board, config->pack.cells) == 0)
                 reader_error(reader, "protection.charge_overtemperature",
                              "nothing measures the temperature, so its limits can never be seen; list "
-                             "thermistors in frontend or protector");
+                             "thermistors in frontend or protector, or probes in sensors");
+        config_check_sensor_list(reader, config);
 }
 
 static void check_join(struct reader *reader, const struct config *config) {

@@ -18,6 +18,7 @@ static const struct setting root[] = {
               PART),
         GROUP("temperature_sensors", struct config, board.temperature_sensors, temperature_sensors_table,
               PART),
+        FIXED_ARRAY("sensors", struct config, board.sensors, sensor_table),
         SECTION("switches", switches_table, REQUIRED),
         GROUP("protection", struct config, pack.protection, protection_table, REQUIRED),
         GROUP("limits", struct config, pack.limits, limits_table, REQUIRED),

@@ -14,6 +14,7 @@ libbmsd_a_SOURCES += \
 	%D%/check_host.c \
 	%D%/check_pack.c \
 	%D%/check_risks.c \
+	%D%/check_sensor_list.c \
 	%D%/check_sensors.c \
 	%D%/check_wiring.c \
 	%D%/config.c \

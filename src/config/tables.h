@@ -21,7 +21,8 @@
 
 /* board_table.c */
 extern const struct setting frontend_table[], protector_table[], current_sensor_table[],
-        load_voltage_sensor_table[], temperature_sensors_table[], adc_table[], gpio_table[], switches_table[];
+        load_voltage_sensor_table[], temperature_sensors_table[], sensor_table[], adc_table[], gpio_table[],
+        switches_table[];
 const char *host_supply_name(unsigned index);
 void board_set_defaults(struct board_settings *board);
 
@@ -50,9 +51,15 @@ void config_check_thermistor(struct reader *reader, const struct config *config,
                              const struct thermistor_settings *thermistor, struct thermistor_window window,
                              const char *why);
 
-/* check_sensors.c. The first returns the time that they add to a scan, and the second takes the whole scan's. */
+/* check_sensors.c. The first returns the time that they add to a scan, and the second takes the whole scan's.
+ */
 int64_t config_check_sensors(struct reader *reader, const struct config *config);
 void config_check_ripple(struct reader *reader, const struct config *config, int64_t scan_us);
+
+/* check_sensor_list.c */
+void config_check_sensor_list(struct reader *reader, const struct config *config);
+/* Refuses the name of an item of a list if it cannot be shown on one line, or an earlier item has it. */
+void config_check_label(struct reader *reader, const char *list, unsigned index);
 
 /* check_host.c; only for a config with no error. */
 void config_check_host(struct reader *reader, const struct board_settings *board);

@@ -19,6 +19,14 @@ enum sensor_wiring {
         WIRING_SHORTED
 };
 
+/* What a temperature sensor is on. */
+enum sensor_role {
+        ROLE_CELL,
+        ROLE_FET,
+        ROLE_AMBIENT,
+        ROLE_COUNT
+};
+
 /* The faults that the chips hold by themselves. */
 struct chip_trips {
         bool known;
@@ -45,6 +53,7 @@ struct measurement {
         double bleeding_s, balancing_s; /* how long the last commands to the bleeders and the balancer held */
         double temperature_c[MAX_SENSORS];
         enum sensor_wiring wiring[MAX_SENSORS];
+        uint8_t role[MAX_SENSORS]; /* an enum sensor_role */
         double die_c;
         double fet_c;                  /* the hotter of the FETs and the shunt */
         enum sensor_wiring fet_wiring; /* of their thermistors; good if there are none */
@@ -57,6 +66,8 @@ struct measurement {
         bool stack_collapsed; /* the front end cannot measure, and shows that the pack's voltage is why */
         bool frontend_silent; /* it runs from the cells, and has answered with all ones */
         bool warming_up;      /* a chip has just been started, and its first readings take a while */
+        unsigned probes_warm_up_ms; /* how long the first readings of slow sensors may take; 0 once they have
+                                       come */
         struct chip_trips trips;
         fault_set observed; /* conditions that only a driver can see, such as a silent chip */
 };
@@ -77,5 +88,11 @@ static inline bool measurement_is_range_end(const struct measurement *measuremen
 
 /* The current, or the end of the range beyond which it lies. */
 double measurement_least_current_a(const struct measurement *measurement);
+
+/* Of the sensors with that role. It is complete if each of them has a reading. */
+struct extremes measurement_temperatures(const struct measurement *measurement, enum sensor_role role);
+
+/* NULL past the last. */
+const char *sensor_role_name(unsigned role);
 
 struct extremes extremes_of(const double *values, unsigned count);

@@ -51,9 +51,22 @@ static void print_pack(const json_t *status) {
                            phrase_number(field_number(status, "equivalent_cycles"), 1, " cycles").text);
 }
 
+/* Such a sensor gets a line of its own. */
+static void print_described_sensor(const json_t *status, size_t index) {
+        const char *name = field_label(status, "sensor", index);
+        const char *role = text_of(field_item(status, "sensor_roles", index));
+        bool is_plain = !name[0] && (!role[0] || strcmp(role, "cell") == 0);
+
+        if (!is_plain)
+                print_line("", "%s  %s%ssensor %zu, %s",
+                           phrase_number(number_of(field_item(status, "temperatures", index)), 1, " °C").text,
+                           name, name[0] ? ": " : "", index + 1, role);
+}
+
 static void print_temperatures(const json_t *status) {
-        struct range range = field_range(status, "temperatures");
-        size_t count = field_count(status, "temperatures");
+        json_auto_t *on_cells = field_cell_temperatures(status);
+        struct range range = field_range(on_cells, "temperatures");
+        size_t count = field_count(on_cells, "temperatures");
 
         printf("%12s: ", "Temperatures");
         if (count > SENSORS_LISTED)
@@ -61,9 +74,11 @@ static void print_temperatures(const json_t *status) {
                        phrase_number(range.highest, 1, " ").text);
         else
                 for (size_t i = 0; i < count; i++)
-                        fputs(phrase_number(number_of(field_item(status, "temperatures", i)), 1, " ").text,
+                        fputs(phrase_number(number_of(field_item(on_cells, "temperatures", i)), 1, " ").text,
                               stdout);
         puts("°C");
+        for (size_t i = 0; i < field_count(status, "temperatures"); i++)
+                print_described_sensor(status, i);
 }
 
 static void print_cells(const json_t *status) {

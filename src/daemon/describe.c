@@ -20,7 +20,8 @@ static int decimals_of(const struct fault_rule *rule) {
         return strcmp(rule->unit, "V") == 0 ? 3 : 1;
 }
 
-static void append_reading(char *text, size_t size, const struct fault_event *fault, bool at_range_end) {
+static void append_reading(char *text, size_t size, const struct timed_event *from) {
+        const struct fault_event *fault = &from->fault;
         const struct fault_rule *rule = &fault_rules[fault->fault];
         bool has_number = fault->number > 0 && rule->subject, has_value = !isnan(fault->value);
 
@@ -28,10 +29,14 @@ static void append_reading(char *text, size_t size, const struct fault_event *fa
                 return;
         text_append(text, size, " (");
         if (has_number)
-                text_append(text, size, "%s %u%s", rule->subject, fault->number, has_value ? ", " : "");
+                text_append(text, size, "%s %u", rule->subject, fault->number);
+        if (from->label && from->label[0])
+                text_append(text, size, " \"%s\"", from->label);
+        if (has_number && has_value)
+                text_append(text, size, ", ");
         if (has_value)
                 text_append(text, size, "%.*f %s", decimals_of(rule), fault->value + 0.0, rule->unit);
-        text_append(text, size, "%s)", at_range_end ? " or beyond" : "");
+        text_append(text, size, "%s)", from->at_range_end ? " or beyond" : "");
 }
 
 static void append_consequences(struct event *event, const struct fault_event *fault) {
@@ -73,7 +78,7 @@ void describe_fault_event(const struct timed_event *from, struct event *event) {
         else
                 text_append(message, size, "%s%s", fault->kind == EVENT_WARNING_RAISED ? "warning: " : "",
                             rule->meaning);
-        append_reading(message, size, fault, from->at_range_end);
+        append_reading(message, size, from);
         if (fault->kind == EVENT_FAULT_RAISED)
                 append_consequences(event, fault);
 }

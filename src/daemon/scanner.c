@@ -45,6 +45,8 @@ int scanner_open(struct scanner *scanner, struct io *io, const struct config *co
         for (unsigned number = 0; number <= config->pack.cells; number++)
                 scanner->corrections[number].gain = 1;
         board_begin(scanner->board, &scanner->latest);
+        for (unsigned i = 0; i < scanner->latest.sensors; i++)
+                scanner->sensors[i] = board_sensor(&scanner->config.board, config->pack.cells, i);
         note_protector_limits(scanner);
         return 0;
 }
@@ -69,6 +71,20 @@ static double level_of(const struct scanner *scanner, const struct fault_event *
         return event->by_chip ? chip_level(scanner, event->fault) : settings->trip;
 }
 
+static bool counts(const struct fault_event *event, const char *subject, unsigned count) {
+        const char *own = fault_rules[event->fault].subject;
+
+        if (event->number < 1 || event->number > count)
+                return false;
+        return own && strcmp(own, subject) == 0;
+}
+
+static const char *label_of(const struct scanner *scanner, const struct fault_event *event) {
+        if (counts(event, "sensor", scanner->latest.sensors))
+                return scanner->sensors[event->number - 1]->name;
+        return NULL;
+}
+
 static void keep_event(struct scanner *scanner, const struct fault_event *event) {
         bool at_range_end = quantity_is_cell_voltage(fault_rules[event->fault].quantity) &&
                             measurement_is_range_end(&scanner->latest, event->value);
@@ -80,6 +96,7 @@ static void keep_event(struct scanner *scanner, const struct fault_event *event)
                 .fault = *event,
                 .at_range_end = at_range_end,
                 .level = level_of(scanner, event),
+                .label = label_of(scanner, event),
         };
 }
 

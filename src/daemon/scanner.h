@@ -9,12 +9,14 @@ struct timed_event {
         struct fault_event fault;
         bool at_range_end; /* the cell is at its value or beyond */
         double level;      /* the limit that the value went past, or NaN */
+        const char *label; /* the owner's name for what the fault's number counts, or NULL */
 };
 
 struct scanner {
         struct io *io;
         struct config config;
         struct board *board;
+        const struct sensor_entry *sensors[MAX_SENSORS];
 
         bool storage_failed; /* for the owner to set */
 

@@ -26,6 +26,16 @@ static void take_readings(struct snapshot *snapshot, const struct measurement *m
                 snapshot->enabled[path] = measurement->contact[path] == CONTACT_CLOSED;
 }
 
+static void take_sensors(struct snapshot *snapshot, const struct scanner *scanner) {
+        unsigned count = scanner->latest.sensors;
+
+        snapshot->sensor_names.count = snapshot->sensor_roles.count = count;
+        for (unsigned i = 0; i < count; i++) {
+                snapshot->sensor_names.values[i] = scanner->sensors[i]->name;
+                snapshot->sensor_roles.values[i] = sensor_role_name(scanner->sensors[i]->role);
+        }
+}
+
 static void take_estimates(struct snapshot *snapshot, const struct soc *soc, double rated_ah) {
         const struct health *health = &soc->health;
 
@@ -138,6 +148,7 @@ void snapshot_take(struct snapshot *snapshot, const struct scanner *scanner,
         snapshot->dropped_records = dropped_records;
         snapshot->simulated = simulator != NULL;
         take_readings(snapshot, &scanner->latest);
+        take_sensors(snapshot, scanner);
         take_decisions(snapshot, &scanner->pack);
         take_trip_levels(snapshot, &scanner->pack.settings.protection);
         take_restrictions(snapshot, &scanner->pack.restrictions);

@@ -15,6 +15,12 @@ struct flag_list {
         bool values[MAX_CELLS];
 };
 
+/* The texts last as long as the daemon, and do not change. */
+struct text_list {
+        unsigned count;
+        const char *values[MAX_SENSORS];
+};
+
 struct simulated_truth {
         struct number_list cell_v, cell_soc_pct;
         double current_a, body_diode_a, time_s;
@@ -27,6 +33,7 @@ struct snapshot {
 
         double capacity_ah, discharge_voltage_limit_v, scan_interval_s;
         struct number_list cell_v, temperature_c, cell_soc_pct;
+        struct text_list sensor_names, sensor_roles;
         struct flag_list bleeding;
         struct number_list balanced_ah, surplus_ah;
         double balancer_hz;

@@ -88,11 +88,12 @@ static bool charge_is_under_way(const json_t *status) {
 }
 
 static struct readings readings_of(const json_t *status) {
+        json_auto_t *on_cells = field_cell_temperatures(status);
         struct readings readings = { .soc_pct = field_number(status, "state_of_charge"),
                                      .voltage_v = field_number(status, "voltage"),
                                      .current_a = field_number(status, "current"),
                                      .cell_v = list_of(status, "cell_voltages"),
-                                     .sensor_c = list_of(status, "temperatures") };
+                                     .sensor_c = list_of(on_cells, "temperatures") };
 
         if (readings.cell_v.count > cells_in_series(status))
                 readings.cell_v.count = cells_in_series(status);

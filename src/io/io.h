@@ -113,6 +113,22 @@ struct pwm_ops {
         void (*close)(struct pwm *pwm);
 };
 
+#define W1_SCRATCHPAD_BYTES 9
+
+/* A 1-Wire thermometer. A conversion takes most of a second, so neither call waits for it. */
+struct w1 {
+        const struct w1_ops *ops;
+};
+
+struct w1_ops {
+        /* -EBUSY while the last conversion is still under way. */
+        int (*convert)(struct w1 *w1);
+        /* What the last conversion gave, or -EAGAIN while it is under way. -ENODATA if the kernel had no good
+         * answer from the probe. */
+        int (*fetch)(struct w1 *w1, uint8_t scratchpad[W1_SCRATCHPAD_BYTES]);
+        void (*close)(struct w1 *w1);
+};
+
 struct io {
         const struct io_ops *ops;
 };
@@ -132,6 +148,8 @@ struct io_ops {
         /* By its sysfs directory, or by the start of its name. */
         int (*open_iio)(struct io *io, const char *device, struct iio **ret);
         int (*open_pwm)(struct io *io, const struct pwm_settings *settings, bool inverted, struct pwm **ret);
+        /* By the kernel's name for it, such as 28-0316a2795aff, or by its sysfs directory. */
+        int (*open_w1)(struct io *io, const char *serial, struct w1 **ret);
 };
 
 static inline int64_t io_now_us(struct io *io) {

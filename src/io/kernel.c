@@ -99,6 +99,7 @@ static const struct io_ops kernel_ops = {
         .open_gpio = gpiodev_open,
         .open_iio = iiodev_open,
         .open_pwm = pwmdev_open,
+        .open_w1 = w1dev_open,
 };
 
 int kernel_io_init(struct kernel_io *kernel) {

@@ -23,6 +23,10 @@ int gpiodev_open(struct io *io, const struct gpio_settings *settings, enum gpio_
 
 int iiodev_open(struct io *io, const char *device, struct iio **ret);
 int pwmdev_open(struct io *io, const struct pwm_settings *settings, bool inverted, struct pwm **ret);
+int w1dev_open(struct io *io, const char *serial, struct w1 **ret);
+
+/* Reads the text of w1_therm's file w1_slave. */
+int w1dev_parse(const char *text, uint8_t scratchpad[W1_SCRATCHPAD_BYTES]);
 
 /* Readable when an edge has come; negative while the line is absent. */
 int gpiodev_edge_fd(struct gpio *gpio);

@@ -19,7 +19,8 @@ libbmsd_a_SOURCES += \
 	%D%/sysfs.c \
 	%D%/sysfs.h \
 	%D%/tap.c \
-	%D%/tap.h
+	%D%/tap.h \
+	%D%/w1.c
 
 if GPIOD_V2
 libbmsd_a_SOURCES += %D%/gpiod_v2.c

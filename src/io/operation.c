@@ -39,6 +39,10 @@ struct io_device pwm_device(const struct pwm_settings *settings, bool inverted) 
         return device_named(inverted ? DEVICE_INVERTED_PWM : DEVICE_PWM, settings->device, settings->channel);
 }
 
+struct io_device w1_device(const char *serial) {
+        return device_named(DEVICE_W1, serial, 0);
+}
+
 struct operation spi_operation(const struct spi_frame *frames, unsigned count) {
         struct operation operation = { .kind = OPERATION_SPI };
 
@@ -52,6 +56,19 @@ struct operation i2c_operation(const uint8_t *tx, size_t tx_length, const uint8_
         return (struct operation){ .kind = OPERATION_I2C,
                                    .frame_count = 1,
                                    .frames = { { tx, rx, tx_length, rx_length } } };
+}
+
+/* The two calls go by the commands that the kernel sends for them. */
+struct operation w1_operation(const uint8_t *scratchpad) {
+        static const uint8_t convert_t = 0x44, read_scratchpad = 0xBE;
+        struct operation operation = { .kind = OPERATION_W1,
+                                       .frame_count = 1,
+                                       .frames = { { &convert_t, NULL, 1, 0 } } };
+
+        if (scratchpad)
+                operation.frames[0] =
+                        (struct io_frame){ &read_scratchpad, scratchpad, 1, W1_SCRATCHPAD_BYTES };
+        return operation;
 }
 
 static uint8_t sent_byte(const struct io_frame *frame, size_t index) {

@@ -14,6 +14,7 @@ enum device_kind {
         DEVICE_IIO,
         DEVICE_PWM,
         DEVICE_INVERTED_PWM,
+        DEVICE_W1,
         DEVICE_KIND_COUNT,
 };
 
@@ -36,10 +37,11 @@ enum operation_kind {
         OPERATION_IIO,
         OPERATION_PWM,
         OPERATION_UNEXPORT,
+        OPERATION_W1,
         OPERATION_KIND_COUNT,
 };
 
-/* An SPI frame, or an I2C write and read. */
+/* An SPI frame, an I2C write and read, or a 1-Wire command with its reply. */
 struct io_frame {
         const uint8_t *tx; /* NULL for zeros */
         const uint8_t *rx;
@@ -64,9 +66,12 @@ struct io_device i2c_device(const char *device, unsigned address);
 struct io_device gpio_device(const struct gpio_settings *settings, enum gpio_use use);
 struct io_device iio_device(const char *device);
 struct io_device pwm_device(const struct pwm_settings *settings, bool inverted);
+struct io_device w1_device(const char *serial);
 
 struct operation spi_operation(const struct spi_frame *frames, unsigned count);
 struct operation i2c_operation(const uint8_t *tx, size_t tx_length, const uint8_t *rx, size_t rx_length);
+/* A fetch into that scratchpad, or for NULL a conversion. */
+struct operation w1_operation(const uint8_t *scratchpad);
 
 /* Whether both ask the same of the same device, whatever the answers. */
 bool operation_same_request(const struct operation *a, const struct operation *b);

@@ -155,6 +155,7 @@ static void take_arguments(struct words *words, struct recorded *recorded) {
                 while (has_more(words) && operation->frame_count < SPI_MAX_FRAMES);
                 break;
         case OPERATION_I2C:
+        case OPERATION_W1:
                 take_frame(words, recorded);
                 break;
         case OPERATION_SET:
@@ -238,6 +239,7 @@ static bool suits(enum operation_kind operation, enum device_kind device) {
         static const unsigned devices[OPERATION_KIND_COUNT] = {
                 [OPERATION_SPI] = 1U << DEVICE_SPI,
                 [OPERATION_I2C] = 1U << DEVICE_I2C,
+                [OPERATION_W1] = 1U << DEVICE_W1,
                 [OPERATION_SET] = 1U << DEVICE_OUTPUT,
                 [OPERATION_GET] = 1U << DEVICE_OUTPUT | 1U << DEVICE_INPUT | 1U << DEVICE_EDGE,
                 [OPERATION_WAIT] = 1U << DEVICE_EDGE,

@@ -15,7 +15,7 @@ const char *const operation_names[OPERATION_KIND_COUNT] = {
         [OPERATION_CLOCK] = "clock", [OPERATION_NOTE] = "note",         [OPERATION_OPEN] = "open",
         [OPERATION_SPI] = "spi",     [OPERATION_I2C] = "i2c",           [OPERATION_SET] = "set",
         [OPERATION_GET] = "get",     [OPERATION_WAIT] = "wait",         [OPERATION_IIO] = "iio",
-        [OPERATION_PWM] = "pwm",     [OPERATION_UNEXPORT] = "unexport",
+        [OPERATION_PWM] = "pwm",     [OPERATION_UNEXPORT] = "unexport", [OPERATION_W1] = "w1",
 };
 
 const char *const device_kind_names[DEVICE_KIND_COUNT] = {
@@ -23,6 +23,7 @@ const char *const device_kind_names[DEVICE_KIND_COUNT] = {
         [DEVICE_OUTPUT] = "output", [DEVICE_INPUT] = "input",
         [DEVICE_EDGE] = "edge",     [DEVICE_IIO] = "iio",
         [DEVICE_PWM] = "pwm",       [DEVICE_INVERTED_PWM] = "inverted-pwm",
+        [DEVICE_W1] = "w1",
 };
 
 /* bytes may be NULL for zeros. */

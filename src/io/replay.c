@@ -95,6 +95,18 @@ static int pwm_unexport(struct pwm *pwm) {
         return play_on(pwm, (struct operation){ .kind = OPERATION_UNEXPORT });
 }
 
+static int w1_convert(struct w1 *w1) {
+        return play_on(w1, w1_operation(NULL));
+}
+
+static int w1_fetch(struct w1 *w1, uint8_t scratchpad[W1_SCRATCHPAD_BYTES]) {
+        int r = play_on(w1, w1_operation(scratchpad));
+
+        if (r == 0)
+                memcpy(scratchpad, answer_to(w1)->frames[0].rx, W1_SCRATCHPAD_BYTES);
+        return r;
+}
+
 static void close_spi(struct spi *spi) {
 }
 
@@ -108,6 +120,9 @@ static void close_iio(struct iio *iio) {
 }
 
 static void close_pwm(struct pwm *pwm) {
+}
+
+static void close_w1(struct w1 *w1) {
 }
 
 static int open_device(struct io *io, struct io_device opened, struct replayed_device **ret) {
@@ -181,6 +196,18 @@ static int open_pwm(struct io *io, const struct pwm_settings *settings, bool inv
         return 0;
 }
 
+static int open_w1(struct io *io, const char *serial, struct w1 **ret) {
+        static const struct w1_ops ops = { .convert = w1_convert, .fetch = w1_fetch, .close = close_w1 };
+        struct replayed_device *opened;
+        int r = open_device(io, w1_device(serial), &opened);
+
+        if (r < 0)
+                return r;
+        opened->handle.w1.ops = &ops;
+        *ret = &opened->handle.w1;
+        return 0;
+}
+
 static int64_t now_us(struct io *io) {
         struct replay *replay = (struct replay *) io;
         struct recording_place place = replay->place;
@@ -226,6 +253,7 @@ void replay_init(struct replay *replay, const struct recording *recording) {
                 .open_gpio = open_gpio,
                 .open_iio = open_iio,
                 .open_pwm = open_pwm,
+                .open_w1 = open_w1,
         };
 
         *replay = (struct replay){ .io.ops = &ops, .place = recording->start };

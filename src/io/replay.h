@@ -12,6 +12,7 @@ struct replayed_device {
                 struct gpio gpio;
                 struct iio iio;
                 struct pwm pwm;
+                struct w1 w1;
         } handle;
         struct replay *replay;
 };

@@ -11,6 +11,7 @@ struct tapped {
                 struct gpio gpio;
                 struct iio iio;
                 struct pwm pwm;
+                struct w1 w1;
         } outer;
         union {
                 struct spi *spi;
@@ -18,6 +19,7 @@ struct tapped {
                 struct gpio *gpio;
                 struct iio *iio;
                 struct pwm *pwm;
+                struct w1 *w1;
         } inner;
         struct tap *tap;
         unsigned device;
@@ -100,6 +102,22 @@ static int pwm_unexport(struct pwm *pwm) {
         return finish(tapped, &operation, tapped->inner.pwm->ops->unexport(tapped->inner.pwm));
 }
 
+static int w1_convert(struct w1 *w1) {
+        struct tapped *tapped = (struct tapped *) w1;
+        struct operation operation = w1_operation(NULL);
+
+        begin(tapped, &operation);
+        return finish(tapped, &operation, tapped->inner.w1->ops->convert(tapped->inner.w1));
+}
+
+static int w1_fetch(struct w1 *w1, uint8_t scratchpad[W1_SCRATCHPAD_BYTES]) {
+        struct tapped *tapped = (struct tapped *) w1;
+        struct operation operation = w1_operation(scratchpad);
+
+        begin(tapped, &operation);
+        return finish(tapped, &operation, tapped->inner.w1->ops->fetch(tapped->inner.w1, scratchpad));
+}
+
 static void close_spi(struct spi *spi) {
         struct spi *inner = ((struct tapped *) spi)->inner.spi;
 
@@ -133,6 +151,13 @@ static void close_pwm(struct pwm *pwm) {
 
         inner->ops->close(inner);
         free(pwm);
+}
+
+static void close_w1(struct w1 *w1) {
+        struct w1 *inner = ((struct tapped *) w1)->inner.w1;
+
+        inner->ops->close(inner);
+        free(w1);
 }
 
 static struct tapped *begin_open(struct io *io, struct operation *operation) {
@@ -244,6 +269,23 @@ static int open_pwm(struct io *io, const struct pwm_settings *settings, bool inv
         return 0;
 }
 
+static int open_w1(struct io *io, const char *serial, struct w1 **ret) {
+        static const struct w1_ops ops = { .convert = w1_convert, .fetch = w1_fetch, .close = close_w1 };
+        struct operation operation = { .kind = OPERATION_OPEN, .opened = w1_device(serial) };
+        struct io *inner = ((struct tap *) io)->inner;
+        struct tapped *tapped = begin_open(io, &operation);
+
+        if (!tapped)
+                return -ENOMEM;
+
+        int r = inner->ops->open_w1(inner, serial, &tapped->inner.w1);
+        if (!finish_open(tapped, &operation, r))
+                return r;
+        tapped->outer.w1.ops = &ops;
+        *ret = &tapped->outer.w1;
+        return 0;
+}
+
 /* Drivers decide by the time, so a replay needs each reading of it. */
 static int64_t now_us(struct io *io) {
         struct tap *tap = (struct tap *) io;
@@ -294,6 +336,7 @@ void tap_init(struct tap *tap, struct io *inner,
                 .open_gpio = open_gpio,
                 .open_iio = open_iio,
                 .open_pwm = open_pwm,
+                .open_w1 = open_w1,
         };
 
         *tap = (struct tap){ .io.ops = &ops,

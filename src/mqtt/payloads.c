@@ -135,12 +135,13 @@ static void add_property(const struct discovery *discovery, const struct propert
         if (field_count(discovery->state, "packs") > 0)
                 return;
         for (size_t i = 0; i < json_array_size(field); i++) {
+                const char *label = field_label(discovery->state, property_item(property), i);
                 char item_key[ITEM_TEXT_MAX], name[ITEM_TEXT_MAX], path[ITEM_TEXT_MAX];
 
                 snprintf(item_key, sizeof(item_key), "%s_%zu", key, i + 1);
                 snprintf(name, sizeof(name), "%s %zu", property->entity.name, i + 1);
                 snprintf(path, sizeof(path), "%s[%zu]", key, i);
-                add_component(discovery, property, item_key, name, path);
+                add_component(discovery, property, item_key, label[0] ? label : name, path);
                 if (json_array_size(field) > MAX_ENABLED_ITEMS)
                         json_object_set_new(json_object_get(discovery->components, item_key),
                                             "enabled_by_default", json_false());

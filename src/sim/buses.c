@@ -212,6 +212,10 @@ static int open_pwm(struct io *io, const struct pwm_settings *settings, bool inv
         return 0;
 }
 
+static int open_w1(struct io *io, const char *serial, struct w1 **ret) {
+        return one_wire_open(&((struct simulator *) io)->one_wire, serial, ret);
+}
+
 static int gpio_write(struct gpio *gpio, bool active) {
         struct sim_gpio *line = (struct sim_gpio *) gpio;
         struct simulator *simulator = line->simulator;
@@ -318,4 +322,5 @@ const struct io_ops simulator_io_ops = {
         .open_gpio = open_gpio,
         .open_iio = open_iio,
         .open_pwm = open_pwm,
+        .open_w1 = open_w1,
 };

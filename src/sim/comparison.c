@@ -36,6 +36,7 @@ struct wired_device {
                 struct gpio *gpio;
                 struct iio *iio;
                 struct pwm *pwm;
+                struct w1 *w1;
         };
 };
 
@@ -191,6 +192,8 @@ static void describe_result(char text[ANSWER_TEXT_MAX], enum operation_kind kind
 static const char *driver_on(const struct board_settings *board, const struct io_device *device) {
         bool is_protector = device->kind == DEVICE_I2C && device->unit == board->protector.address;
 
+        if (device->kind == DEVICE_W1)
+                return "ds18b20";
         if (is_protector && strcmp(device->name, board->protector.device) == 0)
                 return protector_driver_at(board->protector.driver)->name;
         for (enum adc_use use = 0; use < ADC_USES; use++) {
@@ -232,6 +235,8 @@ static int open_device(struct simulator *simulator, const struct io_device *devi
                 return open_line(simulator, device, GPIO_INPUT, &wired->gpio);
         case DEVICE_IIO:
                 return io->ops->open_iio(io, device->name, &wired->iio);
+        case DEVICE_W1:
+                return io->ops->open_w1(io, device->name, &wired->w1);
         default:
                 return io->ops->open_pwm(io, &simulator->board.balancer.pwm,
                                          device->kind == DEVICE_INVERTED_PWM, &wired->pwm);
@@ -270,6 +275,10 @@ static int emulate(struct comparison_run *run) {
                 return device->gpio->ops->get(device->gpio);
         case OPERATION_IIO:
                 return device->iio->ops->read(device->iio, operation->argument, &sample);
+        case OPERATION_W1:
+                if (frame->rx_length == 0)
+                        return device->w1->ops->convert(device->w1);
+                return device->w1->ops->fetch(device->w1, run->replies[0]);
         case OPERATION_PWM:
                 return device->pwm->ops->set(device->pwm, operation->argument);
         default:

@@ -26,6 +26,7 @@ enum part {
         HAS_CURRENT_SENSOR,
         HAS_SECOND_SENSOR,
         HAS_SHUNT_MONITOR,
+        HAS_PROBE,
         HAS_PRECHARGE,
         HAS_INTERLOCK
 };
@@ -92,6 +93,9 @@ static const struct {
         [DEFECT_CURRENT_SENSOR_STUCK]     = { "current-sensor-stuck",     HAS_CURRENT_SENSOR, TARGET_NONE },
         [DEFECT_SECOND_SENSOR_DEAD]       = { "second-sensor-dead",       HAS_SECOND_SENSOR,  TARGET_NONE },
         [DEFECT_SECOND_SENSOR_STUCK]      = { "second-sensor-stuck",      HAS_SECOND_SENSOR,  TARGET_NONE },
+        [DEFECT_PROBE_HUNG]               = { "probe-hung",               HAS_PROBE,          TARGET_PROBE },
+        [DEFECT_PROBE_NOISY]              = { "probe-noisy",              HAS_PROBE,          TARGET_PROBE },
+        [DEFECT_PROBE_BROWNOUT]           = { "probe-brownout",           HAS_PROBE,          TARGET_PROBE },
 };
 // clang-format on
 
@@ -128,6 +132,13 @@ static bool has_adc_with_own_supply(const struct board_settings *board) {
         return false;
 }
 
+static bool has_sensor_on_fets(const struct board_settings *board) {
+        for (unsigned i = 0; i < MAX_SENSORS && board->sensors[i].present; i++)
+                if (board->sensors[i].role == ROLE_FET)
+                        return true;
+        return false;
+}
+
 static bool uses_bus(const struct board_settings *board, enum chip_bus bus) {
         if (has_adc_on(board, bus))
                 return true;
@@ -152,11 +163,12 @@ bool defect_applies(enum defect defect, const struct board_settings *board) {
                 [HAS_BALANCER] = board->balancer.pwm.present,
                 [HAS_CHAIN] = board->frontend.modules > 0,
                 [HAS_PROTECTOR_DIE] = protector.measures_die,
-                [HAS_FET_THERMISTOR] = protector.measures_fets,
+                [HAS_FET_THERMISTOR] = protector.measures_fets || has_sensor_on_fets(board),
                 [HAS_FRONTEND] = board->frontend.present,
                 [HAS_PROTECTOR] = board->protector.present,
                 [HAS_CURRENT_SENSOR] = board->current_sensor.present,
                 [HAS_SECOND_SENSOR] = board->second_current_sensor.present,
+                [HAS_PROBE] = sensor_list_probes(board->sensors) > 0,
                 [HAS_SHUNT_MONITOR] = has_shunt_monitor(board),
                 [HAS_PRECHARGE] = board->lines[LINE_PRECHARGE_COIL].present,
                 [HAS_INTERLOCK] = board->lines[LINE_INTERLOCK].present,

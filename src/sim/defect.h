@@ -48,6 +48,9 @@ enum defect {
         DEFECT_CURRENT_SENSOR_STUCK,
         DEFECT_SECOND_SENSOR_DEAD,
         DEFECT_SECOND_SENSOR_STUCK,
+        DEFECT_PROBE_HUNG,
+        DEFECT_PROBE_NOISY,
+        DEFECT_PROBE_BROWNOUT,
         DEFECT_FAILURE_COUNT,
 
         /* Mistakes of assembly. bmsctl selftest finds them; the daemon is not meant to. */
@@ -69,6 +72,7 @@ enum defect_target {
         TARGET_NONE,
         TARGET_CELL,
         TARGET_SENSOR,
+        TARGET_PROBE, /* by its number as a sensor */
         TARGET_MODULE
 };
 

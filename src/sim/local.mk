@@ -5,6 +5,8 @@ libbmsd_a_SOURCES += \
 	%D%/defect.c \
 	%D%/defect.h \
 	%D%/host.c \
+	%D%/one_wire.c \
+	%D%/one_wire.h \
 	%D%/parallel_bus.c \
 	%D%/parallel_bus.h \
 	%D%/plant.c \

@@ -63,6 +63,7 @@ void plant_init(struct plant *plant, const struct scenario *scenario, const stru
         for (unsigned i = 0; i < plant->sensors; i++) {
                 plant->forced_sensor_c[i] = NAN;
                 plant->wiring[i] = WIRING_GOOD;
+                plant->role[i] = board_sensor(board, pack->cells, i)->role;
         }
         plant->cold_factor = cold_factor(plant);
         plant_settle(plant);
@@ -214,6 +215,15 @@ void plant_tick(struct plant *plant) {
         plant_settle(plant);
 }
 
+static void set_probe_defect(uint8_t *defects, enum defect defect, bool broken) {
+        static const enum probe_defect kinds[DEFECT_COUNT] = { [DEFECT_PROBE_HUNG] = PROBE_HUNG,
+                                                               [DEFECT_PROBE_NOISY] = PROBE_NOISY,
+                                                               [DEFECT_PROBE_BROWNOUT] = PROBE_BROWNOUT };
+        unsigned bit = 1U << kinds[defect];
+
+        *defects = (uint8_t) (broken ? *defects | bit : *defects & ~bit);
+}
+
 static void set_defect(struct plant *plant, enum defect defect, unsigned number, bool broken) {
         /* What was under way on a bus when it broke or healed is not the driver's doing. */
         plant->excused_until_us = plant->now_us + 2 * US_PER_S;
@@ -229,6 +239,8 @@ static void set_defect(struct plant *plant, enum defect defect, unsigned number,
                 plant->swapped_bleeder = broken ? number : 0;
         } else if (defect == DEFECT_CHAIN_BROKEN) {
                 plant->broken_link = broken ? number : 0;
+        } else if (defect_target(defect) == TARGET_PROBE) {
+                set_probe_defect(&plant->probe_defects[number - 1], defect, broken);
         } else if (defect_target(defect) == TARGET_SENSOR) {
                 enum sensor_wiring wiring = defect == DEFECT_THERMISTOR_OPEN ? WIRING_OPEN : WIRING_SHORTED;
 

@@ -40,6 +40,12 @@ struct inrush {
         double peak_a, time_constant_us;
 };
 
+enum probe_defect {
+        PROBE_HUNG,
+        PROBE_NOISY,
+        PROBE_BROWNOUT
+};
+
 struct parallel_bus;
 
 struct plant {
@@ -51,6 +57,7 @@ struct plant {
 
         struct plant_cell cell[MAX_CELLS];
         double forced_sensor_c[MAX_SENSORS];
+        enum sensor_role role[MAX_SENSORS];
         double ambient_c;
         double cold_factor;    /* of every cell's resistance */
         double die_rise_c;     /* of the hottest chip, by its bleeding */
@@ -75,7 +82,8 @@ struct plant {
         uint64_t defects;
         bool wire_open[MAX_CELLS];
         enum sensor_wiring wiring[MAX_SENSORS];
-        unsigned swapped_bleeder; /* the lower of two neighbours, from 1; 0 for none */
+        uint8_t probe_defects[MAX_SENSORS]; /* bit n: it has that enum probe_defect */
+        unsigned swapped_bleeder;           /* the lower of two neighbours, from 1; 0 for none */
         bool bleeder_open[MAX_CELLS];
         unsigned broken_link; /* the first module of a chain that is cut off; 0 for none */
 

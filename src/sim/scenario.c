@@ -81,6 +81,8 @@ const char *sim_action_problem(const struct sim_action *action, const struct boa
         if ((action->kind == SIM_FORCE_SENSOR || target == TARGET_SENSOR) &&
             (action->number < 1 || action->number > board_sensor_count(board, cells)))
                 return "there is no such sensor: the configured thermistors are numbered from 1";
+        if (target == TARGET_PROBE && !board_sensor(board, cells, action->number - 1)->serial[0])
+                return "that sensor is no probe: the probes are numbered after the thermistors";
         if (is_defect && action->defect == DEFECT_BLEEDERS_SWAPPED && action->number == cells)
                 return "a bleeder is swapped with the one above it, and the top cell has none";
         if (target == TARGET_MODULE && (action->number < 1 || action->number > board->frontend.modules))

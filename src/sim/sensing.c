@@ -92,6 +92,10 @@ double plant_sustained_a(const struct plant *plant, double delay_us) {
 double plant_sensor_c(const struct plant *plant, unsigned sensor) {
         if (!isnan(plant->forced_sensor_c[sensor]))
                 return plant->forced_sensor_c[sensor];
+        if (plant->role[sensor] == ROLE_AMBIENT)
+                return plant->ambient_c;
+        if (plant->role[sensor] == ROLE_FET)
+                return plant_fet_c(plant);
         if (plant->played)
                 return plant->played->temp_c;
         /* The sensors are spread evenly along the pack. */

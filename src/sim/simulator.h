@@ -3,6 +3,7 @@
 
 #include "sim/chips/adc_emulator.h"
 #include "sim/chips/balancer_emulator.h"
+#include "sim/one_wire.h"
 #include "sim/pulses.h"
 
 #define SIM_MAX_DEVICES (ADC_USES + 1)
@@ -74,6 +75,7 @@ struct simulator {
         struct adc_emulator adcs[ADC_USES];
         struct sim_current_sensor current_sensor, second_current_sensor;
 
+        struct one_wire one_wire;
         struct sim_spi spi[SIM_MAX_DEVICES];
         struct sim_i2c i2c[SIM_MAX_DEVICES];
         struct sim_iio iio[ADC_USES];

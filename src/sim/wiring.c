@@ -156,7 +156,7 @@ static void wire_current_sensor(struct simulator *simulator, enum adc_use use,
 static void wire_sensors(struct simulator *simulator) {
         const struct board_settings *board = &simulator->board;
         unsigned channels = board->temperature_sensors.channels,
-                 sensor = simulator->plant.sensors - input_count(channels);
+                 sensor = board_thermistor_count(board, simulator->plant.cells) - input_count(channels);
 
         simulator->current_sensor =
                 (struct sim_current_sensor){ &simulator->plant, &board->current_sensor,
@@ -193,4 +193,5 @@ void simulator_wire(struct simulator *simulator, const struct pack_settings *pac
         if (simulator->board.protector.present)
                 wire_protector(simulator);
         wire_sensors(simulator);
+        one_wire_init(&simulator->one_wire, &simulator->plant, &simulator->board);
 }

@@ -34,8 +34,23 @@ static double sample_of(const struct property *property, const json_t *value) {
         return number_of(value) * property_unit_facts(property)->to_base_unit;
 }
 
+/* A sensor that the config does not describe has its number alone. */
+static void write_item_labels(FILE *out, const json_t *status, const char *item, size_t index) {
+        CLEANUP(freep) char *name = escape_label(field_label(status, item, index));
+        CLEANUP(freep) char *role = escape_label(text_of(field_item(status, "sensor_roles", index)));
+        bool has_role = strcmp(item, "sensor") == 0 && role && role[0];
+
+        fprintf(out, ",%s=\"%zu\"", item, index + 1);
+        if (name && name[0])
+                fprintf(out, ",name=\"%s\"", name);
+        if (has_role && strcmp(role, "cell") != 0)
+                fprintf(out, ",role=\"%s\"", role);
+}
+
 /* What is not known has no sample, since NaN would poison every sum and average over it. */
-static void write_numbers(FILE *out, const struct property *property, const char *pack, const json_t *field) {
+static void write_numbers(FILE *out, const struct property *property, const char *pack, const json_t *status,
+                          const char *key) {
+        const json_t *field = json_object_get(status, key);
         const char *type = property_adds_up(property) ? "counter" : "gauge";
         const char *label = property_item(property);
         size_t count = label ? json_array_size(field) : 1;
@@ -52,7 +67,7 @@ static void write_numbers(FILE *out, const struct property *property, const char
                 begun = true;
                 fprintf(out, "bmsd_%s{pack=\"%s\"", property->metric, pack);
                 if (label)
-                        fprintf(out, ",%s=\"%zu\"", label, i + 1);
+                        write_item_labels(out, status, label, i);
                 fprintf(out, "} %.14g\n", value);
         }
 }
@@ -79,7 +94,7 @@ static void write_properties(FILE *out, const char *pack, const json_t *status) 
                 if (property->kind == KIND_FAULTS || property->kind == KIND_WARNINGS)
                         write_conditions(out, property, pack, status, key);
                 else
-                        write_numbers(out, property, pack, json_object_get(status, key));
+                        write_numbers(out, property, pack, status, key);
         }
 }
 

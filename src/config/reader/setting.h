@@ -89,12 +89,14 @@ struct setting {
                 .size = sizeof(defaults_), .max = (max_)                                                     \
         }
 /* The items are in place, and each starts with a bool that says whether the file has it. */
-#define ARRAY(name_, type_, field, members_)                                                                 \
+#define ARRAY_WITH(name_, type_, field, members_, flags_)                                                    \
         {                                                                                                    \
                 .name = (name_), .type = SETTING_ARRAY, .offset = offsetof(type_, field),                    \
-                .members = (members_), .flags = NOTES_PRESENCE, .size = sizeof(((type_ *) 0)->field[0]),     \
-                .max = (unsigned) COUNT_OF(((type_ *) 0)->field)                                             \
+                .members = (members_), .flags = NOTES_PRESENCE | (flags_),                                   \
+                .size = sizeof(((type_ *) 0)->field[0]), .max = (unsigned) COUNT_OF(((type_ *) 0)->field)    \
         }
+#define ARRAY(name_, type_, field, members_) ARRAY_WITH(name_, type_, field, members_, 0)
+#define FIXED_ARRAY(name_, type_, field, members_) ARRAY_WITH(name_, type_, field, members_, NEEDS_RESTART)
 #define END                                                                                                  \
         { 0 }
 

@@ -146,8 +146,7 @@ static struct clock_choice fastest_within_limits(const struct active_settings *s
  * would level the cells at the bottom, and so undo a balance at the top. */
 static bool conditions_allow(const struct active_settings *settings, const struct balancing_context *context,
                              const struct extremes *cells) {
-        struct extremes sensors =
-                extremes_of(context->measurement->temperature_c, context->measurement->sensors);
+        struct extremes sensors = measurement_temperatures(context->measurement, ROLE_CELL);
         double most_a = isnan(settings->max_pack_current_a) ? context->capacity_ah / 10
                                                             : settings->max_pack_current_a;
 

@@ -118,7 +118,7 @@ static double rank_by_voltage(double cell_v, double lowest_v, double threshold_v
 static bool conditions_allow(const struct balancing_settings *settings,
                              const struct balancing_context *context) {
         const struct measurement *measurement = context->measurement;
-        struct extremes sensors = extremes_of(measurement->temperature_c, measurement->sensors);
+        struct extremes sensors = measurement_temperatures(measurement, ROLE_CELL);
 
         if (!settings->enabled || !sensors.complete || sensors.highest > settings->max_temperature_c)
                 return false;

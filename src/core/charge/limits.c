@@ -218,7 +218,7 @@ void limits_step(struct limits *limits, const struct limits_input *input) {
         const struct measurement *readings = input->readings;
         struct view view = {
                 .cells = extremes_of(readings->cell_v, readings->cells),
-                .sensors = extremes_of(readings->temperature_c, readings->sensors),
+                .sensors = measurement_temperatures(readings, ROLE_CELL),
                 .absorption_v = fmin(input->settings->absorption_v, limits_highest_cell_v(input->protection)),
         };
 

@@ -129,7 +129,7 @@ static int direction_of(double current_a, double rest_a) {
 
 static void note_conditions(struct soc *soc, const struct soc_input *input) {
         const struct measurement *measurement = input->measurement;
-        struct extremes sensors = extremes_of(measurement->temperature_c, measurement->sensors);
+        struct extremes sensors = measurement_temperatures(measurement, ROLE_CELL);
         double current_a = measurement->current_a;
 
         soc->capacity_ah = input->capacity_ah;

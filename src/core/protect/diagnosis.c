@@ -60,15 +60,17 @@ static struct reading die_temperature(const struct measurement *readings, const 
 
 /* A board may have no such thermistor, or have lost it since the fault was raised. */
 static struct reading fet_temperature(const struct measurement *readings) {
-        return (struct reading){ .value = readings->fet_c,
-                                 .complete = readings->trips.known && readings->fet_wiring == WIRING_GOOD };
+        struct extremes sensors = measurement_temperatures(readings, ROLE_FET);
+        bool chip_answers = readings->trips.known && readings->fet_wiring == WIRING_GOOD;
+
+        return (struct reading){ .value = readings->fet_c, .complete = chip_answers && sensors.complete };
 }
 
 static void derive(const struct measurement *readings, double capacity_ah,
                    struct reading derived[QUANTITY_COUNT]) {
         struct extremes cells = extremes_of(readings->cell_v, readings->cells);
         struct extremes secondary = extremes_of(readings->secondary_cell_v, readings->cells);
-        struct extremes sensors = extremes_of(readings->temperature_c, readings->sensors);
+        struct extremes sensors = measurement_temperatures(readings, ROLE_CELL);
 
         derived[HIGHEST_CELL_V] = worse_of(highest_of(&cells), highest_of(&secondary), 1);
         derived[LOWEST_CELL_V] = worse_of(lowest_of(&cells), lowest_of(&secondary), -1);
@@ -110,6 +112,8 @@ static struct symptom wiring_symptom(const struct measurement *readings, enum se
         bool complete = true;
 
         for (unsigned i = 0; i < readings->sensors; i++) {
+                if (readings->role[i] == ROLE_AMBIENT)
+                        continue;
                 if (readings->wiring[i] == bad)
                         return symptom_if(true, i + 1, NAN);
                 if (readings->wiring[i] == WIRING_UNKNOWN)
@@ -126,7 +130,16 @@ static struct symptom stale_symptom(const struct measurement *readings) {
                         return symptom_if(true, i + 1, NAN);
         if (isnan(readings->current_a) || readings->second_sensor_lost)
                 return symptom_if(true, 0, NAN);
-        return symptom_if(!extremes_of(readings->temperature_c, readings->sensors).complete, 0, NAN);
+        if (!measurement_temperatures(readings, ROLE_FET).complete)
+                return symptom_if(true, 0, NAN);
+        return symptom_if(!measurement_temperatures(readings, ROLE_CELL).complete, 0, NAN);
+}
+
+static struct symptom ambient_symptom(const struct measurement *readings) {
+        for (unsigned i = 0; i < readings->sensors; i++)
+                if (readings->role[i] == ROLE_AMBIENT && isnan(readings->temperature_c[i]))
+                        return symptom_if(true, i + 1, NAN);
+        return symptom_if(false, 0, NAN);
 }
 
 static struct symptom interlock_symptom(enum contact interlock) {
@@ -162,6 +175,7 @@ void diagnose(const struct measurement *readings, const struct findings *finding
         symptoms[FAULT_MEASUREMENT_STALE] = stale_symptom(readings);
         symptoms[FAULT_THERMISTOR_OPEN] = wiring_symptom(readings, WIRING_OPEN);
         symptoms[FAULT_THERMISTOR_SHORTED] = wiring_symptom(readings, WIRING_SHORTED);
+        symptoms[FAULT_AMBIENT_SENSOR_LOST] = ambient_symptom(readings);
         symptoms[FAULT_INTERLOCK_OPEN] = interlock_symptom(readings->interlock);
         if (findings->short_circuit)
                 symptoms[FAULT_SHORT_CIRCUIT] = symptom_if(true, 0, NAN);
@@ -169,6 +183,8 @@ void diagnose(const struct measurement *readings, const struct findings *finding
                 symptoms[FAULT_MEASUREMENT_STALE].grace_ms = WARM_UP_MS;
                 symptoms[FAULT_PROTECTOR_LOST].grace_ms = WARM_UP_MS;
         }
+        if (readings->probes_warm_up_ms > symptoms[FAULT_MEASUREMENT_STALE].grace_ms)
+                symptoms[FAULT_MEASUREMENT_STALE].grace_ms = readings->probes_warm_up_ms;
 }
 
 void diagnose_chip_trips(const struct chip_trips *trips, struct symptom symptoms[FAULT_COUNT]) {

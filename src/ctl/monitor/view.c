@@ -63,7 +63,8 @@ static int draw_pack(const json_t *status, const json_t *words, int row) {
         double soc_pct = field_number(status, "state_of_charge"),
                soh_pct = field_number(status, "state_of_health");
         double voltage_v = field_number(status, "voltage"), current_a = field_number(status, "current");
-        struct range temperatures = field_range(status, "temperatures");
+        json_auto_t *on_cells = field_cell_temperatures(status);
+        struct range temperatures = field_range(on_cells, "temperatures");
         enum style gauge_style = field_lists(status, "warnings", "battery_low") ? STYLE_FAULT : STYLE_BAR;
         int gauge_width = screen_columns() < 60 ? GAUGE_WIDTH / 2 : GAUGE_WIDTH;
 

@@ -32,7 +32,7 @@ void probe_observe(const struct operation *operation, void *context) {
                 recorder_write(&probe->recorder, operation);
         if (operation->kind == OPERATION_OPEN)
                 meter->device = operation->opened;
-        if (operation->frame_count == 0 || operation->result < 0)
+        if (operation->frame_count == 0 || operation->result < 0 || operation->kind == OPERATION_W1)
                 return;
         meter->transfers++;
         meter->fastest_hz = fmax(meter->fastest_hz,

@@ -52,6 +52,22 @@ static void name_sensors(struct probe *probe) {
         }
 }
 
+static void name_listed_sensors(struct probe *probe) {
+        const struct measurement *scan = &probe->measurement;
+
+        for (unsigned i = 0; i < scan->sensors; i++) {
+                const struct sensor_entry *sensor = board_sensor(&probe->config.board, scan->cells, i);
+                char subject[32] = "";
+
+                if (!sensor->present || isnan(scan->temperature_c[i]))
+                        continue;
+                text_append(subject, sizeof(subject), "sensor %u", i + 1);
+                probe_note(probe, FINDING_OK, subject, "%s%s%s reads %.1f °C, as role \"%s\"", sensor->name,
+                           sensor->name[0] ? ": " : "", sensor->serial[0] ? sensor->serial : "its thermistor",
+                           scan->temperature_c[i], sensor_role_name(sensor->role));
+        }
+}
+
 static const char *protector_state(const struct probe *probe, bool programmed) {
         const struct measurement *scan = &probe->measurement;
 
@@ -73,6 +89,8 @@ static void check_chips(struct probe *probe, const struct board *board, bool pro
                            protector_state(probe, programmed));
         if (part_answers(probe, board, PART_SENSORS, "sensors"))
                 name_sensors(probe);
+        part_answers(probe, board, PART_PROBES, "probes");
+        name_listed_sensors(probe);
         part_answers(probe, board, PART_LINES, "lines");
 }
 
@@ -174,6 +192,7 @@ static bool wake_protector(struct probe *probe, struct io *io, const struct boar
 }
 
 void probe_scan(struct probe *probe, struct board *board) {
+        board_await_probes(board);
         take_scan(probe, board);
         probe->woke_protector = wake_protector(probe, probe->io, board);
         if (probe->woke_protector)

@@ -31,6 +31,15 @@ static GETTER(get_flags) {
         return close_array(reply, r);
 }
 
+static GETTER(get_texts) {
+        const struct text_list *list = field;
+        int r = sd_bus_message_open_container(reply, 'a', "s");
+
+        for (unsigned i = 0; r >= 0 && i < list->count; i++)
+                r = sd_bus_message_append(reply, "s", list->values[i]);
+        return close_array(reply, r);
+}
+
 static GETTER(get_faults) {
         int r = sd_bus_message_open_container(reply, 'a', "s");
 
@@ -122,6 +131,10 @@ static size_t flags_size(const struct flag_list *list) {
         return offsetof(struct flag_list, values) + list->count * sizeof(list->values[0]);
 }
 
+static size_t texts_size(const struct text_list *list) {
+        return offsetof(struct text_list, values) + list->count * sizeof(list->values[0]);
+}
+
 /* Compares bytes, so that NaN equals NaN. */
 static bool differs(const struct source *source, const struct snapshot *a, const struct snapshot *b) {
         const void *one = (const char *) a + source->offset;
@@ -136,6 +149,8 @@ static bool differs(const struct source *source, const struct snapshot *a, const
                 return memcmp(one, other, numbers_size(one)) != 0;
         case KIND_CELL_FLAGS:
                 return memcmp(one, other, flags_size(one)) != 0;
+        case KIND_TEXTS:
+                return memcmp(one, other, texts_size(one)) != 0;
         default:
                 return memcmp(one, other, source->size) != 0;
         }
@@ -272,6 +287,7 @@ static int get_events(sd_bus_message *call, void *data, sd_bus_error *error) {
 #define SERVE_CELL_TOTALS SERVE_CELL_NUMBERS
 #define SERVE_SENSOR_NUMBERS SERVE_CELL_NUMBERS
 #define SERVE_CELL_FLAGS "ab", get_flags, struct flag_list
+#define SERVE_TEXTS "as", get_texts, struct text_list
 #define SERVE_FAULTS "as", get_faults, fault_set
 #define SERVE_WARNINGS SERVE_FAULTS
 #define SERVE_PROBLEMS "as", get_problems, struct chip_problem *

@@ -9,6 +9,8 @@ libbmsd_a_SOURCES += \
 	%D%/bq769x2_emulator.c \
 	%D%/bq769x2_emulator.h \
 	%D%/bq769x2_guard.c \
+	%D%/ds18b20_emulator.c \
+	%D%/ds18b20_emulator.h \
 	%D%/emulator.c \
 	%D%/emulator.h \
 	%D%/frame_adc_emulator.c \

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "sim/chips/ds18b20_emulator.h"
 #include "sim/chips/ltc681x_codes.h"
 #include "sim/chips/ltc681x_emulator.h"
 
@@ -41,6 +42,14 @@ static bool ina228_form(const struct board_settings *board, const struct io_fram
         if (frame->rx_length == 2)
                 memset(mask, 0xFF, frame->rx_length);
         return true;
+}
+
+/* The configuration, and the two bytes that are the same on every part. */
+static bool ds18b20_form(const struct board_settings *board, const struct io_frame *frame, uint8_t *mask) {
+        if (frame->rx_length != DS18B20_EMULATOR_BYTES)
+                return true;
+        mask[4] = mask[5] = mask[7] = 0xFF;
+        return ds18b20_emulator_crc(frame->rx, frame->rx_length) == 0;
 }
 
 /* A cleared register, or a self-test's pattern. */
@@ -140,7 +149,7 @@ bool reply_form(const char *driver, const struct board_settings *board, const st
                 { "ads1115", ads1115_form },   { "ltc6804", ltc681x_form },   { "ltc6811", ltc681x_form },
                 { "ltc6813", ltc681x_form },   { "bq76942", bq769x2_form },   { "bq76952", bq769x2_form },
                 { "bq76920", bq769x0_form },   { "bq76930", bq769x0_form },   { "bq76940", bq769x0_form },
-{ "ina226", ina226_form }, { "ina228", ina228_form },
+                { "ina226", ina226_form },     { "ina228", ina228_form },     { "ds18b20", ds18b20_form },
         };
 
         for (size_t i = 0; i < COUNT_OF(forms); i++)

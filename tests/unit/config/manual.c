@@ -98,7 +98,8 @@ static const char *shared_kind(const struct setting *group) {
                       { "*pwm", "PWM" },
                       { "*_table", "POINT" },
                       { "thermistor", "THERMISTOR" },
-                      { "*current_sensor", "CURRENT" } };
+                      { "*current_sensor", "CURRENT" },
+                      { "sensors", "SENSOR" } };
 
         if (group->more_members)
                 return "FAULT";

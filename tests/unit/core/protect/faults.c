@@ -67,6 +67,7 @@ static const struct duty {
         { "bus_above_pack",                   .opens = 0 },
         { "bus_below_pack",                   .opens = 0 },
         { "current_mismatch",                 .opens = 0 },
+        { "ambient_sensor_lost",              .opens = 0 },
         { "protector_reset",                  .opens = 0 },
         { "storage_failed",                   .opens = 0 },
 };

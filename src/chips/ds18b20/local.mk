@@ -1,0 +1,3 @@
+libbmsd_a_SOURCES += \
+	%D%/ds18b20.c \
+	%D%/ds18b20.h
