@@ -163,6 +163,7 @@ static void move_voltage(struct limits *limits, const struct limits_input *input
                 .allowed_a = allowed_a,
                 .is_derated = allowed_a < SOC_TAPER_FLOOR * full_current_a(input, PATH_CHARGE),
                 .noise_a = input->rest_current_a / 2,
+                .leak_a = input->protection->faults[FAULT_CHARGE_LIMIT_IGNORED].trip,
                 .error_v = cells * input->settings->charger_error_v,
                 .elapsed_s = input->elapsed_s,
         };

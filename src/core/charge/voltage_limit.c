@@ -23,6 +23,9 @@
 #define MAX_SHORTFALL_V 0.035
 /* The resolution of the inverter protocols. */
 #define STEP_V 0.1
+/* A charger hears nothing until the limit has fallen by a step. The small current into a cold or worn pack
+ * would take it there too slowly. */
+#define MAX_STEP_S 2.0
 
 static double drop_v(const struct voltage_input *input, double current_a) {
         return input->cells * ASSUMED_DROP_V_PER_CRATE * current_a / input->capacity_ah;
@@ -69,6 +72,8 @@ static void hold(struct voltage_limit *limit, const struct voltage_input *input)
         double resting_v = input->pack_v - drop_v(input, input->current_a);
         double correction_v = drop_v(input, input->current_a) * share_of(STOP_S, input->elapsed_s);
 
+        if (input->current_a > input->leak_a)
+                correction_v = fmax(correction_v, STEP_V * share_of(MAX_STEP_S, input->elapsed_s));
         if (input->current_a > input->noise_a) {
                 limit->limit_v = fmin(limit->limit_v - correction_v, resting_v);
                 limit->pushed = true;

@@ -19,6 +19,7 @@ struct voltage_input {
         double allowed_a;   /* 0 if the charger is to stop */
         bool is_derated;    /* further than the state of charge alone could */
         double noise_a;     /* a smaller current counts as none */
+        double leak_a;      /* more than this at 0 A soon raises charge_limit_ignored */
         double error_v;     /* how far the charger's voltmeter may differ */
         double elapsed_s;
 };

@@ -80,6 +80,25 @@ TEST_ROWS(every_charger_is_stopped_by_the_cold_and_none_drains_the_pack, KINDS) 
         ck_assert_double_lt(inverter.tally.most_above_v, 0.5);
 }
 
+/* The rows move the pack's voltage through one step of the protocol, to which the limit is rounded up. */
+TEST_ROWS(a_charger_that_hears_tenths_is_stopped_in_time_by_a_cold_and_worn_pack, 6) {
+        const struct inverter_kind kind = { .habits.follows = FOLLOWS_VOLTAGE,
+                                            .delay_s = 3,
+                                            .hears_tenths = true };
+        struct rig *rig = load_rig(DEMO_BOARD);
+
+        rig_set_soc(rig, 22 + _i);
+        for (unsigned i = 0; i < 16; i++)
+                rig->scenario.cells[i].resistance_mohm = 3.5;
+        attach(rig, &kind, -1);
+        rig_force_sensor(rig, 1, 0.5);
+        rig_run(rig, 300);
+        inverter_set_surplus(&inverter, 16);
+        rig_run(rig, 60);
+        ck_assert_uint_eq(rig->ever_raised, 0);
+        assert_near(rig->plant->current_a, 0, 0.6);
+}
+
 TEST(an_inverter_whose_voltmeter_reads_high_does_not_walk_the_pack_down) {
         const struct inverter_kind kind = { .habits = { .stops_short_v = 0.12, .drains_to_limit = true } };
         struct rig *rig = load_rig(DEMO_BOARD);
