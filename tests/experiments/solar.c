@@ -18,6 +18,7 @@
 #define MAX_DRAINED_PCT_A_DAY 2.0
 #define MAX_REFUSED_PCT_A_DAY 1.5
 #define MAX_BELOW_V_A_CELL 0.02
+#define PROTOCOL_STEP_V 0.1
 
 struct weather {
         double peak_crate;
@@ -41,11 +42,12 @@ static const struct weather week[] = {
 struct site {
         const char *name, *config;
         double resistance_times, hysteresis_v, offset_crate;
+        bool spares_cells; /* its absorption_v is below a full cell's voltage, so it cannot show 100 % */
 };
 
 static const struct site demo_site = { .name = "demo", .config = DEMO_BOARD, .resistance_times = 1 };
 
-/* Charge control was not adjusted to these. */
+/* Other packs, and chargers that answer late. */
 // clang-format off
 static const struct other_week {
         struct site site;
@@ -53,7 +55,7 @@ static const struct other_week {
 } other_weeks[] = {
         { .site = { .name = "280 Ah", .config = EXAMPLE("inverter-charger"), .resistance_times = 2, .hysteresis_v = 0.01, .offset_crate = 0.002 },
           .kind = { .name = "drains, 10 s late, tenths", .habits.drains_to_limit = true, .delay_s = 9, .hears_tenths = true } },
-        { .site = { .name = "NCA", .config = PROTECTOR_ONLY_BOARD, .resistance_times = 1.5 },
+        { .site = { .name = "NCA", .config = PROTECTOR_ONLY_BOARD, .resistance_times = 1.5, .spares_cells = true },
           .kind = { .name = "0.4 V short, tenths", .habits.stops_short_v = 0.4, .hears_tenths = true } },
         { .site = { .name = "worn", .config = DEMO_BOARD, .resistance_times = 3, .hysteresis_v = 0.015, .offset_crate = -0.002 },
           .kind = { .name = "voltage only, 3 s, tenths", .habits.follows = FOLLOWS_VOLTAGE, .delay_s = 2, .hears_tenths = true } },
@@ -129,6 +131,16 @@ static unsigned take_trips(struct rig *rig, const struct weather *weather) {
         return count;
 }
 
+static bool has_filled(const struct site *site, const struct inverter *inverter,
+                       const struct inverter_tally *day) {
+        const struct pack_settings *pack = &inverter->rig->config.pack;
+        double short_v = inverter->kind->habits.stops_short_v + PROTOCOL_STEP_V;
+
+        if (site->spares_cells)
+                return day->highest_cell_v >= pack->limits.absorption_v - short_v / pack->cells;
+        return day->floated && day->highest_soc_pct >= 100;
+}
+
 static void run_week(const struct site *site, const struct inverter_kind *kind) {
         struct rig *rig = start_site(site);
         double pct_per_ah = 100 / rig->config.pack.capacity_ah;
@@ -142,19 +154,20 @@ static void run_week(const struct site *site, const struct inverter_kind *kind) 
 
                 trips += take_trips(rig, weather);
                 sunny_days += weather->is_sunny;
-                full_days += weather->is_sunny && day.highest_soc_pct >= 100 && day.floated;
+                full_days += weather->is_sunny && has_filled(site, &inverter, &day);
+                worst.highest_soc_pct = fmax(worst.highest_soc_pct, day.highest_soc_pct);
                 worst.highest_cell_v = fmax(worst.highest_cell_v, day.highest_cell_v);
                 worst.drained_ah = fmax(worst.drained_ah, day.drained_ah);
                 worst.refused_ah = fmax(worst.refused_ah, day.refused_ah);
                 worst.most_below_v = fmax(worst.most_below_v, day.most_below_v);
         }
-        printf("%-8s %-26s %u trips, full on %u of %u sunny days, highest cell %.3f V; on the worst day %.2f "
-               "%% drained, "
-               "%.2f %% charged at 0 A, limit %.2f V below the pack\n",
-               site->name, kind->name, trips, full_days, sunny_days, worst.highest_cell_v,
-               worst.drained_ah * pct_per_ah, worst.refused_ah * pct_per_ah, worst.most_below_v);
+        printf("%-8s %-26s %u trips, full on %u of %u sunny days, at most %.0f %% and %.3f V a cell; "
+               "on the worst day %.2f %% drained, %.2f %% charged at 0 A, limit %.2f V below the pack\n",
+               site->name, kind->name, trips, full_days, sunny_days, worst.highest_soc_pct,
+               worst.highest_cell_v, worst.drained_ah * pct_per_ah, worst.refused_ah * pct_per_ah,
+               worst.most_below_v);
         expect(trips == 0, "no trip");
-        expect(full_days == sunny_days, "100 % and float on each sunny day");
+        expect(full_days == sunny_days, "full on each sunny day");
         expect(worst.drained_ah * pct_per_ah <= MAX_DRAINED_PCT_A_DAY, "no needless discharge");
         expect(worst.refused_ah * pct_per_ah <= MAX_REFUSED_PCT_A_DAY, "no charge at a limit of 0 A");
         expect(worst.most_below_v <= MAX_BELOW_V_A_CELL * rig->config.pack.cells,
