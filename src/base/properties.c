@@ -50,6 +50,8 @@ const char *property_item(const struct property *property) {
                 return "cell";
         case KIND_SENSOR_NUMBERS:
                 return "sensor";
+        case KIND_OUTPUT_FLAGS:
+                return "output";
         default:
                 return NULL;
         }

@@ -17,6 +17,7 @@ enum property_kind {
         KIND_CELL_TOTALS,
         KIND_CELL_FLAGS,
         KIND_SENSOR_NUMBERS,
+        KIND_OUTPUT_FLAGS,
         KIND_TEXTS,
         KIND_FAULTS,   /* names from the fault table, of those that can open a path */
         KIND_WARNINGS, /* any names from the fault table */
@@ -70,7 +71,7 @@ extern const struct property properties[];
 const struct unit_facts *property_unit_facts(const struct property *property);
 bool property_adds_up(const struct property *property);
 
-/* "cell" or "sensor" for a list with an item for each, and otherwise NULL. */
+/* "cell", "sensor" or the like for a list with an item for each, and otherwise NULL. */
 const char *property_item(const struct property *property);
 
 /* Turns a D-Bus name such as CellVoltages into its JSON key, cell_voltages. Returns key. */

@@ -8,7 +8,9 @@ void board_switch(struct board *board, const struct commands *commands) {
                                                  [PATH_DISCHARGE] = commands->switches[PATH_DISCHARGE] };
 
         /* Contactors first: they must not wait for a stalled I2C bus. */
-        board->outputs_failed = board_note(board, PART_LINES, lines_drive(&board->lines, commands)) < 0;
+        board->coils_failed = board_note(board, PART_LINES, lines_drive(&board->lines, commands)) < 0;
+        board->outputs_failed =
+                board_note(board, PART_LINES, output_lines_drive(&board->outputs, commands)) < 0;
         if (commands->balancer_hz == 0)
                 board_note(board, PART_BALANCER, balancer_run(&board->balancer, 0));
         /* FETs in series with the contactors have to pass the precharge current. */
@@ -41,7 +43,7 @@ void board_act(struct board *board, const struct commands *commands) {
                 board_note(board, PART_PROTECTOR,
                            protector->driver->release_latch(protector, commands->chip_releases));
         if (board_note(board, PART_LINES, lines_beat(&board->lines)) < 0)
-                board->outputs_failed = true;
+                board->coils_failed = true;
         board->acted_at_us = io_now_us(board->io);
 }
 
@@ -60,6 +62,7 @@ int board_stop(struct board *board, enum stop_policy policy) {
 
         memset(board->failed, 0, sizeof(board->failed));
         board_note(board, PART_LINES, lines_drive(&board->lines, &open));
+        board_note(board, PART_LINES, output_lines_drive(&board->outputs, &open));
         board_note(board, PART_BALANCER, balancer_run(&board->balancer, 0));
         if (board->capabilities.bleeds)
                 board_note(board, PART_FRONTEND, board->frontend->driver->stop(board->frontend));

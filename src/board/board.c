@@ -52,7 +52,11 @@ static int open_parts(struct board *board, struct io *io) {
                 r = gpio_open(io, &settings->protector.alert_gpio, GPIO_EDGE, &board->alert);
         if (r == 0)
                 r = balancer_open(&board->balancer, io, &settings->balancer, &health[PART_BALANCER]);
-        return r < 0 ? r : lines_open(&board->lines, io, settings->lines, &health[PART_LINES]);
+        if (r == 0)
+                r = lines_open(&board->lines, io, settings->lines, &health[PART_LINES]);
+        if (r == 0)
+                r = output_lines_open(&board->outputs, io, settings->outputs, &health[PART_LINES]);
+        return r;
 }
 
 int board_open(struct io *io, struct board_settings *settings, unsigned cells, struct board **ret,
@@ -97,6 +101,7 @@ int board_open(struct io *io, struct board_settings *settings, unsigned cells, s
 void board_close(struct board *board) {
         if (!board)
                 return;
+        output_lines_close(&board->outputs);
         lines_close(&board->lines);
         balancer_close(&board->balancer);
         gpio_close(board->alert);

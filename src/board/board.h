@@ -4,6 +4,7 @@
 #include "board/analog_sensor.h"
 #include "board/balancer.h"
 #include "board/lines.h"
+#include "board/output_lines.h"
 #include "board/sensor_list.h"
 #include "chips/frontend.h"
 #include "chips/protector.h"
@@ -35,6 +36,7 @@ struct board_settings {
         unsigned on_stop;
         unsigned host_supply; /* only the config check needs it */
         struct gpio_settings lines[LINE_COUNT];
+        struct output_entry outputs[MAX_OUTPUTS];
 };
 
 enum board_part {
@@ -126,12 +128,12 @@ void board_await_probes(struct board *board);
 struct gpio *board_alert(struct board *board);
 int board_read_trips(struct board *board, struct chip_trips *trips);
 
-/* Commands the switches, and stops the balancer if it is to stop; board_act() does that and all the rest that
- * a scan decided. */
+/* Commands the switches and the outputs, and stops the balancer if it is to stop; board_act() does that and
+ * all the rest that a scan decided. */
 void board_switch(struct board *board, const struct commands *commands);
 void board_act(struct board *board, const struct commands *commands);
 
-/* Ends all balancing and applies the stop policy. */
+/* Ends all balancing, puts the outputs into their safe states, and applies the stop policy. */
 int board_stop(struct board *board, enum stop_policy policy);
 
 /* Its problem is why the part failed in the last scan or stop, or else its notice. */

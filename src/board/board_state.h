@@ -26,6 +26,7 @@ struct board {
         struct adc chips[ADC_USES], *adc[ADC_USES];
         struct probes probes;
         struct lines lines;
+        struct output_lines outputs;
         struct balancer balancer;
         struct io *io;
         int64_t acted_at_us;
@@ -45,7 +46,7 @@ struct board {
 
         struct chip_health health[PART_COUNT];
         bool failed[PART_COUNT];
-        bool outputs_failed; /* when the last scan acted */
+        bool coils_failed, outputs_failed; /* when the last scan acted */
         double previous_cell_v[MAX_CELLS];
         unsigned unchanged_scans;
 };

@@ -12,6 +12,8 @@ libbmsd_a_SOURCES += \
 	%D%/lines.c \
 	%D%/lines.h \
 	%D%/measure.c \
+	%D%/output_lines.c \
+	%D%/output_lines.h \
 	%D%/ripple_filter.c \
 	%D%/ripple_filter.h \
 	%D%/secondary.c \

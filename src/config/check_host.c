@@ -61,6 +61,26 @@ static void check_chip_lines(struct reader *reader, const char *group, struct ch
         }
 }
 
+static void check_outputs(struct reader *reader, const struct board_settings *board) {
+        char path[SETTING_PATH_MAX];
+
+        for (unsigned i = 0; i < output_count(board->outputs); i++) {
+                const struct gpio_settings *gpio = &board->outputs[i].gpio;
+                bool is_safe_on = board->outputs[i].settings.safe_state == SAFE_ON;
+                bool rests_on = is_pulled_up(gpio) != gpio->active_low;
+
+                snprintf(path, sizeof(path), "outputs.[%u].gpio", i);
+                if (is_on_beaglebone(gpio) && rests_on != is_safe_on)
+                        reader_warning(
+                                reader, path,
+                                "%s: a BeagleBone lets go of a line when bmsd stops, and this one is then "
+                                "pulled out of its safe state; use another pin, or the other active_low",
+                                path);
+                else if (!is_safe_on)
+                        check_rests_inactive(reader, path, gpio);
+        }
+}
+
 static void check_lines(struct reader *reader, const struct board_settings *board) {
         for (enum board_line line = 0; line < LINE_COUNT; line++) {
                 check_bias(reader, config_line_path(reader, line), &board->lines[line]);
@@ -124,6 +144,7 @@ static void check_pwm(struct reader *reader, const struct balancer_settings *bal
 
 void config_check_host(struct reader *reader, const struct board_settings *board) {
         check_lines(reader, board);
+        check_outputs(reader, board);
         for (enum adc_use use = 0; use < ADC_USES; use++)
                 if (board_adc(board, use))
                         check_adc(reader, board, use);

@@ -5,7 +5,7 @@
 #include "config/reader/reader.h"
 #include "config/tables.h"
 
-#define MAX_NAMED_LINES (LINE_COUNT + 2 + 2 * MAX_CHIP_LINES)
+#define MAX_NAMED_LINES (LINE_COUNT + 2 + 2 * MAX_CHIP_LINES + MAX_OUTPUTS)
 #define EVERY_PROTECTOR_TAKES                                                                                \
         "device address crc alert_gpio boot_gpio thermistors shunt_mohm current_range_a "                    \
         "external_bleed_switches limits"
@@ -32,11 +32,11 @@ static bool lists(const char *names, const char *name) {
         return false;
 }
 
-static void check_keys(struct reader *reader, const char *group, const struct setting *table,
-                       const char *driver, struct chip_keys keys, const char *common) {
+void config_check_keys(struct reader *reader, const char *group, const struct setting *table,
+                       const char *chosen, struct chip_keys keys, const char *common) {
         char path[SETTING_PATH_MAX];
 
-        snprintf(path, sizeof(path), "%s.driver", group);
+        snprintf(path, sizeof(path), "%s.%s", group, table->name);
         if (!reader_has(reader, path) || !reader_is_sound(reader, path))
                 return;
         for (const struct setting *member = table + 1; member->name; member++) {
@@ -46,11 +46,11 @@ static void check_keys(struct reader *reader, const char *group, const struct se
                         continue;
                 if (lists(keys.required, member->name) && !reader_has(reader, path))
                         reader_error(reader, path,
-                                     "%s is missing, and the %s driver needs it; add it as in bmsd.conf(5)",
-                                     path, driver);
+                                     "%s is missing, and the %s %s needs it; add it as in bmsd.conf(5)", path,
+                                     chosen, table->name);
                 else if (!lists(keys.required, member->name) && reader_has(reader, path))
-                        reader_error(reader, path, "%s does not apply to the %s driver; remove it", path,
-                                     driver);
+                        reader_error(reader, path, "%s does not apply to the %s %s; remove it", path, chosen,
+                                     table->name);
         }
 }
 
@@ -69,7 +69,7 @@ static void check_drivers(struct reader *reader, const struct board_settings *bo
                 const struct adc_settings *input = board_adc_settings(board, use);
                 const struct adc_driver *driver = adc_driver_at(input->driver);
 
-                check_keys(reader, adc_paths[use], adc_table, driver->name, driver->keys, "");
+                config_check_keys(reader, adc_paths[use], adc_table, driver->name, driver->keys, "");
                 if (!reader_has(reader, adc_paths[use]) || !reader_is_sound(reader, adc_paths[use]))
                         continue;
 
@@ -88,9 +88,9 @@ static void check_drivers(struct reader *reader, const struct board_settings *bo
                         reader_error(reader, adc_paths[use], "%s: the channels of a %s are 0 to %u",
                                      adc_paths[use], driver->name, capabilities.channels - 1);
         }
-        check_keys(reader, "frontend", frontend_table, frontend->name, frontend->keys, "");
-        check_keys(reader, "protector", protector_table, protector->name, protector->keys,
-                   EVERY_PROTECTOR_TAKES);
+        config_check_keys(reader, "frontend", frontend_table, frontend->name, frontend->keys, "");
+        config_check_keys(reader, "protector", protector_table, protector->name, protector->keys,
+                          EVERY_PROTECTOR_TAKES);
 }
 
 struct named_lines {
@@ -143,6 +143,7 @@ const char *config_line_path(const struct reader *reader, enum board_line line) 
 
 static void check_lines(struct reader *reader, const struct board_settings *board) {
         struct named_lines lines = { 0 };
+        char path[64];
 
         for (enum board_line line = 0; line < LINE_COUNT; line++)
                 check_line(reader, &lines, config_line_path(reader, line), &board->lines[line]);
@@ -150,6 +151,10 @@ static void check_lines(struct reader *reader, const struct board_settings *boar
         check_line(reader, &lines, "active_balancer.enable_gpio", &board->balancer.enable_gpio);
         check_line(reader, &lines, "protector.alert_gpio", &board->protector.alert_gpio);
         check_chip_lines(reader, &lines, "protector", protector_lines(&board->protector));
+        for (unsigned i = 0; i < output_count(board->outputs); i++) {
+                snprintf(path, sizeof(path), "outputs.[%u].gpio", i);
+                check_line(reader, &lines, path, &board->outputs[i].gpio);
+        }
 }
 
 static unsigned channels_of(const struct board_settings *board, enum adc_use use) {

@@ -9,6 +9,7 @@
 #include "base/text_file.h"
 #include "config/cell_file.h"
 #include "config/reader/reader.h"
+#include "config/tables.h"
 
 enum fault config_hard_limit_fault(enum hard_limit limit) {
         static const enum fault faults[HARD_LIMIT_COUNT] = {
@@ -30,7 +31,7 @@ enum fault config_hard_limit_fault(enum hard_limit limit) {
         return faults[limit];
 }
 
-static void default_to(double *setting, double value) {
+void config_default_to(double *setting, double value) {
         if (isnan(*setting))
                 *setting = value;
 }
@@ -47,10 +48,11 @@ static double shortest_delay_ms(const struct fault_settings *faults, fault_set a
 static void derive_hard_limits(double *limits, const struct fault_settings *faults) {
         for (enum hard_limit limit = 0; limit < HARD_LIMIT_COUNT; limit++)
                 if (config_hard_limit_fault(limit) != FAULT_COUNT)
-                        default_to(&limits[limit], faults[config_hard_limit_fault(limit)].trip);
+                        config_default_to(&limits[limit], faults[config_hard_limit_fault(limit)].trip);
         /* No protector is quicker than 10 ms, and that is still sooner than a scan. */
-        default_to(&limits[HARD_VOLTAGE_DELAY_MS], fmax(10, shortest_delay_ms(faults, VOLTAGE_LIMITS)));
-        default_to(&limits[HARD_TEMPERATURE_DELAY_MS], shortest_delay_ms(faults, TEMPERATURE_LIMITS));
+        config_default_to(&limits[HARD_VOLTAGE_DELAY_MS],
+                          fmax(10, shortest_delay_ms(faults, VOLTAGE_LIMITS)));
+        config_default_to(&limits[HARD_TEMPERATURE_DELAY_MS], shortest_delay_ms(faults, TEMPERATURE_LIMITS));
 }
 
 static void derive_defaults(const struct reader *reader, struct config *config) {
@@ -59,19 +61,19 @@ static void derive_defaults(const struct reader *reader, struct config *config) 
         double leak_a = fmax(pack->capacity_ah / 50, analog_sensor_zero_error(&config->board.current_sensor));
         char path[SETTING_PATH_MAX];
 
-        default_to(&pack->soc.rest_current_a, DEFAULT_REST_CRATE * pack->capacity_ah);
-        default_to(&pack->soc.sensor_offset_a, board_usual_current_offset_a(&config->board));
-        default_to(&pack->limits.tail_current_a, pack->capacity_ah / 20);
-        default_to(&pack->limits.rebulk_v, pack->limits.float_v - 0.1);
-        default_to(&faults[FAULT_CHARGE_LIMIT_IGNORED].trip, leak_a);
-        default_to(&faults[FAULT_CHARGE_SWITCH_STUCK].trip, leak_a);
-        default_to(&faults[FAULT_DISCHARGE_SWITCH_STUCK].trip, leak_a);
-        default_to(&faults[FAULT_CURRENT_MISMATCH].trip,
-                   leak_a + analog_sensor_zero_error(&config->board.second_current_sensor));
+        config_default_to(&pack->soc.rest_current_a, DEFAULT_REST_CRATE * pack->capacity_ah);
+        config_default_to(&pack->soc.sensor_offset_a, board_usual_current_offset_a(&config->board));
+        config_default_to(&pack->limits.tail_current_a, pack->capacity_ah / 20);
+        config_default_to(&pack->limits.rebulk_v, pack->limits.float_v - 0.1);
+        config_default_to(&faults[FAULT_CHARGE_LIMIT_IGNORED].trip, leak_a);
+        config_default_to(&faults[FAULT_CHARGE_SWITCH_STUCK].trip, leak_a);
+        config_default_to(&faults[FAULT_DISCHARGE_SWITCH_STUCK].trip, leak_a);
+        config_default_to(&faults[FAULT_CURRENT_MISMATCH].trip,
+                          leak_a + analog_sensor_zero_error(&config->board.second_current_sensor));
         /* About 2 W, but not less than the guard can see. */
-        default_to(&faults[FAULT_BODY_DIODE].trip, fmax(3, 1.5 * leak_a));
-        default_to(&faults[FAULT_RECOVERY_OVERCURRENT].trip,
-                   RECOVERY_CRATE * pack->capacity_ah + faults[FAULT_CHARGE_LIMIT_IGNORED].trip);
+        config_default_to(&faults[FAULT_BODY_DIODE].trip, fmax(3, 1.5 * leak_a));
+        config_default_to(&faults[FAULT_RECOVERY_OVERCURRENT].trip,
+                          RECOVERY_CRATE * pack->capacity_ah + faults[FAULT_CHARGE_LIMIT_IGNORED].trip);
         /* A tolerance whose trip level alone was changed keeps its default proportion. */
         for (enum fault fault = 0; fault < FAULT_COUNT; fault++) {
                 const struct fault_settings *defaults = &fault_rules[fault].defaults;
@@ -165,6 +167,7 @@ int config_load(const char *path, const struct config *running, struct config *c
         config_settle_network(&reader, &config->pack);
         config_check_pack(&reader, config);
         config_check_board(&reader, config);
+        config_settle_outputs(&reader, config, diagnostics->errors == errors);
         if (diagnostics->errors == errors)
                 config_check_risks(&reader, config);
         if (running && diagnostics->errors == errors)

@@ -20,6 +20,7 @@ static const struct setting root[] = {
               PART),
         FIXED_ARRAY("sensors", struct config, board.sensors, sensor_table),
         SECTION("switches", switches_table, REQUIRED),
+        ARRAY("outputs", struct config, board.outputs, output_table),
         GROUP("protection", struct config, pack.protection, protection_table, REQUIRED),
         GROUP("limits", struct config, pack.limits, limits_table, REQUIRED),
         GROUP("balancing", struct config, pack.balancing, balancing_table, 0),
@@ -36,5 +37,6 @@ void config_set_defaults(struct config *config) {
         pack_set_defaults(&config->pack);
         balancing_set_defaults(&config->pack);
         board_set_defaults(&config->board);
+        outputs_set_defaults(&config->board);
         history_set_defaults(&config->history);
 }

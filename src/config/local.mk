@@ -23,6 +23,7 @@ libbmsd_a_SOURCES += \
 	%D%/copy.c \
 	%D%/copy.h \
 	%D%/history_table.c \
+	%D%/outputs_table.c \
 	%D%/pack_table.c \
 	%D%/protection_table.c \
 	%D%/scenario_file.c \

@@ -19,6 +19,9 @@
 #define MAX_DELAY_MS 600000
 #define PART (NOTES_PRESENCE | NEEDS_RESTART)
 
+/* config.c: for a setting that is still NaN. */
+void config_default_to(double *setting, double value);
+
 /* board_table.c */
 extern const struct setting frontend_table[], protector_table[], current_sensor_table[],
         load_voltage_sensor_table[], temperature_sensors_table[], sensor_table[], adc_table[], gpio_table[],
@@ -35,6 +38,12 @@ extern const struct setting balancing_table[], active_balancer_table[];
 void balancing_set_defaults(struct pack_settings *pack);
 void config_check_balancer(struct reader *reader, const struct config *config);
 
+/* outputs_table.c. The levels are checked only if the rest of the config has no error. */
+extern const struct setting output_table[];
+const struct chip_keys *output_rule_keys(unsigned rule); /* NULL past the last */
+void outputs_set_defaults(struct board_settings *board);
+void config_settle_outputs(struct reader *reader, struct config *config, bool board_is_sound);
+
 /* history_table.c */
 extern const struct setting history_table[];
 void history_set_defaults(struct history_settings *history);
@@ -42,6 +51,9 @@ void history_set_defaults(struct history_settings *history);
 /* check_wiring.c */
 extern const char *const adc_paths[ADC_USES];
 void config_check_wiring(struct reader *reader, const struct config *config);
+/* The first setting of that table chooses which of the others a group needs or takes. */
+void config_check_keys(struct reader *reader, const char *group, const struct setting *table,
+                       const char *chosen, struct chip_keys keys, const char *common);
 const char *config_line_path(const struct reader *reader, enum board_line line);
 
 /* check_board.c. The first refuses each trip level of those faults that a sensor's range leaves out. */

@@ -16,4 +16,5 @@ libbmsd_a_SOURCES += \
 include %D%/balance/local.mk
 include %D%/charge/local.mk
 include %D%/estimate/local.mk
+include %D%/outputs/local.mk
 include %D%/protect/local.mk

@@ -137,6 +137,7 @@ static void find_symptoms(struct pack *pack, struct step *step) {
         balancers_count(&pack->balancers, &step->balancers, symptoms);
         advisories_diagnose(&pack->soc, &settings->protection, &pack->readings, settings->soc.rest_current_a,
                             symptoms);
+        symptoms[FAULT_HEATER_INEFFECTIVE] = outputs_heater_symptom(&pack->outputs, &settings->outputs);
         diagnose_chip_trips(&pack->readings.trips, symptoms);
 }
 
@@ -239,6 +240,35 @@ static void set_limits(struct pack *pack, const struct step *step) {
         limits_step(&pack->limits, &input);
 }
 
+static bool keeps_charge_out(const struct pack *pack) {
+        if (pack->switching.command[PATH_CHARGE] != SWITCH_OPEN || is_banned(pack, PATH_CHARGE))
+                return false;
+        return pack->readings.contact[PATH_CHARGE] == CONTACT_OPEN ||
+               diode_guard_shows(&pack->diode_guard, PATH_CHARGE);
+}
+
+static void switch_outputs(struct pack *pack, const struct step *step) {
+        const struct pack_settings *settings = &pack->settings;
+        const struct output_context context = {
+                .readings = &pack->readings,
+                .faults = pack->protection.raised,
+                .warnings = pack->protection.warnings,
+                .is_starting = pack->state == PACK_STARTING,
+                .offered = { pack->switching.offered[PATH_CHARGE], pack->switching.offered[PATH_DISCHARGE] },
+                .takes_charge = !pack->limits.charge_refused && !pack->limits.at_soc_ceiling,
+                .soc_pct = soc_pack_pct(&pack->soc, settings->cells),
+                .rest_current_a = settings->soc.rest_current_a,
+                .elapsed_s = step->elapsed_s,
+        };
+
+        outputs_step(&pack->outputs, &settings->outputs, &context);
+        /* A charger that is told 0 A would leave the heater to the battery, or cold. */
+        if (keeps_charge_out(pack))
+                pack->limits.current_a[PATH_CHARGE] =
+                        fmin(outputs_charger_current_a(&pack->outputs, &settings->outputs),
+                             restrictions_cap(&pack->restrictions, RESTRICT_CHARGE_CURRENT));
+}
+
 static bool switches_have_settled(const struct pack *pack) {
         const struct switching *switching = &pack->switching;
 
@@ -300,6 +330,7 @@ void pack_step(struct pack *pack, const struct measurement *measurement, int64_t
         estimate(pack, &step);
         count_totals(pack, &step);
         set_limits(pack, &step);
+        switch_outputs(pack, &step);
         balancers_choose(&pack->balancers, &step.balancers);
         restrictions_step(&pack->restrictions, seconds_from_us(pack->elapsed_us));
         pack->state = next_state(pack);
@@ -328,8 +359,7 @@ static enum switch_command command_of(const struct pack *pack, enum path path) {
 
 struct commands pack_commands(const struct pack *pack) {
         const struct switching *switching = &pack->switching;
-
-        return (struct commands){
+        struct commands commands = {
                 .switches = { [PATH_CHARGE] = command_of(pack, PATH_CHARGE),
                               [PATH_DISCHARGE] = command_of(pack, PATH_DISCHARGE) },
                 .precharge = switching->precharge,
@@ -337,6 +367,10 @@ struct commands pack_commands(const struct pack *pack) {
                 .bleeding = pack->balancers.passive.bleeding,
                 .chip_releases = pack->protection.release_chip_latch,
         };
+
+        for (unsigned i = 0; i < pack->settings.outputs.count; i++)
+                commands.outputs[i] = pack->outputs.output[i].is_on ? OUTPUT_ON : OUTPUT_OFF;
+        return commands;
 }
 
 void pack_report(const struct pack *pack, struct measurement *shown) {

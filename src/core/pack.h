@@ -7,6 +7,7 @@
 #include "core/charge/restrictions.h"
 #include "core/charge/totals.h"
 #include "core/estimate/soc.h"
+#include "core/outputs/outputs.h"
 #include "core/protect/credibility.h"
 #include "core/protect/current_check.h"
 #include "core/protect/diode_guard.h"
@@ -31,6 +32,7 @@ struct pack_settings {
         struct balancing_settings balancing;
         struct active_settings active;
         struct soc_settings soc;
+        struct outputs_settings outputs; /* set from the board */
 };
 
 enum pack_state {
@@ -66,6 +68,7 @@ struct pack {
         struct diode_guard diode_guard;
         struct limits limits;
         struct totals totals;
+        struct outputs outputs;
         struct balancers balancers;
         enum wear_change wear_change; /* at the start, or at the last change of the settings */
         struct soc soc;               /* last, since pack_init() clears what comes before it */

@@ -40,6 +40,7 @@ void pack_init(struct pack *pack, const struct pack_settings *settings, const st
                 pack->symptoms[fault] = symptom_unknown();
         protection_init(&pack->protection, memory->latches.faults);
         switching_init(&pack->switching, &settings->switches);
+        outputs_init(&pack->outputs, &settings->outputs);
         restore_balancers(&pack->balancers, settings, memory);
         restore_estimates(pack, memory, downtime_s);
 }

@@ -81,6 +81,13 @@ static void print_temperatures(const json_t *status) {
                 print_described_sensor(status, i);
 }
 
+static void print_outputs(const json_t *status) {
+        for (size_t i = 0; i < field_count(status, "outputs"); i++)
+                print_line(i == 0 ? "Outputs" : "", "%s is %s, since %s", field_label(status, "output", i),
+                           json_is_true(field_item(status, "outputs", i)) ? "on" : "off",
+                           text_of(field_item(status, "output_reasons", i)));
+}
+
 static void print_cells(const json_t *status) {
         struct range range = field_range(status, "cell_voltages");
         size_t count = field_count(status, "cell_voltages");
@@ -135,6 +142,7 @@ static int show_status(struct client *client, const struct request *request, con
         print_verdict(status, words);
         print_pack(status);
         print_temperatures(status);
+        print_outputs(status);
         for (size_t i = 0; i < field_count(status, "packs"); i++)
                 print_member(field_item(status, "packs", i));
         if (field_count(status, "packs") == 0)

@@ -103,10 +103,24 @@ void journal_add_wear_change(struct journal *journal, int64_t time_ms, enum wear
         }
 }
 
+static void watch_outputs(struct journal *journal, const struct snapshot *snapshot) {
+        for (unsigned i = 0; i < journal->outputs.count; i++) {
+                bool is_on = snapshot->outputs.values[i];
+
+                if (is_on != journal->outputs.values[i])
+                        journal_add_info(journal, snapshot->time_ms, is_on ? "output_on" : "output_off",
+                                         "output %u \"%s\" is %s, since %s", i + 1,
+                                         snapshot->output_names.values[i], is_on ? "on" : "off",
+                                         snapshot->output_reasons.values[i]);
+        }
+        journal->outputs = snapshot->outputs;
+}
+
 void journal_watch(struct journal *journal, const struct snapshot *snapshot) {
         for (enum board_part part = 0; part < PART_COUNT; part++)
                 watch_problem(journal, part, &snapshot->problems[part]);
         watch_protector_limits(journal, snapshot->protector_limits);
+        watch_outputs(journal, snapshot);
         if (journal->restricted && !snapshot->restricted)
                 journal_add_info(journal, snapshot->time_ms, "restrictions_ended",
                                  "no restriction is in force any more");

@@ -12,6 +12,7 @@ struct journal {
         struct log_limit fault_limits[FAULT_COUNT], problem_limits[PART_COUNT];
         struct chip_problem logged_problems[PART_COUNT];
         bool restricted;
+        struct flag_list outputs;
         double logged_limits[HARD_LIMIT_COUNT];
 };
 
@@ -26,7 +27,8 @@ void journal_add_info(struct journal *journal, int64_t time_ms, const char *name
 /* Says what became of the learned capacities and resistances, unless nothing did. */
 void journal_add_wear_change(struct journal *journal, int64_t time_ms, enum wear_change change);
 
-/* Reports hardware problems and the protector's limits when they change, and the end of the restrictions. */
+/* Reports hardware problems and the protector's limits when they change, each output that switches, and the
+ * end of the restrictions. */
 void journal_watch(struct journal *journal, const struct snapshot *snapshot);
 
 /* How many are at hand, and each of them; age 0 is the newest. */

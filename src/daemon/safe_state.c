@@ -31,5 +31,7 @@ int safe_state_apply(struct io *io, struct board_settings *settings, unsigned ce
                 return EXIT_FAILURE;
         log_info("balancing is off; %s", settings->on_stop == STOP_HOLD ? "the switches stay as they are"
                                                                         : switched_off_words(OPENS_BOTH));
+        if (output_count(settings->outputs) > 0)
+                log_info("each output is in its safe state");
         return EXIT_SUCCESS;
 }

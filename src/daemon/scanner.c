@@ -26,6 +26,9 @@ static struct pack_settings pack_settings_for(const struct config *config) {
         settings.switches.precharge.by_time = !board_measures_load(&config->board, settings.cells);
         settings.sensor_range_a = board_sensor_range_a(&config->board);
         settings.active.present = config->board.balancer.pwm.present;
+        settings.outputs.count = output_count(config->board.outputs);
+        for (unsigned i = 0; i < settings.outputs.count; i++)
+                settings.outputs.output[i] = config->board.outputs[i].settings;
         return settings;
 }
 
@@ -82,6 +85,8 @@ static bool counts(const struct fault_event *event, const char *subject, unsigne
 static const char *label_of(const struct scanner *scanner, const struct fault_event *event) {
         if (counts(event, "sensor", scanner->latest.sensors))
                 return scanner->sensors[event->number - 1]->name;
+        if (counts(event, "output", MAX_OUTPUTS))
+                return scanner->config.board.outputs[event->number - 1].settings.name;
         return NULL;
 }
 

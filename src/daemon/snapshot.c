@@ -36,6 +36,21 @@ static void take_sensors(struct snapshot *snapshot, const struct scanner *scanne
         }
 }
 
+/* The names are the board's, which a reload leaves alone. */
+static void take_outputs(struct snapshot *snapshot, const struct scanner *scanner) {
+        const struct outputs_settings *settings = &scanner->pack.settings.outputs;
+
+        snapshot->outputs.count = snapshot->output_names.count = snapshot->output_reasons.count =
+                settings->count;
+        for (unsigned i = 0; i < settings->count; i++) {
+                const struct output *output = &scanner->pack.outputs.output[i];
+
+                snapshot->outputs.values[i] = output->is_on;
+                snapshot->output_names.values[i] = scanner->config.board.outputs[i].settings.name;
+                snapshot->output_reasons.values[i] = output_reason_words(output, &settings->output[i]);
+        }
+}
+
 static void take_estimates(struct snapshot *snapshot, const struct soc *soc, double rated_ah) {
         const struct health *health = &soc->health;
 
@@ -149,6 +164,7 @@ void snapshot_take(struct snapshot *snapshot, const struct scanner *scanner,
         snapshot->simulated = simulator != NULL;
         take_readings(snapshot, &scanner->latest);
         take_sensors(snapshot, scanner);
+        take_outputs(snapshot, scanner);
         take_decisions(snapshot, &scanner->pack);
         take_trip_levels(snapshot, &scanner->pack.settings.protection);
         take_restrictions(snapshot, &scanner->pack.restrictions);

@@ -89,7 +89,14 @@ struct discovery {
 };
 
 static bool is_flag(const struct property *property) {
-        return property->kind == KIND_FLAG || property->kind == KIND_CELL_FLAGS;
+        switch (property->kind) {
+        case KIND_FLAG:
+        case KIND_CELL_FLAGS:
+        case KIND_OUTPUT_FLAGS:
+                return true;
+        default:
+                return false;
+        }
 }
 
 static json_t *value_template(const struct property *property, const char *path) {

@@ -216,9 +216,10 @@ static int open_w1(struct io *io, const char *serial, struct w1 **ret) {
         return one_wire_open(&((struct simulator *) io)->one_wire, serial, ret);
 }
 
-static int gpio_write(struct gpio *gpio, bool active) {
+static int gpio_write(struct gpio *gpio, bool value) {
         struct sim_gpio *line = (struct sim_gpio *) gpio;
         struct simulator *simulator = line->simulator;
+        bool active = value != line->is_inverted;
 
         if (plant_has(&simulator->plant, DEFECT_GPIO_DEAD))
                 return -ENODEV;
@@ -249,14 +250,16 @@ static int gpio_read(struct gpio *gpio) {
                 return 1;
         if (line->pin == LINE_CHARGE_FEEDBACK || line->pin == LINE_DISCHARGE_FEEDBACK)
                 return feedback_is_active(plant, line->pin - LINE_CHARGE_FEEDBACK);
-        return line->pin == LINE_INTERLOCK ? !plant_has(plant, DEFECT_INTERLOCK_OPEN) : line->active;
+        if (line->pin == LINE_INTERLOCK)
+                return !plant_has(plant, DEFECT_INTERLOCK_OPEN);
+        return line->active != line->is_inverted;
 }
 
 static void gpio_release(struct gpio *gpio) {
         struct sim_gpio *line = (struct sim_gpio *) gpio;
 
         if (line->is_output)
-                gpio_write(gpio, host_leaves_active(line));
+                gpio_write(gpio, host_leaves_active(line) != line->is_inverted);
 }
 
 static int open_gpio(struct io *io, const struct gpio_settings *settings, enum gpio_use use,
@@ -269,6 +272,7 @@ static int open_gpio(struct io *io, const struct gpio_settings *settings, enum g
                         continue;
                 line->gpio.ops = &ops;
                 line->is_output = use == GPIO_OUTPUT;
+                line->is_inverted = settings->active_low != line->settings->active_low;
                 if (line->is_output)
                         gpio_write(&line->gpio, false);
                 *ret = &line->gpio;

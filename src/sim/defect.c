@@ -27,6 +27,7 @@ enum part {
         HAS_SECOND_SENSOR,
         HAS_SHUNT_MONITOR,
         HAS_PROBE,
+        HAS_HEATER,
         HAS_PRECHARGE,
         HAS_INTERLOCK
 };
@@ -96,6 +97,7 @@ static const struct {
         [DEFECT_PROBE_HUNG]               = { "probe-hung",               HAS_PROBE,          TARGET_PROBE },
         [DEFECT_PROBE_NOISY]              = { "probe-noisy",              HAS_PROBE,          TARGET_PROBE },
         [DEFECT_PROBE_BROWNOUT]           = { "probe-brownout",           HAS_PROBE,          TARGET_PROBE },
+        [DEFECT_HEATER_OPEN]              = { "heater-open",              HAS_HEATER,         TARGET_NONE },
 };
 // clang-format on
 
@@ -139,6 +141,13 @@ static bool has_sensor_on_fets(const struct board_settings *board) {
         return false;
 }
 
+static bool has_heater(const struct board_settings *board) {
+        for (unsigned i = 0; i < output_count(board->outputs); i++)
+                if (board->outputs[i].settings.rule == RULE_HEATER)
+                        return true;
+        return false;
+}
+
 static bool uses_bus(const struct board_settings *board, enum chip_bus bus) {
         if (has_adc_on(board, bus))
                 return true;
@@ -168,6 +177,7 @@ bool defect_applies(enum defect defect, const struct board_settings *board) {
                 [HAS_PROTECTOR] = board->protector.present,
                 [HAS_CURRENT_SENSOR] = board->current_sensor.present,
                 [HAS_SECOND_SENSOR] = board->second_current_sensor.present,
+                [HAS_HEATER] = has_heater(board),
                 [HAS_PROBE] = sensor_list_probes(board->sensors) > 0,
                 [HAS_SHUNT_MONITOR] = has_shunt_monitor(board),
                 [HAS_PRECHARGE] = board->lines[LINE_PRECHARGE_COIL].present,

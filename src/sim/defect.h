@@ -51,6 +51,7 @@ enum defect {
         DEFECT_PROBE_HUNG,
         DEFECT_PROBE_NOISY,
         DEFECT_PROBE_BROWNOUT,
+        DEFECT_HEATER_OPEN,
         DEFECT_FAILURE_COUNT,
 
         /* Mistakes of assembly. bmsctl selftest finds them; the daemon is not meant to. */

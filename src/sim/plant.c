@@ -8,7 +8,7 @@
 /* The charge that takes the hysteresis from one branch to the other. */
 #define HYSTERESIS_SWING_PCT 5.0
 #define HEAT_CAPACITY_J_PER_K_AH 20.0
-#define COOLING_S 1200.0
+#define FAN_COOLING_TIMES 4
 #define DIE_COOLING_S 20.0
 #define MONTH_H (30 * 24)
 /* An open tap sinks through leakage, and a hundred times faster under the front end's test current. */
@@ -157,6 +157,15 @@ static double transfer_current_a(const struct plant *plant, struct plant_cell *c
         return mean_a;
 }
 
+/* The heater is spread evenly over the cells. */
+static void warm_cell(const struct plant *plant, struct plant_cell *cell, double own_w) {
+        double heat_w = own_w + plant->heating_w / plant->cells;
+        double cooling_s = plant->board.cooling_s / (plant->accessories.fan_on ? FAN_COOLING_TIMES : 1);
+
+        cell->temperature_c += heat_w * (PLANT_TICK_S / HEAT_CAPACITY_J_PER_K_AH) / cell->capacity_ah +
+                               (plant->ambient_c - cell->temperature_c) * (PLANT_TICK_S / cooling_s);
+}
+
 static void tick_cell(struct plant *plant, struct plant_cell *cell) {
         double bleed_a = bleed_current_a(plant, cell), transfer_a = transfer_current_a(plant, cell);
         double current_a = plant->current_a - bleed_a + transfer_a;
@@ -174,9 +183,7 @@ static void tick_cell(struct plant *plant, struct plant_cell *cell) {
         /* A decay that ran on into denormal numbers would slow every tick. */
         if (fabs(cell->polarisation_v) < 1e-12)
                 cell->polarisation_v = 0;
-        cell->temperature_c += current_a * (drop_v + cell->polarisation_v) *
-                                       (PLANT_TICK_S / HEAT_CAPACITY_J_PER_K_AH) / cell->capacity_ah +
-                               (plant->ambient_c - cell->temperature_c) * (PLANT_TICK_S / COOLING_S);
+        warm_cell(plant, cell, current_a * (drop_v + cell->polarisation_v));
         cell->emf_v = clamp(cell_model_ocv_v(plant->model, cell->soc_pct) + cell->polarisation_v +
                                     cell->hysteresis * cell->hysteresis_v,
                             0, SIM_MAX_CELL_V);
@@ -203,6 +210,7 @@ static void tick_die(struct plant *plant) {
 }
 
 void plant_tick(struct plant *plant) {
+        plant->heating_w = port_heating_w(plant);
         for (unsigned i = 0; i < plant->cells; i++) {
                 tick_cell(plant, &plant->cell[i]);
                 if (plant->wire_open[i])

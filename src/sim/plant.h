@@ -46,6 +46,19 @@ enum probe_defect {
         PROBE_BROWNOUT
 };
 
+enum heater_supply {
+        HEATER_ON_LOAD, /* beside the load, so behind the discharge switch */
+        HEATER_ON_CHARGER,
+        HEATER_SEPARATE,
+};
+
+/* What the outputs have switched. */
+struct plant_accessories {
+        bool heater_on, fan_on;
+        bool is_cut_off[PATH_COUNT]; /* the charger or the load, by its relay */
+        enum heater_supply heater_supply;
+};
+
 struct parallel_bus;
 
 struct plant {
@@ -68,6 +81,8 @@ struct plant {
         struct parallel_bus *bus;     /* that it shares with others; NULL if it has the load to itself */
         struct plant_load load;
         struct inrush inrush;
+        struct plant_accessories accessories;
+        double heating_w;                  /* into the cells */
         const struct cell_log_row *played; /* if set, it replaces the physics */
 
         bool single_contactor;
@@ -148,6 +163,8 @@ bool plant_host_has_power(const struct plant *plant);
 
 /* The current from a pack of that voltage and resistance. */
 double port_current_a(const struct plant *plant, double emf_v, double resistance_ohm);
+/* What the heater gets. */
+double port_heating_w(const struct plant *plant);
 void port_tick(struct plant *plant, double resistance_ohm);
 
 /* sensing.c: what reaches the chips' pins. */

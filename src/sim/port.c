@@ -73,6 +73,8 @@ static double load_current_a(const struct plant *plant, double emf_v, double res
         double demand_a = allowed_demand_a(&plant->load);
         double drain_a = drain_current_a(plant, emf_v, resistance_ohm);
 
+        if (plant->accessories.is_cut_off[demand_a > 0 ? PATH_CHARGE : PATH_DISCHARGE])
+                return 0;
         if (drain_a < fmin(demand_a, 0))
                 return drain_a;
         if (!plant_conducts(plant, demand_a > 0 ? PATH_CHARGE : PATH_DISCHARGE))
@@ -97,6 +99,36 @@ static double passive_current_a(const struct plant *plant, double emf_v) {
         return 0;
 }
 
+static double heater_a(const struct plant *plant) {
+        if (!plant->accessories.heater_on || plant_has(plant, DEFECT_HEATER_OPEN))
+                return 0;
+        return plant->board.heater_w / fmax(plant->emf_v, 1);
+}
+
+/* What the heater gets from a charger that cannot reach the cells, or is on the heater's side anyway. */
+static double heater_from_charger_a(const struct plant *plant) {
+        enum heater_supply supply = plant->accessories.heater_supply;
+        bool shares_terminals = supply == HEATER_ON_LOAD && plant->board.ports == 1;
+
+        if (supply == HEATER_ON_CHARGER || (shares_terminals && !plant_conducts(plant, PATH_CHARGE)))
+                return clamp(allowed_demand_a(&plant->load), 0, heater_a(plant));
+        return 0;
+}
+
+static double heater_from_pack_a(const struct plant *plant) {
+        if (!plant->accessories.heater_on || plant->accessories.heater_supply != HEATER_ON_LOAD)
+                return 0;
+        return plant_conducts(plant, PATH_DISCHARGE) ? heater_a(plant) - heater_from_charger_a(plant) : 0;
+}
+
+double port_heating_w(const struct plant *plant) {
+        if (!plant->accessories.heater_on)
+                return 0;
+        if (plant->accessories.heater_supply == HEATER_SEPARATE)
+                return heater_a(plant) * plant->emf_v;
+        return (heater_from_charger_a(plant) + heater_from_pack_a(plant)) * plant->emf_v;
+}
+
 static double shared_bus_v(const struct parallel_bus *bus) {
         const struct plant_load *inverter = &bus->plants[0]->load;
 
@@ -108,7 +140,8 @@ double port_current_a(const struct plant *plant, double emf_v, double resistance
                 return -emf_v / (resistance_ohm + SHORT_CIRCUIT_OHM);
         if (plant->bus)
                 return parallel_bus_current_a(plant, shared_bus_v(plant->bus));
-        return load_current_a(plant, emf_v, resistance_ohm) + passive_current_a(plant, emf_v);
+        return load_current_a(plant, emf_v, resistance_ohm) + passive_current_a(plant, emf_v) -
+               heater_from_pack_a(plant);
 }
 
 static void precharge(struct plant *plant) {

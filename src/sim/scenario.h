@@ -107,6 +107,9 @@ struct scenario_board {
         double die_rise_c;               /* for each cell that the chip bleeds */
         double resistance_doubling_c; /* the cells' resistance doubles with each such step below 25 °C; 0 for
                                          never */
+        double cooling_s;             /* the time constant with which the cells follow the air */
+        double heater_w;
+        bool relays_are_wired; /* the outputs for a charger and a load do switch them */
 };
 
 struct scenario {

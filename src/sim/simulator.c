@@ -60,6 +60,36 @@ static void drive_alert(struct simulator *simulator, bool raised) {
         alert->active = active;
 }
 
+bool simulator_output_is_on(const struct simulator *simulator, unsigned index) {
+        return simulator->gpio[PIN_FIRST_OUTPUT + index].active;
+}
+
+static enum heater_supply supply_of(const struct heater_settings *heater) {
+        if (heater->fed_by_pack)
+                return HEATER_ON_LOAD;
+        return heater->charger_current_a > 0 ? HEATER_ON_CHARGER : HEATER_SEPARATE;
+}
+
+/* The plant has one of each, whatever the number of outputs. The heater is behind the watchdog relay. */
+static struct plant_accessories accessories_of(const struct simulator *simulator) {
+        struct plant_accessories accessories = { 0 };
+
+        for (unsigned i = 0; i < output_count(simulator->board.outputs); i++) {
+                const struct output_settings *output = &simulator->board.outputs[i].settings;
+                bool is_on = simulator_output_is_on(simulator, i);
+                bool cuts = !is_on && simulator->plant.board.relays_are_wired;
+
+                if (output->rule == RULE_HEATER && is_on) {
+                        accessories.heater_on = coils_have_power(simulator);
+                        accessories.heater_supply = supply_of(&output->heater);
+                }
+                accessories.fan_on |= output->rule == RULE_FAN && is_on;
+                accessories.is_cut_off[PATH_CHARGE] |= output->rule == RULE_CHARGER && cuts;
+                accessories.is_cut_off[PATH_DISCHARGE] |= output->rule == RULE_LOAD && cuts;
+        }
+        return accessories;
+}
+
 void simulator_update_switches(struct simulator *simulator) {
         const struct protector_outputs outputs = protector_outputs(simulator);
         struct plant *plant = &simulator->plant;
@@ -151,6 +181,7 @@ static void tick(struct simulator *simulator) {
                 play_log(simulator);
         if (simulator->plant.balancer_running)
                 balancer_emulator_update(&simulator->balancer);
+        simulator->plant.accessories = accessories_of(simulator);
         plant_tick(&simulator->plant);
         if (simulator->frontend.tick)
                 simulator->frontend.tick(simulator->frontend.chip);

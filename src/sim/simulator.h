@@ -12,7 +12,8 @@
 enum sim_pin {
         PIN_ALERT = LINE_COUNT,
         PIN_BALANCER,
-        PIN_FIRST_OF_CHIPS,
+        PIN_FIRST_OUTPUT,
+        PIN_FIRST_OF_CHIPS = PIN_FIRST_OUTPUT + MAX_OUTPUTS,
         MAX_PINS = PIN_FIRST_OF_CHIPS + 2 * MAX_CHIP_LINES,
 };
 
@@ -55,6 +56,7 @@ struct sim_gpio {
         const struct chip_socket *socket; /* of the chip whose input it is, or NULL */
         unsigned pin;
         bool is_output, active;
+        bool is_inverted; /* it was requested with the other polarity than it is wired for */
         int64_t changed_at_us;
 };
 
@@ -110,6 +112,8 @@ void simulator_apply(struct simulator *simulator, const struct sim_action *actio
 
 /* The next that the scenario has asked for, or HOST_ACTION_COUNT. */
 enum host_action simulator_take_host_action(struct simulator *simulator);
+
+bool simulator_output_is_on(const struct simulator *simulator, unsigned index);
 
 void simulator_advance(struct simulator *simulator, int64_t duration_us);
 

@@ -182,6 +182,8 @@ void simulator_wire(struct simulator *simulator, const struct pack_settings *pac
                 add_pin(simulator, &simulator->board.lines[line], NULL);
         add_pin(simulator, &simulator->board.protector.alert_gpio, NULL);
         add_pin(simulator, &balancer->enable_gpio, NULL);
+        for (unsigned i = 0; i < MAX_OUTPUTS; i++)
+                add_pin(simulator, &simulator->board.outputs[i].gpio, NULL);
         if (balancer->pwm.present)
                 simulator->balancer =
                         (struct balancer_emulator){ .plant = &simulator->plant,

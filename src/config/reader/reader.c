@@ -364,6 +364,20 @@ static bool differs(const struct setting *setting, const void *a, const void *b)
 }
 
 static void compare_group(struct reader *reader, const struct setting *group, const char *path, bool fixed,
+                          const char *running, const char *wanted);
+
+static void compare_items(struct reader *reader, const struct setting *array, const char *path, bool fixed,
+                          const char *running, const char *wanted) {
+        for (size_t i = 0; i < (size_t) array->max; i++) {
+                char item_path[SETTING_PATH_MAX];
+
+                snprintf(item_path, sizeof(item_path), "%.96s.[%zu]", path, i);
+                compare_group(reader, array, item_path, fixed, running + i * array->size,
+                              wanted + i * array->size);
+        }
+}
+
+static void compare_group(struct reader *reader, const struct setting *group, const char *path, bool fixed,
                           const char *running, const char *wanted) {
         for (const struct setting *member = setting_next(group, NULL); member;
              member = setting_next(group, member)) {
@@ -378,6 +392,9 @@ static void compare_group(struct reader *reader, const struct setting *group, co
                                      "changing %s needs a restart: systemctl restart bmsd", member_path);
                 else if (member->type == SETTING_GROUP)
                         compare_group(reader, member, member_path, member_fixed, running + member->offset,
+                                      wanted + member->offset);
+                else if (member->type == SETTING_ARRAY)
+                        compare_items(reader, member, member_path, member_fixed, running + member->offset,
                                       wanted + member->offset);
         }
 }

@@ -1,4 +1,5 @@
 bmsctl_SOURCES += \
+	%D%/accessories.c \
 	%D%/bleeders.c \
 	%D%/current.c \
 	%D%/cycle.c \

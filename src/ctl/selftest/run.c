@@ -17,7 +17,7 @@
 /* The watchdog relay comes last, since one that latches leaves the coils without a supply. */
 static void (*const steps[])(struct selftest *test) = {
         selftest_readings, selftest_bleeders,  selftest_settling, selftest_switches,
-        selftest_current,  selftest_protector, selftest_watchdog,
+        selftest_current,  selftest_protector, selftest_outputs,  selftest_watchdog,
 };
 
 /* Programs the protector with those settings, with everything off, and lifts the trip that the test provoked.
@@ -80,14 +80,14 @@ static void check_plant(struct probe *probe) {
         /* For the contactors to travel. */
         simulator_advance(probe->simulator, RETRY_US);
 
-        bool is_on = plant->precharge_on;
+        bool is_on = plant->precharge_on || plant->accessories.heater_on;
         for (enum path path = 0; path < PATH_COUNT; path++)
                 is_on = is_on || plant->switch_on[path];
         for (unsigned i = 0; i < plant->cells; i++)
                 is_on = is_on || plant->cell[i].bleeding;
         if (is_on)
                 probe_note(probe, FINDING_FAILED, "simulator",
-                           "a bug in bmsd: a switch or bleeder was left on");
+                           "a bug in bmsd: a switch, bleeder or heater was left on");
 }
 
 static void leave_safe(struct selftest *test, const struct board_settings *configured) {

@@ -99,7 +99,9 @@ static const char *shared_kind(const struct setting *group) {
                       { "*_table", "POINT" },
                       { "thermistor", "THERMISTOR" },
                       { "*current_sensor", "CURRENT" },
-                      { "sensors", "SENSOR" } };
+                      { "sensors", "SENSOR" },
+                      { "outputs", "OUTPUT" },
+                      { "gpio", "GPIO" } };
 
         if (group->more_members)
                 return "FAULT";
@@ -124,6 +126,9 @@ static void walk(const struct place *group, void (*visit)(const struct place *))
                 if (is_fault(group) && member->type == SETTING_REAL)
                         continue;
                 place.needs_restart = !kind && (group->needs_restart || (member->flags & NEEDS_RESTART));
+                /* An item of a list says so itself, if only some of its settings do. */
+                if (group->setting->type == SETTING_ARRAY && (member->flags & NEEDS_RESTART))
+                        place.needs_restart = true;
                 snprintf(place.key, sizeof(place.key), "%.80s%s%.60s", prefix, prefix[0] ? "." : "",
                          member->name);
                 if (!member->members || shared_kind(member))
@@ -234,7 +239,7 @@ static const struct chip_keys *driver_keys(const struct setting *table, unsigned
                 return &frontend_driver_at(index)->keys;
         if (table == protector_table && protector_driver_at(index))
                 return &protector_driver_at(index)->keys;
-        return NULL;
+        return table == output_table ? output_rule_keys(index) : NULL;
 }
 
 static bool has_word(const char *words, const char *word) {

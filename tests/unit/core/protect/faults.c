@@ -68,6 +68,7 @@ static const struct duty {
         { "bus_below_pack",                   .opens = 0 },
         { "current_mismatch",                 .opens = 0 },
         { "ambient_sensor_lost",              .opens = 0 },
+        { "heater_ineffective",               .opens = 0 },
         { "protector_reset",                  .opens = 0 },
         { "storage_failed",                   .opens = 0 },
 };
