@@ -52,6 +52,8 @@ const char *property_item(const struct property *property) {
                 return "sensor";
         case KIND_OUTPUT_FLAGS:
                 return "output";
+        case KIND_INPUT_FLAGS:
+                return "input";
         default:
                 return NULL;
         }

@@ -18,6 +18,7 @@ enum property_kind {
         KIND_CELL_FLAGS,
         KIND_SENSOR_NUMBERS,
         KIND_OUTPUT_FLAGS,
+        KIND_INPUT_FLAGS,
         KIND_TEXTS,
         KIND_FAULTS,   /* names from the fault table, of those that can open a path */
         KIND_WARNINGS, /* any names from the fault table */

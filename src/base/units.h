@@ -7,6 +7,7 @@
 #define MAX_CELLS 288
 #define MAX_SENSORS 144
 #define MAX_OUTPUTS 8
+#define MAX_ALARM_INPUTS 8
 /* Of the name that an owner gives a sensor, an output or an input, with its end. */
 #define LABEL_MAX 41
 

@@ -56,6 +56,8 @@ static int open_parts(struct board *board, struct io *io) {
                 r = lines_open(&board->lines, io, settings->lines, &health[PART_LINES]);
         if (r == 0)
                 r = output_lines_open(&board->outputs, io, settings->outputs, &health[PART_LINES]);
+        if (r == 0)
+                r = input_lines_open(&board->inputs, io, settings->inputs, &health[PART_LINES]);
         return r;
 }
 
@@ -101,6 +103,7 @@ int board_open(struct io *io, struct board_settings *settings, unsigned cells, s
 void board_close(struct board *board) {
         if (!board)
                 return;
+        input_lines_close(&board->inputs);
         output_lines_close(&board->outputs);
         lines_close(&board->lines);
         balancer_close(&board->balancer);

@@ -3,6 +3,7 @@
 
 #include "board/analog_sensor.h"
 #include "board/balancer.h"
+#include "board/input_lines.h"
 #include "board/lines.h"
 #include "board/output_lines.h"
 #include "board/sensor_list.h"
@@ -37,6 +38,7 @@ struct board_settings {
         unsigned host_supply; /* only the config check needs it */
         struct gpio_settings lines[LINE_COUNT];
         struct output_entry outputs[MAX_OUTPUTS];
+        struct input_entry inputs[MAX_ALARM_INPUTS];
 };
 
 enum board_part {

@@ -27,6 +27,7 @@ struct board {
         struct probes probes;
         struct lines lines;
         struct output_lines outputs;
+        struct input_lines inputs;
         struct balancer balancer;
         struct io *io;
         int64_t acted_at_us;

@@ -9,6 +9,8 @@ libbmsd_a_SOURCES += \
 	%D%/board.c \
 	%D%/board.h \
 	%D%/board_state.h \
+	%D%/input_lines.c \
+	%D%/input_lines.h \
 	%D%/lines.c \
 	%D%/lines.h \
 	%D%/measure.c \

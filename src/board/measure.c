@@ -317,7 +317,9 @@ static void read_the_rest(struct board *board, struct measurement *measurement) 
         board_note(board, PART_LINES, lines_measure(&board->lines, measurement));
 
         bool lines_failed = board->failed[PART_LINES] || board->coils_failed;
-        if (lines_failed || board->outputs_failed)
+        bool inputs_failed =
+                board_note(board, PART_LINES, input_lines_measure(&board->inputs, measurement)) < 0;
+        if (lines_failed || inputs_failed || board->outputs_failed)
                 measurement->observed |= FAULT_BIT(FAULT_GPIO_LOST);
         if (board->settings->switch_driver == SWITCHES_CONTACTORS)
                 measurement->switches_unreachable = lines_failed;

@@ -5,6 +5,7 @@
 // clang-format off
 NAMES(bias_name, "as-is", "pull-up", "pull-down", "none")
 NAMES(switch_driver_name, "protector", "contactors")
+NAMES(input_action_name, "warn", "stop-charge", "stop-discharge", "stop-both", "latch")
 NAMES(stop_policy_name, "open", "hold")
 NAMES_FROM(adc_name, adc_driver_at)
 NAMES_FROM(frontend_name, frontend_driver_at)
@@ -170,6 +171,13 @@ const struct setting sensor_table[] = {
         TEXT("serial", struct sensor_entry, serial, 0),
         TEXT("name", struct sensor_entry, name, 0),
         CHOICE("role", struct sensor_entry, role, sensor_role_name, 0),
+        END,
+};
+
+const struct setting input_table[] = {
+        TEXT("name", struct input_entry, name, REQUIRED),
+        GROUP("gpio", struct input_entry, gpio, gpio_table, REQUIRED | NOTES_PRESENCE),
+        CHOICE("action", struct input_entry, action, input_action_name, REQUIRED),
         END,
 };
 

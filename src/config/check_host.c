@@ -81,6 +81,15 @@ static void check_outputs(struct reader *reader, const struct board_settings *bo
         }
 }
 
+static void check_inputs(struct reader *reader, const struct board_settings *board) {
+        char path[SETTING_PATH_MAX];
+
+        for (unsigned i = 0; i < alarm_input_count(board->inputs); i++) {
+                snprintf(path, sizeof(path), "inputs.[%u].gpio", i);
+                check_bias(reader, path, &board->inputs[i].gpio);
+        }
+}
+
 static void check_lines(struct reader *reader, const struct board_settings *board) {
         for (enum board_line line = 0; line < LINE_COUNT; line++) {
                 check_bias(reader, config_line_path(reader, line), &board->lines[line]);
@@ -145,6 +154,7 @@ static void check_pwm(struct reader *reader, const struct balancer_settings *bal
 void config_check_host(struct reader *reader, const struct board_settings *board) {
         check_lines(reader, board);
         check_outputs(reader, board);
+        check_inputs(reader, board);
         for (enum adc_use use = 0; use < ADC_USES; use++)
                 if (board_adc(board, use))
                         check_adc(reader, board, use);

@@ -5,7 +5,7 @@
 #include "config/reader/reader.h"
 #include "config/tables.h"
 
-#define MAX_NAMED_LINES (LINE_COUNT + 2 + 2 * MAX_CHIP_LINES + MAX_OUTPUTS)
+#define MAX_NAMED_LINES (LINE_COUNT + 2 + 2 * MAX_CHIP_LINES + MAX_OUTPUTS + MAX_ALARM_INPUTS)
 #define EVERY_PROTECTOR_TAKES                                                                                \
         "device address crc alert_gpio boot_gpio thermistors shunt_mohm current_range_a "                    \
         "external_bleed_switches limits"
@@ -154,6 +154,11 @@ static void check_lines(struct reader *reader, const struct board_settings *boar
         for (unsigned i = 0; i < output_count(board->outputs); i++) {
                 snprintf(path, sizeof(path), "outputs.[%u].gpio", i);
                 check_line(reader, &lines, path, &board->outputs[i].gpio);
+        }
+        for (unsigned i = 0; i < alarm_input_count(board->inputs); i++) {
+                snprintf(path, sizeof(path), "inputs.[%u].gpio", i);
+                check_line(reader, &lines, path, &board->inputs[i].gpio);
+                config_check_label(reader, "inputs", i);
         }
 }
 

@@ -21,6 +21,7 @@ static const struct setting root[] = {
         FIXED_ARRAY("sensors", struct config, board.sensors, sensor_table),
         SECTION("switches", switches_table, REQUIRED),
         ARRAY("outputs", struct config, board.outputs, output_table),
+        FIXED_ARRAY("inputs", struct config, board.inputs, input_table),
         GROUP("protection", struct config, pack.protection, protection_table, REQUIRED),
         GROUP("limits", struct config, pack.limits, limits_table, REQUIRED),
         GROUP("balancing", struct config, pack.balancing, balancing_table, 0),

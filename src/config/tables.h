@@ -24,8 +24,8 @@ void config_default_to(double *setting, double value);
 
 /* board_table.c */
 extern const struct setting frontend_table[], protector_table[], current_sensor_table[],
-        load_voltage_sensor_table[], temperature_sensors_table[], sensor_table[], adc_table[], gpio_table[],
-        switches_table[];
+        load_voltage_sensor_table[], input_table[], temperature_sensors_table[], sensor_table[], adc_table[],
+        gpio_table[], switches_table[];
 const char *host_supply_name(unsigned index);
 void board_set_defaults(struct board_settings *board);
 

@@ -26,6 +26,7 @@ void measurement_reset(struct measurement *measurement, unsigned cells, unsigned
         measurement->interlock = CONTACT_UNKNOWN;
         measurement->trips = (struct chip_trips){ 0 };
         measurement->observed = 0;
+        measurement->input_count = 0;
         measurement->bleeding_s = measurement->balancing_s = 0;
         measurement->current_in_doubt = measurement->second_sensor_lost = false;
         measurement->warming_up = measurement->switches_unreachable = false;

@@ -34,6 +34,11 @@ struct chip_trips {
         fault_set latched; /* held until the host releases them */
 };
 
+struct alarm_input {
+        enum fault raises;
+        enum contact contact; /* closed while it is active */
+};
+
 struct measurement {
         unsigned cells;
         unsigned sensors;
@@ -60,6 +65,8 @@ struct measurement {
         enum contact contact[PATH_COUNT];
         enum contact gate[PATH_COUNT]; /* of a FET: closed also while it is on only to spare its body diode */
         enum contact interlock;
+        unsigned input_count;
+        struct alarm_input inputs[MAX_ALARM_INPUTS];
         bool current_in_doubt; /* what measures it shows signs of having frozen, or is disputed */
         bool second_sensor_lost;
         bool switches_unreachable; /* the last commands may not have arrived */

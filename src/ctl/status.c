@@ -88,6 +88,12 @@ static void print_outputs(const json_t *status) {
                            text_of(field_item(status, "output_reasons", i)));
 }
 
+static void print_inputs(const json_t *status) {
+        for (size_t i = 0; i < field_count(status, "inputs"); i++)
+                print_line(i == 0 ? "Inputs" : "", "%s is %s", field_label(status, "input", i),
+                           json_is_true(field_item(status, "inputs", i)) ? "ACTIVE" : "quiet");
+}
+
 static void print_cells(const json_t *status) {
         struct range range = field_range(status, "cell_voltages");
         size_t count = field_count(status, "cell_voltages");
@@ -143,6 +149,7 @@ static int show_status(struct client *client, const struct request *request, con
         print_pack(status);
         print_temperatures(status);
         print_outputs(status);
+        print_inputs(status);
         for (size_t i = 0; i < field_count(status, "packs"); i++)
                 print_member(field_item(status, "packs", i));
         if (field_count(status, "packs") == 0)

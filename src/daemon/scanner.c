@@ -87,6 +87,8 @@ static const char *label_of(const struct scanner *scanner, const struct fault_ev
                 return scanner->sensors[event->number - 1]->name;
         if (counts(event, "output", MAX_OUTPUTS))
                 return scanner->config.board.outputs[event->number - 1].settings.name;
+        if (counts(event, "input", MAX_ALARM_INPUTS))
+                return scanner->config.board.inputs[event->number - 1].name;
         return NULL;
 }
 

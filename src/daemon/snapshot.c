@@ -51,6 +51,18 @@ static void take_outputs(struct snapshot *snapshot, const struct scanner *scanne
         }
 }
 
+static void take_inputs(struct snapshot *snapshot, const struct scanner *scanner) {
+        const struct input_entry *entries = scanner->config.board.inputs;
+        const struct measurement *latest = &scanner->latest;
+
+        snapshot->inputs.count = snapshot->input_names.count = alarm_input_count(entries);
+        for (unsigned i = 0; i < snapshot->inputs.count; i++) {
+                snapshot->inputs.values[i] =
+                        i < latest->input_count && latest->inputs[i].contact == CONTACT_CLOSED;
+                snapshot->input_names.values[i] = entries[i].name;
+        }
+}
+
 static void take_estimates(struct snapshot *snapshot, const struct soc *soc, double rated_ah) {
         const struct health *health = &soc->health;
 
@@ -165,6 +177,7 @@ void snapshot_take(struct snapshot *snapshot, const struct scanner *scanner,
         take_readings(snapshot, &scanner->latest);
         take_sensors(snapshot, scanner);
         take_outputs(snapshot, scanner);
+        take_inputs(snapshot, scanner);
         take_decisions(snapshot, &scanner->pack);
         take_trip_levels(snapshot, &scanner->pack.settings.protection);
         take_restrictions(snapshot, &scanner->pack.restrictions);

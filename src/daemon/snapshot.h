@@ -33,8 +33,8 @@ struct snapshot {
 
         double capacity_ah, discharge_voltage_limit_v, scan_interval_s;
         struct number_list cell_v, temperature_c, cell_soc_pct;
-        struct text_list sensor_names, sensor_roles, output_names, output_reasons;
-        struct flag_list bleeding, outputs;
+        struct text_list sensor_names, sensor_roles, output_names, output_reasons, input_names;
+        struct flag_list bleeding, outputs, inputs;
         struct number_list balanced_ah, surplus_ah;
         double balancer_hz;
         int active_balancing;

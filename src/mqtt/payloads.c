@@ -93,6 +93,7 @@ static bool is_flag(const struct property *property) {
         case KIND_FLAG:
         case KIND_CELL_FLAGS:
         case KIND_OUTPUT_FLAGS:
+        case KIND_INPUT_FLAGS:
                 return true;
         default:
                 return false;

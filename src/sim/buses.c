@@ -252,6 +252,8 @@ static int gpio_read(struct gpio *gpio) {
                 return feedback_is_active(plant, line->pin - LINE_CHARGE_FEEDBACK);
         if (line->pin == LINE_INTERLOCK)
                 return !plant_has(plant, DEFECT_INTERLOCK_OPEN);
+        if (line->pin >= PIN_FIRST_INPUT && line->pin < PIN_FIRST_OF_CHIPS)
+                return plant->alarm_is_active[line->pin - PIN_FIRST_INPUT];
         return line->active != line->is_inverted;
 }
 

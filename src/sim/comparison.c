@@ -286,6 +286,17 @@ static int emulate(struct comparison_run *run) {
         }
 }
 
+/* Its level is the owner's doing, and says nothing of the emulators. */
+static bool reads_alarm_input(const struct comparison_run *run) {
+        const struct operation *operation = &run->recorded.operation;
+
+        if (operation->kind != OPERATION_GET || operation->result < 0 || !run->devices[operation->device].any)
+                return false;
+
+        unsigned pin = ((const struct sim_gpio *) run->devices[operation->device].gpio)->pin;
+        return pin >= PIN_FIRST_INPUT && pin < PIN_FIRST_OF_CHIPS;
+}
+
 static void compare_operation(struct comparison_run *run) {
         const struct operation *operation = &run->recorded.operation;
         struct difference difference = { .line = run->recorded.line,
@@ -325,7 +336,7 @@ int simulator_compare(struct simulator *simulator, const struct recording *recor
         while (recording_next(&place, &run->recorded)) {
                 const struct operation *operation = &run->recorded.operation;
 
-                if (!reaches_a_chip(operation->kind))
+                if (!reaches_a_chip(operation->kind) || reads_alarm_input(run))
                         continue;
 
                 /* No pause is cut short, even if the emulated bus was the slower one. */

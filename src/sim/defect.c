@@ -28,6 +28,7 @@ enum part {
         HAS_SHUNT_MONITOR,
         HAS_PROBE,
         HAS_HEATER,
+        HAS_ALARM_INPUT,
         HAS_PRECHARGE,
         HAS_INTERLOCK
 };
@@ -98,6 +99,7 @@ static const struct {
         [DEFECT_PROBE_NOISY]              = { "probe-noisy",              HAS_PROBE,          TARGET_PROBE },
         [DEFECT_PROBE_BROWNOUT]           = { "probe-brownout",           HAS_PROBE,          TARGET_PROBE },
         [DEFECT_HEATER_OPEN]              = { "heater-open",              HAS_HEATER,         TARGET_NONE },
+        [DEFECT_ALARM_INPUT]              = { "alarm-input",              HAS_ALARM_INPUT,    TARGET_INPUT },
 };
 // clang-format on
 
@@ -177,6 +179,7 @@ bool defect_applies(enum defect defect, const struct board_settings *board) {
                 [HAS_PROTECTOR] = board->protector.present,
                 [HAS_CURRENT_SENSOR] = board->current_sensor.present,
                 [HAS_SECOND_SENSOR] = board->second_current_sensor.present,
+                [HAS_ALARM_INPUT] = alarm_input_count(board->inputs) > 0,
                 [HAS_HEATER] = has_heater(board),
                 [HAS_PROBE] = sensor_list_probes(board->sensors) > 0,
                 [HAS_SHUNT_MONITOR] = has_shunt_monitor(board),

@@ -52,6 +52,7 @@ enum defect {
         DEFECT_PROBE_NOISY,
         DEFECT_PROBE_BROWNOUT,
         DEFECT_HEATER_OPEN,
+        DEFECT_ALARM_INPUT,
         DEFECT_FAILURE_COUNT,
 
         /* Mistakes of assembly. bmsctl selftest finds them; the daemon is not meant to. */
@@ -74,6 +75,7 @@ enum defect_target {
         TARGET_CELL,
         TARGET_SENSOR,
         TARGET_PROBE, /* by its number as a sensor */
+        TARGET_INPUT,
         TARGET_MODULE
 };
 

@@ -247,6 +247,8 @@ static void set_defect(struct plant *plant, enum defect defect, unsigned number,
                 plant->swapped_bleeder = broken ? number : 0;
         } else if (defect == DEFECT_CHAIN_BROKEN) {
                 plant->broken_link = broken ? number : 0;
+        } else if (defect == DEFECT_ALARM_INPUT) {
+                plant->alarm_is_active[number - 1] = broken;
         } else if (defect_target(defect) == TARGET_PROBE) {
                 set_probe_defect(&plant->probe_defects[number - 1], defect, broken);
         } else if (defect_target(defect) == TARGET_SENSOR) {

@@ -98,7 +98,8 @@ struct plant {
         bool wire_open[MAX_CELLS];
         enum sensor_wiring wiring[MAX_SENSORS];
         uint8_t probe_defects[MAX_SENSORS]; /* bit n: it has that enum probe_defect */
-        unsigned swapped_bleeder;           /* the lower of two neighbours, from 1; 0 for none */
+        bool alarm_is_active[MAX_ALARM_INPUTS];
+        unsigned swapped_bleeder; /* the lower of two neighbours, from 1; 0 for none */
         bool bleeder_open[MAX_CELLS];
         unsigned broken_link; /* the first module of a chain that is cut off; 0 for none */
 

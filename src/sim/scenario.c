@@ -88,6 +88,9 @@ const char *sim_action_problem(const struct sim_action *action, const struct boa
                 return "there is no such sensor: the configured thermistors are numbered from 1";
         if (target == TARGET_PROBE && !board_sensor(board, cells, action->number - 1)->serial[0])
                 return "that sensor is no probe: the probes are numbered after the thermistors";
+        if (target == TARGET_INPUT &&
+            (action->number < 1 || action->number > alarm_input_count(board->inputs)))
+                return "there is no such input: the configured ones are numbered from 1";
         if (is_defect && action->defect == DEFECT_BLEEDERS_SWAPPED && action->number == cells)
                 return "a bleeder is swapped with the one above it, and the top cell has none";
         if (target == TARGET_MODULE && (action->number < 1 || action->number > board->frontend.modules))

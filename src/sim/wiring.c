@@ -184,6 +184,8 @@ void simulator_wire(struct simulator *simulator, const struct pack_settings *pac
         add_pin(simulator, &balancer->enable_gpio, NULL);
         for (unsigned i = 0; i < MAX_OUTPUTS; i++)
                 add_pin(simulator, &simulator->board.outputs[i].gpio, NULL);
+        for (unsigned i = 0; i < MAX_ALARM_INPUTS; i++)
+                add_pin(simulator, &simulator->board.inputs[i].gpio, NULL);
         if (balancer->pwm.present)
                 simulator->balancer =
                         (struct balancer_emulator){ .plant = &simulator->plant,

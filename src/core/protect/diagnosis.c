@@ -148,6 +148,20 @@ static struct symptom interlock_symptom(enum contact interlock) {
         return symptom_if(interlock == CONTACT_OPEN, 0, NAN);
 }
 
+static struct symptom input_symptom(const struct measurement *readings, enum fault fault) {
+        bool complete = true;
+
+        for (unsigned i = 0; i < readings->input_count; i++) {
+                const struct alarm_input *input = &readings->inputs[i];
+
+                if (input->raises == fault && input->contact == CONTACT_CLOSED)
+                        return symptom_if(true, i + 1, NAN);
+                if (input->raises == fault && input->contact == CONTACT_UNKNOWN)
+                        complete = false;
+        }
+        return complete ? symptom_if(false, 0, NAN) : symptom_unknown();
+}
+
 static struct symptom symptom_by_rule(enum fault fault, const struct measurement *readings,
                                       const struct protection_settings *settings,
                                       const struct reading *derived) {
@@ -157,6 +171,8 @@ static struct symptom symptom_by_rule(enum fault fault, const struct measurement
                 return diagnose_reading(fault, &settings->faults[fault], derived[rule->quantity]);
         if (rule->flags & SEEN_BY_DRIVER)
                 return symptom_if(readings->observed & FAULT_BIT(fault), 0, NAN);
+        if (rule->flags & SEEN_BY_INPUT)
+                return input_symptom(readings, fault);
         if ((rule->flags & SEEN_BY_CHIP) && readings->trips.known)
                 return symptom_if(false, 0, NAN);
         return symptom_unknown();

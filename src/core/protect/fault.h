@@ -99,6 +99,8 @@ enum {
         SPOILS_CELL_READINGS = 1U << 5,
         /* Each repeat doubles the release delay, even with no max_trips. */
         BACKS_OFF = 1U << 6,
+        /* Its symptom is any of the alarm inputs that raise it. */
+        SEEN_BY_INPUT = 1U << 7,
 
         /* The rest only choose the words. */
         /* Another fault is likely to be its cause, and is named first. */

@@ -1,4 +1,4 @@
-/* Lets the owner see that each output reaches what its name says. */
+/* Lets the owner see that each output and alarm input reaches what its name says. */
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -49,4 +49,63 @@ static void test_output(struct selftest *test, unsigned index) {
 void selftest_outputs(struct selftest *test) {
         for (unsigned i = 0; i < output_count(test->config->board.outputs); i++)
                 test_output(test, i);
+}
+
+/* A positive number sets that input off, and a negative one lets it go. */
+static void simulate_alarm(struct simulator *simulator, double signed_number, char answer[ANSWER_MAX]) {
+        simulator_apply(simulator, &(struct sim_action){ .kind = signed_number > 0 ? SIM_INJECT : SIM_REPAIR,
+                                                         .defect = DEFECT_ALARM_INPUT,
+                                                         .number = (unsigned) abs((int) signed_number) });
+        snprintf(answer, ANSWER_MAX, "y");
+}
+
+static bool is_active(const struct selftest *test, unsigned index) {
+        return test->scan.inputs[index].contact == CONTACT_CLOSED;
+}
+
+static void report_input(struct selftest *test, unsigned index, bool became_active) {
+        const char *name = test->config->board.inputs[index].name;
+
+        if (!became_active)
+                probe_note(
+                        test->probe, FINDING_FAILED, name,
+                        "it did not become active: check its wire, and the bias and active_low of its line");
+        else if (is_active(test, index))
+                probe_note(test->probe, FINDING_FAILED, name,
+                           "it stays active: check its wire and its contact");
+        else
+                probe_note(test->probe, FINDING_OK, name, "it becomes active, and quiet again");
+}
+
+static void set_off(struct selftest *test, unsigned index) {
+        const char *name = test->config->board.inputs[index].name;
+        enum reply reply =
+                owner_confirms(test, (struct errand){ simulate_alarm, index + 1.0 },
+                               "Set %s off with its test button, and keep it so. Is it set off?", name);
+
+        if (reply != REPLY_YES) {
+                if (!test->has_ended)
+                        probe_note(test->probe, FINDING_SKIPPED, name, "nobody set it off");
+                return;
+        }
+        if (!selftest_scan(test))
+                return;
+
+        bool became_active = is_active(test, index);
+        owner_confirms(test, (struct errand){ simulate_alarm, -(index + 1.0) }, "Reset %s. Is it quiet?",
+                       name);
+        if (selftest_run_for(test, TRAVEL_US))
+                report_input(test, index, became_active);
+}
+
+void selftest_inputs(struct selftest *test) {
+        const struct input_entry *inputs = test->config->board.inputs;
+
+        for (unsigned i = 0; i < alarm_input_count(inputs) && !test->has_ended; i++) {
+                /* Both switches are off meanwhile. */
+                test->excused = FAULT_BIT(alarm_input_fault(&inputs[i]));
+                test->excused_until_us = INT64_MAX;
+                set_off(test, i);
+                test->excused = 0;
+        }
 }

@@ -16,8 +16,8 @@
 
 /* The watchdog relay comes last, since one that latches leaves the coils without a supply. */
 static void (*const steps[])(struct selftest *test) = {
-        selftest_readings, selftest_bleeders,  selftest_settling, selftest_switches,
-        selftest_current,  selftest_protector, selftest_outputs,  selftest_watchdog,
+        selftest_readings,  selftest_bleeders, selftest_settling, selftest_switches, selftest_current,
+        selftest_protector, selftest_outputs,  selftest_inputs,   selftest_watchdog,
 };
 
 /* Programs the protector with those settings, with everything off, and lifts the trip that the test provoked.

@@ -97,6 +97,7 @@ void selftest_switches(struct selftest *test);
 void selftest_current(struct selftest *test);
 void selftest_protector(struct selftest *test);
 void selftest_outputs(struct selftest *test);
+void selftest_inputs(struct selftest *test);
 void selftest_watchdog(struct selftest *test);
 
 /* switches.c: closes one, after the precharge if it has one. Says why if it does not. */

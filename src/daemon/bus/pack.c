@@ -149,6 +149,7 @@ static bool differs(const struct source *source, const struct snapshot *a, const
                 return memcmp(one, other, numbers_size(one)) != 0;
         case KIND_CELL_FLAGS:
         case KIND_OUTPUT_FLAGS:
+        case KIND_INPUT_FLAGS:
                 return memcmp(one, other, flags_size(one)) != 0;
         case KIND_TEXTS:
                 return memcmp(one, other, texts_size(one)) != 0;
@@ -289,6 +290,7 @@ static int get_events(sd_bus_message *call, void *data, sd_bus_error *error) {
 #define SERVE_SENSOR_NUMBERS SERVE_CELL_NUMBERS
 #define SERVE_CELL_FLAGS "ab", get_flags, struct flag_list
 #define SERVE_OUTPUT_FLAGS SERVE_CELL_FLAGS
+#define SERVE_INPUT_FLAGS SERVE_CELL_FLAGS
 #define SERVE_TEXTS "as", get_texts, struct text_list
 #define SERVE_FAULTS "as", get_faults, fault_set
 #define SERVE_WARNINGS SERVE_FAULTS

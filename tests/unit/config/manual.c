@@ -101,6 +101,7 @@ static const char *shared_kind(const struct setting *group) {
                       { "*current_sensor", "CURRENT" },
                       { "sensors", "SENSOR" },
                       { "outputs", "OUTPUT" },
+                      { "inputs", "INPUT" },
                       { "gpio", "GPIO" } };
 
         if (group->more_members)

@@ -56,6 +56,11 @@ static const struct duty {
         { "charge_switch_failed",             C,     .stops_bleeding = false },
         { "discharge_switch_failed",          D,     .stops_bleeding = false },
         { "precharge_failed",                 D,     .outlives_a_restart = true },
+        { "input_stops_charge",               C,     .lets_the_other_way = true },
+        { "input_stops_discharge",            D,     .lets_the_other_way = true },
+        { "input_stops_both",                 C | D, .stops_bleeding = true },
+        { "input_latched",                    C | D, .stops_bleeding = true, .outlives_a_restart = true },
+        { "input_warning",                    .opens = 0 },
         { "cell_imbalance",                   .opens = 0 },
         { "battery_low",                      .opens = 0 },
         { "cell_resistance",                  .opens = 0 },
@@ -198,12 +203,12 @@ TEST(a_start_begins_with_what_was_remembered_and_nothing_else) {
                 .raised = true, .latch = LATCH_REPEATED, .trips = 5, .number = 9
         };
         struct fault_memory memory[FAULT_COUNT] = { [FAULT_CELL_OVERVOLTAGE] = latched,
-                                                    [FAULT_COUNT - 1] = latched };
+                                                    [FAULT_INPUT_WARNING] = latched };
 
         memset(&protection, 1, sizeof(protection));
         protection_init(&protection, memory);
         ck_assert_uint_eq(protection.latched, FAULT_BIT(FAULT_CELL_OVERVOLTAGE));
-        ck_assert_uint_eq(protection.warnings, FAULT_BIT(FAULT_COUNT - 1));
+        ck_assert_uint_eq(protection.warnings, FAULT_BIT(FAULT_INPUT_WARNING));
         ck_assert_uint_eq(protection.release_chip_latch, 0);
         ck_assert(!protection.faults[0].excess.beyond && !permit_of(&protection, PATH_DISCHARGE).doubtful);
         memset(memory, 1, sizeof(memory));
