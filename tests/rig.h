@@ -11,6 +11,8 @@
 #define CONTACTOR_BOARD "conf/examples/max14921-bq76952-contactors.conf"
 
 #define EXAMPLE(name) "conf/examples/" name ".conf"
+#define TWO_SENSOR_BOARD EXAMPLE("ina226-two-sensors")
+#define HEATER_BOARD EXAMPLE("ina228-heater")
 
 /* Every shipped config, the four above first. */
 #define EVERY_BOARD                                                                                          \
@@ -22,7 +24,7 @@
                         EXAMPLE("max14921-ads1115"), EXAMPLE("multiplexer"), EXAMPLE("active-half-bridge"),  \
                         EXAMPLE("active-full-bridge"), EXAMPLE("inverter-charger"),                          \
                         EXAMPLE("libresolar-bms-c1"), EXAMPLE("libresolar-bms-15s80"),                       \
-                        EXAMPLE("bq76952-only"),                                                             \
+                        EXAMPLE("bq76952-only"), TWO_SENSOR_BOARD, HEATER_BOARD,                             \
         }
 
 struct rig {

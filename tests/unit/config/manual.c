@@ -69,8 +69,6 @@ static void read_entries(void) {
                 struct entry *entry = &entries[entry_count];
                 const char *key = at + strlen(ENTRY_MARK), *next = strstr(key, ENTRY_MARK);
 
-                if (!memchr(key, '.', strcspn(key, "\n")))
-                        continue;
                 ck_assert_uint_lt(++entry_count, MAX_ENTRIES);
                 *entry = (struct entry){ .key = text_between(at, ENTRY_MARK, "\n") };
                 entry->text = next ? strndup(key, (size_t) (next + 1 - key)) : strdup(key);
