@@ -14,23 +14,28 @@ tests_unit_unit_SOURCES = \
 	%D%/base/cell_log.c \
 	%D%/base/queues.c \
 	%D%/board/actuation.c \
+	%D%/board/alarm_inputs.c \
 	%D%/board/chains.c \
 	%D%/board/circuits.c \
+	%D%/board/current_sensors.c \
 	%D%/board/hosts.c \
 	%D%/board/lines.c \
 	%D%/board/measuring.c \
+	%D%/board/probes.c \
 	%D%/board/protectors.c \
 	%D%/board/secondary.c \
 	%D%/can/frames.c \
 	%D%/chips/adc_wire.c \
 	%D%/chips/bq769x0_wire.c \
 	%D%/chips/bq769x2_wire.c \
+	%D%/chips/ds18b20_wire.c \
 	%D%/chips/ina22x_wire.c \
 	%D%/chips/ltc681x_wire.c \
 	%D%/chips/max1492x_wire.c \
 	%D%/chips/script_bus.c \
 	%D%/chips/script_bus.h \
 	%D%/client/explain.c \
+	%D%/config/accessories.c \
 	%D%/config/capacitor_list.c \
 	%D%/config/cell_file.c \
 	%D%/config/config.c \
@@ -53,8 +58,12 @@ tests_unit_unit_SOURCES = \
 	%D%/core/estimate/estimation.c \
 	%D%/core/estimate/other_cells.c \
 	%D%/core/estimate/soc.c \
+	%D%/core/outputs/heater.c \
+	%D%/core/outputs/outputs_rig.h \
+	%D%/core/outputs/rules.c \
 	%D%/core/protect/abuse.c \
 	%D%/core/protect/contactors.c \
+	%D%/core/protect/current_check.c \
 	%D%/core/protect/diagnosis.c \
 	%D%/core/protect/diagnostics.c \
 	%D%/core/protect/diode_guard.c \
@@ -72,6 +81,7 @@ tests_unit_unit_SOURCES = \
 	%D%/core/protect/switching.c \
 	%D%/emulated.h \
 	%D%/every_limit.h \
+	%D%/io/w1.c \
 	%D%/mqtt/claim.c \
 	%D%/mqtt/command.c \
 	%D%/reports.h \

@@ -1,0 +1,62 @@
+/* When two readings of the current count as a dispute, and which is believed. */
+#include "core/protect/current_check.h"
+
+#include "unit.h"
+
+#define TOLERANCE_A 2.0
+#define SCAN_S 0.25
+
+static struct current_check check;
+static struct measurement readings;
+
+static struct symptom step(double first_a, double second_a) {
+        measurement_reset(&readings, 4, 1);
+        readings.current_a = first_a;
+        readings.second_current_a = second_a;
+        readings.charge_moved_ah = 1;
+        return current_check_step(&check, TOLERANCE_A, SCAN_S, &readings);
+}
+
+// clang-format off
+static const struct {
+        double first_a, second_a;
+        enum verdict verdict;
+        double believed_a;
+} pairs[] = {
+        { 100, 100,  VERDICT_CLEAR,   100 },
+        { 100, 88.1, VERDICT_CLEAR,   100 },
+        { 100, 87.9, VERDICT_TRIP,    100 },
+        { 87.9, 100, VERDICT_TRIP,    100 },
+        { 0,   -50,  VERDICT_TRIP,    -50 },
+        { -50, 54,   VERDICT_TRIP,    -50 },
+        { -50, 56,   VERDICT_TRIP,    56 },
+        { 0,   2.1,  VERDICT_HOLD,    0 },
+        { 3.9, 4.5,  VERDICT_HOLD,    3.9 },
+        { -4.1, -4.5, VERDICT_CLEAR,  -4.1 },
+        { 10,  NAN,  VERDICT_UNKNOWN, 10 },
+};
+// clang-format on
+
+TEST_EACH(the_clearly_larger_of_two_that_differ_is_believed, pairs) {
+        bool is_disputed = row->verdict == VERDICT_TRIP, is_replaced = row->believed_a != row->first_a;
+
+        check = (struct current_check){ 0 };
+        ck_assert_int_eq(step(row->first_a, row->second_a).trip, row->verdict);
+        assert_near(readings.current_a, row->believed_a, 1e-9);
+        ck_assert(readings.current_in_doubt == is_disputed);
+        ck_assert((bool) isnan(readings.charge_moved_ah) == is_replaced);
+        if (is_disputed)
+                assert_near(readings.disputed_current_a, row->first_a + row->second_a - row->believed_a,
+                            1e-9);
+}
+
+TEST_ROWS(a_sensor_may_lag_by_three_scans_but_not_by_six, 3) {
+        check = (struct current_check){ 0 };
+        for (int scan = 0; scan < 6 + _i; scan++)
+                step(0, 0);
+        for (unsigned scan = 0; scan < 3; scan++)
+                ck_assert_int_ne(step(100, 0).trip, VERDICT_TRIP);
+        step(100, 0);
+        step(100, 0);
+        assert_near(step(100, 0).value, 100, 1e-9);
+}
