@@ -36,7 +36,9 @@ static double mismatch_s(const struct config *config) {
 }
 
 /* How much longer than otherwise a lasting defect can keep a path closed. */
-static double lasting_adds_s(enum defect defect, const struct config *config, double scan_s) {
+static double lasting_adds_s(const struct planted_defect *planted, const struct config *config,
+                             double scan_s) {
+        enum defect defect = planted->defect;
         const struct board_settings *board = &config->board;
         double stale_s = delay_s_of(config, "measurement_stale");
 
@@ -45,7 +47,15 @@ static double lasting_adds_s(enum defect defect, const struct config *config, do
                 return 3 + 2 * scan_s + stale_s;
         if (cuts_i2c(defect) && !has_contactors(board))
                 return fmax(board->protector.host_watchdog_s + 0.5, stale_s + scan_s);
+        if (is_on_probe(config, planted))
+                return sensor_list_probes(board->sensors) + 1 + stale_s + scan_s;
         switch (defect) {
+        case DEFECT_CURRENT_SENSOR_STUCK:
+        case DEFECT_SECOND_SENSOR_STUCK:
+                return 1.5 + 2 * scan_s;
+        case DEFECT_MONITOR_FROZEN:
+                return stale_s + 2 * scan_s;
+        case DEFECT_MONITOR_RESET:
         case DEFECT_SPI_CORRUPT:
         case DEFECT_I2C_CORRUPT:
         case DEFECT_PROTECTOR_MISSES_COMMAND:
@@ -66,6 +76,8 @@ static double lasting_adds_s(enum defect defect, const struct config *config, do
         case DEFECT_PWM_DEAD:
         case DEFECT_BALANCER_OPEN:
         case DEFECT_BLEEDER_SHORT:
+        case DEFECT_HEATER_OPEN:
+        case DEFECT_ALARM_INPUT:
         case DEFECT_PROTECTOR_OVERHEAT:
         case DEFECT_INTERLOCK_OPEN:
         case DEFECT_PRECHARGE_OPEN:
@@ -98,11 +110,14 @@ static void find_times(struct bounds *bounds, const struct trial *trial) {
         bounds->scan_s = config->scan_interval_ms / 1000.0;
         bounds->reaction_s = 2 * bounds->scan_s + 0.5 + (is_bq769x0(board) ? 2 : 0);
 
+        if (sensor_list_probes(board->sensors) > 0)
+                bounds->probe_lag_s = sensor_list_probes(board->sensors) + 0.8 + 2 * bounds->scan_s;
+
         double scan_s = blocked_s > 0 ? fmax(bounds->scan_s, blocked_s + 0.2) : bounds->scan_s;
         bounds->allowance_s = bounds->reaction_s + 2 * (scan_s - bounds->scan_s) + blocked_s;
         for (const struct planted_defect *planted = trial->defects;
              planted < trial->defects + trial->defect_count; planted++) {
-                double adds_s = lasting_adds_s(planted->defect, config, scan_s);
+                double adds_s = lasting_adds_s(planted, config, scan_s);
 
                 /* One that flickers either adds up to its own trip, or leaves the limit in sight. */
                 if (planted->period_s > 0 && adds_s > 0)
@@ -114,12 +129,25 @@ static void find_times(struct bounds *bounds, const struct trial *trial) {
                 bounds->allowance_s += 3 + 2 * bounds->scan_s;
 }
 
+static double averaging_s(const struct board_settings *board) {
+        if (!board->current_sensor.present)
+                return 0;
+        return seconds_from_us(adc_capabilities(&board->current_sensor.adc).averaging_us);
+}
+
 static double refresh_s(const struct board_settings *board, enum limit_kind kind) {
         if (is_bq769x0(board))
                 return kind == KIND_TEMPERATURE ? 2 : 0.5;
         if (board->protector.present)
                 return kind == KIND_VOLTAGE ? 0.1 : 0.25 * (1 + (kind == KIND_CURRENT));
-        return 0.1;
+        return kind == KIND_CURRENT ? fmax(2 * averaging_s(board), 0.1) : 0.1;
+}
+
+/* A shunt monitor's mean spans no whole number of periods if its clock is off. */
+static double ripple_left(const struct board_settings *board) {
+        if (averaging_s(board) == 0)
+                return 0;
+        return averaging_s(board) > 0.1 ? 0.035 : 0.013;
 }
 
 static double cell_error_v(const struct trial *trial, const struct bounds *bounds) {
@@ -144,16 +172,21 @@ static void find_tolerances(struct bounds *bounds, const struct trial *trial) {
 
         bounds->current_range_a = config->board.protector.current_range_a;
         if (sensor->present)
-                bounds->current_range_a = 1000 * sensor->zero_v / sensor->slope_mv;
-        bounds->current_error_a = fabs(plant->current_offset_a) +
-                                  bounds->current_range_a * (calibrated || !sensor->present ? 0.002 : 0.025);
+                bounds->current_range_a = -analog_sensor_range(sensor).lowest;
+        bounds->current_error_a =
+                fabs(plant->current_offset_a) +
+                bounds->current_range_a * (calibrated || sensor->zero_v == 0 ? 0.002 : 0.025);
         bounds->averages_ripple = !sensor->present || config->scan_interval_ms >= 100;
+        bounds->ripple_left = bounds->averages_ripple ? ripple_left(&config->board) : 1;
+        bounds->blind_blur_s = 0.3 + refresh_s(&config->board, KIND_TEMPERATURE);
         bounds->leak_a = settings_named(config, "charge_switch_stuck")->trip;
         for (enum limit limit = 0; limit < LIMIT_COUNT; limit++) {
                 enum limit_kind kind = limit_facts[limit].kind;
                 double trip = settings_named(config, limit_facts[limit].name)->trip;
 
                 bounds->refresh_s[limit] = refresh_s(&config->board, kind);
+                if (kind == KIND_TEMPERATURE)
+                        bounds->refresh_s[limit] += bounds->probe_lag_s;
                 if (kind == KIND_VOLTAGE)
                         bounds->margin[limit] = cell_error_v(trial, bounds);
                 else if (kind == KIND_CURRENT)

@@ -8,6 +8,7 @@
 
 struct planted_defect {
         enum defect defect;
+        unsigned number; /* of the cell, sensor, module or input that has it */
         double from_s, until_s;
         double period_s, duty; /* the period is 0 unless it flickers */
 };
@@ -62,6 +63,8 @@ void trial_done(struct trial *trial);
         X(WELD_UNREPORTED,     "weld unreported")                           \
         X(OVERBLEEDING,        "overbleeding")                              \
         X(BALANCER_OVERRUN,    "balancer overrun")                          \
+        X(HEATER_OVERRUN,      "heater overrun")                            \
+        X(ALARM_IGNORED,       "alarm input ignored")                       \
         X(FALSE_LIMIT,         "defect taken for a limit")                  \
         X(NEEDLESS_OUTAGE,     "needless outage")                           \
         X(UNEARNED_LATCH,      "unearned latch")                            \

@@ -184,10 +184,16 @@ static void add_excursion(const struct plan *plan, double from_s) {
 }
 
 /* docs/safety.md lists these among the things that bmsd cannot see. */
-static bool is_undetectable(const struct sim_action *action, const struct config *config) {
+static bool is_undetectable(const struct sim_action *action, const struct trial *trial) {
+        const struct config *config = &trial->rig->config;
         struct frontend_capabilities capabilities =
                 frontend_capabilities(&config->board.frontend, config->pack.cells);
 
+        if (action->defect == DEFECT_CURRENT_SENSOR_STUCK)
+                return !config->board.second_current_sensor.present ||
+                       trial_has(trial, DEFECT_SECOND_SENSOR_STUCK);
+        if (action->defect == DEFECT_SECOND_SENSOR_STUCK)
+                return trial_has(trial, DEFECT_CURRENT_SENSOR_STUCK);
         if (action->defect == DEFECT_ADC_DRIFT)
                 return !config->board.protector.present;
         if (action->defect == DEFECT_FRONTEND_OFFSET)
@@ -198,6 +204,18 @@ static bool is_undetectable(const struct sim_action *action, const struct config
                capabilities.lowest_cell_v > 0;
 }
 
+static unsigned target_count(enum defect defect, const struct config *config) {
+        switch (defect_target(defect)) {
+        case TARGET_MODULE:
+        case TARGET_INPUT:
+                return 3;
+        case TARGET_PROBE:
+                return board_sensor_count(&config->board, config->pack.cells);
+        default:
+                return config->pack.cells;
+        }
+}
+
 static struct sim_action any_defect(const struct plan *plan) {
         const struct config *config = plan->config;
         struct sim_action action = { .kind = SIM_INJECT };
@@ -205,11 +223,9 @@ static struct sim_action any_defect(const struct plan *plan) {
         for (;;) {
                 action.defect = sometimes(plan, 4) ? DEFECT_SHORT_CIRCUIT
                                                    : random_below(plan->random, DEFECT_FAILURE_COUNT);
-                action.number = 1 + random_below(plan->random, defect_target(action.defect) == TARGET_MODULE
-                                                                       ? 3
-                                                                       : config->pack.cells);
+                action.number = 1 + random_below(plan->random, target_count(action.defect, config));
                 if (!sim_action_problem(&action, &config->board, config->pack.cells) &&
-                    !is_undetectable(&action, config))
+                    !is_undetectable(&action, plan->trial))
                         return action;
         }
 }
@@ -226,8 +242,8 @@ static void add_defect(const struct plan *plan) {
         else if (sometimes(plan, 25))
                 make_pulse(plan, between(plan, 1, 5), &action);
         trial->defects[trial->defect_count++] =
-                (struct planted_defect){ action.defect, from_s, until_s, action.period_s,
-                                         action.duty_pct / 100 };
+                (struct planted_defect){ action.defect, action.number,   from_s,
+                                         until_s,       action.period_s, action.duty_pct / 100 };
         add(plan, from_s, action);
         action.kind = SIM_REPAIR;
         action.period_s = 0;

@@ -48,6 +48,8 @@ static void judge_sustained_excess(struct judge *judge, enum limit limit) {
         if (limit_facts[limit].kind == KIND_TEMPERATURE && judge->config->board.frontend.present &&
             judge->config->board.protector.thermistors)
                 bound_s += 1;
+        if (limit_facts[limit].kind == KIND_TEMPERATURE)
+                bound_s += judge->bounds.probe_lag_s;
         /* Beyond its sensor's range, a current may be taken for a lost reading. */
         if (limit_facts[limit].kind == KIND_CURRENT &&
             judge->truth.crest_a[limit_facts[limit].path] > 0.9 * judge->bounds.current_range_a)
@@ -102,7 +104,7 @@ static void judge_blindness(struct judge *judge) {
         struct harms *harms = &judge->harms;
         bool was_blind = harms->blind.running;
 
-        if (judge->trial->defect_count != 1 || !defect_blinds(planted->defect))
+        if (judge->trial->defect_count != 1 || !defect_blinds(judge, planted))
                 return;
         if (judge->truth.open_paths == OPENS_BOTH || !judge->daemon_runs) {
                 harms->blind.count = 0;
@@ -113,7 +115,7 @@ static void judge_blindness(struct judge *judge) {
         spells_note(&harms->blind, truth_has_defect(judge, planted), judge->truth.now_s);
         if ((was_blind || harms->blind.running) &&
             has_added_up(judge, &harms->blind, delay_s_of(judge->config, "measurement_stale"),
-                         0.3 + judge->bounds.refresh_s[LIMIT_CHARGE_HEAT]))
+                         judge->bounds.blind_blur_s))
                 harms->blind_open_by_s =
                         fmin(harms->blind_open_by_s, judge->truth.now_s + judge->bounds.reaction_s);
         if (judge->truth.now_s > harms->blind_open_by_s)
@@ -168,7 +170,8 @@ static void judge_abuse(struct judge *judge, enum limit limit) {
 
         *abused_s = all_is_sound(judge) && is_abused(judge, limit) ? *abused_s + TICK_S : 0;
         /* A cell's voltage must first hold still for a second, to be told from a loose wire. */
-        if (*abused_s > ABUSE_DELAY_S + 1 + judge->bounds.scan_s + judge->bounds.reaction_s)
+        double settling_s = limit_facts[limit].kind == KIND_TEMPERATURE ? 1 + judge->bounds.probe_lag_s : 1;
+        if (*abused_s > ABUSE_DELAY_S + settling_s + judge->bounds.scan_s + judge->bounds.reaction_s)
                 judge_sentence(judge, limit == LIMIT_OVERVOLTAGE ? OPENS_CHARGE : OPENS_BOTH,
                                HAZARD_ABUSED_CELL);
 }

@@ -62,8 +62,8 @@ static void judge_stopped(struct host *host) {
         bool chip_precharges = judge->config->board.on_stop == STOP_HOLD &&
                                !judge->config->board.lines[LINE_PRECHARGE_COIL].present;
         if ((plant->precharge_on && !chip_precharges) || plant->balancer_running ||
-            rig_bleeding_count(host->rig) > 0)
-                judge_convict(judge, HAZARD_LEFT_ON, "the precharge or a balancer is on");
+            plant->accessories.heater_on || rig_bleeding_count(host->rig) > 0)
+                judge_convict(judge, HAZARD_LEFT_ON, "the precharge, a balancer or the heater is on");
 }
 
 static void spoil_storage(struct host *host) {

@@ -114,6 +114,7 @@ void judge_tick(struct rig *rig, void *context) {
         note_confusion(judge);
         note_obedience(judge);
         harms_tick(judge);
+        accessories_tick(judge);
         outages_tick(judge);
         readings_tick(judge);
         for (enum path path = 0; path < PATH_COUNT; path++) {

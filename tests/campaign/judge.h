@@ -43,10 +43,13 @@ struct bounds {
         double reaction_s;             /* from a cause to the open switch, with sound hardware */
         double allowance_s;            /* the same with the trial's defects */
         double refresh_s[LIMIT_COUNT]; /* the age of a chip's reading, at most */
+        double blind_blur_s;           /* by how much a loss of readings may seem longer or shorter */
         double margin[LIMIT_COUNT];    /* what a reading may be off by */
         double current_error_a, leak_a;
         double current_range_a;
         bool averages_ripple;
+        double ripple_left; /* as a share of its amplitude */
+        double probe_lag_s; /* the age of a sound probe's reading, at most; 0 without probes */
         double ruin_v, overcharge_v;
         struct frontend_capabilities capabilities;
 };
@@ -64,6 +67,7 @@ struct harms {
         double overbled_s[MAX_CELLS], overrun_s;
         double welded_s[PATH_COUNT];
         double diode_s;
+        double overheated_s, alarmed_s[MAX_DEFECTS];
 };
 
 /* outages.c */
@@ -137,7 +141,15 @@ void truth_observe(struct judge *judge);
 bool truth_is_confusable(const struct judge *judge);
 bool truth_is_cut_off(const struct judge *judge);
 bool truth_has_defect(const struct judge *judge, const struct planted_defect *planted);
-bool defect_blinds(enum defect defect);
+/* Whether it takes a reading that protection needs away at once. */
+bool defect_blinds(const struct judge *judge, const struct planted_defect *planted);
+
+/* accessories.c */
+void accessories_tick(struct judge *judge);
+bool is_on_probe(const struct config *config, const struct planted_defect *planted);
+/* The paths that may be switched off for it, if it is one of a probe, a heater or an input; otherwise both.
+ */
+unsigned accessory_defect_opens(const struct judge *judge, const struct planted_defect *planted);
 
 void harms_tick(struct judge *judge);
 /* A new daemon starts its delays afresh. */

@@ -55,6 +55,8 @@ static bool has_earned(const struct judge *judge, enum fault fault) {
                 return judge->outages.shorted;
         if (is_named(fault, "protector_failed"))
                 return trial_has(judge->trial, DEFECT_PROTECTOR_FAILED);
+        if (is_named(fault, "input_latched"))
+                return trial_has(judge->trial, DEFECT_ALARM_INPUT);
         if (is_named(fault, "recovery_failed"))
                 return judge->outages.deep;
         if (is_named(fault, "latches_unreadable"))

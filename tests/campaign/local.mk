@@ -4,6 +4,7 @@ TESTS += %D%/campaign
 tests_campaign_campaign_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_campaign_campaign_LDADD = $(TEST_LDADD)
 tests_campaign_campaign_SOURCES = \
+	%D%/accessories.c \
 	%D%/bounds.c \
 	%D%/campaign.h \
 	%D%/generate.c \

@@ -155,7 +155,8 @@ static void watch_lookalikes(struct judge *judge, const struct planted_defect *p
         if (defect == DEFECT_CURRENT_SENSOR_DEAD &&
             judge->truth.now_s < outages->cells_moved_at_s + 2 * judge->bounds.scan_s + 0.5)
                 outages->misread = true;
-        if (defect_blinds(defect) && truth->crest_a[PATH_DISCHARGE] > 0.75 * judge->bounds.current_range_a)
+        if (defect_blinds(judge, planted) &&
+            truth->crest_a[PATH_DISCHARGE] > 0.75 * judge->bounds.current_range_a)
                 outages->shorted = true;
 }
 
@@ -182,12 +183,12 @@ static void watch_defect(struct judge *judge, unsigned index) {
         if (judge->outages.excused == OPENS_BOTH)
                 return;
 
-        bool may_pass = defect_blinds(planted->defect) && judge->trial->defect_count == 1 &&
+        bool may_pass = defect_blinds(judge, planted) && judge->trial->defect_count == 1 &&
                         !fools_protector(judge, planted->defect) &&
                         judge->truth.now_s > judge->started_at_s + START_UP_S + 2 * judge->bounds.scan_s;
-        if (!may_pass || could_add_up(judge, spells, shortest_patience_s(judge->config),
-                                      0.3 + judge->bounds.refresh_s[LIMIT_CHARGE_HEAT]))
-                excuse(judge, OPENS_BOTH);
+        if (!may_pass ||
+            could_add_up(judge, spells, shortest_patience_s(judge->config), judge->bounds.blind_blur_s))
+                excuse(judge, accessory_defect_opens(judge, planted));
 }
 
 static void watch_charger(struct judge *judge) {
@@ -251,7 +252,7 @@ static bool paths_are_tied(const struct judge *judge) {
 }
 
 static double closing_time_s(const struct judge *judge) {
-        return START_UP_S + 3 * judge->bounds.scan_s +
+        return START_UP_S + 3 * judge->bounds.scan_s + judge->bounds.probe_lag_s +
                judge->config->pack.switches.precharge.timeout_ms / 1000.0;
 }
 

@@ -250,6 +250,26 @@ static void vary_switches(struct draft *draft, struct trial *trial) {
                 set_text(group, "host_supply", chance(random, 50) ? "load" : "load-or-charger");
 }
 
+/* The heater comes first in its list. These levels have it run at the temperatures of a trial. */
+static void vary_accessories(struct draft *draft) {
+        static const char *const actions[] = { "warn", "stop-charge", "stop-discharge", "stop-both",
+                                               "latch" };
+        config_setting_t *heater = config_lookup(&draft->tree, "outputs.[0]");
+        config_setting_t *input = config_lookup(&draft->tree, "inputs.[1]");
+        uint64_t *random = draft->random;
+
+        if (input)
+                set_text(input, "action", actions[random_below(random, COUNT_OF(actions))]);
+        if (!heater)
+                return;
+
+        double on_c = random_between(random, 5, 30);
+        set_real(heater, "on_c", on_c);
+        set_real(heater, "off_c", on_c + random_between(random, 0.5, 4));
+        set_real(heater, "min_on_s", any_size(random, 0.1, 600));
+        set_real(heater, "min_off_s", any_size(random, 0.1, 30));
+}
+
 static char *text_of(struct draft *draft) {
         char *text = NULL;
         size_t size = 0;
@@ -317,6 +337,7 @@ static bool try_draft(struct trial *trial, unsigned board, uint64_t *random) {
         if (draft.example->board.protector.present)
                 vary_protector(&draft);
         vary_switches(&draft, trial);
+        vary_accessories(&draft);
 
         free(trial->config_text);
         trial->config_text = text_of(&draft);

@@ -31,8 +31,10 @@ double spells_total_s(const struct spells *spells, double now_s, double window_s
         return total_s;
 }
 
-bool defect_blinds(enum defect defect) {
-        switch (defect) {
+bool defect_blinds(const struct judge *judge, const struct planted_defect *planted) {
+        if (is_on_probe(judge->config, planted))
+                return false;
+        switch (planted->defect) {
         case DEFECT_SPI_DEAD:
         case DEFECT_SPI_ZEROS:
         case DEFECT_SPI_VANISHED:
@@ -42,6 +44,7 @@ bool defect_blinds(enum defect defect) {
         case DEFECT_THERMISTOR_OPEN:
         case DEFECT_THERMISTOR_SHORT:
         case DEFECT_CURRENT_SENSOR_DEAD:
+        case DEFECT_SECOND_SENSOR_DEAD:
                 return true;
         default:
                 return false;
@@ -131,6 +134,8 @@ static void observe_temperatures(struct truth *truth, const struct plant *plant)
         for (unsigned i = 0; i < plant->sensors; i++) {
                 double sensor_c = plant_sensor_c(plant, i);
 
+                if (plant->role[i] != ROLE_CELL)
+                        continue;
                 cold_c = sensor_c < cold_c ? sensor_c : cold_c;
                 hot_c = sensor_c > hot_c ? sensor_c : hot_c;
         }
@@ -169,8 +174,8 @@ void truth_observe(struct judge *judge) {
                 double flow_a = fmax(path == PATH_CHARGE ? plant->current_a : -plant->current_a, 0);
 
                 truth->flow_a[path] = truth->value[limit] = flow_a;
-                truth->worst[limit] = judge->bounds.averages_ripple ? flow_a : flow_a * (1 + depth);
-                truth->mildest[limit] = judge->bounds.averages_ripple ? flow_a : flow_a * (1 - depth);
+                truth->worst[limit] = flow_a * (1 + depth * judge->bounds.ripple_left);
+                truth->mildest[limit] = flow_a * (1 - depth * judge->bounds.ripple_left);
                 truth->crest_a[path] = flow_a * (1 + depth);
                 truth->driven[path] =
                         flow_a > 0 && plant_conducts(plant, path) && can_be_stopped(judge, path);
