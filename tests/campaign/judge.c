@@ -67,7 +67,7 @@ static void judge_opening(struct judge *judge, enum path path) {
         const struct load_habits *habits = &plant->load.habits;
         bool closed = plant_conducts(plant, path), opened = judge->was_closed[path] && !closed;
         double broken_a = judge->previous_flow_a[path];
-        bool planned = judge->stopping || judge->banned[path];
+        bool planned = judge->stopping || (judge->banned[path] && judge->daemon_runs);
         bool would_stop = judge->obedient_s > STOP_TIMEOUT_S + 2 * judge->bounds.scan_s &&
                           habits->ripple_pct == 0 && judge->bounds.scan_s <= 1;
 
