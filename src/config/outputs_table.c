@@ -7,6 +7,7 @@
 
 #define DEFAULT_DELAY_S 5
 #define DEFAULT_LEAST_TIME_S 30
+#define DEFAULT_HEATER_CRATE 0.05
 /* By default the heater stops at the voltage of a cell with this much left, whatever the estimate says. */
 #define HEATER_FLOOR_PCT 8
 #define EVERY_RULE_TAKES "name gpio safe_state delay_s min_on_s min_off_s"
@@ -35,10 +36,11 @@ const struct setting output_table[] = {
         OUTPUT_REAL("max_c", heater.max_c, 5, 50),
         WHOLE("max_on_s", struct output_entry, settings.heater.max_on_s, 10, DAY_S, 0),
         WHOLE("warming_s", struct output_entry, settings.heater.warming_s, 10, DAY_S, 0),
+        OUTPUT_REAL("current_a", heater.current_a, 0.01, 500),
         BOOL("fed_by_pack", struct output_entry, settings.heater.fed_by_pack, 0),
+        BOOL("fed_by_charger", struct output_entry, settings.heater.fed_by_charger, 0),
         OUTPUT_REAL("min_soc_pct", heater.min_soc_pct, 0, 90),
         OUTPUT_REAL("min_cell_v", heater.min_cell_v, 1.2, 4.2),
-        OUTPUT_REAL("charger_current_a", heater.charger_current_a, 0, 500),
         END,
 };
 
@@ -46,7 +48,7 @@ static const struct rule_facts {
         struct chip_keys keys;
         bool turns_on_higher; /* than it turns off */
 } rules[RULE_COUNT] = {
-        [RULE_HEATER]  = { { "on_c off_c", "max_c max_on_s warming_s fed_by_pack min_soc_pct min_cell_v charger_current_a" }, false },
+        [RULE_HEATER]  = { { "on_c off_c", "max_c max_on_s warming_s current_a fed_by_pack fed_by_charger min_soc_pct min_cell_v" }, false },
         [RULE_FAN]     = { { "on_c off_c", "sensor_role" }, true },
         [RULE_ALARM]   = { { "", "on_warnings" }, true },
         [RULE_CHARGER] = { { "", "on_pct off_pct on_v off_v" }, false },
@@ -69,6 +71,7 @@ void outputs_set_defaults(struct board_settings *board) {
                 .heater = { .max_c = 35,
                             .max_on_s = 4 * 3600,
                             .warming_s = 1800,
+                            .current_a = NAN,
                             .fed_by_pack = true,
                             .min_soc_pct = 20,
                             .min_cell_v = NAN },
@@ -84,6 +87,7 @@ static void derive_defaults(struct output_settings *output, const struct pack_se
         config_default_to(&output->delay_s, is_alarm ? 0 : DEFAULT_DELAY_S);
         config_default_to(&output->min_on_s, is_alarm ? DEFAULT_DELAY_S : DEFAULT_LEAST_TIME_S);
         config_default_to(&output->min_off_s, is_alarm ? 0 : DEFAULT_LEAST_TIME_S);
+        config_default_to(&output->heater.current_a, DEFAULT_HEATER_CRATE * pack->capacity_ah);
         config_default_to(&output->heater.min_cell_v,
                           fmax(cell_model_ocv_v(&pack->cell_model, HEATER_FLOOR_PCT),
                                pack->protection.faults[FAULT_CELL_UNDERVOLTAGE].release));
@@ -120,10 +124,16 @@ static void check_heater(const struct subject *subject) {
         if (output->temperature_c.off >= output->heater.max_c)
                 reader_error(subject->reader, path, "%s: off_c = %g must be below max_c = %g", path,
                              output->temperature_c.off, output->heater.max_c);
-        if (output->heater.charger_current_a >= faults[FAULT_CHARGE_OVERCURRENT].trip)
+        if (output->heater.fed_by_pack &&
+            output->heater.current_a >= subject->config->pack.limits.current_a[PATH_DISCHARGE])
                 reader_error(subject->reader, path,
-                             "%s: charger_current_a = %g is more than the pack itself may take", path,
-                             output->heater.charger_current_a);
+                             "%s: current_a = %g would leave the load nothing of limits.discharge_current_a",
+                             path, output->heater.current_a);
+        if (output->heater.fed_by_charger &&
+            output->heater.current_a >= subject->config->pack.limits.current_a[PATH_CHARGE])
+                reader_error(subject->reader, path,
+                             "%s: current_a = %g is more than limits.charge_current_a lets a charger give",
+                             path, output->heater.current_a);
         if (output->temperature_c.off < faults[FAULT_CHARGE_UNDERTEMPERATURE].release)
                 reader_warning(
                         subject->reader, path,

@@ -87,7 +87,6 @@ static const struct setting board[] = {
         REAL("die_rise_c", struct scenario_board, die_rise_c, 0, 100, 0),
         REAL("resistance_doubling_c", struct scenario_board, resistance_doubling_c, 5, 1000, 0),
         REAL("cooling_s", struct scenario_board, cooling_s, 10, 1e7, 0),
-        REAL("heater_w", struct scenario_board, heater_w, 0, 1e5, 0),
         BOOL("relays_are_wired", struct scenario_board, relays_are_wired, 0),
         END,
 };

@@ -209,6 +209,14 @@ static double learned_surplus_pct(const struct pack *pack) {
                settings->capacity_ah;
 }
 
+static double left_for_loads_a(const struct pack *pack) {
+        const struct pack_settings *settings = &pack->settings;
+        double full_a = fmin(settings->limits.current_a[PATH_DISCHARGE],
+                             limits_highest_current_a(&settings->protection, PATH_DISCHARGE));
+
+        return fmax(full_a - outputs_reserved_current_a(&pack->outputs, &settings->outputs), 0);
+}
+
 static void set_limits(struct pack *pack, const struct step *step) {
         const struct pack_settings *settings = &pack->settings;
         const bool *offered = pack->switching.offered;
@@ -230,7 +238,8 @@ static void set_limits(struct pack *pack, const struct step *step) {
                              restrictions_cap(&pack->restrictions, RESTRICT_CHARGE_CURRENT));
         if (offered[PATH_DISCHARGE])
                 input.ceiling_a[PATH_DISCHARGE] =
-                        restrictions_cap(&pack->restrictions, RESTRICT_DISCHARGE_CURRENT);
+                        fmin(left_for_loads_a(pack),
+                             restrictions_cap(&pack->restrictions, RESTRICT_DISCHARGE_CURRENT));
         for (enum path path = 0; path < PATH_COUNT; path++)
                 input.ceiling_a[path] =
                         fmin(input.ceiling_a[path],
@@ -256,6 +265,7 @@ static void switch_outputs(struct pack *pack, const struct step *step) {
                 .is_starting = pack->state == PACK_STARTING,
                 .offered = { pack->switching.offered[PATH_CHARGE], pack->switching.offered[PATH_DISCHARGE] },
                 .takes_charge = !pack->limits.charge_refused && !pack->limits.at_soc_ceiling,
+                .discharge_trip_a = settings->protection.faults[FAULT_DISCHARGE_OVERCURRENT].trip,
                 .soc_pct = soc_pack_pct(&pack->soc, settings->cells),
                 .rest_current_a = settings->soc.rest_current_a,
                 .elapsed_s = step->elapsed_s,

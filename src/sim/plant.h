@@ -57,6 +57,7 @@ struct plant_accessories {
         bool heater_on, fan_on;
         bool is_cut_off[PATH_COUNT]; /* the charger or the load, by its relay */
         enum heater_supply heater_supply;
+        double heater_a;
 };
 
 struct parallel_bus;

@@ -102,7 +102,7 @@ static double passive_current_a(const struct plant *plant, double emf_v) {
 static double heater_a(const struct plant *plant) {
         if (!plant->accessories.heater_on || plant_has(plant, DEFECT_HEATER_OPEN))
                 return 0;
-        return plant->board.heater_w / fmax(plant->emf_v, 1);
+        return plant->accessories.heater_a;
 }
 
 /* What the heater gets from a charger that cannot reach the cells, or is on the heater's side anyway. */

@@ -7,9 +7,6 @@
 /* Typical of both prismatic and cylindrical cells: 40 mV at 1C. */
 #define RESISTANCE_MOHM_AH 40.0
 
-/* For each cell: about C/20. */
-#define HEATER_W_PER_AH 0.16
-
 void scenario_init(struct scenario *scenario, const struct pack_settings *pack) {
         *scenario = (struct scenario){
                 .seed = 1,
@@ -21,8 +18,7 @@ void scenario_init(struct scenario *scenario, const struct pack_settings *pack) 
                            .precharge_ms = 200,
                            .precharge_ohm = 30,
                            .load_ohm = INFINITY,
-                           .cooling_s = 1200,
-                           .heater_w = HEATER_W_PER_AH * pack->capacity_ah * pack->cells },
+                           .cooling_s = 1200 },
         };
         for (unsigned i = 0; i < pack->cells; i++) {
                 /* From -1 to 1 in no order, so that no two neighbours are alike. */

@@ -108,8 +108,7 @@ struct scenario_board {
         double resistance_doubling_c; /* the cells' resistance doubles with each such step below 25 °C; 0 for
                                          never */
         double cooling_s;             /* the time constant with which the cells follow the air */
-        double heater_w;
-        bool relays_are_wired; /* the outputs for a charger and a load do switch them */
+        bool relays_are_wired;        /* the outputs for a charger and a load do switch them */
 };
 
 struct scenario {

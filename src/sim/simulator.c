@@ -67,7 +67,7 @@ bool simulator_output_is_on(const struct simulator *simulator, unsigned index) {
 static enum heater_supply supply_of(const struct heater_settings *heater) {
         if (heater->fed_by_pack)
                 return HEATER_ON_LOAD;
-        return heater->charger_current_a > 0 ? HEATER_ON_CHARGER : HEATER_SEPARATE;
+        return heater->fed_by_charger ? HEATER_ON_CHARGER : HEATER_SEPARATE;
 }
 
 /* The plant has one of each, whatever the number of outputs. The heater is behind the watchdog relay. */
@@ -82,6 +82,7 @@ static struct plant_accessories accessories_of(const struct simulator *simulator
                 if (output->rule == RULE_HEATER && is_on) {
                         accessories.heater_on = coils_have_power(simulator);
                         accessories.heater_supply = supply_of(&output->heater);
+                        accessories.heater_a = output->heater.current_a;
                 }
                 accessories.fan_on |= output->rule == RULE_FAN && is_on;
                 accessories.is_cut_off[PATH_CHARGE] |= output->rule == RULE_CHARGER && cuts;

@@ -10,6 +10,7 @@ struct output_context {
         bool is_starting;
         bool offered[PATH_COUNT]; /* the path is on, and is not about to be switched off */
         bool takes_charge;        /* the cells' state allows more than 0 A */
+        double discharge_trip_a;
         double soc_pct, rest_current_a;
         double elapsed_s;
 };
@@ -24,6 +25,7 @@ enum output_reason {
         REASON_CHARGE_REFUSED,
         REASON_FAULT,
         REASON_BATTERY_LOW,
+        REASON_NO_ROOM,
         REASON_HOT_SPOT,
         REASON_TIME_LIMIT,
         REASON_NO_EFFECT,

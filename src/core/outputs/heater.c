@@ -8,6 +8,8 @@
 /* A cell rises when the heater stops, and that is no new charge. */
 #define SOC_HYSTERESIS_PCT 5.0
 #define CELL_HYSTERESIS_V 0.05
+/* Of the trip level of the discharge current: above the limit that loads are told. */
+#define MAX_CURRENT_SHARE 0.95
 
 /* Warmth cures these, or they have nothing to do with it. Any other fault stops the heater. */
 #define HARMLESS_FAULTS                                                                                      \
@@ -60,14 +62,23 @@ static void watch_battery(struct heater *heater, const struct heater_settings *s
                 heater->battery_is_low = false;
 }
 
+static bool has_room(const struct heater_settings *settings, const struct output_context *context,
+                     bool is_on) {
+        double total_a = -context->readings->current_a + (is_on ? 0 : settings->current_a);
+
+        return !(total_a > MAX_CURRENT_SHARE * context->discharge_trip_a);
+}
+
 static enum output_reason objection(const struct heater *heater, const struct heater_settings *settings,
-                                    const struct output_context *context) {
+                                    const struct output_context *context, bool is_on) {
         if (context->faults & ~HARMLESS_FAULTS)
                 return REASON_FAULT;
         if (settings->fed_by_pack && heater->battery_is_low)
                 return REASON_BATTERY_LOW;
         if (settings->fed_by_pack && !context->offered[PATH_DISCHARGE])
                 return REASON_DISCHARGING_OFF;
+        if (settings->fed_by_pack && !has_room(settings, context, is_on))
+                return REASON_NO_ROOM;
         if (heater->has_hot_spot)
                 return REASON_HOT_SPOT;
         return heater->rest_left_s > 0 ? heater->rests_for : REASON_NONE;
@@ -92,5 +103,5 @@ enum output_reason heater_step(struct heater *heater, const struct heater_settin
                 heater->charger_fed_pack = true;
         watch_hot_spot(heater, settings, sensors.highest);
         watch_battery(heater, settings, context);
-        return objection(heater, settings, context);
+        return objection(heater, settings, context, is_on);
 }

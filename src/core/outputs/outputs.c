@@ -35,6 +35,7 @@ static const char *const reason_words[REASON_COUNT] = {
         [REASON_CHARGE_REFUSED]  = "the cells may take no charge now",
         [REASON_FAULT]           = "a fault is raised",
         [REASON_BATTERY_LOW]     = "the battery is low",
+        [REASON_NO_ROOM]         = "the load takes all the current",
         [REASON_HOT_SPOT]        = "one of the cells is too warm",
         [REASON_TIME_LIMIT]      = "it has reached its time limit",
         [REASON_NO_EFFECT]       = "it has warmed nothing",
@@ -150,8 +151,27 @@ struct symptom outputs_heater_symptom(const struct outputs *outputs,
 double outputs_charger_current_a(const struct outputs *outputs, const struct outputs_settings *settings) {
         double current_a = 0;
 
-        for (unsigned i = 0; i < settings->count; i++)
-                if (outputs->output[i].is_on && !outputs->output[i].heater.charger_fed_pack)
-                        current_a += settings->output[i].heater.charger_current_a;
+        for (unsigned i = 0; i < settings->count; i++) {
+                const struct output *output = &outputs->output[i];
+                const struct heater_settings *heater = &settings->output[i].heater;
+
+                if (heater->fed_by_charger && output->is_on && !output->heater.charger_fed_pack)
+                        current_a += heater->current_a;
+        }
+        return current_a;
+}
+
+double outputs_reserved_current_a(const struct outputs *outputs, const struct outputs_settings *settings) {
+        double current_a = 0;
+
+        for (unsigned i = 0; i < settings->count; i++) {
+                const struct output *output = &outputs->output[i];
+                const struct heater_settings *heater = &settings->output[i].heater;
+                bool is_waiting = output->reason == REASON_NO_ROOM || output->reason == REASON_LEAST_TIME;
+
+                if (settings->output[i].rule == RULE_HEATER && heater->fed_by_pack &&
+                    (output->is_on || is_waiting))
+                        current_a += heater->current_a;
+        }
         return current_a;
 }

@@ -35,6 +35,9 @@ struct symptom outputs_heater_symptom(const struct outputs *outputs, const struc
 /* What a charger may give the heaters that are on, while none of it can reach the cells. */
 double outputs_charger_current_a(const struct outputs *outputs, const struct outputs_settings *settings);
 
+/* What the loads must leave for the heaters that draw on the pack, or are about to. */
+double outputs_reserved_current_a(const struct outputs *outputs, const struct outputs_settings *settings);
+
 /* Why it is on or off, as the end of a sentence. The text is static. */
 const char *output_reason_words(const struct output *output, const struct output_settings *settings);
 

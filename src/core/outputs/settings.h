@@ -26,9 +26,9 @@ struct output_levels {
 struct heater_settings {
         double max_c; /* of the warmest sensor on a cell */
         unsigned max_on_s, warming_s;
-        bool fed_by_pack;
+        double current_a;
+        bool fed_by_pack, fed_by_charger;
         double min_soc_pct, min_cell_v;
-        double charger_current_a;
 };
 
 struct output_settings {

@@ -71,7 +71,7 @@ TEST_EACH(the_heater_never_runs_the_pack_flat, long_nights) {
         struct rig *rig = load_frozen_rig(100);
 
         settings_of(rig, HEATER)->heater.max_on_s = 24 * HOUR_S;
-        rig->scenario.board.heater_w *= 4;
+        settings_of(rig, HEATER)->heater.current_a = 4 * HEATER_A;
         rig->scenario.board.cooling_s = 600 * row->capacity_share;
         for (unsigned i = 0; i < FEW_CELLS; i++)
                 rig->scenario.cells[i].capacity_ah *= row->capacity_share;
@@ -87,7 +87,7 @@ static struct rig *load_solar_heater_rig(void) {
         struct rig *rig = load_frozen_rig(10);
 
         settings_of(rig, HEATER)->heater.fed_by_pack = false;
-        settings_of(rig, HEATER)->heater.charger_current_a = HEATER_A;
+        settings_of(rig, HEATER)->heater.fed_by_charger = true;
         return rig;
 }
 
@@ -117,6 +117,22 @@ TEST(a_charger_is_offered_nothing_for_the_heater_once_that_reaches_the_cells) {
                 rig_scan(rig);
                 ck_assert_double_le(rig->plant->current_a, 0);
         }
+}
+
+/* Only a tenth lies between this limit and the trip level, and the heater takes more than that. */
+TEST_WITHOUT_AND_WITH(the_heater_and_a_full_load_together_do_not_trip_the_pack, load_obeys) {
+        struct rig *rig = load_frozen_rig(80);
+
+        rig->config.pack.limits.current_a[PATH_DISCHARGE] = 225;
+        rig->config.scan_interval_ms = 250;
+        settings_of(rig, HEATER)->heater.current_a = 40;
+        settings_of(rig, HEATER)->heater.min_cell_v = 2.6;
+        (load_obeys ? rig_set_obedient_current : rig_set_current)(start_rig(rig), -225);
+        rig_run(rig, 100);
+        ck_assert_uint_eq(rig->ever_raised, COLD_ONLY);
+        assert_near(rig->plant->current_a, -225, 1);
+        ck_assert_str_eq(reason_of(rig, HEATER),
+                         load_obeys ? "the pack is cold" : "the load takes all the current");
 }
 
 TEST(a_heater_that_warms_nothing_rests_and_draws_a_warning_until_the_pack_is_warm) {

@@ -18,7 +18,6 @@ enum output_index {
 static inline struct rig *load_outputs_rig(double soc_pct, double temperature_c) {
         struct rig *rig = load_rig(HEATER_BOARD);
 
-        rig->scenario.board.heater_w *= (double) FEW_CELLS / rig->config.pack.cells;
         rig->config.pack.cells = FEW_CELLS;
         rig->config.scan_interval_ms = 1000;
         rig_set_soc(rig, soc_pct);
