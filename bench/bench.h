@@ -38,6 +38,9 @@ int64_t count_take_command_us(void);
 void punctual_install(struct simulator *simulator, const struct config *config, bool alerts);
 void punctual_report(void);
 
+/* Reads each probe from DIRECTORY/SERIAL/w1_slave, as on hardware. */
+void probes_install(struct simulator *simulator, const char *directory);
+
 /* Every sync of a file takes this much longer, until the given monotonic time. */
 void disk_stall(int64_t from_us, int64_t until_us, int64_t stall_us);
 /* Holds simulated time at each commit until it is made, or a fast run would merge them and write less. */

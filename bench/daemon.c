@@ -1,4 +1,4 @@
-/* Usage: daemon count|commits|punctual|alerts STALL_MS BMSD_OPTION... */
+/* Usage: daemon count|commits|punctual|alerts|probes STALL_MS BMSD_OPTION... */
 #include <malloc.h>
 #include <math.h>
 #include <stdio.h>
@@ -34,7 +34,7 @@ static int measure(const char *mode, int64_t stall_us, const struct options *opt
                    const struct config *config) {
         CLEANUP(diagnostics_done) struct diagnostics diagnostics = { 0 };
         static struct scenario scenario;
-        bool in_real_time = strcmp(mode, "punctual") == 0 || strcmp(mode, "alerts") == 0;
+        bool in_real_time = strcmp(mode, "count") != 0 && strcmp(mode, "commits") != 0;
 
         if (!options->scenario)
                 scenario_init(&scenario, &config->pack);
@@ -49,6 +49,8 @@ static int measure(const char *mode, int64_t stall_us, const struct options *opt
         if (!simulator)
                 return EXIT_FAILURE;
         count_install(simulator);
+        if (strcmp(mode, "probes") == 0)
+                probes_install(simulator, options->state_dir);
         if (in_real_time)
                 punctual_install(simulator, config, strcmp(mode, "alerts") == 0);
         if (strcmp(mode, "commits") == 0)
@@ -75,9 +77,9 @@ int main(int argc, char **argv) {
 
         if (isnan(stall_ms) || options_parse(argc - 2, argv + 2, &options) >= 0 ||
             !isfinite(options.duration_s))
-                return usage_error(
-                        "expected count, commits, punctual or alerts, a stall in ms, and bmsd's options "
-                        "with --duration");
+                return usage_error("expected count, commits, punctual, alerts or probes, a stall in ms, and "
+                                   "bmsd's options "
+                                   "with --duration");
         mallopt(M_ARENA_MAX, 1);
         if (config_load(options.config, NULL, &config, &diagnostics) < 0) {
                 log_error("%s", diagnostics.text);
