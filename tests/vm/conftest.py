@@ -12,6 +12,7 @@ CONFIG = "/etc/bmsd/bmsd.conf"
 HISTORY = "/var/lib/bmsd/history.db"
 INSTALL = "dpkg --install /opt/test/bmsd_*.deb"
 PACK = "org.bmsd /org/bmsd/pack org.bmsd.Pack1"
+W1_MASTER = "/sys/bus/w1/devices/w1_bus_master1"
 LEFT_OUT = {
     "ltc6811-chain.conf": "isoSPI falls idle after 4.3 ms, and an emulated processor stalls for longer",
     "ltc6813-chain.conf": "the same",
@@ -54,6 +55,9 @@ class Guest(Machine):
         self.write("/opt/test/board.conf", config)
         self.write("/opt/test/scenario.conf", scenario)
         self.connect_board()
+        for serial in re.findall(r'serial = "(.+?)"', config):
+            self.run(f"echo -1 >{W1_MASTER}/w1_master_search")
+            self.run(f"until [ -e {W1_MASTER}/{serial}/w1_slave ]; do sleep 0.2; done")
 
     def connect_board(self):
         self.board("load /opt/test/board.conf /opt/test/scenario.conf")

@@ -24,6 +24,8 @@ MODULES = [
     "ext4",
     "spidev",
     "i2c-dev",
+    "wire",
+    "w1_therm",
     "vcan",
     "can-raw",
 ]

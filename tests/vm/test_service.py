@@ -1,15 +1,17 @@
 """The installed service on the virtual board, used and abused."""
 
 import pytest
-from conftest import EXAMPLES, PACK
+from conftest import EXAMPLES, PACK, W1_MASTER
 from machine import eventually
 
 ONE_CELL_AHEAD = "pack: { soc_pct = 98; }; cells = ({ cell = 5; soc_pct = 99.9; });\n"
 CONTACTORS = "examples/max14921-bq76952-contactors.conf"
 FULL_BRIDGE = "examples/active-full-bridge.conf"
+HEATED = "examples/ina228-heater.conf"
 SECOND_CLOCK = ("enable_gpio:", 'inverted_pwm: { device = "20c000.pwm"; channel = 1; }; enable_gpio:')
 UNEVEN_CELLS = "pack: { soc_pct = 60; }; cells = ({ cell = 2; soc_pct = 85; });\n"
 BALANCER_LINE, DISCHARGE_COIL_LINE, HEARTBEAT_LINE = 16, 24, 26
+HEATER_LINE, SIREN_LINE = 16, 20
 # These emulators have the error of an uncalibrated part.
 TOLERANCE_V = {
     "examples/bq76920-only.conf": 0.015,
@@ -176,6 +178,37 @@ def test_the_active_balancer_runs_on_pwm_and_is_off_after_sigkill(guest):
     board = guest.board()
     assert [(channel["enabled"], channel["duty_ns"]) for channel in board["pwm"]] == [(False, 0)] * 2
     assert not board["lines"][BALANCER_LINE]["high"] and "balancer_lost" not in guest.journal()
+
+
+def test_a_frozen_packs_heater_runs_by_the_kernels_probes_and_is_off_after_sigkill(guest):
+    def heater_and_siren():
+        lines = guest.board()["lines"]
+        return lines[HEATER_LINE]["high"], lines[SIREN_LINE]["high"]
+
+    edits = [("off_c = 10;", "off_c = 10; min_off_s = 1;"), ('"Siren";', '"Siren"; safe_state = "on";')]
+    guest.wire(HEATED, "pack: { soc_pct = 70; temperature_c = -10; };\n", edits)
+    drop_in(guest, "RestartSec=1h")
+    guest.run("systemctl start bmsd")
+    eventually(lambda: heater_and_siren() == (True, False), "the heater on, and the siren off")
+    assert guest.get("Temperatures") == pytest.approx([-10] * 4, abs=1.5)
+
+    guest.run(f"kill -KILL {guest.unit('MainPID')}")
+    eventually(lambda: guest.unit("SubState") == "auto-restart", "ExecStopPost to end")
+    assert heater_and_siren() == (False, True)
+
+
+def test_a_probe_that_the_kernel_drops_switches_the_pack_off_until_it_is_back(guest):
+    serial = "28-000000000001"
+    guest.wire(HEATED)
+    guest.start()
+    guest.board("inject thermistor-open:3")
+    guest.run(f"echo {serial} >{W1_MASTER}/w1_master_remove")
+    guest.await_paths(False, False)
+    assert guest.get("Faults") == ["measurement_stale"]
+    eventually(lambda: f"{serial}: the kernel has found no such probe" in guest.journal(), "the cause")
+    guest.board("repair thermistor-open:3")
+    guest.run(f"echo -1 >{W1_MASTER}/w1_master_search")
+    guest.await_paths(True, True)
 
 
 def test_two_channels_that_share_a_period_change_frequency(guest):

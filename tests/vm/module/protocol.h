@@ -17,7 +17,11 @@ enum board_operation {
         BOARD_LINE_SET,
         BOARD_LINE_GET,
         BOARD_PWM_APPLY,
-        BOARD_PWM_FREE
+        BOARD_PWM_FREE,
+        BOARD_W1_RESET,
+        BOARD_W1_WRITE,
+        BOARD_W1_READ,
+        BOARD_W1_SEARCH
 };
 
 struct board_pwm {
@@ -27,7 +31,7 @@ struct board_pwm {
 
 struct board_request {
         __u32 operation;
-        __s32 result; /* a line's level, 0, or a negative errno */
+        __s32 result; /* a line's level, a 1-Wire byte or presence, 0, or a negative errno */
         __u32 bus;
         __u32 unit; /* chip select, address, line or channel */
         __u32 mode, speed_hz;

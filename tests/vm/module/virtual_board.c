@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0
-/* SPI, I2C, GPIO and PWM controllers whose far side is a process. Only for a test guest: it cannot be
+/* SPI, I2C, GPIO, PWM and 1-Wire controllers whose far side is a process. Only for a test guest: it cannot be
  * unloaded. */
 #include <linux/gpio/driver.h>
 #include <linux/i2c.h>
@@ -10,6 +10,7 @@
 #include <linux/poll.h>
 #include <linux/pwm.h>
 #include <linux/spi/spi.h>
+#include <linux/w1.h>
 
 #include "protocol.h"
 
@@ -355,6 +356,52 @@ static int add_pwm(struct pwm_chip *chip, const char *name) {
         return pwmchip_add(chip);
 }
 
+/* 1-Wire, byte by byte. The server lists the probes, in place of a search bit by bit. */
+
+static u8 w1_reset(void *unused) {
+        struct board_request request = { .operation = BOARD_W1_RESET };
+
+        return ask(&request) != 1;
+}
+
+static void w1_write(void *unused, u8 byte) {
+        struct board_request request = { .operation = BOARD_W1_WRITE, .tx = { byte } };
+
+        ask(&request);
+}
+
+static u8 w1_read(void *unused) {
+        struct board_request request = { .operation = BOARD_W1_READ };
+        int r = ask(&request);
+
+        return r < 0 ? 0xFF : r;
+}
+
+/* Only a probe without a supply wire would pull such a slot low. */
+static u8 w1_touch(void *unused, u8 bit) {
+        return bit;
+}
+
+static void w1_list(void *unused, struct w1_master *master, u8 type, w1_slave_found_callback found) {
+        struct board_request request = { .operation = BOARD_W1_SEARCH };
+        unsigned at;
+
+        if (ask(&request) < 0)
+                return;
+        for (at = 0; at < request.rx_length; at += sizeof(__le64)) {
+                __le64 rom;
+
+                memcpy(&rom, request.rx + at, sizeof(rom));
+                found(master, le64_to_cpu(rom));
+        }
+}
+
+static struct w1_bus_master w1_master = { .reset_bus = w1_reset,
+                                          .write_byte = w1_write,
+                                          .read_byte = w1_read,
+                                          .touch_bit = w1_touch,
+                                          .search = w1_list };
+
 static const struct file_operations server_operations = {
         .owner = THIS_MODULE,
         .open = server_open,
@@ -387,6 +434,8 @@ static int __init board_init(void) {
                 r = add_pwm(&unwired_pwm, "fe20c800.pwm");
         if (r == 0)
                 r = add_pwm(&header_pwm, "fe20c000.pwm");
+        if (r == 0)
+                r = w1_add_master_device(&w1_master);
         if (r == 0)
                 r = misc_register(&server_device);
         /* Nothing is unwound, and a guest without its board is of no use. */

@@ -201,11 +201,38 @@ static int pwm_free(struct bench *bench, struct board_request *request) {
         return pwm->ops ? pwm->ops->unexport(pwm) : 0;
 }
 
+static int w1_reset(struct bench *bench, struct board_request *request) {
+        return one_wire_reset(&bench->simulator->one_wire);
+}
+
+static int w1_write(struct bench *bench, struct board_request *request) {
+        one_wire_write(&bench->simulator->one_wire, request->tx[0]);
+        return 0;
+}
+
+static int w1_read(struct bench *bench, struct board_request *request) {
+        return one_wire_read(&bench->simulator->one_wire);
+}
+
+static int w1_search(struct bench *bench, struct board_request *request) {
+        struct one_wire *bus = &bench->simulator->one_wire;
+
+        for (struct sim_probe *probe = bus->probes; probe < bus->probes + bus->count; probe++) {
+                if (!ds18b20_emulator_reset(&probe->chip))
+                        continue;
+                memcpy(request->rx + request->rx_length, probe->chip.rom, sizeof(probe->chip.rom));
+                request->rx_length += sizeof(probe->chip.rom);
+        }
+        return 0;
+}
+
 void bench_serve(struct bench *bench, struct board_request *request) {
         static int (*const operations[])(struct bench *, struct board_request *) = {
                 [BOARD_SPI_FRAME] = spi_frame, [BOARD_I2C_TRANSFER] = i2c_transfer,
                 [BOARD_LINE_SET] = line_set,   [BOARD_LINE_GET] = line_get,
                 [BOARD_PWM_APPLY] = pwm_apply, [BOARD_PWM_FREE] = pwm_free,
+                [BOARD_W1_RESET] = w1_reset,   [BOARD_W1_WRITE] = w1_write,
+                [BOARD_W1_READ] = w1_read,     [BOARD_W1_SEARCH] = w1_search,
         };
 
         request->result = operations[request->operation](bench, request);
