@@ -25,6 +25,7 @@ bmsd_web_SOURCES = \
 	%D%/server.h
 
 web_page = \
+	%D%/page/accessories.js \
 	%D%/page/charts.js \
 	%D%/page/dom.js \
 	%D%/page/energy.js \

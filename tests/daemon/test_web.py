@@ -429,6 +429,21 @@ def test_the_page_explains_a_trip_with_bmsd_stopped_and_loads_without_jumping(
     assert web.await_live(False)["trip_levels"]["cell_overvoltage"] == 3.65
 
 
+def test_the_page_lists_the_accessories_and_keeps_the_air_out_of_the_tile(site: Site, page: Page) -> None:
+    shutil.copy(TOP / "conf/examples/ina228-heater.conf", site.config)
+    site.edit('"Boiler"', '"<i>Boiler"')
+    page.open(Web(site.start()), 360)
+    site.act("ForceTemperature", "ud", 4, -30)
+    page.await_text("#accessory-rows", "Shed\t−30.")
+    page.await_text("#accessory-rows", "<i>Boiler\tOn\tThe pack has enough charge")
+    assert page.text("#temperature").startswith("2") and page.text("#temperature-note").startswith(
+        "3 sensors"
+    )
+    site.act("Inject", "s", "alarm-input:1")
+    page.await_text("#accessory-rows .fault", "Active")
+    page.assert_tidy()
+
+
 def test_the_history_zooms_by_button_and_by_dragging(site: Site, page: Page) -> None:
     def await_span(is_right: Callable[[int], bool]) -> None:
         script = "return performance.getEntriesByType('resource').map(e => e.name).join()"

@@ -1,5 +1,6 @@
 // The verdict, the tiles and the cells.
 
+import { roleOf, showAccessories } from "./accessories.js";
 import { byId, duration, extremes, make, number, sentence, setChildren, setText } from "./dom.js";
 import { showPacks } from "./packs.js";
 
@@ -43,12 +44,13 @@ function showPath(id, enabled, words) {
  * @param {Pack} pack
  */
 function showTemperature(pack) {
-  const range = extremes(pack.temperatures);
+  const onCells = pack.temperatures.filter((_, i) => roleOf(pack, i) === "cell");
+  const range = extremes(onCells);
   const isCold = range && range.lowest + range.highest < 2 * COMFORTABLE_C;
   setText(byId("temperature"), number(isCold ? range.lowest : range?.highest, 1, "°C"));
   let note = "";
-  if (range && pack.temperatures.length > 1) {
-    note = `${pack.temperatures.length} sensors, ${number(range.lowest, 1)} to ${number(range.highest, 1, "°C")}`;
+  if (range && onCells.length > 1) {
+    note = `${onCells.length} sensors, ${number(range.lowest, 1)} to ${number(range.highest, 1, "°C")}`;
   }
   setText(byId("temperature-note"), note);
 }
@@ -205,6 +207,7 @@ export function showStatus({ name, problem, pack, summary }) {
   byId("simulated").hidden = !pack.simulated;
   showVerdict(summary);
   showTiles(pack, summary);
+  showAccessories(pack);
   showPacks(pack.packs ?? []);
   if (pack.packs) return;
   showCells(pack);

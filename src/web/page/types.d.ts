@@ -27,6 +27,13 @@ interface Pack {
   cell_capacities?: Reading[];
   cell_resistances?: Reading[];
   balanced_charge?: Reading[];
+  sensor_names?: string[];
+  sensor_roles?: string[];
+  outputs?: boolean[];
+  output_names?: string[];
+  output_reasons?: string[];
+  inputs?: boolean[];
+  input_names?: string[];
   packs?: Member[];
 }
 
