@@ -89,6 +89,9 @@ def test_a_sound_board_passes_every_step_and_replays(site, example):
         "\nprotector:": "protector",
         "alert_gpio:": "ALERT",
         "heartbeat_gpio:": "watchdog relay",
+        "\nsecond_current_sensor:": "second sensor",
+        '"Heater"': "Heater",
+        '"Smoke"': "Smoke",
     }.items():
         assert bool(said(report, "ok", subject)) == (key in text), subject
     assert assert_replays(site, report)["differences"] == []
@@ -114,6 +117,7 @@ def test_a_board_at_its_tolerances_on_a_slow_bus_fails_nothing(site, example):
         (OLDER, "shunt-reversed", "charge current", "shunt is reversed"),
         (CONTACTORS, "shunt-reversed", "discharge current", "sensor is reversed"),
         (FETS, "shunt-bypassed", "discharge current", "wired past the shunt"),
+        ("examples/ina226-two-sensors", "second-sensor-stuck", "second sensor", "check its wires"),
         (FETS, "alert-dead", "ALERT", "the line is dead"),
         (OLDER, "alert-dead", "ALERT", "the line is dead"),
         (FETS, "alert-inverted", "ALERT", "check active_low"),
