@@ -131,7 +131,8 @@ static int on_name(sd_bus_message *reply, void *data, sd_bus_error *unused) {
                 log_info("on the bus as " BANK_BUS_NAME);
                 service->loss_logged = false;
         }
-        return 0;
+        /* With 0 after a timeout, sd-bus would go on to write to the closed connection, and abort. */
+        return 1;
 }
 
 static void disconnect(struct service *service) {

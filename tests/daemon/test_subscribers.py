@@ -1,5 +1,8 @@
 """No client can silence bmsd."""
 
+import signal
+import socket
+
 import pytest
 from companions import Program, needs
 from conftest import BUS_CONFIG, eventually
@@ -60,3 +63,24 @@ def test_a_caller_that_never_reads_its_answers_silences_nobody(small_bus):
         site.await_scans(20)
         assert site.call("AllowDischarge", "b", "false").returncode == 0
     eventually(lambda: connections_of_bmsd(site) == 1)
+
+
+@pytest.mark.slow
+def test_a_bus_that_lets_bmsd_in_and_then_falls_silent_does_not_end_it(site):
+    path = site.start().directory / "bus"
+    site.bus.send_signal(signal.SIGSTOP)
+    path.rename(site.directory / "real-bus")
+    with socket.socket(socket.AF_UNIX) as listener:
+        listener.bind(str(path))
+        listener.listen()
+        listener.settimeout(60)
+        with listener.accept()[0] as spare:
+            spare.settimeout(60)
+            spare.recv(4096)
+            spare.sendall(b"DATA\r\nOK " + b"0" * 32 + b"\r\nAGREE_UNIX_FD\r\n")
+            while spare.recv(4096):
+                continue
+    (site.directory / "real-bus").rename(path)
+    site.bus.send_signal(signal.SIGCONT)
+    site.await_name()
+    site.await_scans(3)

@@ -143,7 +143,8 @@ static int on_spare_answered(sd_bus_message *reply, void *data, sd_bus_error *un
         bus->unread_since_us = 0;
         if (sd_bus_message_get_error(reply) || !is_still_blocked) {
                 close_connection(&bus->spare);
-                return 0;
+                /* With 0 after a timeout, sd-bus would go on to write to the closed connection, and abort. */
+                return 1;
         }
         /* The old connection stays until the name has moved, so that the name never lacks an owner. */
         bus->connection = bus->spare;
