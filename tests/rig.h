@@ -24,7 +24,7 @@
                         EXAMPLE("max14921-ads1115"), EXAMPLE("multiplexer"), EXAMPLE("active-half-bridge"),  \
                         EXAMPLE("active-full-bridge"), EXAMPLE("inverter-charger"),                          \
                         EXAMPLE("libresolar-bms-c1"), EXAMPLE("libresolar-bms-15s80"),                       \
-                        EXAMPLE("bq76952-only"), TWO_SENSOR_BOARD, HEATER_BOARD,                             \
+                        EXAMPLE("bq76952-only"), TWO_SENSOR_BOARD, HEATER_BOARD, EXAMPLE("ltc6812-chain"),   \
         }
 
 struct rig {

@@ -78,7 +78,7 @@ def test_on_a_terminal_it_asks_for_what_is_missing_until_the_answer_is_valid(sit
     "change, status, words",
     [
         (["--cells", "17"], 1, "cannot use the board bq76952-only: it measures 3 to 16 cells"),
-        (["--cells", "17"], 1, "These boards suit it:\n  ltc6811-chain\n  ltc6813-chain\n"),
+        (["--cells", "17"], 1, "These boards suit it:\n  ltc6811-chain\n  ltc6812-chain\n  ltc6813-chain\n"),
         (["--capacity-ah", "20000"], 1, "None of the examples' boards suits it"),
         (["--cells", "4.5"], 2, "whole number"),
         (["--chemistry", "lead"], 2, "--chemistry takes lfp, nca, nmc or sodium"),

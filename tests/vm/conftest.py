@@ -15,6 +15,7 @@ PACK = "org.bmsd /org/bmsd/pack org.bmsd.Pack1"
 W1_MASTER = "/sys/bus/w1/devices/w1_bus_master1"
 LEFT_OUT = {
     "ltc6811-chain.conf": "isoSPI falls idle after 4.3 ms, and an emulated processor stalls for longer",
+    "ltc6812-chain.conf": "the same",
     "ltc6813-chain.conf": "the same",
     "max14920-beaglebone-iio.conf": "the virtual board has no IIO device",
 }

@@ -1,5 +1,5 @@
-/* LTC6804-1, LTC6811-1 and LTC6813-1 daisy chains. A scan is a list of stages, each a command, a wait and a
- * read. */
+/* LTC6804-1, LTC6811-1, LTC6812-1 and LTC6813-1 daisy chains. A scan is a list of stages, each a command, a
+ * wait and a read. */
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -16,6 +16,19 @@
 /* Table 56, whose window is 2.988 to 3.012 V in the first edition and 2.990 to 3.014 V in later ones. */
 static const struct ltc_part ltc6813 = {
         .inputs = 18,
+        .gpios = 9,
+        .auxiliary_groups = 4,
+        .has_config_b = true,
+        .sum_gain = 30,
+        .codes_per_k = 76,
+        .zero_c_in_k = 276,
+        .min_reference_v = 2.988,
+        .max_reference_v = 3.014,
+};
+
+/* Its counts are those of Analog Devices' own library. The rest is assumed to be as on the LTC6813. */
+static const struct ltc_part ltc6812 = {
+        .inputs = 15,
         .gpios = 9,
         .auxiliary_groups = 4,
         .has_config_b = true,
@@ -68,6 +81,8 @@ static const struct ltc_part *part_of(const struct frontend_settings *settings) 
 
         if (driver == &ltc6804_driver)
                 return &ltc6804;
+        if (driver == &ltc6812_driver)
+                return &ltc6812;
         return driver == &ltc6811_driver ? &ltc6811 : &ltc6813;
 }
 
@@ -273,10 +288,10 @@ static int open_frontend(const struct frontend_context *context, struct frontend
 
 /* Each module runs from its own cells. */
 static void advise(const struct frontend_settings *settings, struct chip_advice *advice) {
-        bool is_ltc6813 = frontend_driver_at(settings->driver) == &ltc6813_driver;
+        double min_supply_v = part_of(settings)->inputs > ltc6811.inputs ? 16 : 11;
 
         if (settings->modules > 0)
-                chip_advise_on_supply(advice, advice->cells / settings->modules, is_ltc6813 ? 16 : 11,
+                chip_advise_on_supply(advice, advice->cells / settings->modules, min_supply_v,
                                       "its readings of an empty pack are not specified");
 }
 
@@ -292,4 +307,5 @@ static void advise(const struct frontend_settings *settings, struct chip_advice 
 
 const struct frontend_driver ltc6804_driver = LTC681X_DRIVER("ltc6804");
 const struct frontend_driver ltc6811_driver = LTC681X_DRIVER("ltc6811");
+const struct frontend_driver ltc6812_driver = LTC681X_DRIVER("ltc6812");
 const struct frontend_driver ltc6813_driver = LTC681X_DRIVER("ltc6813");

@@ -109,7 +109,7 @@ static const uint16_t *result_group(const struct ltc681x_emulator *chain, const 
 static int config_group(const struct ltc681x_emulator *chain, unsigned code, unsigned of_a, unsigned of_b) {
         if (code == of_a)
                 return GROUP_A;
-        if (code == of_b && chain->inputs == 18)
+        if (code == of_b && chain->inputs > 12)
                 return GROUP_B;
         return -1;
 }

@@ -147,9 +147,10 @@ bool reply_form(const char *driver, const struct board_settings *board, const st
         } forms[] = {
                 { "max14920", max1492x_form }, { "max14921", max1492x_form }, { "mcp3208", mcp3208_form },
                 { "ads1115", ads1115_form },   { "ltc6804", ltc681x_form },   { "ltc6811", ltc681x_form },
-                { "ltc6813", ltc681x_form },   { "bq76942", bq769x2_form },   { "bq76952", bq769x2_form },
-                { "bq76920", bq769x0_form },   { "bq76930", bq769x0_form },   { "bq76940", bq769x0_form },
-                { "ina226", ina226_form },     { "ina228", ina228_form },     { "ds18b20", ds18b20_form },
+                { "ltc6812", ltc681x_form },   { "ltc6813", ltc681x_form },   { "bq76942", bq769x2_form },
+                { "bq76952", bq769x2_form },   { "bq76920", bq769x0_form },   { "bq76930", bq769x0_form },
+                { "bq76940", bq769x0_form },   { "ina226", ina226_form },     { "ina228", ina228_form },
+                { "ds18b20", ds18b20_form },
         };
 
         for (size_t i = 0; i < COUNT_OF(forms); i++)

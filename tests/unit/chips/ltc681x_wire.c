@@ -228,6 +228,17 @@ TEST(emulator_bleeds_cells_13_and_18_by_the_second_group) {
                   rig_bleeding_count(rig) == 2);
 }
 
+TEST(an_ltc6812_bleeds_cell_13_by_the_second_group_and_has_no_sixth_group_of_cells) {
+        struct rig *rig = bare_chain(EXAMPLE("ltc6812-chain"), 1, 15);
+
+        send(rig, "00 24 B1 9E 1F 02 00 00 00 00 D9 1E", 0);
+        ck_assert(rig->plant->cell[12].bleeding && rig_bleeding_count(rig) == 1);
+        ck_assert_str_eq(send(rig, "00 09 D5 60 " ONES, 0), CLEARED);
+        send(rig, "00 0B 48 36 " ONES, 0);
+        assert_contains(rig->plant->first_violation, "unknown command");
+        rig->plant->first_violation = NULL;
+}
+
 static const struct {
         const char *first;
         int64_t wait_us;
