@@ -2,7 +2,7 @@
  * DS18B20 probe. Probes are numbered after all thermistors, in the order of the list. */
 #pragma once
 
-#include "chips/ds18b20/ds18b20.h"
+#include "chips/probes.h"
 
 struct sensor_entry {
         bool present;

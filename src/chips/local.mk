@@ -7,6 +7,8 @@ libbmsd_a_SOURCES += \
 	%D%/family.h \
 	%D%/frontend.h \
 	%D%/frontends.def \
+	%D%/probes.c \
+	%D%/probes.h \
 	%D%/protector.h \
 	%D%/protectors.def \
 	%D%/registry.c \

@@ -64,7 +64,7 @@ static void check_identity(struct reader *reader, const struct config *config,
         if (is_probe == (sensor->number > 0))
                 reader_error(reader, path,
                              "%s needs either the number of a thermistor, or the serial of a probe", path);
-        else if (is_probe && !ds18b20_is_serial(sensor->serial))
+        else if (is_probe && !probes_is_serial(sensor->serial))
                 reader_error(
                         reader, path,
                         "%s.serial must be as ls /sys/bus/w1/devices lists it: 28- and twelve digits from 0 "

@@ -1,4 +1,5 @@
 /* Table 1 of the DS18B20's datasheet: first against the driver, then against the emulator. */
+#include "chips/ds18b20/ds18b20.h"
 #include "sim/one_wire.h"
 #include "unit.h"
 
