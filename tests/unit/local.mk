@@ -59,8 +59,8 @@ tests_unit_unit_SOURCES = \
 	%D%/core/estimate/other_cells.c \
 	%D%/core/estimate/soc.c \
 	%D%/core/outputs/heater.c \
+	%D%/core/outputs/outputs.c \
 	%D%/core/outputs/outputs_rig.h \
-	%D%/core/outputs/rules.c \
 	%D%/core/protect/abuse.c \
 	%D%/core/protect/contactors.c \
 	%D%/core/protect/current_check.c \
