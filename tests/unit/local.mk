@@ -59,6 +59,7 @@ tests_unit_unit_SOURCES = \
 	%D%/core/estimate/other_cells.c \
 	%D%/core/estimate/soc.c \
 	%D%/core/outputs/heater.c \
+	%D%/core/outputs/output_steps.c \
 	%D%/core/outputs/outputs.c \
 	%D%/core/outputs/outputs_rig.h \
 	%D%/core/protect/abuse.c \

@@ -24,16 +24,18 @@ static const struct {
         double believed_a;
 } pairs[] = {
         { 100, 100,  VERDICT_CLEAR,   100 },
-        { 100, 88.1, VERDICT_CLEAR,   100 },
+        { 100, 88,   VERDICT_CLEAR,   100 },
         { 100, 87.9, VERDICT_TRIP,    100 },
         { 87.9, 100, VERDICT_TRIP,    100 },
         { 0,   -50,  VERDICT_TRIP,    -50 },
+        { -10, 11,   VERDICT_TRIP,    -10 },
         { -50, 54,   VERDICT_TRIP,    -50 },
         { -50, 56,   VERDICT_TRIP,    56 },
         { 0,   2.1,  VERDICT_HOLD,    0 },
-        { 3.9, 4.5,  VERDICT_HOLD,    3.9 },
+        { 4,   4.5,  VERDICT_HOLD,    4 },
         { -4.1, -4.5, VERDICT_CLEAR,  -4.1 },
         { 10,  NAN,  VERDICT_UNKNOWN, 10 },
+        { 4.5, 4,    VERDICT_HOLD,    4.5 },
 };
 // clang-format on
 
@@ -50,13 +52,23 @@ TEST_EACH(the_clearly_larger_of_two_that_differ_is_believed, pairs) {
                             1e-9);
 }
 
-TEST_ROWS(a_sensor_may_lag_by_three_scans_but_not_by_six, 3) {
+TEST(a_missing_first_reading_is_no_dispute) {
         check = (struct current_check){ 0 };
-        for (int scan = 0; scan < 6 + _i; scan++)
+        ck_assert_int_eq(step(NAN, 10).trip, VERDICT_UNKNOWN);
+}
+
+static const struct {
+        double first_a, second_a;
+} jumps[] = { { 100, 0 }, { -100, 0 }, { 0, 100 }, { 0, -100 } };
+
+/* The readings are kept in two spans of three scans, so a jump is forgotten when both have been renewed. */
+TEST_ROWS(a_sensor_may_lag_by_three_scans_but_not_by_six, 3 * COUNT_OF(jumps)) {
+        const unsigned place = (unsigned) _i % 3, lag = 3 + (3 - place) % 3;
+
+        check = (struct current_check){ 0 };
+        for (unsigned scan = 0; scan < 6 + place; scan++)
                 step(0, 0);
-        for (unsigned scan = 0; scan < 3; scan++)
-                ck_assert_int_ne(step(100, 0).trip, VERDICT_TRIP);
-        step(100, 0);
-        step(100, 0);
-        assert_near(step(100, 0).value, 100, 1e-9);
+        for (unsigned scan = 0; scan < lag; scan++)
+                assert_near(step(jumps[_i / 3].first_a, jumps[_i / 3].second_a).value, 0, 1e-9);
+        assert_near(step(jumps[_i / 3].first_a, jumps[_i / 3].second_a).value, 100, 1e-9);
 }
