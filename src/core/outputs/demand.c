@@ -4,7 +4,7 @@
 
 /* Whichever way round the two levels lie. Levels that are not given raise no objection. */
 static enum demand by_levels(struct output_levels levels, double value) {
-        double towards_on = levels.on > levels.off ? 1 : -1;
+        double towards_on = levels.on - levels.off;
 
         if (isnan(levels.on))
                 return DEMAND_ON;
@@ -33,7 +33,7 @@ static enum demand heater_demand(const struct output_settings *settings,
         const struct measurement *readings = context->readings;
         struct extremes sensors = measurement_temperatures(readings, ROLE_CELL);
         bool knows_charge = extremes_of(readings->cell_v, readings->cells).complete &&
-                            !isnan(context->soc_pct + readings->current_a);
+                            !isnan(context->soc_pct) && !isnan(readings->current_a);
 
         if (!knows_charge)
                 return DEMAND_UNKNOWN;

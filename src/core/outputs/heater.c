@@ -94,7 +94,6 @@ enum output_reason heater_step(struct heater *heater, const struct heater_settin
                 watch_run(heater, settings, sensors.lowest, context->elapsed_s);
         if (!is_wanted && !is_on) {
                 begin_run(heater);
-                heater->rest_left_s = 0;
                 heater->rests_for = REASON_NONE;
         }
         if (!is_on)

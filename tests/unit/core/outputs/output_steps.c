@@ -159,7 +159,9 @@ TEST(the_delay_counts_afresh_each_time_but_not_at_the_start) {
         *sensor_c = WARM_C;
         assert_switches_after(5);
         *sensor_c = 40;
-        assert_switches_after(5);
+        ck_assert(!run(2) && !is_on_with(sensor_c, NAN));
+        *sensor_c = 40;
+        assert_switches_after(3);
 }
 
 TEST(the_least_times_count_from_each_switching_and_from_the_start) {
@@ -171,6 +173,15 @@ TEST(the_least_times_count_from_each_switching_and_from_the_start) {
         *sensor_c = WARM_C;
         assert_switches_after(7);
         ck_assert_str_eq(output_reason_words(output, given), "it is cool enough");
+}
+
+TEST(an_output_does_not_turn_on_in_a_scan_that_lacks_its_reading) {
+        prepare(RULE_FAN);
+        given->min_off_s = 2;
+        ck_assert(!is_on_with(sensor_c, 40));
+        ck_assert_str_eq(output_reason_words(output, given), "it has only just switched");
+        ck_assert(!is_on_with(sensor_c, NAN));
+        ck_assert(is_on_with(sensor_c, 40));
 }
 
 TEST_EACH_PATH(a_relay_drops_only_with_its_own_path) {
@@ -322,6 +333,25 @@ TEST(a_charger_is_offered_the_heaters_current_until_some_of_it_reaches_the_cells
         assert_near(offered_a(0), 0, 1e-9);
         *sensor_c = 0;
         assert_near(offered_a(0), 10, 1e-9);
+}
+
+TEST(the_heater_runs_through_a_fault_of_cold_but_not_through_another) {
+        start_heater();
+        context.faults = FAULT_BIT(FAULT_CHARGE_UNDERTEMPERATURE);
+        ck_assert(run(1));
+        context.faults |= FAULT_BIT(FAULT_SHORT_CIRCUIT);
+        ck_assert(!run(1));
+}
+
+TEST(an_entry_beyond_the_count_is_left_alone) {
+        start_heater();
+        given->heater.fed_by_charger = true;
+        outputs.output[0].heater.rests_for = REASON_NO_EFFECT;
+        settings.count = 0;
+        outputs_init(&outputs, &settings);
+        ck_assert(is_on_with(sensor_c, WARM_C) && !is_warned());
+        assert_near(outputs_charger_current_a(&outputs, &settings), 0, 1e-9);
+        assert_near(outputs_reserved_current_a(&outputs, &settings), 0, 1e-9);
 }
 
 TEST(each_rule_has_a_name) {

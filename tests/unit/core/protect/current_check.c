@@ -43,7 +43,10 @@ TEST_EACH(the_clearly_larger_of_two_that_differ_is_believed, pairs) {
         bool is_disputed = row->verdict == VERDICT_TRIP, is_replaced = row->believed_a != row->first_a;
 
         check = (struct current_check){ 0 };
-        ck_assert_int_eq(step(row->first_a, row->second_a).trip, row->verdict);
+
+        struct symptom symptom = step(row->first_a, row->second_a);
+        ck_assert_int_eq(symptom.trip, row->verdict);
+        ck_assert_uint_eq(symptom.number, 0);
         assert_near(readings.current_a, row->believed_a, 1e-9);
         ck_assert(readings.current_in_doubt == is_disputed);
         ck_assert((bool) isnan(readings.charge_moved_ah) == is_replaced);
