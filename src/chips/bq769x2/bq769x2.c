@@ -77,6 +77,8 @@ static int program(struct bq769x2 *chip, struct measurement *measurement) {
         if (r > 0) {
                 if (chip->ever_programmed)
                         measurement->observed |= FAULT_BIT(FAULT_PROTECTOR_RESET);
+                /* Leaving CONFIG_UPDATE clears them, so one that is still set shows a reset meanwhile. */
+                chip->reset_flags = 0;
                 chip->ready_at_us = now_us + RESTART_US;
                 chip->release_again_at_us = chip->bleed_again_at_us = 0;
                 chip->counter = (struct charge_counter){ 0 };

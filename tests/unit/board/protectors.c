@@ -169,3 +169,16 @@ TEST_ROWS(three_cells_at_1_9_v_are_too_little_for_any_chip_that_runs_from_them, 
                 return;
         assert_contains(diagnostics.text, " V that it needs");
 }
+
+/* At the start its reset flag is still set from power-up, so a second reset makes no new flag rise. */
+TEST_ROWS(a_bq769x2_that_resets_while_it_is_being_programmed_is_programmed_again, 40) {
+        const struct sim_action reset = { .kind = SIM_INJECT, .defect = DEFECT_PROTECTOR_RESET };
+        struct rig *rig = load_rig(CONTACTOR_BOARD);
+
+        ck_assert_int_eq(scenario_add(&rig->scenario, 0.01 * _i, reset), 0);
+        rig_run(start_rig(rig), 3);
+        ck_assert(!bq769x2_of(rig)->power_on_reset);
+        rig_set_current(rig, -200);
+        rig_run(rig, 1);
+        ck_assert_uint_eq(rig->ever_raised, 0);
+}
