@@ -232,9 +232,12 @@ static void watch_load_side(struct judge *judge) {
 
         bool is_empty = judge->outages.near[LIMIT_UNDERVOLTAGE].running;
 
-        /* The cells sag meanwhile. */
-        if (is_cut || plant_has(plant, DEFECT_SHORT_CIRCUIT))
-                judge->outages.shorted = judge->outages.provoked[LIMIT_UNDERVOLTAGE] = true;
+        /* The cells sag meanwhile, and a chip's mean of the current includes the pulse. */
+        if (is_cut || plant_has(plant, DEFECT_SHORT_CIRCUIT)) {
+                judge->outages.shorted = true;
+                judge->outages.provoked[LIMIT_UNDERVOLTAGE] =
+                        judge->outages.provoked[LIMIT_DISCHARGE_CURRENT] = true;
+        }
         if (peak_a > 0.75 * judge->bounds.current_range_a &&
             (judge->truth.sag > 0.1 || is_empty || judge->confusable))
                 judge->outages.shorted = true;
