@@ -51,8 +51,10 @@ static void fall_asleep(struct ltc681x_emulator *chain, struct ltc_module *modul
 void ltc681x_emulator_tick(struct ltc681x_emulator *chain) {
         for (struct ltc_module *module = chain->modules; module < chain->modules + chain->settings->modules;
              module++)
-                if (!module->asleep && chain->plant->now_us - module->commanded_at_us > SLEEP_US)
+                if (!module->asleep && chain->plant->now_us - module->commanded_at_us > SLEEP_US) {
+                        module->timed_out_at_us = chain->plant->now_us;
                         fall_asleep(chain, module);
+                }
 }
 
 static bool is_cut_off(const struct ltc681x_emulator *chain, unsigned index) {
@@ -66,6 +68,14 @@ static bool is_cut_off(const struct ltc681x_emulator *chain, unsigned index) {
         for (unsigned i = 0; i < input_count(module->wired_inputs); i++)
                 supply_v += chain->plant->cell[module->first_cell + i].voltage_v;
         return supply_v < chain->plant->board.module_min_v;
+}
+
+/* A wake-up pulse does not feed the watchdog, so a module can fall asleep just after one. No host can tell.
+ */
+static bool has_just_timed_out(const struct ltc681x_emulator *chain, unsigned index) {
+        int64_t at_us = chain->modules[index].timed_out_at_us;
+
+        return at_us > 0 && chain->plant->now_us - at_us < PLANT_TICK_US;
 }
 
 /* How many modules hear a frame that began then. The first that does not is woken by it. */
@@ -194,7 +204,8 @@ static void frame(struct spi_target *target, const uint8_t *mosi, uint8_t *miso,
                 plant_violation(chain->plant, "LTC681x: a command has a wrong length or PEC");
                 return;
         }
-        if (reached < chain->settings->modules && !is_cut_off(chain, reached))
+        if (reached < chain->settings->modules && !is_cut_off(chain, reached) &&
+            !has_just_timed_out(chain, reached))
                 plant_violation(chain->plant, "LTC681x: a command was sent to a chain that was not awake");
         for (unsigned index = 0; index < reached; index++)
                 if (!obey(chain, index, 256U * mosi[0] + mosi[1], mosi + 4, miso + 4, length / 8))

@@ -7,6 +7,7 @@ struct ltc_module {
         unsigned first_cell, wired_inputs;
         bool asleep;
         int64_t ready_at_us, active_at_us, commanded_at_us, reference_up_at_us, done_at_us;
+        int64_t timed_out_at_us; /* by its watchdog; 0 if it never has */
         uint8_t config[2][6];
         uint16_t cells[18], auxiliary[12], status[6];
         unsigned pulls; /* open-wire conversions in a row, in the direction of last_command */

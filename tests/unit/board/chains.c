@@ -354,3 +354,17 @@ TEST(a_reference_just_outside_its_window_is_noted_and_one_far_outside_ends_the_r
         rig_run(rig, 5);
         ck_assert_uint_eq(rig_open_paths(rig), OPENS_BOTH);
 }
+
+/* At this interval the watchdogs run out about when a scan begins. */
+TEST(a_chain_that_falls_asleep_just_after_it_was_woken_is_asked_again_and_loses_no_scan) {
+        struct rig *rig = load_rig(EXAMPLE("ltc6813-chain"));
+
+        rig->config.pack.cells = 64;
+        rig->config.scan_interval_ms = 1839;
+        rig_start(rig, 0);
+        for (unsigned scan = 0; scan < 20; scan++) {
+                rig_scan(rig);
+                ck_assert(extremes_of(rig->scanner.latest.cell_v, rig->config.pack.cells).complete);
+        }
+        ck_assert_uint_gt(board_health(rig->scanner.board, PART_FRONTEND).retries, 0);
+}
