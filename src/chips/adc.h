@@ -26,9 +26,10 @@ struct adc_capabilities {
         double max_offset_v;  /* of an input that reads both ways */
         bool noisy;           /* so fine that its last bit never rests */
         int64_t read_us;
-        int64_t averaging_us; /* it runs by itself, and gives the mean of this long; 0 if it converts on request */
-        const char *problem; /* why the settings cannot work, or NULL */
-        const char *warning; /* how they may mislead, or NULL */
+        int64_t averaging_us; /* it runs by itself, and gives the mean of this long; 0 if it converts on
+                                 request */
+        const char *problem;  /* why the settings cannot work, or NULL */
+        const char *warning;  /* how they may mislead, or NULL */
 };
 
 struct adc {

@@ -10,7 +10,8 @@ enum ina_channel {
         INA_CHANNELS
 };
 
-#define INA_KEYS { "device address", "channel" }
+#define INA_KEYS                                                                                             \
+        { "device address", "channel" }
 
 struct ina_word {
         uint8_t reg;

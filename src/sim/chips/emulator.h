@@ -24,7 +24,8 @@ struct analog_source {
         double (*volts)(void *context, unsigned index);
         void *context;
         unsigned index;
-        /* Its mean over a conversion within this tick, for a chip that runs by itself. NULL if it holds still. */
+        /* Its mean over a conversion within this tick, for a chip that runs by itself. NULL if it holds
+         * still. */
         double (*mean_v)(void *context, double ends_at_us, double duration_us);
 };
 

@@ -135,8 +135,10 @@ static double integral_after(int64_t pause_us, const char *first, const char *se
 TEST(the_ina228_driver_reads_the_charge_of_its_datasheets_example) {
         start_driver(ina228_example);
         ck_assert(isnan(integral_after(0, "00 00 00 00 00", "00 00 00 00 00")));
-        assert_near(integral_after(3600 * US_PER_S, "00 42 BD F0 00", "00 42 BD F0 00") / 0.0162, 21600, 1e-6);
-        assert_near(integral_after(7200 * US_PER_S, "FF BD 42 10 00", "FF BD 42 10 00") / 0.0162, -43200, 1e-6);
+        assert_near(integral_after(3600 * US_PER_S, "00 42 BD F0 00", "00 42 BD F0 00") / 0.0162, 21600,
+                    1e-6);
+        assert_near(integral_after(7200 * US_PER_S, "FF BD 42 10 00", "FF BD 42 10 00") / 0.0162, -43200,
+                    1e-6);
         finish_driver();
 }
 
@@ -165,8 +167,9 @@ static void power_emulator(const struct example *example) {
         input = input_of(example, 0);
         adc_emulator_init(&chip, emulator_of_adc(&input), &plant, &input);
         for (unsigned channel = 0; channel < 2; channel++)
-                adc_emulator_connect(&chip, channel,
-                                     (struct adc_pin){ .source = { steady_v, &copy, channel }, .divider = 1 });
+                adc_emulator_connect(
+                        &chip, channel,
+                        (struct adc_pin){ .source = { steady_v, &copy, channel }, .divider = 1 });
 }
 
 static void play(struct exchange exchange) {

@@ -202,8 +202,9 @@ TEST(a_start_begins_with_what_was_remembered_and_nothing_else) {
         const struct fault_memory latched = {
                 .raised = true, .latch = LATCH_REPEATED, .trips = 5, .number = 9
         };
-        struct fault_memory memory[FAULT_COUNT] = { [FAULT_CELL_OVERVOLTAGE] = latched,
-                                                    [FAULT_INPUT_WARNING] = latched };
+        struct fault_memory memory[FAULT_COUNT] = {
+                [FAULT_CELL_OVERVOLTAGE] = latched, [FAULT_INPUT_WARNING] = latched
+        };
 
         memset(&protection, 1, sizeof(protection));
         protection_init(&protection, memory);
