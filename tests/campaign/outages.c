@@ -153,8 +153,10 @@ static void watch_lookalikes(struct judge *judge, const struct planted_defect *p
                 outages->provoked[LIMIT_DISCHARGE_CURRENT] = outages->shorted = true;
         /* A sensor at the end of its range is believed if the cells move as well. */
         if (defect == DEFECT_CURRENT_SENSOR_DEAD &&
-            judge->truth.now_s < outages->cells_moved_at_s + 2 * judge->bounds.scan_s + 0.5)
+            judge->truth.now_s < outages->cells_moved_at_s + 2 * judge->bounds.scan_s + 0.5) {
                 outages->misread = true;
+                excuse(judge, OPENS_DISCHARGE);
+        }
         if (defect_blinds(judge, planted) &&
             truth->crest_a[PATH_DISCHARGE] > 0.75 * judge->bounds.current_range_a)
                 outages->shorted = true;
