@@ -143,6 +143,11 @@ static void move_current(struct limits *limits, const struct limits_input *input
         double step_a = full_current_a(input, path) * input->elapsed_s / input->settings->ramp_s;
         double flowing_a = path_current_a(path, input->readings->current_a);
 
+        /* A mean of the current lags the cell's recovery, and would bring back the current that was too much.
+         */
+        if (limits->was_tapered_out[path])
+                flowing_a = 0;
+        limits->was_tapered_out[path] = target_a <= 0 && input->ceiling_a[path] > 0;
         /* It gets its share of the current at once, so a limit that crept up would hold back every pack. */
         if (input->has_joined[path])
                 step_a = INFINITY;

@@ -15,6 +15,7 @@ struct limits {
 
         struct stages stages;
         struct voltage_limit voltage;
+        bool was_tapered_out[PATH_COUNT]; /* the last scan's 0 A was the cells' doing, and not a switch's */
         bool at_soc_ceiling;
         bool resting;       /* in float, until the highest cell is back at the float voltage */
         double last_pack_v; /* 0 until every cell has been read */

@@ -202,3 +202,36 @@ TEST(a_dip_in_a_table_counts_when_the_sensors_lie_on_both_sides) {
 
         assert_near(current_table_a(dip, 0, 20), 5, 1e-9);
 }
+
+static unsigned count_stops(struct rig *rig, enum path path) {
+        const struct load_habits habits = { .obeys = true, .follows = FOLLOWS_CURRENT };
+        unsigned stops = 0;
+
+        simulator_apply(rig->simulator, &(struct sim_action){ .kind = SIM_SET_LOAD,
+                                                              .value = path_current_a(path, 100),
+                                                              .habits = habits });
+        for (unsigned scan = 0; scan < 160; scan++) {
+                bool was_stopped = rig->pack->limits.current_a[path] == 0;
+
+                rig_scan(rig);
+                stops += !was_stopped && rig->pack->limits.current_a[path] == 0;
+        }
+        return stops;
+}
+
+/* A protector's mean of the current can still be high in the scan in which the cell has recovered. The rows
+ * move the scans against the moment at which the load reads its limit. */
+TEST_ROWS(a_limit_that_a_resistive_cell_has_taken_to_zero_rises_from_zero, PATH_COUNT * 5) {
+        struct rig *rig = load_rig(EXAMPLE("active-full-bridge"));
+        enum path path = _i < 5 ? PATH_CHARGE : PATH_DISCHARGE;
+
+        rig_set_soc(rig, 50);
+        rig->scenario.cells[1].resistance_mohm = path == PATH_CHARGE ? 1500 : 900;
+        rig_stop(start_rig(rig));
+        rig_idle(rig, 0.05 * _i);
+        rig_start(rig, 0);
+        rig_run(rig, 60);
+        ck_assert_uint_eq(count_stops(rig, path), 1);
+        ck_assert_uint_eq(rig->ever_raised, 0);
+        ck_assert_double_gt(path_current_a(path, rig->plant->current_a), 0.1);
+}
