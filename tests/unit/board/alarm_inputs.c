@@ -69,9 +69,10 @@ TEST(a_bounce_of_one_scan_is_no_alarm) {
 }
 
 TEST(an_input_that_cannot_be_read_does_not_release_its_fault) {
-        struct rig *rig = settle_rig(load_rig(HEATER_BOARD));
+        struct rig *rig = load_rig(HEATER_BOARD);
 
-        rig_inject(rig, "alarm-input:2");
+        rig->config.board.inputs[0].action = ACTION_STOP_BOTH;
+        rig_inject(settle_rig(rig), "alarm-input:2");
         rig_run(rig, 1);
         rig_inject(rig, "gpio-dead");
         rig_run(rig, 20);

@@ -121,7 +121,7 @@ TEST(a_sensor_on_the_fets_is_held_to_their_limit_and_not_the_cells) {
         ck_assert_uint_eq(rig->ever_raised, FAULT_BIT(FAULT_FET_OVERTEMPERATURE));
         rig_inject(rig, "thermistor-open:1");
         rig_run(rig, 10);
-        ck_assert(rig_has(rig, FAULT_FET_OVERTEMPERATURE));
+        ck_assert(rig_has(rig, FAULT_FET_OVERTEMPERATURE) && rig_has(rig, FAULT_MEASUREMENT_STALE));
 }
 
 TEST(eight_probes_take_turns_and_none_goes_stale) {
